@@ -1,0 +1,47 @@
+export type ErrorStatus = 400 | 401 | 403 | 404 | 413 | 422 | 501 | 502 | 503;
+
+/** A failure whose message is fit for the client: it names the cause and holds no secret. */
+export class GatewayError extends Error {
+  readonly status: ErrorStatus;
+
+  constructor(status: ErrorStatus, message: string, options?: ErrorOptions) {
+    super(message, options);
+    this.status = status;
+  }
+}
+
+export class BadRequestError extends GatewayError {
+  constructor(message: string, options?: ErrorOptions) {
+    super(400, message, options);
+  }
+}
+
+/** The gateway cannot give a whole answer now. */
+export class UnavailableError extends GatewayError {
+  constructor(message: string, options?: ErrorOptions) {
+    super(503, message, options);
+  }
+}
+
+export class LimitError extends GatewayError {
+  /** The key under `limits` that was passed. */
+  readonly limit: string;
+
+  constructor(limit: string, cause: string, status: ErrorStatus = 422) {
+    super(status, `${cause}; see limits.${limit}`);
+    this.limit = limit;
+  }
+}
+
+/** Bytes that break their format. The caller knows whose they are, and so whom to blame. */
+export class FormatError extends Error {}
+
+/** A mistake in a flag or a file, shown to the user without a stack trace. */
+export class UsageError extends Error {}
+
+export function messageOf(error: unknown): string {
+  if (!(error instanceof Error)) return String(error);
+  // A host with several addresses fails with one error for each, and no message of its own.
+  if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  return error.message;
+}

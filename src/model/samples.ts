@@ -1,0 +1,115 @@
+import { type Histogram, isStaleHistogram, observationCount } from './histogram.ts';
+
+const STALE_NAN_HI = 0x7ff00000;
+const STALE_NAN_LO = 2;
+const INITIAL_CAPACITY = 1024;
+/** Arrays past this size are let go between series, so that one giant does not pin its memory. */
+const KEPT_CAPACITY = 1 << 17;
+/** A sample's two columns with room to grow, and its place in the index lists of a weave. */
+const BYTES_PER_SAMPLE = 48;
+const BYTES_PER_HISTOGRAM = 320;
+
+/** Indexes into a `Samples`, in order of time: a series, chosen without copying it. */
+export type Picks = Int32Array;
+
+/**
+ * Decoded samples in columns, reused from series to series. They lie in the order that they were
+ * added, which need not be that of time. Growing replaces the arrays, so read them afresh.
+ */
+export class Samples {
+  length = 0;
+  times = new Float64Array(INITIAL_CAPACITY);
+  /** For comparing only. A histogram's value is its count. */
+  values = new Float64Array(INITIAL_CAPACITY);
+  /**
+   * The same memory as two words a value, low then high. JavaScript may rewrite a NaN's payload,
+   * and a stale marker is one particular NaN, so values are moved as these.
+   */
+  words = new Int32Array(this.values.buffer);
+  /** Set at the indexes of histogram samples; empty where all are floats. */
+  histograms: (Histogram | undefined)[] = [];
+  #histogramBytes = 0;
+  readonly #admit: (bytes: number) => void;
+
+  /** `admit` hears how much memory the samples are about to take, and may throw to refuse. */
+  constructor(admit: (bytes: number) => void = () => {}) {
+    this.#admit = admit;
+  }
+
+  clear(): void {
+    this.length = 0;
+    this.#histogramBytes = 0;
+    if (this.histograms.length > 0) this.histograms = [];
+    if (this.times.length > KEPT_CAPACITY) this.#resize(INITIAL_CAPACITY);
+  }
+
+  /** Makes room for `count` more; the caller fills them in and adds to `length`. */
+  reserve(count: number): void {
+    const needed = this.length + count;
+    if (needed <= this.times.length) return;
+    this.#admit(needed * BYTES_PER_SAMPLE + this.#histogramBytes);
+    this.#resize(Math.max(needed, this.times.length * 2));
+  }
+
+  pushBits(timeMs: number, low: number, high: number): void {
+    this.reserve(1);
+    const at = this.length++;
+    this.times[at] = timeMs;
+    this.words[2 * at] = low;
+    this.words[2 * at + 1] = high;
+  }
+
+  push(timeMs: number, value: number): void {
+    this.pushBits(timeMs, 0, 0);
+    this.values[this.length - 1] = value;
+  }
+
+  pushStale(timeMs: number): void {
+    this.pushBits(timeMs, STALE_NAN_LO, STALE_NAN_HI);
+  }
+
+  pushHistogram(timeMs: number, histogram: Histogram): void {
+    this.#histogramBytes += BYTES_PER_HISTOGRAM + histogram.fields.byteLength;
+    this.#admit(this.length * BYTES_PER_SAMPLE + this.#histogramBytes);
+    if (isStaleHistogram(histogram)) this.pushStale(timeMs);
+    else this.push(timeMs, observationCount(histogram));
+    this.histograms[this.length - 1] = histogram;
+  }
+
+  isStale(at: number): boolean {
+    return this.words[2 * at + 1] === STALE_NAN_HI && this.words[2 * at] === STALE_NAN_LO;
+  }
+
+  /**
+   * The samples from index `from` on that lie between the two times, in order of time.
+   * Of several at one time, the first that was added is kept.
+   */
+  inOrder(from: number, startMs: number, endMs: number): Picks {
+    const { times } = this;
+    const picks = new Int32Array(this.length - from);
+    let count = 0;
+    let rising = true;
+    let lastMs = -Infinity;
+    for (let at = from; at < this.length; at++) {
+      const timeMs = times[at];
+      if (timeMs < startMs || timeMs > endMs) continue;
+      if (timeMs <= lastMs) rising = false;
+      lastMs = timeMs;
+      picks[count++] = at;
+    }
+    const kept = picks.subarray(0, count);
+    if (rising) return kept;
+    kept.sort((a, b) => times[a] - times[b] || a - b);
+    return kept.filter((at, i) => i === 0 || times[at] !== times[kept[i - 1]]);
+  }
+
+  #resize(capacity: number): void {
+    const times = new Float64Array(capacity);
+    const words = new Int32Array(2 * capacity);
+    times.set(this.times.subarray(0, this.length));
+    words.set(this.words.subarray(0, 2 * this.length));
+    this.times = times;
+    this.words = words;
+    this.values = new Float64Array(words.buffer);
+  }
+}

@@ -1,0 +1,42 @@
+import type { Labels } from './labels.ts';
+
+/** The protocol's numbers for chunk encodings. */
+export const Encoding = {
+  XOR: 1,
+  HISTOGRAM: 2,
+  FLOAT_HISTOGRAM: 3,
+  XOR2: 4,
+  HISTOGRAM_ST: 5,
+  FLOAT_HISTOGRAM_ST: 6,
+} as const;
+
+export interface Chunk {
+  readonly encoding: number;
+  /** No sample lies outside these bounds. Scanning a chunk tightens them to its samples. */
+  minMs: number;
+  maxMs: number;
+  readonly data: Uint8Array;
+  /** Cut by this process, and not a backend's bytes. */
+  readonly fresh: boolean;
+}
+
+/** Views of the bytes that a series arrived in; they are the holder's to keep. */
+export interface Series {
+  readonly labels: Labels;
+  readonly chunks: readonly Chunk[];
+}
+
+/**
+ * Yields batches, each label set once, in ascending order.
+ * An answer that cannot be completed throws. Leaving the loop early cancels the backend reads.
+ */
+export type SeriesStream = AsyncIterable<readonly Series[]>;
+
+/** The encodings that every client reads. */
+export function isClassic(encoding: number): boolean {
+  return encoding >= Encoding.XOR && encoding <= Encoding.FLOAT_HISTOGRAM;
+}
+
+export function isKnownEncoding(encoding: number): boolean {
+  return encoding >= Encoding.XOR && encoding <= Encoding.FLOAT_HISTOGRAM_ST;
+}

@@ -1,0 +1,73 @@
+import type { Moment } from './time.ts';
+
+const DAY_MS = 86_400_000;
+const DURATION_UNITS: readonly (readonly [string, number])[] = [
+  ['y', 365 * DAY_MS],
+  ['w', 7 * DAY_MS],
+  ['d', DAY_MS],
+  ['h', 3_600_000],
+  ['m', 60_000],
+  ['s', 1000],
+  ['ms', 1],
+];
+const DURATION = new RegExp(
+  `^${DURATION_UNITS.map(([unit]) => `(?:(\\d+(?:\\.\\d+)?)${unit})?`).join('')}$`,
+);
+
+/** A Prometheus duration, such as 1h30m, in milliseconds. */
+export function parseDuration(text: string): number | undefined {
+  const compact = text.replaceAll(' ', '');
+  if (compact === '0') return 0;
+  const match = compact === '' ? null : DURATION.exec(compact);
+  if (!match) return undefined;
+  return Math.round(
+    DURATION_UNITS.reduce((sum, [, ms], i) => sum + Number(match[i + 1] ?? 0) * ms, 0),
+  );
+}
+
+export function formatDuration(ms: number): string {
+  let rest = Math.round(ms);
+  let text = '';
+  for (const [unit, size] of DURATION_UNITS) {
+    if (unit === 'w' || rest < size) continue;
+    text += `${Math.floor(rest / size)}${unit}`;
+    rest %= size;
+  }
+  return text || '0s';
+}
+
+/** 512MiB and 512Mi count in 1024s; 512MB and 512M in 1000s, as in Kubernetes. */
+export function parseBytes(text: string): number | undefined {
+  const match = /^(\d+(?:\.\d+)?) *(?:([kmgt])(i)?)?b?$/i.exec(text.trim());
+  if (!match) return undefined;
+  const power = match[2] ? 'kmgt'.indexOf(match[2].toLowerCase()) + 1 : 0;
+  return Math.round(Number(match[1]) * (match[3] ? 1024 : 1000) ** power);
+}
+
+export function formatBytes(bytes: number): string {
+  const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
+  return `${Number((bytes / 1024 ** power).toFixed(1))}${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
+}
+
+const RFC_3339 = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:\d\d))?$/i;
+
+/** RFC 3339, or a bare date taken as UTC. A time without a zone is ambiguous, so it is refused. */
+export function parseTime(text: string): number | undefined {
+  const match = RFC_3339.exec(text.trim());
+  if (!match) return undefined;
+  const [, day, time = '00:00', zone = 'Z'] = match;
+  const ms = Date.parse(`${day}T${time}${zone.toUpperCase()}`);
+  // Date.parse rolls 30 February over into March.
+  return Number.isNaN(ms) || !new Date(day).toISOString().startsWith(day) ? undefined : ms;
+}
+
+/** `now`, an offset from now such as -15d or now-1h, or RFC 3339. */
+export function parseMoment(text: string): Moment | undefined {
+  const offset = /^(?:now)? *(?:([+-])(.+))?$/.exec(text.trim());
+  if (offset && text.trim() !== '') {
+    const ms = parseDuration(offset[2] ?? '0');
+    return ms === undefined ? undefined : { ms: offset[1] === '-' ? -ms : ms, relative: true };
+  }
+  const ms = parseTime(text);
+  return ms === undefined ? undefined : { ms, relative: false };
+}

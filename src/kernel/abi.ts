@@ -1,0 +1,64 @@
+// What the kernel and its callers agree on. Both compilers read this file, so it holds only
+// constants that are valid TypeScript and AssemblyScript alike.
+
+export const MAX_SAMPLES = 65535;
+/** Prometheus aims at 1 KiB a chunk; the longest possible float chunk is under 2 MiB. */
+export const MAX_CHUNK_BYTES = 16 << 20;
+/** Bounds a histogram's buckets, its spans of either sign and its custom bounds. */
+export const MAX_BUCKETS = 65536;
+export const MIN_SCHEMA = -9;
+export const MAX_SCHEMA = 52;
+/** The 64-bit words that TIMES and VALUES each hold. */
+export const COLUMN_WORDS = 1 << 17;
+
+// The memory never grows, so views of it stay valid. A page takes no RAM until it is touched.
+export const SUMMARY = 1024;
+export const CRC_TABLES = SUMMARY + 64;
+/** Doubles. */
+export const TIMES = CRC_TABLES + 16 * 1024;
+/** The bits of floats, or the fields of histograms, one after another. */
+export const VALUES = TIMES + 8 * COLUMN_WORDS;
+/** For each field of a histogram, its last value, and its last delta or XOR window. */
+export const FIELD_STATES = VALUES + 8 * COLUMN_WORDS;
+export const LAYOUT = FIELD_STATES + 16 * COLUMN_WORDS;
+/** For each sample written, the bit at which it ends. */
+export const SAMPLE_ENDS = LAYOUT + 8 * 6 * MAX_BUCKETS;
+/** Bytes going in or coming out. */
+export const BYTES = SAMPLE_ENDS + 4 * (MAX_SAMPLES + 1);
+/** Readers and writers check their bounds once a sample, and no sample is as long as this. */
+const OVERRUN_BYTES = 4 << 20;
+/** The chunk being read lies below this address, back to front. */
+export const MIRROR_END = BYTES + 2 * MAX_CHUNK_BYTES + OVERRUN_BYTES;
+
+// SUMMARY, as indexes of doubles.
+export const SUMMARY_COUNT = 0;
+export const SUMMARY_FIRST_MS = 1;
+export const SUMMARY_LAST_MS = 2;
+export const SUMMARY_MIN_GAP_MS = 3;
+export const SUMMARY_MAX_GAP_MS = 4;
+export const SUMMARY_STALE = 5;
+export const SUMMARY_RESET_HEADER = 6;
+
+// LAYOUT, as indexes of doubles. The lists are the positive spans, then the negative ones, each as
+// offset and length, then the custom bounds.
+export const LAYOUT_SCHEMA = 0;
+export const LAYOUT_ZERO_THRESHOLD = 1;
+export const LAYOUT_POSITIVE_SPANS = 2;
+export const LAYOUT_NEGATIVE_SPANS = 3;
+export const LAYOUT_BOUNDS = 4;
+export const LAYOUT_LISTS = 5;
+
+// What a histogram chunk's header says of its first sample. 1, "no reset", is never relied on.
+export const HEADER_UNKNOWN = 0;
+export const HEADER_RESET = 2;
+export const HEADER_GAUGE = 3;
+
+// Why a chunk is corrupt; 0 for a sound one.
+export const FAULT_TRUNCATED = 1;
+export const FAULT_LEFTOVER = 2;
+export const FAULT_WINDOW = 3;
+export const FAULT_BACKWARDS = 4;
+export const FAULT_TIME_RANGE = 5;
+export const FAULT_VARINT = 6;
+export const FAULT_SCHEMA = 7;
+export const FAULT_LAYOUT = 8;

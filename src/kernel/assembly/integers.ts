@@ -1,0 +1,94 @@
+// A varint is protobuf's, zigzagged if signed, though it need not start on a byte.
+// A varbit is a prefix that gives the width of the number behind it:
+//
+//   prefix  0  10  110  1110  11110  111110  1111110  11111110  11111111
+//   width   0  3   6    9     12     18      25       56        64
+//
+// A signed field of width n holds -(2^(n-1) - 1) to 2^(n-1): one more above zero than below.
+import { FAULT_VARINT } from '../abi';
+import { fail, peekAt, position, readBits, seek } from './bit-reader';
+import { writeBits } from './bit-writer';
+
+const LONGEST_PREFIX: u32 = 8;
+/** The widths for one to eight ones, a byte each, lowest first. */
+const WIDTHS: u64 = (u64(0x40381912) << 32) | 0x0c090603;
+
+function widthOf(ones: u32): u32 {
+  return u32(WIDTHS >> u64((ones - 1) << 3)) & 0xff;
+}
+
+/** For widths under 64. */
+export function toSigned(bits: u64, width: u32): i64 {
+  const half = u64(1) << u64(width - 1);
+  return i64(bits - select<u64>(half << 1, 0, bits > half));
+}
+
+/** The least width of a signed field that holds `value`; 65 for the one value that wraps. */
+export function signedWidth(value: i64): u32 {
+  return 65 - u32(clz(select<i64>(value - 1, -value, value > 0)));
+}
+
+export function readUvarint(): u64 {
+  let value: u64 = 0;
+  for (let shift: u64 = 0; shift < 64; shift += 7) {
+    const byte = peekAt(position) >> 56;
+    seek(position + 8);
+    if (shift === 63 && byte > 1) break;
+    value |= (byte & 0x7f) << shift;
+    if (byte < 0x80) return value;
+  }
+  fail(FAULT_VARINT);
+  return 0;
+}
+
+export function readVarint(): i64 {
+  const zigzag = readUvarint();
+  return i64(zigzag >> 1) ^ -i64(zigzag & 1);
+}
+
+export function writeUvarint(value: u64): void {
+  let rest = value;
+  for (; rest >= 0x80; rest >>= 7) writeBits(rest | 0x80, 8);
+  writeBits(rest, 8);
+}
+
+export function writeVarint(value: i64): void {
+  writeUvarint(u64((value << 1) ^ (value >> 63)));
+}
+
+function readVarbitAs(signed: bool): u64 {
+  const ones = min(u32(clz(~peekAt(position))), LONGEST_PREFIX);
+  seek(position + min(ones + 1, LONGEST_PREFIX));
+  if (ones === 0) return 0;
+  const width = widthOf(ones);
+  const bits = readBits(width);
+  return signed && width < 64 ? u64(toSigned(bits, width)) : bits;
+}
+
+export function readUvarbit(): u64 {
+  return readVarbitAs(false);
+}
+
+export function readVarbit(): i64 {
+  return i64(readVarbitAs(true));
+}
+
+function writeVarbitOf(bits: u64, leastWidth: u32): void {
+  if (bits === 0) {
+    writeBits(0, 1);
+    return;
+  }
+  let ones: u32 = 1;
+  while (ones < LONGEST_PREFIX && widthOf(ones) < leastWidth) ones++;
+  if (ones < LONGEST_PREFIX) writeBits(~u64(1), ones + 1);
+  else writeBits(0xff, LONGEST_PREFIX);
+  writeBits(bits, widthOf(ones));
+}
+
+export function writeUvarbit(value: u64): void {
+  writeVarbitOf(value, 64 - u32(clz(value)));
+}
+
+export function writeVarbit(value: i64): void {
+  writeVarbitOf(u64(value), signedWidth(value));
+}

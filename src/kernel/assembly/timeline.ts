@@ -1,0 +1,67 @@
+// The times of the chunk being read: their checks, and the summary that comes of them.
+import {
+  FAULT_BACKWARDS,
+  FAULT_TIME_RANGE,
+  SUMMARY,
+  SUMMARY_COUNT,
+  SUMMARY_FIRST_MS,
+  SUMMARY_LAST_MS,
+  SUMMARY_MAX_GAP_MS,
+  SUMMARY_MIN_GAP_MS,
+  SUMMARY_STALE,
+} from '../abi';
+import { closeBits, fail } from './bit-reader';
+
+/** The largest integer that a double tells from its neighbours. */
+export const MAX_TIME_MS: i64 = (i64(1) << 53) - 1;
+/** With gaps held to this, a time plus a few hundred of them cannot overflow. */
+const MAX_GAP_MS: u64 = 2 * MAX_TIME_MS;
+
+export let timeMs: i64 = 0;
+let gapMs: i64 = 0;
+let minGapMs: u64 = 0;
+let maxGapMs: u64 = 0;
+
+export function report(index: i32, value: f64): void {
+  store<f64>(index << 3, value, SUMMARY);
+}
+
+export function startTimeline(firstMs: i64): void {
+  if (firstMs < -MAX_TIME_MS || firstMs > MAX_TIME_MS) fail(FAULT_TIME_RANGE);
+  report(SUMMARY_FIRST_MS, f64(firstMs));
+  timeMs = firstMs;
+  gapMs = 0;
+  minGapMs = u64.MAX_VALUE;
+  maxGapMs = 0;
+}
+
+export function noteGap(gap: i64): void {
+  minGapMs = min(minGapMs, u64(gap));
+  maxGapMs = max(maxGapMs, u64(gap));
+}
+
+export function isPossibleGap(gap: i64): bool {
+  return u64(gap) <= MAX_GAP_MS;
+}
+
+export function failTime(gap: i64): void {
+  fail(gap < 0 ? FAULT_BACKWARDS : FAULT_TIME_RANGE);
+}
+
+/** Moves to the next sample, whose gap differs from the last gap by `change`. */
+export function advance(change: i64): void {
+  gapMs += change;
+  timeMs += gapMs;
+  noteGap(gapMs);
+  if (!isPossibleGap(gapMs) || timeMs > MAX_TIME_MS) failTime(gapMs);
+}
+
+/** Fills in SUMMARY, and returns the chunk's fault or 0. */
+export function summarize(count: u32, lastMs: i64, stale: bool): i32 {
+  report(SUMMARY_COUNT, f64(count));
+  report(SUMMARY_LAST_MS, f64(lastMs));
+  report(SUMMARY_MIN_GAP_MS, count < 2 ? Infinity : f64(i64(minGapMs)));
+  report(SUMMARY_MAX_GAP_MS, count < 2 ? 0 : f64(i64(maxGapMs)));
+  report(SUMMARY_STALE, stale ? 1 : 0);
+  return closeBits();
+}

@@ -1,0 +1,165 @@
+import * as abi from '../kernel/abi.ts';
+import { kernel, memory } from '../kernel/kernel.ts';
+import { FormatError } from '../model/errors.ts';
+import { Field, ResetHint, STALE_NAN_BITS } from '../model/histogram.ts';
+import type { Samples } from '../model/samples.ts';
+import { type Chunk, Encoding } from '../model/series.ts';
+import { takeLayout } from './layout.ts';
+import { bytes, fields, layoutSlots, report, times } from './regions.ts';
+
+export interface ChunkSummary {
+  count: number;
+  /** Between successive samples; Infinity for fewer than two. */
+  minGapMs: number;
+  /** 0 for fewer than two samples. */
+  maxGapMs: number;
+  /** Whether any sample, float or histogram, is a stale marker. */
+  stale: boolean;
+}
+
+const summary: ChunkSummary = { count: 0, minGapMs: Infinity, maxGapMs: 0, stale: false };
+
+/**
+ * Checks a whole chunk and tightens its bounds to its samples. Throws a `FormatError` for a
+ * corrupt one. The next call overwrites the summary.
+ */
+export function scanChunk(chunk: Chunk): ChunkSummary {
+  summary.count = check(chunk, false);
+  summary.minGapMs = report[abi.SUMMARY_MIN_GAP_MS];
+  summary.maxGapMs = report[abi.SUMMARY_MAX_GAP_MS];
+  summary.stale = report[abi.SUMMARY_STALE] !== 0;
+  return summary;
+}
+
+/** Does what `scanChunk` does, and appends the samples. A corrupt chunk appends none. */
+export function decodeChunk(chunk: Chunk, into: Samples): void {
+  const count = check(chunk, true);
+  if (count === 0) return;
+  const { encoding } = chunk;
+  if (encoding === Encoding.XOR || encoding === Encoding.XOR2) appendFloats(count, into);
+  else appendHistograms(chunk, count, into);
+}
+
+/** What the header claims, unchecked. */
+export function sampleCount({ encoding, data }: Chunk): number {
+  if (data.length < 2) return 0;
+  const head = (data[0] << 8) | data[1];
+  const sharedWithFlags =
+    encoding === Encoding.HISTOGRAM_ST || encoding === Encoding.FLOAT_HISTOGRAM_ST;
+  return sharedWithFlags ? head & 0x3fff : head;
+}
+
+function check(chunk: Chunk, keepFloats: boolean): number {
+  const { data } = chunk;
+  if (data.length > abi.MAX_CHUNK_BYTES) {
+    throw new FormatError(
+      `a chunk has ${data.length} bytes, over the ${abi.MAX_CHUNK_BYTES} allowed`,
+    );
+  }
+  bytes.set(data);
+  const fault = read(chunk.encoding, data.length, keepFloats);
+  if (fault !== 0) throw corrupt(chunk, causeOf(fault));
+  const count = report[abi.SUMMARY_COUNT] | 0;
+  if (count === 0) return 0;
+  const firstMs = report[abi.SUMMARY_FIRST_MS];
+  const lastMs = report[abi.SUMMARY_LAST_MS];
+  if (firstMs < chunk.minMs || lastMs > chunk.maxMs) {
+    const declared = `${chunk.minMs} to ${chunk.maxMs}`;
+    throw corrupt(
+      chunk,
+      `has samples from ${firstMs} to ${lastMs}, outside its stated ${declared}`,
+    );
+  }
+  chunk.minMs = firstMs;
+  chunk.maxMs = lastMs;
+  return count;
+}
+
+function read(encoding: number, size: number, keepFloats: boolean): number {
+  switch (encoding) {
+    case Encoding.XOR:
+      return kernel.readXor(size, keepFloats ? 1 : 0);
+    case Encoding.XOR2:
+      return kernel.readXor2(size);
+    case Encoding.HISTOGRAM:
+      return kernel.scanHistograms(size, 0, 0);
+    case Encoding.FLOAT_HISTOGRAM:
+      return kernel.scanHistograms(size, 1, 0);
+    case Encoding.HISTOGRAM_ST:
+      return kernel.scanHistograms(size, 0, 1);
+    case Encoding.FLOAT_HISTOGRAM_ST:
+      return kernel.scanHistograms(size, 1, 1);
+    default:
+      throw new FormatError(`a chunk has the unknown encoding ${encoding}`);
+  }
+}
+
+function causeOf(fault: number): string {
+  switch (fault) {
+    case abi.FAULT_TRUNCATED:
+      return 'ends early';
+    case abi.FAULT_LEFTOVER:
+      return 'has data left over after its last sample';
+    case abi.FAULT_WINDOW:
+      return 'has a bit window that reaches past 64 bits';
+    case abi.FAULT_BACKWARDS:
+      return 'goes backwards in time';
+    case abi.FAULT_TIME_RANGE:
+      return 'has a time more than 2^53-1 ms from 1970';
+    case abi.FAULT_VARINT:
+      return 'has a varint of more than 64 bits';
+    case abi.FAULT_SCHEMA:
+      return `has the unknown schema ${layoutSlots[abi.LAYOUT_SCHEMA]}`;
+    default:
+      return `has a span offset beyond 32 bits, or over ${abi.MAX_BUCKETS} buckets, spans or bounds`;
+  }
+}
+
+function corrupt({ encoding, data }: Chunk, cause: string): FormatError {
+  const name = Object.entries(Encoding).find(([, number]) => number === encoding)?.[0];
+  return new FormatError(`a ${data.length}-byte ${name} chunk ${cause}`);
+}
+
+function appendFloats(count: number, into: Samples): void {
+  into.reserve(count);
+  into.times.set(new Float64Array(memory, abi.TIMES, count), into.length);
+  into.words.set(new Int32Array(memory, abi.VALUES, 2 * count), 2 * into.length);
+  into.length += count;
+}
+
+function appendHistograms({ encoding, fresh }: Chunk, count: number, into: Samples): void {
+  const header = report[abi.SUMMARY_RESET_HEADER];
+  const laterHint = header === abi.HEADER_GAUGE ? ResetHint.GAUGE : ResetHint.NO;
+  let hint: ResetHint = header === abi.HEADER_GAUGE ? ResetHint.GAUGE : ResetHint.UNKNOWN;
+  // A backend's header speaks of the chunk before it in storage, which need not be the one here.
+  if (fresh && header === abi.HEADER_RESET) hint = ResetHint.YES;
+
+  const width = kernel.rewindHistograms();
+  const layout = takeLayout(
+    encoding === Encoding.FLOAT_HISTOGRAM || encoding === Encoding.FLOAT_HISTOGRAM_ST,
+  );
+  // One bit can stand for a bucket of eight bytes. Batches let `into` refuse before that adds up.
+  const batchSize = Math.floor(abi.COLUMN_WORDS / width);
+  let marker: BigInt64Array | undefined;
+  for (let done = 0; done < count; done += batchSize) {
+    const rows = Math.min(batchSize, count - done);
+    kernel.readHistograms(rows);
+    let batch: BigInt64Array | undefined;
+    for (let row = 0, at = 0; row < rows; row++, at += width) {
+      if (fields[at + Field.SUM] === STALE_NAN_BITS) {
+        marker ??= markerFields(width);
+        into.pushHistogram(times[row], { layout, hint, fields: marker });
+      } else {
+        batch ??= fields.slice(0, rows * width);
+        into.pushHistogram(times[row], { layout, hint, fields: batch.subarray(at, at + width) });
+      }
+      hint = laterHint;
+    }
+  }
+}
+
+function markerFields(width: number): BigInt64Array {
+  const marker = new BigInt64Array(width);
+  marker[Field.SUM] = STALE_NAN_BITS;
+  return marker;
+}

@@ -1,0 +1,12 @@
+// Views of the kernel's memory. What they hold is good only until the next call into the kernel.
+import * as abi from '../kernel/abi.ts';
+import { memory } from '../kernel/kernel.ts';
+
+export const bytes = new Uint8Array(memory, abi.BYTES, abi.MAX_CHUNK_BYTES);
+export const report = new Float64Array(memory, abi.SUMMARY, (abi.CRC_TABLES - abi.SUMMARY) / 8);
+export const layoutSlots = new Float64Array(memory, abi.LAYOUT, (abi.SAMPLE_ENDS - abi.LAYOUT) / 8);
+export const times = new Float64Array(memory, abi.TIMES, abi.COLUMN_WORDS);
+/** The values of floats, as in `Samples.words`. */
+export const words = new Int32Array(memory, abi.VALUES, 2 * abi.COLUMN_WORDS);
+/** The same memory as the fields of histograms. */
+export const fields = new BigInt64Array(memory, abi.VALUES, abi.COLUMN_WORDS);

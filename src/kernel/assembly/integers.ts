@@ -6,7 +6,7 @@
 //
 // A signed field of width n holds -(2^(n-1) - 1) to 2^(n-1): one more above zero than below.
 import { FAULT_VARINT } from '../abi';
-import { fail, peekAt, position, readBits, seek } from './bit-reader';
+import { fail, PEEK_BITS, peekAt, position, seek, wordAt } from './bit-reader';
 import { writeBits } from './bit-writer';
 
 const LONGEST_PREFIX: u32 = 8;
@@ -20,7 +20,7 @@ function widthOf(ones: u32): u32 {
 /** For widths under 64. */
 export function toSigned(bits: u64, width: u32): i64 {
   const half = u64(1) << u64(width - 1);
-  return i64(bits - select<u64>(half << 1, 0, bits > half));
+  return i64((bits + half - 1) & (2 * half - 1)) - i64(half - 1);
 }
 
 /** The least width of a signed field that holds `value`; 65 for the one value that wraps. */
@@ -29,16 +29,19 @@ export function signedWidth(value: i64): u32 {
 }
 
 export function readUvarint(): u64 {
+  let at = position;
   let value: u64 = 0;
-  for (let shift: u64 = 0; shift < 64; shift += 7) {
-    const byte = peekAt(position) >> 56;
-    seek(position + 8);
-    if (shift === 63 && byte > 1) break;
+  let byte: u64 = 0x80;
+  let shift: u64 = 0;
+  for (; byte >= 0x80 && shift < 64; shift += 7) {
+    byte = peekAt(at) >> 56;
     value |= (byte & 0x7f) << shift;
-    if (byte < 0x80) return value;
+    at += 8;
   }
-  fail(FAULT_VARINT);
-  return 0;
+  seek(at);
+  // A tenth byte has room for one bit.
+  if (shift > 64 && byte > 1) fail(FAULT_VARINT);
+  return value;
 }
 
 export function readVarint(): i64 {
@@ -57,12 +60,20 @@ export function writeVarint(value: i64): void {
 }
 
 function readVarbitAs(signed: bool): u64 {
-  const ones = min(u32(clz(~peekAt(position))), LONGEST_PREFIX);
-  seek(position + min(ones + 1, LONGEST_PREFIX));
-  if (ones === 0) return 0;
-  const width = widthOf(ones);
-  const bits = readBits(width);
-  return signed && width < 64 ? u64(toSigned(bits, width)) : bits;
+  const at = position;
+  const peeked = peekAt(at);
+  const ones = u32(clz(~peeked));
+  if (ones === 0) {
+    seek(at + 1);
+    return 0;
+  }
+  const prefix = min(ones + 1, LONGEST_PREFIX);
+  const width = widthOf(min(ones, LONGEST_PREFIX));
+  seek(at + prefix + width);
+  if (width === 64) return wordAt(at + prefix);
+  const field = prefix + width > PEEK_BITS ? peekAt(at + prefix) : peeked << u64(prefix);
+  const bits = field >> u64(64 - width);
+  return signed ? u64(toSigned(bits, width)) : bits;
 }
 
 export function readUvarbit(): u64 {

@@ -50,6 +50,8 @@ import {
 
 /** Stops a count of leading zeros within the valid bits of a peek. */
 const PEEK_STOP: u64 = u64(1) << (64 - PEEK_BITS);
+/** The most samples passed between two checks of the time and of the chunk's end. */
+const MAX_STRIDE: u32 = 255;
 
 // Every sample that the gateway sends passes through this loop. It reads the bits itself, with its
 // state in locals, because the helpers that the other codecs share keep theirs in memory.
@@ -75,6 +77,7 @@ export function readXor(size: u32, keep: bool): i32 {
   let bits = peekAt(at);
   let leading: u32 = 0;
   let width: u32 = 64;
+  let mask = u64.MAX_VALUE;
   let index: u32 = 1;
   // Each turn starts at a sample's float, with at least its prefix and window in `bits`.
   while (true) {
@@ -85,11 +88,25 @@ export function readXor(size: u32, keep: bool): i32 {
         width = widthOf(window);
         at += WINDOW_BITS;
         if (leading + width > 64) break;
+        mask = (u64.MAX_VALUE << u64(64 - width)) >> u64(leading);
       }
       at += 2;
       const delta = width > PEEK_BITS ? wordAt(at) : peekAt(at);
-      value ^= (delta >> u64(64 - width)) << u64(64 - width - leading);
+      value ^= (delta >> u64(leading)) & mask;
       at += width;
+      if (!keep) {
+        // Most samples of a moving series keep gap and window; a loop for those fits in registers.
+        const most = min(count - 1 - index, MAX_STRIDE);
+        let left = most;
+        for (; left !== 0 && value !== STALE_NAN; left--) {
+          const next = peekAt(at);
+          if (next >> 61 !== 0b010) break;
+          value ^= ((width + 3 > PEEK_BITS ? wordAt(at + 3) : next << 3) >> u64(leading)) & mask;
+          at += 3 + width;
+        }
+        index += most - left;
+        timeMs += gapMs * i64(most - left);
+      }
       if (value === STALE_NAN) stale = true;
     } else {
       at++;

@@ -1,0 +1,92 @@
+import { LimitError } from './errors.ts';
+import { formatBytes } from './units.ts';
+
+const CLOSE_ABOVE = 0.8;
+const OPEN_BELOW = 0.7;
+/** Buffering that is done by choice stops here, well before new reads would be turned away. */
+const SPARE_BELOW = 0.6;
+
+/** One allowance for all the bytes that reads hold. */
+export class MemoryBudget {
+  limit: number;
+  used = 0;
+  #pressed = false;
+  readonly #leases = new Set<Lease>();
+
+  constructor(limit: number) {
+    this.limit = limit;
+  }
+
+  /** True from when use passes 80% until it falls below 70%. */
+  get pressed(): boolean {
+    return this.#pressed;
+  }
+
+  get hasSpare(): boolean {
+    return this.used < this.limit * SPARE_BELOW;
+  }
+
+  /** `evict` must end the read; its lease is already released by then. */
+  lease(evict: (error: LimitError) => void): Lease {
+    const lease = new Lease(this, evict);
+    this.#leases.add(lease);
+    return lease;
+  }
+
+  /** When memory runs out, the read that holds the most gives way, whichever one asked. */
+  makeRoom(asker: Lease, bytes: number): void {
+    while (this.used + bytes > this.limit) {
+      let largest = asker;
+      let most = asker.bytes + bytes;
+      for (const lease of this.#leases)
+        if (lease.bytes > most) [largest, most] = [lease, lease.bytes];
+      const cause = `the read needs ${formatBytes(most)} or more of the gateway's ${formatBytes(this.limit)} of memory`;
+      const error = new LimitError('memory', cause, most > this.limit * CLOSE_ABOVE ? 422 : 503);
+      if (largest === asker) throw error;
+      largest.release();
+      largest.evict(error);
+    }
+  }
+
+  add(bytes: number): void {
+    this.used += bytes;
+    if (this.used > this.limit * CLOSE_ABOVE) this.#pressed = true;
+    else if (this.used < this.limit * OPEN_BELOW) this.#pressed = false;
+  }
+
+  forget(lease: Lease): void {
+    this.#leases.delete(lease);
+  }
+}
+
+/** One read's part of the budget. */
+export class Lease {
+  bytes = 0;
+  readonly budget: MemoryBudget;
+  readonly evict: (error: LimitError) => void;
+  #released = false;
+
+  constructor(budget: MemoryBudget, evict: (error: LimitError) => void) {
+    this.budget = budget;
+    this.evict = evict;
+  }
+
+  /** Takes bytes, or gives them back when negative. Throws a `LimitError` if they do not fit. */
+  add(bytes: number): void {
+    if (this.#released) return;
+    if (bytes > 0) this.budget.makeRoom(this, bytes);
+    this.bytes += bytes;
+    this.budget.add(bytes);
+  }
+
+  /** Checks that there is room for bytes which are let go again before anything else runs. */
+  borrow(bytes: number): void {
+    this.budget.makeRoom(this, bytes);
+  }
+
+  release(): void {
+    this.add(-this.bytes);
+    this.#released = true;
+    this.budget.forget(this);
+  }
+}

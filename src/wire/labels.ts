@@ -1,0 +1,69 @@
+import { FormatError } from '../model/errors.ts';
+import {
+  compareBytes,
+  joinLabels,
+  LABEL_TAG,
+  type Labels,
+  NAME_TAG,
+  VALUE_TAG,
+} from '../model/labels.ts';
+import { fieldSize, type Reader } from './protobuf.ts';
+
+/**
+ * The labels of the series message that the reader is at the start of. They are nearly always in
+ * our own form already, and then this is a view, and the reader is left behind them.
+ */
+export function readLabels(reader: Reader): Labels {
+  const { bytes, at: start, end } = reader;
+  let lastNameStart = 0;
+  let lastNameEnd = 0;
+  while (reader.at < end && bytes[reader.at] === LABEL_TAG) {
+    const labelStart = reader.at++;
+    const labelEnd = reader.sized();
+    if (reader.at === labelEnd || bytes[reader.at++] !== NAME_TAG)
+      return rebuildLabels(reader, start);
+    const nameEnd = reader.sized();
+    const nameStart = reader.at;
+    if (nameEnd >= labelEnd || bytes[nameEnd] !== VALUE_TAG) return rebuildLabels(reader, start);
+    reader.at = nameEnd + 1;
+    const valueSize = reader.sized() - reader.at;
+    const usual =
+      valueSize > 0 &&
+      reader.at + valueSize === labelEnd &&
+      labelEnd - labelStart === fieldSize(fieldSize(nameEnd - nameStart) + fieldSize(valueSize)) &&
+      compareBytes(bytes, lastNameStart, lastNameEnd, bytes, nameStart, nameEnd) < 0;
+    if (!usual) return rebuildLabels(reader, start);
+    lastNameStart = nameStart;
+    lastNameEnd = nameEnd;
+    reader.at = labelEnd;
+  }
+  return bytes.subarray(start, reader.at);
+}
+
+/** Takes labels in any order and place, with empty values or unknown fields. Rewinds to `start`. */
+export function rebuildLabels(reader: Reader, start: number): Labels {
+  const { bytes, end } = reader;
+  const pairs = new Map<string, [Uint8Array, Uint8Array]>();
+  for (reader.at = start; reader.at < end; reader.end = end) {
+    const tag = reader.varint();
+    if (tag !== LABEL_TAG) {
+      reader.skip(tag);
+      continue;
+    }
+    const pair: [Uint8Array, Uint8Array] = [new Uint8Array(0), new Uint8Array(0)];
+    for (reader.end = reader.sized(); reader.at < reader.end; ) {
+      const part = reader.varint();
+      if (part === NAME_TAG || part === VALUE_TAG) {
+        const partEnd = reader.sized();
+        pair[part === NAME_TAG ? 0 : 1] = bytes.subarray(reader.at, partEnd);
+        reader.at = partEnd;
+      } else reader.skip(part);
+    }
+    const name = Buffer.from(pair[0]).toString('latin1');
+    if (name === '') throw new FormatError('a series has a label with no name');
+    if (pairs.has(name)) throw new FormatError('a series has the same label twice');
+    pairs.set(name, pair);
+  }
+  reader.at = start;
+  return joinLabels([...pairs.values()]);
+}

@@ -1,0 +1,180 @@
+// A SAMPLES answer, inside its Snappy block:
+//
+//   ReadResponse { repeated QueryResult results = 1 }
+//   QueryResult  { repeated TimeSeries timeseries = 1 }
+//   TimeSeries   { repeated Label labels = 1; repeated Sample samples = 2; histograms = 4 }
+//   Sample       { double value = 1; int64 timestamp = 2 }
+import { FormatError, GatewayError } from '../model/errors.ts';
+import { LABEL_TAG, type Labels } from '../model/labels.ts';
+import type { Samples } from '../model/samples.ts';
+import { decodeHistogram, encodeHistogram } from './histogram.ts';
+import { readLabels, rebuildLabels } from './labels.ts';
+import {
+  fieldSize,
+  fixed64Tag,
+  Reader,
+  sizedTag,
+  varintSize,
+  varintTag,
+  Writer,
+} from './protobuf.ts';
+import { blockStart, compressPart, MAX_BLOCK_BYTES } from './snappy.ts';
+
+export const SAMPLES_HEADERS = {
+  'content-type': 'application/x-protobuf',
+  'content-encoding': 'snappy',
+} as const;
+
+const RESULT = sizedTag(1);
+const SERIES = sizedTag(1);
+const SAMPLE = sizedTag(2);
+const HISTOGRAM = sizedTag(4);
+const VALUE = fixed64Tag(1);
+const TIMESTAMP = varintTag(2);
+/** A sample but for its timestamp: two tags and the value. */
+const SAMPLE_BYTES = 10;
+const PART_BYTES = 65_536;
+
+/**
+ * Reads an answer to a request of one query. Each step appends one series' samples, in the order
+ * that they came, and yields its labels. The caller empties `samples` between steps.
+ */
+export function* readSampledResponse(bytes: Uint8Array, samples: Samples): Generator<Labels> {
+  const reader = new Reader().open(bytes, 0, bytes.length);
+  let results = 0;
+  while (reader.at < bytes.length) {
+    reader.end = bytes.length;
+    const tag = reader.varint();
+    if (tag !== RESULT) {
+      reader.skip(tag);
+      continue;
+    }
+    results++;
+    for (const resultEnd = reader.sized(); reader.at < resultEnd; ) {
+      reader.end = resultEnd;
+      const inner = reader.varint();
+      if (inner === SERIES) yield readSeries(reader, samples);
+      else reader.skip(inner);
+    }
+  }
+  if (results !== 1) throw new FormatError(`the answer has ${results} results for one query`);
+}
+
+function readSeries(reader: Reader, samples: Samples): Labels {
+  const end = reader.sized();
+  const start = reader.at;
+  reader.end = end;
+  let labels = readLabels(reader);
+  let scattered = false;
+  for (; reader.at < end; reader.end = end) {
+    const tag = reader.varint();
+    if (tag === SAMPLE) readSample(reader, samples);
+    else if (tag === HISTOGRAM) {
+      const histogramEnd = reader.sized();
+      const { timeMs, histogram } = decodeHistogram(reader.bytes.subarray(reader.at, histogramEnd));
+      samples.pushHistogram(timeMs, histogram);
+      reader.at = histogramEnd;
+    } else {
+      scattered ||= tag === LABEL_TAG;
+      reader.skip(tag);
+    }
+  }
+  if (scattered) labels = rebuildLabels(reader, start);
+  reader.at = end;
+  // A view would keep the whole answer in memory.
+  return labels.slice();
+}
+
+function readSample(reader: Reader, samples: Samples): void {
+  let low = 0;
+  let high = 0;
+  let timeMs = 0;
+  for (reader.end = reader.sized(); reader.at < reader.end; ) {
+    const tag = reader.varint();
+    if (tag === TIMESTAMP) timeMs = reader.varint();
+    else if (tag === VALUE) {
+      low = reader.word();
+      high = reader.word();
+    } else reader.skip(tag);
+  }
+  samples.pushBits(timeMs, low, high);
+}
+
+/**
+ * Builds a SAMPLES answer. Its size goes first, so nothing can be sent before the end; but it is
+ * compressed as it grows, and only that form is held.
+ */
+export class SampledResponse {
+  readonly #writer = new Writer(2 * PART_BYTES);
+  readonly #parts: Uint8Array[] = [];
+  readonly #hold: (bytes: number) => void;
+  #decodedBytes = 0;
+  #resultPart = 0;
+  #resultStart = 0;
+
+  /** `hold` hears of each part that is kept, and may throw to refuse. */
+  constructor(hold: (bytes: number) => void) {
+    this.#hold = hold;
+  }
+
+  /** Adds a series to the current query's result. The samples must be in order of time. */
+  add(labels: Labels, samples: Samples): void {
+    const { length, times, words, histograms } = samples;
+    const writer = this.#writer;
+    const encoded = histograms.map(
+      (histogram, i) => histogram && encodeHistogram(times[i], histogram),
+    );
+    const isFloat = (i: number): boolean => i >= encoded.length || !encoded[i];
+    let size = labels.length;
+    for (let i = 0; i < length; i++)
+      if (isFloat(i)) size += 2 + SAMPLE_BYTES + varintSize(times[i]);
+    for (const histogram of encoded) if (histogram) size += fieldSize(histogram.length);
+
+    writer.reserve(fieldSize(size));
+    writer.field(SERIES, size);
+    writer.raw(labels);
+    for (let i = 0; i < length; i++) {
+      if (!isFloat(i)) continue;
+      const start = writer.at;
+      writer.byte(SAMPLE);
+      writer.at++;
+      writer.byte(VALUE);
+      writer.word(words[2 * i]);
+      writer.word(words[2 * i + 1]);
+      writer.field(TIMESTAMP, times[i]);
+      writer.bytes[start + 1] = writer.at - start - 2;
+    }
+    for (const histogram of encoded) {
+      if (!histogram) continue;
+      writer.field(HISTOGRAM, histogram.length);
+      writer.raw(histogram);
+    }
+    if (writer.size >= PART_BYTES) this.#keep(this.#parts.length);
+  }
+
+  endResult(): void {
+    this.#keep(this.#parts.length);
+    const size = this.#decodedBytes - this.#resultStart;
+    this.#writer.reserve(1 + varintSize(size));
+    this.#writer.field(RESULT, size);
+    this.#keep(this.#resultPart);
+    this.#resultPart = this.#parts.length;
+    this.#resultStart = this.#decodedBytes;
+  }
+
+  /** The body, in pieces. */
+  finish(): Uint8Array[] {
+    return [blockStart(this.#decodedBytes), ...this.#parts.splice(0)];
+  }
+
+  #keep(position: number): void {
+    if (this.#writer.size === 0) return;
+    this.#decodedBytes += this.#writer.size;
+    if (this.#decodedBytes > MAX_BLOCK_BYTES) {
+      throw new GatewayError(422, 'a SAMPLES answer cannot hold more than 4 GiB; ask for a stream');
+    }
+    const part = compressPart(this.#writer.lend());
+    this.#hold(part.length);
+    this.#parts.splice(position, 0, part);
+  }
+}

@@ -1,0 +1,144 @@
+import { ResetHint } from '../model/histogram.ts';
+import type { Picks, Samples } from '../model/samples.ts';
+import { HOLE } from './intervals.ts';
+import { firstFrom } from './markers.ts';
+
+/** Two intervals, and half of one more so that jitter does not decide. */
+const CATCH_UP = 2.5;
+/** Samples more intervals apart than this do not differ by lag. */
+const NEAR = 4;
+
+/**
+ * Replicas see a counter a moment apart, so a switch between them can step back in value, which
+ * PromQL takes for a reset; or back over a real reset, which it then counts twice.
+ * This finds the fills that would do either.
+ */
+export class ResetGuard {
+  readonly #samples: Samples;
+  readonly #replicas: readonly Picks[];
+  readonly #isCalledCounter: () => boolean;
+  readonly #rangeEndMs: number;
+  #floatsCount: boolean | undefined;
+
+  constructor(
+    samples: Samples,
+    replicas: readonly Picks[],
+    isCalledCounter: () => boolean,
+    rangeEndMs: number,
+  ) {
+    this.#samples = samples;
+    this.#replicas = replicas;
+    this.#isCalledCounter = isCalledCounter;
+    this.#rangeEndMs = rangeEndMs;
+  }
+
+  /** Whether `peer[position]` must not be the first fill after the samples taken so far. */
+  refusesEntry(taken: Picks, peer: Picks, position: number, intervalMs: number): boolean {
+    const { times } = this.#samples;
+    const fill = peer[position];
+    const last = taken.findLast((at) => !this.#samples.isStale(at));
+    if (last === undefined || times[fill] - times[last] > NEAR * intervalMs) return false;
+    const spanMs = CATCH_UP * intervalMs;
+
+    if (this.#falls(last, fill)) {
+      const ownFallMs = this.#fallIn(peer, times[last] - spanMs, times[fill]);
+      const isNewReset =
+        ownFallMs !== undefined && this.#fallIn(taken, ownFallMs - spanMs, Infinity) === undefined;
+      return !isNewReset && this.#lags(peer, position, last, intervalMs) && this.#isCounter(fill);
+    }
+    // The peer may be yet to see a reset that has gone out already.
+    const fallMs = this.#fallIn(taken, times[fill] - spanMs, Infinity);
+    return (
+      fallMs !== undefined &&
+      this.#fallIn(peer, fallMs - spanMs, times[fill]) === undefined &&
+      this.#fallIn(peer, times[fill], fallMs + spanMs) !== undefined &&
+      this.#isCounter(fill)
+    );
+  }
+
+  /**
+   * How many of the samples taken may stay when `base[position]` follows them.
+   * Those from `firstFill` on are the peer's, and only they are given up.
+   */
+  keptAtExit(
+    taken: Picks,
+    firstFill: number,
+    peer: Picks,
+    base: Picks,
+    position: number,
+    intervalMs: number,
+  ): number {
+    const { times } = this.#samples;
+    const next = base[position];
+    let kept = taken.length;
+    if (times[next] - times[taken[kept - 1]] > NEAR * intervalMs) return kept;
+    const spanMs = CATCH_UP * intervalMs;
+    const holeStartMs = firstFill > 0 ? times[taken[firstFill - 1]] : -Infinity;
+    const baseFell = position > 0 && this.#falls(base[position - 1], next);
+    const baseFallMs = this.#fallIn(base, times[next], times[next] + spanMs);
+
+    // The peer may have seen a reset that the base is yet to see.
+    if (baseFallMs !== undefined && this.#isCounter(next)) {
+      const fallMs = this.#fallIn(taken, Math.max(holeStartMs, baseFallMs - spanMs), Infinity);
+      const isAhead = fallMs !== undefined && this.#falls(next, taken[kept - 1]);
+      if (isAhead && !baseFell) kept = firstFrom(times, taken, fallMs);
+    }
+
+    const last = taken[kept - 1];
+    if (kept === firstFill || !this.#falls(last, next) || !this.#isCounter(next)) return kept;
+    const isNewReset =
+      (baseFell && this.#fallIn(taken, holeStartMs, Infinity) === undefined) ||
+      (baseFallMs === undefined &&
+        this.#fallIn(peer, times[last], times[next] + spanMs) !== undefined);
+    if (isNewReset || !this.#lags(base, position, last, intervalMs)) return kept;
+    do kept--;
+    while (
+      kept > firstFill &&
+      this.#falls(taken[kept - 1], next) &&
+      !this.#falls(taken[kept - 1], taken[kept])
+    );
+    return kept;
+  }
+
+  /** Whether the replica, low at `position`, is merely behind the sample `ahead`. */
+  #lags(picks: Picks, position: number, ahead: number, intervalMs: number): boolean {
+    const { times, values } = this.#samples;
+    const lowMs = times[picks[position]];
+    let i = position + 1;
+    for (; i < picks.length && times[picks[i]] <= lowMs + CATCH_UP * intervalMs; i++) {
+      // Where it resets first, that is the one reset.
+      if (values[picks[i]] >= values[ahead] || this.#falls(picks[i - 1], picks[i])) return true;
+    }
+    // The range may end before it can tell, as it does for every alert. Its pace then decides.
+    if (i < picks.length || i < 2) return false;
+    const [previous, last] = [picks[i - 2], picks[i - 1]];
+    if (times[last] + HOLE * intervalMs <= this.#rangeEndMs) return false;
+    const pace = (values[last] - values[previous]) / (times[last] - times[previous]);
+    return values[last] + pace * Math.max(0, lowMs + 2 * intervalMs - times[last]) >= values[ahead];
+  }
+
+  /** The time of the first fall after `afterMs`, up to and including `untilMs`. */
+  #fallIn(picks: Picks, afterMs: number, untilMs: number): number | undefined {
+    const { times } = this.#samples;
+    const first = Math.max(1, firstFrom(times, picks, Math.floor(afterMs) + 1));
+    for (let i = first; i < picks.length && times[picks[i]] <= untilMs; i++) {
+      const previous = i > 1 && this.#samples.isStale(picks[i - 1]) ? picks[i - 2] : picks[i - 1];
+      if (this.#falls(previous, picks[i])) return times[picks[i]];
+    }
+    return undefined;
+  }
+
+  #falls(from: number, to: number): boolean {
+    const { values, histograms } = this.#samples;
+    return values[to] < values[from] && !histograms[from] === !histograms[to];
+  }
+
+  #isCounter(at: number): boolean {
+    const histogram = this.#samples.histograms[at];
+    if (histogram) return histogram.hint !== ResetHint.GAUGE;
+    this.#floatsCount ??=
+      this.#isCalledCounter() ||
+      this.#replicas.every((picks) => this.#fallIn(picks, -Infinity, Infinity) === undefined);
+    return this.#floatsCount;
+  }
+}

@@ -1,0 +1,68 @@
+import { type CutOptions, cutChunks } from '../chunk/cut.ts';
+import type { Picks, Samples } from '../model/samples.ts';
+import { type Chunk, Encoding, isClassic } from '../model/series.ts';
+import { firstFrom } from './markers.ts';
+
+/** A chunk, and where its samples lie once decoded. */
+export interface DecodedChunk {
+  readonly chunk: Chunk;
+  readonly from: number;
+  readonly count: number;
+}
+
+/** A chunk whose samples are all picked, in a row from `position`. */
+interface Intact extends DecodedChunk {
+  readonly position: number;
+}
+
+/**
+ * Chunks for the picked samples. Those that came through intact go out as they are, and the
+ * stretches between them are cut anew. `minSamples` keeps the seams from leaving runts.
+ */
+export function splice(
+  samples: Samples,
+  picks: Picks,
+  decoded: readonly DecodedChunk[],
+  options: CutOptions,
+  minSamples: number,
+): Chunk[] {
+  const intact = decoded
+    .filter(({ chunk, count }) => isClassic(chunk.encoding) && count >= Math.max(1, minSamples))
+    .map(({ chunk, from, count }) => ({
+      chunk,
+      from,
+      count,
+      position: firstFrom(samples.times, picks, chunk.minMs),
+    }))
+    .filter((each) => isIntact(each, picks))
+    .sort((a, b) => a.position - b.position);
+
+  const isRunt = (count: number): boolean => count > 0 && count < minSamples;
+  const kept: Intact[] = [];
+  let end = 0;
+  for (const each of intact) {
+    if (isRunt(each.position - end)) continue;
+    kept.push(each);
+    end = each.position + each.count;
+  }
+  if (isRunt(picks.length - end)) kept.pop();
+
+  const chunks: Chunk[] = [];
+  end = 0;
+  for (const { chunk, position, count } of kept) {
+    if (position > end) cutChunks(samples, picks.subarray(end, position), options, chunks);
+    chunks.push(chunk);
+    end = position + count;
+  }
+  if (end < picks.length) cutChunks(samples, picks.subarray(end), options, chunks);
+  return chunks;
+}
+
+function isIntact({ chunk, from, count, position }: Intact, picks: Picks): boolean {
+  // A histogram chunk's header may claim "no reset" since a sample that no longer precedes it.
+  if (chunk.encoding !== Encoding.XOR && position > 0 && picks[position - 1] !== from - 1)
+    return false;
+  if (position + count > picks.length) return false;
+  for (let i = 0; i < count; i++) if (picks[position + i] !== from + i) return false;
+  return true;
+}

@@ -1,0 +1,53 @@
+import type { ConnectionOptions } from 'node:tls';
+import type { Connection, TlsConfig } from '../model/config.ts';
+import { readSecret } from '../model/secrets.ts';
+import type { Target } from './target.ts';
+
+/** Shorter values would blank out ordinary words. */
+const MIN_REDACTED_LENGTH = 4;
+
+export function authorizationOf(connection: Connection): string | undefined {
+  const { basic_auth: basic, authorization } = connection;
+  if (basic) {
+    const username = readSecret(basic.username, basic.username_file) ?? '';
+    const password = readSecret(basic.password, basic.password_file) ?? '';
+    return `Basic ${Buffer.from(`${username}:${password}`).toString('base64')}`;
+  }
+  const token = authorization
+    ? readSecret(authorization.credentials, authorization.credentials_file)
+    : readSecret(connection.bearer_token, connection.bearer_token_file);
+  return token === undefined ? undefined : `${authorization?.type ?? 'Bearer'} ${token.trim()}`;
+}
+
+export function tlsOptionsOf(tls: TlsConfig = {}): ConnectionOptions {
+  return {
+    ca: readSecret(tls.ca, tls.ca_file),
+    cert: readSecret(tls.cert, tls.cert_file),
+    key: readSecret(tls.key, tls.key_file),
+    servername: tls.server_name,
+    minVersion: tls.min_version,
+    rejectUnauthorized: !tls.insecure_skip_verify,
+  };
+}
+
+/** Blanks whatever a server may have echoed of what we sent it. */
+export function redact(
+  text: string,
+  target: Target,
+  sent: Readonly<Record<string, string>>,
+): string {
+  const [scheme, token = ''] = (sent.authorization ?? '').split(' ');
+  const password =
+    scheme === 'Basic' ? Buffer.from(token, 'base64').toString().replace(/^.*?:/s, '') : '';
+  const search = target.readPath.split('?')[1] ?? '';
+  const secrets = [
+    ...Object.values(sent),
+    token,
+    password,
+    search,
+    ...new URLSearchParams(search).values(),
+  ];
+  return secrets
+    .filter((secret) => secret.length >= MIN_REDACTED_LENGTH)
+    .reduce((rest, secret) => rest.replaceAll(secret, '<secret>'), text);
+}

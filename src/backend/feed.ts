@@ -1,0 +1,253 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { CutOptions } from '../chunk/cut.ts';
+import type { Lease } from '../model/budget.ts';
+import type { StringMap } from '../model/config.ts';
+import type { LabelOrder, Labels } from '../model/labels.ts';
+import { type Query, wantsLabelsOnly } from '../model/query.ts';
+import type { Samples } from '../model/samples.ts';
+import type { Chunk } from '../model/series.ts';
+import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
+import type { Backend } from './backend.ts';
+import { Doubts } from './doubts.ts';
+import { asBackendError, BackendError } from './errors.ts';
+import type { Exchange, Receiver } from './exchange.ts';
+import { type LabelRule, Relabeler } from './relabel.ts';
+import { openReply, type Reply } from './reply.ts';
+import type { Stream } from './slots.ts';
+import { type Incoming, Sorter } from './sorter.ts';
+
+const PAUSE_ABOVE_BYTES = 512 * 1024;
+const RESUME_BELOW_BYTES = 128 * 1024;
+/** What the objects around the bytes take. */
+const SERIES_OVERHEAD_BYTES = 256;
+const CHUNK_OVERHEAD_BYTES = 192;
+
+/** One request to one backend, and what to make of its series. */
+export interface Ask {
+  readonly query: Query;
+  readonly rules: readonly LabelRule[];
+  readonly order: LabelOrder;
+  readonly sortAll: boolean;
+  readonly dedup: boolean;
+}
+
+/** What the feeds of one read share. */
+export interface FeedContext {
+  readonly lease: Lease;
+  readonly headers: StringMap;
+  readonly cut: CutOptions;
+  readonly samples: Samples;
+  /** Called when a feed has had data, ended or failed. It must not touch feeds there and then. */
+  readonly notify: (failed: boolean) => void;
+}
+
+/**
+ * A backend's answer as a queue of whole series, relabelled and in output order. It stops reading
+ * while the queue is full. It has ended only if the answer was whole.
+ */
+export class Feed implements Receiver, Stream {
+  readonly startedMs = performance.now();
+  pausedMs: number | undefined;
+  error: BackendError | undefined;
+  receivedBytes = 0;
+  receivedSeries = 0;
+  readonly #backend: Backend;
+  readonly #context: FeedContext;
+  readonly #relabeler: Relabeler;
+  readonly #sorter: Sorter;
+  readonly #doubts: Doubts;
+  readonly #exchange: Exchange;
+  #reply: Reply | undefined;
+  #queue: (Incoming | undefined)[] = [];
+  #next = 0;
+  #queuedBytes = 0;
+  #heldBytes = 0;
+  #draining = false;
+  #complete = false;
+  #closed = false;
+  #idleMs = 0;
+  #hungUpMs: number | undefined;
+
+  constructor(backend: Backend, ask: Ask, context: FeedContext) {
+    this.#backend = backend;
+    this.#context = context;
+    const { series_bytes } = backend.env.config.limits;
+    this.#sorter = new Sorter(ask.order, ask.sortAll, series_bytes, (series) => {
+      this.#queue.push(series);
+      this.#queuedBytes += series.bytes;
+    });
+    this.#doubts = new Doubts(backend, (error) =>
+      error ? this.fail(error) : context.notify(false),
+    );
+    this.#relabeler = new Relabeler(ask.rules, (rule, value) => {
+      if (value !== '' && rule.ownDisturbs) this.#sorter.holdAll = true;
+      this.#doubts.saw(rule.name, value);
+    });
+
+    const { readPath } = backend.client.target;
+    const keepsReplicas = !ask.dedup && backend.identity?.kind === 'gateway';
+    // Streams come with all their chunks even where only labels are wanted.
+    const body = encodeRequest(
+      ask.query,
+      wantsLabelsOnly(ask.query) ? ['samples'] : ['streamed', 'samples'],
+    );
+    const path = keepsReplicas
+      ? `${readPath}${readPath.includes('?') ? '&' : '?'}dedup=false`
+      : readPath;
+    const headers = { ...context.headers, ...REQUEST_HEADERS };
+    backend.slots.requested(this);
+    this.#exchange = backend.client.send({ method: 'POST', path, headers, body }, this);
+  }
+
+  /** The next series, if it has come. */
+  get head(): Incoming | undefined {
+    return this.#doubts.pending || this.#next === this.#queue.length
+      ? undefined
+      : this.#queue[this.#next];
+  }
+
+  /** Whether every series has been taken. */
+  get ended(): boolean {
+    return this.#complete && !this.#doubts.pending && this.#next === this.#queue.length;
+  }
+
+  get answered(): boolean {
+    return this.#reply !== undefined;
+  }
+
+  get streamed(): boolean {
+    return this.#reply?.streamed ?? false;
+  }
+
+  /** The answer is all here, and any further wait is our own decoding. */
+  get downloaded(): boolean {
+    return this.#hungUpMs !== undefined;
+  }
+
+  /** How long the backend has been at it, less the time that we kept it waiting. */
+  activeMs(nowMs: number): number {
+    return (this.#hungUpMs ?? this.pausedMs ?? nowMs) - this.startedMs - this.#idleMs;
+  }
+
+  shift(): void {
+    const bytes = this.#queue[this.#next]?.bytes ?? 0;
+    this.#queue[this.#next++] = undefined;
+    if (this.#next >= 1024 && 2 * this.#next >= this.#queue.length) {
+      this.#queue = this.#queue.slice(this.#next);
+      this.#next = 0;
+    }
+    this.#queuedBytes -= bytes;
+    this.#hold(-bytes);
+    if (this.#queuedBytes < RESUME_BELOW_BYTES) this.#resume();
+  }
+
+  drain(): void {
+    this.#draining = true;
+    this.#resume();
+  }
+
+  /** Cancels the request if it is running, and lets go of all that the feed holds. */
+  close(): void {
+    if (this.#closed) return;
+    this.#hangUp();
+    this.#hold(-this.#heldBytes);
+    this.#closed = true;
+    this.#complete = false;
+    this.#queue = [];
+    this.#next = 0;
+    this.#sorter.clear();
+  }
+
+  fail(error: BackendError): void {
+    if (this.#closed) return;
+    // Labels that changed since we last asked are no fault of the backend's.
+    const isStale = error.fault === 'order' && this.#doubts.arose;
+    this.error = isStale ? new BackendError('labels', error.message, { blameless: true }) : error;
+    this.close();
+    this.#context.notify(true);
+  }
+
+  onStart(_status: number, headers: IncomingHttpHeaders): void {
+    const { cut, samples } = this.#context;
+    this.#backend.slots.answered(this);
+    this.#backend.health.answered(performance.now() - this.startedMs);
+    this.#reply = openReply(headers, {
+      cut,
+      samples,
+      maxFrameBytes: this.#backend.env.config.limits.frame_bytes,
+      hold: (bytes) => this.#hold(bytes),
+      isClosed: () => this.#closed,
+      onSeries: (labels, chunks, bytes) => this.#add(labels, chunks, bytes),
+    });
+    if (!this.#reply.streamed) this.#sorter.holdAll = true;
+  }
+
+  onData(piece: Uint8Array): void {
+    this.receivedBytes += piece.length;
+    this.#reply?.push(piece);
+    if (this.#queuedBytes > PAUSE_ABOVE_BYTES) {
+      this.#draining &&= this.#backend.slots.wantsDrain;
+      if (!this.#draining) {
+        this.pausedMs ??= performance.now();
+        this.#exchange.pause();
+      }
+    }
+    this.#context.notify(false);
+  }
+
+  onEnd(): void {
+    const decoding = this.#reply?.end();
+    this.#hangUp();
+    if (decoding)
+      decoding.then(() => this.#finish()).catch((error) => this.fail(asBackendError(error)));
+    else this.#finish();
+  }
+
+  onError(error: BackendError): void {
+    this.fail(error);
+  }
+
+  #add(received: Labels, chunks: Chunk[], wireBytes: number): void {
+    const labels = this.#relabeler.apply(received);
+    if (!labels || this.#closed) return;
+    const bytes = wireBytes + SERIES_OVERHEAD_BYTES + CHUNK_OVERHEAD_BYTES * chunks.length;
+    this.#hold(bytes);
+    this.receivedSeries++;
+    this.#sorter.push({
+      labels,
+      chunks,
+      variant: this.#relabeler.variant,
+      twins: undefined,
+      bytes,
+    });
+  }
+
+  #finish(): void {
+    if (this.#closed) return;
+    this.#sorter.end();
+    this.#complete = true;
+    this.#context.notify(false);
+  }
+
+  #hold(bytes: number): void {
+    if (this.#closed) return;
+    this.#context.lease.add(bytes);
+    this.#heldBytes += bytes;
+  }
+
+  #resume(): void {
+    if (this.pausedMs === undefined) return;
+    this.#idleMs += performance.now() - this.pausedMs;
+    this.pausedMs = undefined;
+    this.#exchange.resume();
+  }
+
+  #hangUp(): void {
+    if (this.#hungUpMs !== undefined) return;
+    this.#hungUpMs = this.pausedMs ?? performance.now();
+    this.pausedMs = undefined;
+    this.#exchange.cancel();
+    this.#backend.slots.closed(this);
+    this.#backend.metrics.requested(this.activeMs(0) / 1000, this.receivedBytes);
+  }
+}

@@ -1,5 +1,6 @@
 import type { MemoryBudget } from '../model/budget.ts';
 import { type Config, DEFAULT_REPLICA_LABELS } from '../model/config.ts';
+import { LimitError } from '../model/errors.ts';
 import { formatLabels, type LabelMap } from '../model/labels.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { BackendMetrics, Telemetry } from '../model/telemetry.ts';
@@ -134,6 +135,8 @@ export class Backend {
     const wasSkipped = this.health.skipped;
     this.health.readFailed(error);
     this.metrics.failed(error.fault);
+    if (error.cause instanceof LimitError && error.cause.limit === 'frame_bytes')
+      this.env.metrics.limitExceeded(error.cause.limit);
     if (error.fault === 'order') this.#sortUntilMs = Date.now() + SORT_FOR_MS;
     const fields = {
       ...this.#fields(),

@@ -61,6 +61,11 @@ export class Group {
       .map(({ backend }) => backend);
   }
 
+  /** With those that have left discovery, whose labels still count. */
+  get known(): Backend[] {
+    return [...this.#listed.values(), ...this.#departed].map(({ backend }) => backend);
+  }
+
   /** Look-ups and first contacts that are under way, and that may change the layout. */
   get isSettling(): boolean {
     if (this.sources.some((source) => !source.targets && source.error === undefined)) return true;

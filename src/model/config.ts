@@ -123,6 +123,38 @@ export interface Config {
   readonly query_url?: ReplicaConfig;
 }
 
+export const CLIENT_AUTH_TYPES = [
+  'NoClientCert',
+  'RequestClientCert',
+  'RequireAnyClientCert',
+  'VerifyClientCertIfGiven',
+  'RequireAndVerifyClientCert',
+] as const;
+
+export interface TlsServerConfig {
+  readonly cert?: string;
+  readonly cert_file?: string;
+  readonly key?: string;
+  readonly key_file?: string;
+  readonly client_ca?: string;
+  readonly client_ca_file?: string;
+  readonly client_auth_type: (typeof CLIENT_AUTH_TYPES)[number];
+  readonly client_allowed_sans?: readonly string[];
+  readonly min_version?: TlsVersion;
+  readonly max_version?: TlsVersion;
+  /** In OpenSSL's spelling. */
+  readonly cipher_suites?: readonly string[];
+  readonly curve_preferences?: readonly string[];
+  readonly prefer_server_cipher_suites?: boolean;
+}
+
+/** The file of --web.config.file, in Prometheus's format. */
+export interface WebConfig {
+  readonly tls_server_config?: TlsServerConfig;
+  readonly http_server_config: { readonly headers: StringMap };
+  readonly basic_auth_users: StringMap;
+}
+
 export const DEFAULT_SAMPLES_PER_CHUNK = 120;
 export const DEFAULT_REPLICA_LABELS: readonly string[] = [
   'prometheus_replica',

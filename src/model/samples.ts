@@ -2,9 +2,11 @@ import { type Histogram, isStaleHistogram, observationCount } from './histogram.
 
 const STALE_NAN_HI = 0x7ff00000;
 const STALE_NAN_LO = 2;
-const INITIAL_CAPACITY = 1024;
+const MIN_CAPACITY = 1024;
+const NONE = new Float64Array(0);
+const NO_WORDS = new Int32Array(0);
 /** Arrays past this size are let go between series, so that one giant does not pin its memory. */
-const KEPT_CAPACITY = 1 << 17;
+const KEPT_CAPACITY = 1 << 14;
 /** A sample's two columns with room to grow, and its place in the index lists of a weave. */
 const BYTES_PER_SAMPLE = 48;
 const BYTES_PER_HISTOGRAM = 320;
@@ -18,14 +20,14 @@ export type Picks = Int32Array;
  */
 export class Samples {
   length = 0;
-  times = new Float64Array(INITIAL_CAPACITY);
+  times = NONE;
   /** For comparing only. A histogram's value is its count. */
-  values = new Float64Array(INITIAL_CAPACITY);
+  values = NONE;
   /**
    * The same memory as two words a value, low then high. JavaScript may rewrite a NaN's payload,
    * and a stale marker is one particular NaN, so values are moved as these.
    */
-  words = new Int32Array(this.values.buffer);
+  words = NO_WORDS;
   /** Set at the indexes of histogram samples; empty where all are floats. */
   histograms: (Histogram | undefined)[] = [];
   #histogramBytes = 0;
@@ -40,7 +42,7 @@ export class Samples {
     this.length = 0;
     this.#histogramBytes = 0;
     if (this.histograms.length > 0) this.histograms = [];
-    if (this.times.length > KEPT_CAPACITY) this.#resize(INITIAL_CAPACITY);
+    if (this.times.length > KEPT_CAPACITY) this.#resize(MIN_CAPACITY);
   }
 
   /** Makes room for `count` more; the caller fills them in and adds to `length`. */
@@ -48,7 +50,7 @@ export class Samples {
     const needed = this.length + count;
     if (needed <= this.times.length) return;
     this.#admit(needed * BYTES_PER_SAMPLE + this.#histogramBytes);
-    this.#resize(Math.max(needed, this.times.length * 2));
+    this.#resize(Math.max(MIN_CAPACITY, needed, this.times.length * 2));
   }
 
   pushBits(timeMs: number, low: number, high: number): void {

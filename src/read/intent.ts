@@ -1,0 +1,76 @@
+import { type Backend, replicaLabelsOf } from '../backend/backend.ts';
+import type { Fleet } from '../backend/fleet.ts';
+import type { Group } from '../backend/group.ts';
+import type { Matcher } from '../model/matchers.ts';
+import type { Query } from '../model/query.ts';
+
+/** What a client may see. */
+export interface Scope {
+  /** Unset: all of them. */
+  readonly groups?: readonly string[];
+  /** Added to every query; nothing that the client sends can lift them. */
+  readonly matchers: readonly Matcher[];
+}
+
+export const FULL_SCOPE: Scope = { matchers: [] };
+
+/** A query as the client means it. */
+export interface Intent {
+  /** Its matchers are those that filter. */
+  readonly query: Query;
+  readonly dedup: boolean;
+  /** Matchers on replica labels, which pick the leader. */
+  readonly leaders: readonly Matcher[];
+  /** Labels that the reader strips from the answer, and that so have no part in its order. */
+  readonly stripped: readonly string[];
+}
+
+export function groupsIn(fleet: Fleet, scope: Scope): readonly Group[] {
+  return fleet.groups.filter(({ config }) => scope.groups?.includes(config.name) ?? true);
+}
+
+/** Whether the query is one of this gateway's own, sent back by a backend that reads through it. */
+export function isEcho({ matchers }: Query, { env: { hop } }: Fleet): boolean {
+  return matchers.some(
+    ({ name, op, value }) => name === hop.name && op === hop.op && value === hop.value,
+  );
+}
+
+export function names(matcher: Matcher, backend: Backend): boolean {
+  return matcher.op === '=' && backend.labels.get(matcher.name) === matcher.value;
+}
+
+export function interpret(query: Query, fleet: Fleet, scope: Scope, dedup: boolean): Intent {
+  const { config } = fleet.env;
+  const { ignore_matchers: ignored } = config;
+  const meant = query.matchers.filter(
+    ({ name, op, value }) => !(op === '=' && Object.hasOwn(ignored, name) && ignored[name](value)),
+  );
+  const replicaLabels = dedup ? replicaLabelsOf(config) : [];
+  const candidates = meant.filter(({ name }) => replicaLabels.includes(name));
+  const backends =
+    candidates.length > 0 ? groupsIn(fleet, scope).flatMap((group) => group.known) : [];
+  const leaders = candidates.filter((matcher) =>
+    backends.some((backend) => names(matcher, backend)),
+  );
+
+  // A Prometheus adds all its external labels as matchers, and that is how it is recognised.
+  const reader = backends.find(
+    (backend) =>
+      leaders.some((matcher) => names(matcher, backend)) &&
+      [...(backend.identity?.external.keys() ?? [])].every((name) =>
+        query.matchers.some((matcher) => matcher.name === name && names(matcher, backend)),
+      ),
+  );
+  return {
+    query: {
+      ...query,
+      matchers: [...meant.filter((matcher) => !leaders.includes(matcher)), ...scope.matchers],
+    },
+    dedup,
+    leaders,
+    stripped: [...(reader?.identity?.external.keys() ?? [])].filter(
+      (name) => !replicaLabels.includes(name),
+    ),
+  };
+}

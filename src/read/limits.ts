@@ -1,0 +1,72 @@
+import type { Limits } from '../model/config.ts';
+import { LimitError } from '../model/errors.ts';
+import { isRegex, predicateOf } from '../model/matchers.ts';
+import { type Query, wantsLabelsOnly } from '../model/query.ts';
+import type { Tally } from '../model/telemetry.ts';
+import { formatDuration } from '../model/units.ts';
+
+/** A quoted stretch, a class, an escape, a repeat count or one character. */
+const REGEX_TOKEN =
+  /\\Q.*?(?:\\E|$)|\[\^?\]?(?:\\.|[^\]])*\]?|\\[pPx]\{[^}]*\}?|\\.|\{(\d+)(?:,(\d*))?\}|./gs;
+/** What Grafana sends for a variable: sound as it stands, and too long to compile for nothing. */
+const LITERALS = /^(?:[\w|:/@=, -]|\.[*+]?|\\[.\-/:])*$/;
+
+/** A pattern's size with its repeats written out, which is what compiling it costs. */
+export function expandedSize(pattern: string): number {
+  const outer: number[] = [];
+  let size = 0;
+  let last = 0;
+  for (const [token, least, most] of pattern.matchAll(REGEX_TOKEN)) {
+    if (token === '(') {
+      outer.push(size);
+      size = 1;
+    } else if (token === ')') {
+      last = size + 1;
+      size = last + (outer.pop() ?? 0);
+    } else if (least === undefined) {
+      last = token.length;
+      size += last;
+    } else size += last * Math.max(0, Number(most || least) - 1);
+  }
+  return outer.reduce((sum, each) => sum + each, size);
+}
+
+/** Refuses a request before any backend hears of it. */
+export function checkQueries(queries: readonly Query[], limits: Limits): void {
+  if (queries.length > limits.queries) {
+    throw new LimitError('queries', `the request has more than ${limits.queries} queries`);
+  }
+  let regexBytes = 0;
+  for (const query of queries) {
+    const { matchers, range } = query;
+    if (matchers.length > limits.matchers) {
+      throw new LimitError(
+        'matchers',
+        `the request has more than ${limits.matchers} matchers in a query`,
+      );
+    }
+    if (range.endMs - range.startMs > limits.range && !wantsLabelsOnly(query)) {
+      const asked = formatDuration(range.endMs - range.startMs);
+      throw new LimitError(
+        'range',
+        `a range of ${asked} is over the ${formatDuration(limits.range)} allowed`,
+      );
+    }
+    for (const matcher of matchers.filter(isRegex)) {
+      const { value } = matcher;
+      regexBytes += value.length > limits.regex_bytes ? value.length : expandedSize(value);
+      if (!(regexBytes <= limits.regex_bytes)) {
+        const cause = `the request's regular expressions, with their repeats written out, are over the ${limits.regex_bytes} bytes allowed`;
+        throw new LimitError('regex_bytes', cause);
+      }
+      if (!LITERALS.test(value.replace(/^\((.*)\)$/s, '$1'))) predicateOf(matcher);
+    }
+  }
+}
+
+export function checkTally({ series, samples }: Tally, limits: Limits): void {
+  if (series > limits.series)
+    throw new LimitError('series', `the answer has more than ${limits.series} series`);
+  if (samples > limits.samples)
+    throw new LimitError('samples', `the answer has more than ${limits.samples} samples`);
+}

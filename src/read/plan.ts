@@ -1,0 +1,164 @@
+import type { Backend } from '../backend/backend.ts';
+import { BackendError } from '../backend/errors.ts';
+import type { Ask } from '../backend/feed.ts';
+import type { Fleet } from '../backend/fleet.ts';
+import type { Group } from '../backend/group.ts';
+import type { ReplicaSet, Strangers } from '../backend/sets.ts';
+import { formatName } from '../model/labels.ts';
+import type { Query } from '../model/query.ts';
+import { ALL_TIME, intersect, isEmpty, resolveMoment, type TimeRange } from '../model/time.ts';
+import { asksFor, findMismatch, shownLabels } from './asks.ts';
+import { groupsIn, type Intent, interpret, names, type Scope } from './intent.ts';
+
+/** How old the knowledge of stored labels may be, where it alone would make an answer empty. */
+const FRESH_MS = 1000;
+
+export interface ReplicaPlan {
+  readonly backend: Backend;
+  readonly asks: readonly Ask[];
+}
+
+/** A set that the read needs a whole answer from. */
+export interface SetPlan {
+  readonly name: string;
+  readonly group: string;
+  readonly optional: boolean;
+  readonly range: TimeRange;
+  /** In the order of leadership. */
+  readonly replicas: readonly ReplicaPlan[];
+  /** Why there are none. */
+  readonly absence?: string;
+}
+
+export interface SkippedSet {
+  readonly name: string;
+  readonly reason: string;
+}
+
+export interface Plan {
+  readonly intent: Intent;
+  readonly sets: SetPlan[];
+  readonly skipped: SkippedSet[];
+  /** Backends that the read would have asked, had they ever answered. */
+  readonly strangers: Backend[];
+  /** Groups whose layout is worth waiting for. */
+  readonly unsettled: Set<Group>;
+  /** Backends that were left out on the strength of their stored labels. */
+  readonly pruned: Backend[];
+}
+
+/** Decides whom to ask for what, after a wait for whatever is about to be learnt and matters. */
+export async function planRead(
+  query: Query,
+  fleet: Fleet,
+  scope: Scope,
+  dedup: boolean,
+): Promise<Plan> {
+  const draw = (): Plan => drawPlan(interpret(query, fleet, scope, dedup), groupsIn(fleet, scope));
+  const plan = draw();
+  const learning: Promise<unknown>[] = [...plan.unsettled].map((group) => group.settle());
+  if (plan.sets.length === 0) {
+    const old = plan.pruned.filter(
+      ({ identified, askedMs }) => identified && performance.now() - askedMs > FRESH_MS,
+    );
+    if (old.length > 0)
+      learning.push(briefly(Promise.all(old.map((backend) => backend.refresh()))));
+  }
+  if (learning.length === 0) return plan;
+  await Promise.all(learning);
+  return draw();
+}
+
+function briefly(work: Promise<unknown>): Promise<unknown> {
+  return Promise.race([work, new Promise((resolve) => setTimeout(resolve, FRESH_MS / 4).unref())]);
+}
+
+function drawPlan(intent: Intent, groups: readonly Group[]): Plan {
+  const plan: Plan = {
+    intent,
+    sets: [],
+    skipped: [],
+    strangers: [],
+    unsettled: new Set(),
+    pruned: [],
+  };
+  const nowMs = Date.now();
+  for (const group of groups) {
+    const { name, min_time, max_time } = group.config;
+    const range = intersect(intent.query.range, {
+      startMs: min_time ? resolveMoment(min_time, nowMs) : ALL_TIME.startMs,
+      endMs: max_time ? resolveMoment(max_time, nowMs) : ALL_TIME.endMs,
+    });
+    if (isEmpty(range)) {
+      plan.skipped.push({ name, reason: 'the range is outside its min_time and max_time' });
+      continue;
+    }
+    const { sets, strangers } = group.layout();
+    for (const set of sets) planSet(plan, group, set, range);
+    for (const each of strangers) planStrangers(plan, group, each, range);
+  }
+  return plan;
+}
+
+function planSet(plan: Plan, { config }: Group, set: ReplicaSet, range: TimeRange): void {
+  const { intent } = plan;
+  const all = [...set.members, ...set.departed];
+  // What one replica stores, its peer may well store too.
+  const stored = (name: string): string[] | undefined =>
+    all.some(({ identity }) => identity?.stored)
+      ? all.flatMap((backend) => backend.storedValues(name))
+      : undefined;
+  const mismatches = all.map((backend) =>
+    findMismatch(shownLabels(backend, intent.dedup), intent.query.matchers, stored),
+  );
+  if (!mismatches.includes(undefined)) {
+    plan.skipped.push({ name: set.name, reason: mismatchReason(mismatches[0] ?? '') });
+    plan.pruned.push(...set.members);
+    return;
+  }
+  const leads = (backend: Backend): number =>
+    Number(intent.leaders.some((matcher) => names(matcher, backend)));
+  const replicas = set.members
+    .filter((_, i) => mismatches[i] === undefined)
+    .sort((a, b) => leads(b) - leads(a))
+    .map((backend) => ({ backend, asks: asksFor(backend, intent, range) }));
+  const absence =
+    replicas.length > 0
+      ? undefined
+      : 'its servers have left discovery, and it stays required for discovery.forget_after';
+  plan.sets.push({
+    name: set.name,
+    group: config.name,
+    optional: config.optional,
+    range,
+    replicas,
+    absence,
+  });
+}
+
+function planStrangers(plan: Plan, group: Group, strangers: Strangers, range: TimeRange): void {
+  const { name, optional } = group.config;
+  const mismatch = findMismatch(strangers.labels, plan.intent.query.matchers, () => []);
+  if (mismatch !== undefined) {
+    if (strangers.missing) plan.skipped.push({ name, reason: mismatchReason(mismatch) });
+    return;
+  }
+  plan.strangers.push(...strangers.backends);
+  // An optional group that is down must not slow every read; it is retried in the background.
+  if ((strangers.missing && !optional) || group.isSettling) plan.unsettled.add(group);
+  if (!strangers.missing) return;
+  const causes = [
+    ...strangers.backends.map((backend) => `${backend.name}: ${silenceOf(backend).message}`),
+    ...group.sources.flatMap(({ name, error }) => (error ? [`${name}: ${error}`] : [])),
+  ];
+  const absence = [strangers.missing, ...causes].join('; ');
+  plan.sets.push({ name, group: name, optional, range, replicas: [], absence });
+}
+
+export function silenceOf({ health }: Backend): BackendError {
+  return new BackendError('labels', health.lastError?.message ?? 'has not answered yet');
+}
+
+function mismatchReason(label: string): string {
+  return `its label ${formatName(label)} cannot match`;
+}

@@ -1,0 +1,194 @@
+import type { Fleet } from '../backend/fleet.ts';
+import { decodeChunk } from '../chunk/decode.ts';
+import { type Chunking, Deduplicator } from '../dedup/deduplicator.ts';
+import type { Lease } from '../model/budget.ts';
+import { type Config, DEFAULT_SAMPLES_PER_CHUNK, type StringMap } from '../model/config.ts';
+import { type Labels, labelValue, orderWithout } from '../model/labels.ts';
+import { matches } from '../model/matchers.ts';
+import { type Query, wantsLabelsOnly } from '../model/query.ts';
+import { Samples } from '../model/samples.ts';
+import type { Chunk, Series } from '../model/series.ts';
+import type { ReadType } from '../model/telemetry.ts';
+import { isEmpty } from '../model/time.ts';
+import type { Admission } from './admission.ts';
+import { FanOut } from './fan-out.ts';
+import { explainEmpty } from './hint.ts';
+import { isEcho, type Scope } from './intent.ts';
+import type { Journal } from './journal.ts';
+import { checkQueries, checkTally } from './limits.ts';
+import { Merge, type ReplicaCopy } from './merge.ts';
+import { setsOverlap } from './overlap.ts';
+import { type Plan, planRead, silenceOf } from './plan.ts';
+import { type Caller, Report } from './report.ts';
+import { SetDownError } from './set-read.ts';
+
+export interface ReadOptions {
+  readonly caller: Caller;
+  readonly type: ReadType;
+  readonly scope: Scope;
+  /** The client's headers that go on to the backends. */
+  readonly headers: StringMap;
+  readonly dedup: boolean;
+}
+
+/** Sees a query from the inside. */
+export interface Inspector {
+  onPlan(plan: Plan): void;
+  onSeries(series: Series, copies: readonly ReplicaCopy[]): void;
+}
+
+/** One client request, from admission to its log line. It keeps the config that it began with. */
+export class Read {
+  readonly config: Config;
+  readonly report: Report;
+  readonly lease: Lease;
+  readonly options: ReadOptions;
+  /** Aborted when the read must stop; the reason says why. */
+  readonly signal: AbortSignal;
+  readonly #abort = new AbortController();
+  readonly #fleet: Fleet;
+  readonly #admission: Admission;
+  readonly #journal: Journal;
+  /** Scratch space, which holds nothing between one series and the next. */
+  readonly #samples = new Samples((bytes) => this.lease.borrow(bytes));
+  #leave: (() => void) | undefined;
+  #fanOut: FanOut | undefined;
+
+  constructor(options: ReadOptions, fleet: Fleet, admission: Admission, journal: Journal) {
+    this.options = options;
+    this.config = fleet.env.config;
+    this.report = new Report(options.caller, options.type);
+    this.lease = fleet.env.budget.lease((error) => this.abort(error));
+    this.signal = this.#abort.signal;
+    this.#fleet = fleet;
+    this.#admission = admission;
+    this.#journal = journal;
+    fleet.env.metrics.readStarted();
+  }
+
+  /** Takes note of the request's queries, and throws if they break a limit. */
+  accept(queries: readonly Query[]): void {
+    this.report.queries = queries;
+    checkQueries(queries, this.config.limits);
+  }
+
+  /** Waits for admission the first time. */
+  async plan(query: Query): Promise<Plan> {
+    this.#leave ??= await this.#admission.enter(this.config, this.signal);
+    const plan = await planRead(query, this.#fleet, this.options.scope, this.options.dedup);
+    this.signal.throwIfAborted();
+    for (const backend of plan.strangers) this.report.backendAbsent(backend, silenceOf(backend));
+    return plan;
+  }
+
+  /** The answer to one query, as a `SeriesStream`. */
+  async *series(query: Query, inspector?: Inspector): AsyncGenerator<readonly Series[]> {
+    // Before admission: the read that set off an echo is holding a slot and waiting for it.
+    if (query.matchers.length === 0 || isEmpty(query.range) || isEcho(query, this.#fleet)) return;
+    const { tally } = this.report;
+    const seriesBefore = tally.series;
+    for (let mayReplan = true; ; mayReplan = false) {
+      const plan = await this.plan(query);
+      inspector?.onPlan(plan);
+      try {
+        yield* this.#merge(plan, inspector);
+      } catch (error) {
+        if (
+          !(
+            mayReplan &&
+            error instanceof SetDownError &&
+            error.outdated &&
+            tally.series === seriesBefore
+          )
+        )
+          throw error;
+        await Promise.all(
+          this.#fleet.backends.map(({ refreshing, identified }) => identified && refreshing),
+        );
+        continue;
+      }
+      if (tally.series === seriesBefore) {
+        this.report.answeredEmpty = true;
+        this.report.hint ??= explainEmpty(plan);
+      }
+      return;
+    }
+  }
+
+  /** Lends out the samples of chunks that have been checked. */
+  withSamples<T>(chunks: readonly Chunk[], use: (samples: Samples) => T): T {
+    try {
+      for (const chunk of chunks) decodeChunk(chunk, this.#samples);
+      return use(this.#samples);
+    } finally {
+      this.#samples.clear();
+    }
+  }
+
+  /** For a read that is waiting for its client, which may be waiting to open another. */
+  giveUpSlot(): void {
+    this.#leave?.();
+  }
+
+  abort(reason: Error): void {
+    this.#abort.abort(reason);
+    this.#fanOut?.close(false);
+  }
+
+  /** Frees all that the read holds and accounts for it. To be called once, however it went. */
+  end(error?: unknown): void {
+    this.#fanOut?.close(false);
+    this.#leave?.();
+    this.lease.release();
+    this.#journal.record(this.report, error, this.config.timeouts.slow_read);
+  }
+
+  async *#merge({ intent, sets }: Plan, inspector?: Inspector): AsyncGenerator<readonly Series[]> {
+    const { config, report, lease, signal, options } = this;
+    const { tally } = report;
+    const samples = this.#samples;
+    const cut = chunkingOf(config, report.type);
+    const fanOut = new FanOut(
+      sets,
+      { lease, headers: options.headers, cut, samples },
+      config.timeouts,
+      report,
+    );
+    this.#fanOut = fanOut;
+    // A backend could be careless with matchers, and a gateway may be told to ignore some.
+    const enforced = options.scope.matchers;
+    const merge = new Merge(fanOut, {
+      order: orderWithout(intent.stripped),
+      deduplicator: wantsLabelsOnly(intent.query)
+        ? undefined
+        : new Deduplicator(intent.query, cut, samples, tally),
+      tally,
+      signal,
+      admit: (labels: Labels) =>
+        enforced.every((matcher) => matches(matcher, labelValue(labels, matcher.name))),
+      onSeries: (series, copies) => {
+        tally.series++;
+        if (setsOverlap(copies)) tally.overlappingSeries++;
+        checkTally(tally, config.limits);
+        inspector?.onSeries(series, copies);
+      },
+    });
+    let whole = false;
+    try {
+      yield* merge.run();
+      whole = true;
+    } finally {
+      fanOut.close(whole);
+    }
+  }
+}
+
+/** The settings for chunks apply only where chunks go out. */
+function chunkingOf({ chunks }: Config, type: ReadType): Chunking {
+  const size = type === 'streamed' ? chunks.samples_per_chunk : undefined;
+  return {
+    samplesPerChunk: size ?? DEFAULT_SAMPLES_PER_CHUNK,
+    maxBytes: type === 'streamed' ? chunks.max_bytes : Infinity,
+    recutAll: size !== undefined,
+  };
+}

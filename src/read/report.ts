@@ -1,0 +1,56 @@
+import type { Backend } from '../backend/backend.ts';
+import type { BackendError } from '../backend/errors.ts';
+import { type GatewayError, LimitError } from '../model/errors.ts';
+import type { Query } from '../model/query.ts';
+import { type ReadType, Tally } from '../model/telemetry.ts';
+import type { SetPlan } from './plan.ts';
+
+/** Who is reading. */
+export interface Caller {
+  readonly address: string;
+  readonly client?: string;
+  readonly requestId: string;
+}
+
+export interface BackendReport {
+  readonly backend: string;
+  readonly bytes: number;
+  readonly error?: string;
+}
+
+/** What has happened in one read so far. */
+export class Report {
+  readonly caller: Caller;
+  readonly startedMs = performance.now();
+  readonly tally = new Tally();
+  readonly backends: BackendReport[] = [];
+  /** The optional groups that are missing from the answer, each with the reason. */
+  readonly missing = new Map<string, string>();
+  type: ReadType;
+  queries: readonly Query[] = [];
+  /** Whether a query was planned and found nothing, and the likely cause. */
+  answeredEmpty = false;
+  hint: string | undefined;
+
+  constructor(caller: Caller, type: ReadType) {
+    this.caller = caller;
+    this.type = type;
+  }
+
+  backendEnded(backend: Backend, bytes: number, error?: BackendError): void {
+    this.backends.push({ backend: backend.name, bytes, error: error?.message });
+    if (error) backend.readFailed(error, this.caller.requestId);
+  }
+
+  /** For a backend that was not asked because it has never answered; that was logged at the time. */
+  backendAbsent(backend: Backend, error: BackendError): void {
+    this.backends.push({ backend: backend.name, bytes: 0, error: error.message });
+    backend.metrics.failed(error.fault);
+  }
+
+  /** Throws the error, unless the read may go on without the set. */
+  setMissed(set: SetPlan, error: GatewayError): void {
+    if (!set.optional || error instanceof LimitError) throw error;
+    this.missing.set(set.group, error.message);
+  }
+}

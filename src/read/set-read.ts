@@ -1,0 +1,80 @@
+import type { Backend } from '../backend/backend.ts';
+import type { BackendError } from '../backend/errors.ts';
+import type { FeedContext } from '../backend/feed.ts';
+import { type GatewayError, LimitError, UnavailableError } from '../model/errors.ts';
+import type { ReplicaPlan, SetPlan } from './plan.ts';
+import { ReplicaRead } from './replica-read.ts';
+
+export interface Failure {
+  readonly backend: Backend;
+  readonly error: BackendError;
+}
+
+/** No replica of a set gave a whole answer. */
+export class SetDownError extends UnavailableError {
+  /** What was known of a backend's labels was out of date, so a new plan may do better. */
+  readonly outdated: boolean;
+
+  constructor(set: SetPlan, failures: readonly Failure[]) {
+    const causes = failures.map(({ backend, error }) => `${backend.name}: ${error.message}`);
+    super(`no whole answer from replica set ${set.name}: ${set.absence ?? causes.join('; ')}`);
+    this.outdated = failures.some(({ error }) => error.fault === 'labels');
+  }
+}
+
+/** A limit that stopped every replica is the read's failure, and not the set's. */
+export function setFailure(set: SetPlan, failures: readonly Failure[]): GatewayError {
+  const causes = failures.map(({ error }) => (error.blameless ? error.cause : undefined));
+  const [first] = causes;
+  const isLimit =
+    first instanceof LimitError && causes.every((cause) => cause instanceof LimitError);
+  return isLimit ? first : new SetDownError(set, failures);
+}
+
+/** The replicas of one set during one query: those being read, and those in reserve. */
+export class SetRead {
+  readonly plan: SetPlan;
+  readonly failures: Failure[] = [];
+  live: ReplicaRead[] = [];
+  readonly #firstRank: number;
+  readonly #context: FeedContext;
+  #reserve: ReplicaPlan[];
+
+  constructor(plan: SetPlan, firstRank: number, context: FeedContext) {
+    this.plan = plan;
+    this.#firstRank = firstRank;
+    this.#context = context;
+    this.#reserve = plan.replicas.filter(({ backend }) => backend.health.skipped);
+    this.#start(plan.replicas.filter(({ backend }) => !backend.health.skipped));
+    if (this.live.length === 0) this.#start(this.#reserve.splice(0));
+  }
+
+  /**
+   * Lets go of the replicas that have failed, and gives them. Where none is left, it calls on the
+   * reserve, which can take over after the last series that went out.
+   */
+  dropFailed(anyWentOut: boolean): ReplicaRead[] {
+    const failed = this.live.filter(({ error }) => error);
+    this.live = this.live.filter((replica) => !failed.includes(replica));
+    let isGapless = true;
+    for (const replica of failed) {
+      const { backend, error } = replica;
+      if (!error) continue;
+      const isFirstFailure = this.failures.every((failure) => failure.backend !== backend);
+      if (error.fault === 'straggler' && isFirstFailure) this.#reserve.push(replica.plan);
+      // A series that came too late may be missing from what went out.
+      if (anyWentOut && (error.fault === 'order' || error.fault === 'labels')) isGapless = false;
+      this.failures.push({ backend, error });
+      replica.close();
+    }
+    if (this.live.length === 0 && isGapless) this.#start(this.#reserve.splice(0));
+    return failed;
+  }
+
+  #start(replicas: readonly ReplicaPlan[]): void {
+    for (const replica of replicas) {
+      const rank = this.#firstRank + this.plan.replicas.indexOf(replica);
+      this.live.push(new ReplicaRead(replica, this.plan, rank, this.#context));
+    }
+  }
+}

@@ -1,0 +1,18 @@
+import { type DestinationStream, pino, stdTimeFunctions } from 'pino';
+import type { Logger } from '../model/telemetry.ts';
+
+export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const;
+export type LogLevel = (typeof LOG_LEVELS)[number];
+
+/** One JSON object a line, on standard error unless told otherwise. */
+export function createLogger(
+  level: LogLevel,
+  fields: Record<string, unknown> = {},
+  destination: DestinationStream = process.stderr,
+): Logger {
+  const formatters = { level: (label: string) => ({ level: label }) };
+  return pino(
+    { level, base: fields, timestamp: stdTimeFunctions.isoTime, formatters },
+    destination,
+  );
+}

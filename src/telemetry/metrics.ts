@@ -1,0 +1,171 @@
+import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+import {
+  type BackendMetrics,
+  FAULTS,
+  type Metrics,
+  OUTCOMES,
+  READ_TYPES,
+} from '../model/telemetry.ts';
+
+export const PREFIX = 'promweave_';
+const SECONDS = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120];
+const LIMITS = [
+  'memory',
+  'concurrent_reads',
+  'request_bytes',
+  'decoded_request_bytes',
+  'queries',
+  'matchers',
+  'regex_bytes',
+  'frame_bytes',
+  'series_bytes',
+  'series',
+  'samples',
+  'range',
+];
+
+/** The metrics that count events. Known series start at 0, so that `rate` sees their first step. */
+export function createMetrics(registry: Registry): Metrics {
+  const registers = [registry];
+  const counter = (name: string, help: string, labelNames: string[] = []): Counter =>
+    new Counter({ name: PREFIX + name, help, labelNames, registers });
+  const seconds = (name: string, help: string, labelNames: string[]): Histogram =>
+    new Histogram({ name: PREFIX + name, help, labelNames, buckets: SECONDS, registers });
+
+  const reads = counter('reads_total', 'Reads that have ended.', ['type', 'outcome']);
+  const duration = seconds(
+    'read_duration_seconds',
+    'Time from a request to the end of its answer.',
+    ['type'],
+  );
+  const inFlight = new Gauge({
+    name: `${PREFIX}reads_in_flight`,
+    help: 'Reads that are running.',
+    registers,
+  });
+  const bytes = counter('response_bytes_total', 'Bytes of answers.', ['type']);
+  const series = counter('series_total', 'Series in answers.');
+  const samples = counter('samples_total', 'Samples in answers.');
+  const chunksPassed = counter(
+    'chunks_passed_total',
+    "Chunks that went out as a backend's own bytes.",
+  );
+  const chunksRecut = counter('chunks_recut_total', 'Chunks that were cut anew.');
+  const filled = counter(
+    'samples_filled_total',
+    "Samples taken from a peer to fill a leader's holes.",
+  );
+  const overlapping = counter(
+    'overlapping_series_total',
+    'Series of which two replica sets had samples for the same time.',
+  );
+  const partial = counter(
+    'partial_reads_total',
+    'Answers that went out without an optional group.',
+    ['group'],
+  );
+  const limited = counter(
+    'limit_exceeded_total',
+    'Reads and backend replies that a limit stopped.',
+    ['limit'],
+  );
+  const denied = counter('access_denied_total', 'Requests refused for their credentials.');
+  const lookups = counter(
+    'discovery_failures_total',
+    'DNS look-ups and file_sd reads that failed.',
+    ['group'],
+  );
+  // Every worker hears of every reload.
+  const reloads = new Counter({ name: `${PREFIX}config_reloads_total`, help: 'Attempts to reload the configuration.', labelNames: ['outcome'], aggregator: 'max', registers });
+  const reloadOk = new Gauge({
+    name: `${PREFIX}config_last_reload_successful`,
+    help: 'Whether the last attempt to load the configuration worked.',
+    aggregator: 'min',
+    registers,
+  });
+
+  const byBackend = ['group', 'backend'];
+  const requests = counter(
+    'backend_requests_total',
+    'Remote-read requests to a backend.',
+    byBackend,
+  );
+  const errors = counter('backend_errors_total', 'Reads to which a backend gave no whole answer.', [
+    ...byBackend,
+    'fault',
+  ]);
+  const latency = seconds(
+    'backend_request_duration_seconds',
+    "A backend's time to answer, less the time that it waited for us.",
+    byBackend,
+  );
+  const received = counter(
+    'backend_received_bytes_total',
+    'Bytes received from a backend.',
+    byBackend,
+  );
+
+  for (const type of READ_TYPES) for (const outcome of OUTCOMES) reads.inc({ type, outcome }, 0);
+  for (const type of READ_TYPES) bytes.inc({ type }, 0);
+  for (const type of READ_TYPES) duration.zero({ type });
+  for (const limit of LIMITS) limited.inc({ limit }, 0);
+  for (const outcome of ['success', 'failure']) reloads.inc({ outcome }, 0);
+  reloadOk.set(1);
+
+  const backends = new Map<string, BackendMetrics>();
+  const addBackend = (key: string, labels: { group: string; backend: string }): BackendMetrics => {
+    for (const each of [partial, lookups]) each.inc({ group: labels.group }, 0);
+    for (const each of [requests, received]) each.inc(labels, 0);
+    for (const fault of FAULTS) errors.inc({ ...labels, fault }, 0);
+    latency.zero(labels);
+    // A read that outlives its backend must not bring the series back.
+    const isCurrent = (): boolean => backends.get(key) === backend;
+    const backend: BackendMetrics = {
+      requested(took, size) {
+        if (!isCurrent()) return;
+        requests.inc(labels);
+        latency.observe(labels, took);
+        received.inc(labels, size);
+      },
+      failed(fault) {
+        if (isCurrent()) errors.inc({ ...labels, fault });
+      },
+      forget() {
+        backends.delete(key);
+        for (const each of [requests, received, latency]) each.remove(labels);
+        for (const fault of FAULTS) errors.remove({ ...labels, fault });
+      },
+    };
+    backends.set(key, backend);
+    return backend;
+  };
+
+  return {
+    readStarted: () => inFlight.inc(),
+    readEnded(type, outcome, took, tally) {
+      inFlight.dec();
+      reads.inc({ type, outcome });
+      duration.observe({ type }, took);
+      bytes.inc({ type }, tally.bytes);
+      series.inc(tally.series);
+      samples.inc(tally.samples);
+      filled.inc(tally.samplesFilled);
+      overlapping.inc(tally.overlappingSeries);
+      if (type !== 'streamed') return;
+      chunksPassed.inc(tally.chunksPassed);
+      chunksRecut.inc(tally.chunksRecut);
+    },
+    groupMissed: (group) => partial.inc({ group }),
+    limitExceeded: (limit) => limited.inc({ limit }),
+    accessDenied: () => denied.inc(),
+    discoveryFailed: (group) => lookups.inc({ group }),
+    reloaded(ok) {
+      reloads.inc({ outcome: ok ? 'success' : 'failure' });
+      reloadOk.set(Number(ok));
+    },
+    backend(group, backend) {
+      const key = JSON.stringify([group, backend]);
+      return backends.get(key) ?? addBackend(key, { group, backend });
+    },
+  };
+}

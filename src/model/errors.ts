@@ -1,4 +1,4 @@
-export type ErrorStatus = 400 | 401 | 403 | 404 | 413 | 422 | 501 | 502 | 503;
+export type ErrorStatus = 400 | 401 | 403 | 404 | 413 | 422 | 500 | 501 | 502 | 503;
 
 /** A failure whose message is fit for the client: it names the cause and holds no secret. */
 export class GatewayError extends Error {

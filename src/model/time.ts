@@ -28,6 +28,17 @@ export function resolveMoment(moment: Moment, nowMs: number): number {
   return moment.relative ? nowMs + moment.ms : moment.ms;
 }
 
+/** The time that a group holds data for. */
+export function coveredRange(
+  bounds: { min_time?: Moment; max_time?: Moment },
+  nowMs: number,
+): TimeRange {
+  return {
+    startMs: bounds.min_time ? resolveMoment(bounds.min_time, nowMs) : ALL_TIME.startMs,
+    endMs: bounds.max_time ? resolveMoment(bounds.max_time, nowMs) : ALL_TIME.endMs,
+  };
+}
+
 /** RFC 3339, or the bare number where a date cannot hold it. */
 export function formatTime(ms: number): string {
   const date = new Date(ms);

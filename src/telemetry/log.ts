@@ -1,8 +1,5 @@
 import { type DestinationStream, pino, stdTimeFunctions } from 'pino';
-import type { Logger } from '../model/telemetry.ts';
-
-export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const;
-export type LogLevel = (typeof LOG_LEVELS)[number];
+import type { Logger, LogLevel } from '../model/telemetry.ts';
 
 /** One JSON object a line, on standard error unless told otherwise. */
 export function createLogger(

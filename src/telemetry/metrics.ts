@@ -76,7 +76,13 @@ export function createMetrics(registry: Registry): Metrics {
     ['group'],
   );
   // Every worker hears of every reload.
-  const reloads = new Counter({ name: `${PREFIX}config_reloads_total`, help: 'Attempts to reload the configuration.', labelNames: ['outcome'], aggregator: 'max', registers });
+  const reloads = new Counter({
+    name: `${PREFIX}config_reloads_total`,
+    help: 'Attempts to reload the configuration.',
+    labelNames: ['outcome'],
+    aggregator: 'max',
+    registers,
+  });
   const reloadOk = new Gauge({
     name: `${PREFIX}config_last_reload_successful`,
     help: 'Whether the last attempt to load the configuration worked.',

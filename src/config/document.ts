@@ -1,0 +1,146 @@
+import {
+  type Document,
+  type ErrorCode,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+} from 'yaml';
+import type { z } from 'zod';
+import { UsageError } from '../model/errors.ts';
+
+const MAX_PROBLEMS = 10;
+/** Private-use characters stand in for `${` and `}`, which YAML refuses inside `[...]` and `{...}`. */
+const OPEN = '\ue000';
+const CLOSE = '\ue001';
+
+const QUOTE_IT = 'put a value that has special characters in quotes';
+/** The parser's own messages can quote the file, which may hold secrets. */
+const SYNTAX: Partial<Record<ErrorCode, string>> = {
+  TAB_AS_INDENT: 'YAML is indented with spaces, not tabs',
+  DUPLICATE_KEY: 'this key is set twice',
+  BAD_INDENT: 'check the indentation, and that every [ and { is closed',
+  BLOCK_AS_IMPLICIT_KEY: `check the indentation, or ${QUOTE_IT}`,
+  MULTILINE_IMPLICIT_KEY: 'a key needs a colon and a space behind it',
+  MISSING_CHAR: 'a quote, colon, comma or dash is missing, or the indentation is off',
+  MULTIPLE_DOCS: 'the file must hold one YAML document',
+  BAD_DQ_ESCAPE: 'a backslash in double quotes begins an escape; use single quotes',
+};
+
+export interface SourceFile {
+  readonly path: string;
+  readonly text: string;
+}
+
+type Path = readonly PropertyKey[];
+
+/** Reads YAML or JSON by a schema. Throws a `UsageError` with a line for each problem. */
+export function parseFile<T>(
+  { path, text }: SourceFile,
+  schema: z.ZodType<T>,
+  env: NodeJS.ProcessEnv,
+): T {
+  const lines = new LineCounter();
+  const masked = text.replace(
+    /\$(\$?)\{([A-Za-z_]\w*)\}/g,
+    (_, escaped, name) => `${OPEN}${escaped}${name}${CLOSE}`,
+  );
+  const document = parseDocument(masked, {
+    schema: 'failsafe',
+    customTags: ['null'],
+    merge: true,
+    prettyErrors: false,
+    lineCounter: lines,
+    logLevel: 'error',
+  });
+  const problems: [offset: number, message: string][] = [];
+  const refuseIfAny = (): void => {
+    if (problems.length === 0) return;
+    const all = problems
+      .sort(([a], [b]) => a - b)
+      .map(([offset, message]) => `${path}:${Math.max(1, lines.linePos(offset).line)}: ${message}`);
+    throw new UsageError([...new Set(all)].slice(0, MAX_PROBLEMS).join('\n'));
+  };
+
+  // The first syntax error is the cause of those after it.
+  const [syntax] = [
+    ...document.errors,
+    ...document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED'),
+  ];
+  if (syntax)
+    problems.push([
+      syntax.pos[0],
+      `not valid YAML: ${SYNTAX[syntax.code] ?? `check the indentation, or ${QUOTE_IT}`}`,
+    ]);
+  refuseIfAny();
+
+  visit(document, {
+    Alias(_, node) {
+      if (!node.resolve(document))
+        problems.push([node.range?.[0] ?? 0, `not valid YAML: * begins an alias; ${QUOTE_IT}`]);
+    },
+    Scalar(_, node) {
+      if (typeof node.value !== 'string') return;
+      node.value = node.value.replace(
+        /\ue000(\$?)(\w+)\ue001/g,
+        (_, escaped: string, name: string) => {
+          if (escaped) return `\${${name}}`;
+          if (env[name] === undefined)
+            problems.push([node.range?.[0] ?? 0, `the environment variable ${name} is not set`]);
+          return env[name] ?? '';
+        },
+      );
+    },
+  });
+  refuseIfAny();
+
+  let value: unknown;
+  try {
+    value = document.toJS({ reviver: (_, each) => each ?? undefined, maxAliasCount: 10_000 }) ?? {};
+  } catch {
+    throw new UsageError(`${path}:1: not valid YAML: its aliases or << merges cannot be resolved`);
+  }
+  const result = schema.safeParse(value);
+  if (result.success) return result.data;
+  const { issues } = result.error;
+  // A misspelt key also leaves the right one missing, which is no news.
+  const unknown = issues.filter(({ code }) => code === 'unrecognized_keys');
+  for (const issue of unknown.length > 0 ? unknown : issues) {
+    const keys = issue.code === 'unrecognized_keys' ? [...issue.path, issue.keys[0]] : issue.path;
+    problems.push([
+      offsetOf(document, keys),
+      keys.length > 0 ? `${formatPath(keys)}: ${issue.message}` : issue.message,
+    ]);
+  }
+  refuseIfAny();
+  throw result.error;
+}
+
+/** Where the key is, or the nearest section around where it should be. */
+function offsetOf(document: Document, keys: Path): number {
+  let node: unknown = document.contents;
+  let offset = isNode(node) ? (node.range?.[0] ?? 0) : 0;
+  for (const key of keys) {
+    if (isAlias(node)) node = node.resolve(document);
+    const pair = isMap(node)
+      ? node.items.find((item) => isScalar(item.key) && item.key.value === key)
+      : undefined;
+    const marker = isSeq(node) ? node.items[Number(key)] : pair?.key;
+    if (!isNode(marker)) break;
+    offset = marker.range?.[0] ?? offset;
+    node = pair ? pair.value : marker;
+  }
+  return offset;
+}
+
+function formatPath(keys: Path): string {
+  // `password:secret`, typed without its space, is a key.
+  const parts = keys.map((key) =>
+    typeof key === 'number' ? `[${key}]` : `.${String(key).replace(/[:=].+/s, ':…')}`,
+  );
+  return parts.join('').replace(/^\./, '');
+}

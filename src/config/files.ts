@@ -1,0 +1,65 @@
+import { X509Certificate } from 'node:crypto';
+import { resolve } from 'node:path';
+import { createSecureContext } from 'node:tls';
+import type { z } from 'zod';
+import { messageOf } from '../model/errors.ts';
+import { readSecret } from '../model/secrets.ts';
+import { scalar } from './values.ts';
+
+/** Where the paths in a config file lead. */
+export interface FileKinds {
+  /** Any path, relative to the config file's folder. */
+  readonly path: z.ZodType<string>;
+  /** A file that must be readable now, though it is read again at each use. */
+  readonly file: z.ZodType<string>;
+}
+
+export function fileKinds(folder: string): FileKinds {
+  const locate = (typed: string): string | undefined =>
+    typed === '' ? undefined : resolve(folder, typed);
+  const json = { type: 'string' } as const;
+  return {
+    path: scalar({ expected: 'a path', read: locate, json }),
+    file: scalar({
+      expected: 'the path of a file',
+      read(typed) {
+        const file = locate(typed);
+        readSecret(undefined, file);
+        return file;
+      },
+      json,
+    }),
+  };
+}
+
+type Pem = Partial<Record<`${'cert' | 'key' | 'ca' | 'client_ca'}${'' | '_file'}`, string>>;
+
+/** For `superRefine`: certificates and keys must be PEM, and a pair must belong together. */
+export function checkCertificates(tls: Pem, context: z.RefinementCtx): void {
+  const attempt = (
+    key: 'cert' | 'key' | 'ca' | 'client_ca',
+    use: (pem: string) => unknown,
+    problem: string,
+  ): void => {
+    try {
+      const pem = readSecret(tls[key], tls[`${key}_file`]);
+      if (pem !== undefined) use(pem);
+    } catch (error) {
+      const path = [tls[key] === undefined ? `${key}_file` : key];
+      context.addIssue({ code: 'custom', path, message: `${problem} (${messageOf(error)})` });
+    }
+  };
+  for (const key of ['ca', 'client_ca', 'cert'] as const) {
+    attempt(key, (pem) => new X509Certificate(pem), 'is not a certificate in PEM form');
+  }
+  if (((tls.cert ?? tls.cert_file) === undefined) !== ((tls.key ?? tls.key_file) === undefined)) {
+    context.addIssue({
+      code: 'custom',
+      message: 'a certificate and its key go together; set both cert_file and key_file',
+    });
+  } else {
+    const pair = (key: string): unknown =>
+      createSecureContext({ key, cert: readSecret(tls.cert, tls.cert_file) });
+    attempt('key', pair, 'is not the key of the certificate');
+  }
+}

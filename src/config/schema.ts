@@ -1,0 +1,182 @@
+import { Resolver } from 'node:dns';
+import { isIP } from 'node:net';
+import type { z } from 'zod';
+import type { ClientConfig, Config } from '../model/config.ts';
+import { groupSchema, isFreeHeader, isLabelName, replicaSchema } from './backend-schema.ts';
+import { type FileKinds, fileKinds } from './files.ts';
+import {
+  delay,
+  duration,
+  exclusive,
+  headerValue,
+  integer,
+  limit,
+  list,
+  map,
+  name,
+  pattern,
+  scalar,
+  section,
+  selector,
+  size,
+  suggest,
+  timeout,
+} from './values.ts';
+
+const MIN_CHUNK_BYTES = 32;
+const MIN_MEMORY_BYTES = 1024 * 1024;
+const CLIENT_PROOFS = [
+  'bearer_token',
+  'bearer_token_file',
+  'basic_auth_user',
+  'certificate_name',
+] as const;
+
+const count = limit(integer(0));
+const bytes = limit(size());
+
+const network = scalar({
+  expected: 'an IP address or a network such as 10.0.0.0/8',
+  read(typed) {
+    const [, ip = '', bits = '0'] = /^([^/]+)(?:\/(\d+))?$/.exec(typed) ?? [];
+    return isIP(ip) && Number(bits) <= (isIP(ip) === 4 ? 32 : 128) ? typed : undefined;
+  },
+});
+
+const dnsServer = scalar({
+  expected: 'an IP address, with a port or without',
+  read(typed) {
+    if (/:0+$/.test(typed) && !isIP(typed)) return undefined;
+    new Resolver().setServers([typed]);
+    return typed;
+  },
+});
+
+const forwardedHeader = scalar({
+  expected: 'the name of a header that can be forwarded',
+  read: (typed) =>
+    isFreeHeader(typed) && !/^host$/i.test(typed) ? typed.toLowerCase() : undefined,
+});
+
+function clientSchema({ file }: FileKinds): z.ZodType<ClientConfig> {
+  return section({
+    name: name.describe('Names the client in logs.'),
+    bearer_token: headerValue.refine(Boolean, 'is empty').optional(),
+    bearer_token_file: file.optional(),
+    basic_auth_user: name.optional().describe('A user of basic_auth_users in the web config.'),
+    certificate_name: name
+      .optional()
+      .describe('The common name or a SAN of a verified client certificate.'),
+    groups: list(name).optional().describe('The only groups that it may read.'),
+    matchers: list(selector)
+      .transform((each) => each.flat())
+      .default([])
+      .describe('Added to all that it asks.'),
+  })
+    .superRefine(exclusive(...CLIENT_PROOFS))
+    .refine(
+      (client) => CLIENT_PROOFS.some((key) => client[key]),
+      `set one of: ${CLIENT_PROOFS.join(', ')}`,
+    );
+}
+
+/** The one schema: it validates, gives the defaults and makes the JSON Schema. */
+export function configSchema(folder: string): z.ZodType<Config> {
+  const files = fileKinds(folder);
+  return section({
+    groups: list(groupSchema(files)).refine(
+      (groups) => groups.length > 0,
+      'needs at least one group',
+    ),
+    dedup: section({
+      replica_labels: list(name.refine(isLabelName, 'cannot be a replica label'))
+        .optional()
+        .describe('Removed wherever they appear.'),
+    }).prefault({}),
+    ignore_matchers: map(isLabelName, 'a label name that can be ignored', pattern)
+      .default({})
+      .describe("Equality matchers to drop, as a pattern for each label's value."),
+    chunks: section({
+      samples_per_chunk: integer(1, 65_535)
+        .optional()
+        .describe('Set: every chunk is cut anew to this size.'),
+      max_bytes: limit(size(MIN_CHUNK_BYTES))
+        .prefault('0')
+        .describe('Bounds the chunks that are cut anew.'),
+    }).prefault({}),
+    timeouts: section({
+      read: timeout
+        .prefault('2m')
+        .describe('How long a query waits for the last replica of a set.'),
+      straggler: timeout
+        .prefault('5s')
+        .describe('How long it waits for a replica while a peer is ready.'),
+      client_stall: timeout.prefault('1m').describe('How long a client may go without reading.'),
+      admission: delay.prefault('2s').describe('How long a new read waits for memory or a slot.'),
+      slow_read: delay.prefault('5s').describe('A read this slow is logged at info.'),
+      keep_alive: timeout
+        .prefault('11m')
+        .describe("How long an idle client connection stays open; keep it above the proxy's."),
+      shutdown_delay: delay.prefault('3s').describe('How long new reads are served after SIGTERM.'),
+      shutdown: delay.prefault('2m').describe('How long running reads then have to finish.'),
+    }).prefault({}),
+    limits: section({
+      memory: limit(size(MIN_MEMORY_BYTES))
+        .optional()
+        .describe("For all that reads buffer. Unset: follows the container's limit."),
+      concurrent_reads: count.prefault('512'),
+      request_bytes: bytes.prefault('32MiB'),
+      decoded_request_bytes: bytes.prefault('32MiB'),
+      queries: count.prefault('1000'),
+      matchers: count.prefault('1000'),
+      regex_bytes: bytes.prefault('256KiB'),
+      frame_bytes: bytes.prefault('64MiB'),
+      series_bytes: bytes.prefault('256MiB'),
+      series: count.prefault('0'),
+      samples: count.prefault('0'),
+      range: limit(duration).prefault('0'),
+    }).prefault({}),
+    discovery: section({
+      refresh_interval: timeout
+        .prefault('15s')
+        .describe("How often DNS names and backends' labels are looked up."),
+      forget_after: duration
+        .prefault('1h')
+        .describe('How long a set stays required after its servers left discovery.'),
+      dns_servers: list(dnsServer).optional().describe("Unset: the system's."),
+    }).prefault({}),
+    clients: list(clientSchema(files)).default([]).describe('Who may read, and what.'),
+    forward_headers: list(forwardedHeader)
+      .default([])
+      .describe("Clients' headers that go on to backends."),
+    trusted_proxies: list(network).default([]).describe('Whose X-Forwarded-For is believed.'),
+    query_url: replicaSchema(files)
+      .refine(({ url }) => url.lookup === 'none', 'expected the URL of one server')
+      .optional()
+      .describe('A Prometheus that reads through this gateway; PromQL queries are passed to it.'),
+  }).superRefine(checkNames, { when: ({ issues }) => issues.length === 0 });
+}
+
+function checkNames({ groups, clients }: Config, context: z.RefinementCtx): void {
+  const complain = (path: (string | number)[], message: string): void =>
+    context.addIssue({ code: 'custom', path, message });
+  const names = groups.map((group) => group.name);
+  names.forEach((each, i) => {
+    if (names.indexOf(each) < i)
+      complain(['groups', i, 'name'], `another group is named "${each}"; give each its own name`);
+  });
+  clients.forEach((client, i) => {
+    client.groups?.forEach((group, j) => {
+      if (!names.includes(group))
+        complain(
+          ['clients', i, 'groups', j],
+          `no group is named "${group}"; ${suggest(group, names)}`,
+        );
+    });
+    for (const key of ['name', ...CLIENT_PROOFS] as const) {
+      const isTaken =
+        client[key] && clients.slice(0, i).some((other) => other[key] === client[key]);
+      if (isTaken) complain(['clients', i, key], 'is the same as that of another client');
+    }
+  });
+}

@@ -1,0 +1,87 @@
+import { readFileSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { parseAddress } from '../model/address.ts';
+import type { Config, WebConfig } from '../model/config.ts';
+import { messageOf, UsageError } from '../model/errors.ts';
+import { decodeText } from '../model/text.ts';
+import { parseFile, type SourceFile } from './document.ts';
+import { configSchema } from './schema.ts';
+import { webSchema } from './web-schema.ts';
+
+/** What the flags say about where the settings are. */
+export interface SettingsFlags {
+  readonly configFile?: string;
+  readonly webConfigFile?: string;
+  readonly backends: readonly string[];
+}
+
+/** The settings as text, which can be handed to a worker. */
+export interface Sources {
+  readonly config?: SourceFile;
+  readonly web?: SourceFile;
+  readonly backends: readonly string[];
+}
+
+export interface Settings {
+  readonly config: Config;
+  readonly web: WebConfig;
+}
+
+export function readSources({ configFile, webConfigFile, backends }: SettingsFlags): Sources {
+  if ((configFile === undefined) === (backends.length === 0)) {
+    throw new UsageError('give either --config.file=FILE, or --backend=URL once for each replica');
+  }
+  const read = (flag: string, path: string | undefined): SourceFile | undefined => {
+    if (path === undefined) return undefined;
+    try {
+      return { path, text: decodeText(readFileSync(path), path) };
+    } catch (error) {
+      throw error instanceof UsageError
+        ? error
+        : new UsageError(`cannot read ${flag}=${path}: ${messageOf(error)}`);
+    }
+  };
+  return {
+    config: read('--config.file', configFile),
+    web: read('--web.config.file', webConfigFile),
+    backends,
+  };
+}
+
+export function parseSettings(sources: Sources, env: NodeJS.ProcessEnv = process.env): Settings {
+  const { config: file, web: webFile } = sources;
+  const config = file
+    ? parseFile(file, configSchema(dirname(file.path)), env)
+    : configOf(sources.backends);
+  const web = webFile
+    ? parseFile(webFile, webSchema(dirname(webFile.path)), env)
+    : webSchema('.').parse({});
+  return { config, web };
+}
+
+/** A binding to a user or a certificate that can never be recognised would fail without a word. */
+export function checkClients({ config, web }: Settings): void {
+  for (const { name, basic_auth_user: user, certificate_name: certificate } of config.clients) {
+    if (user !== undefined && !Object.hasOwn(web.basic_auth_users, user)) {
+      throw new UsageError(
+        `client "${name}": basic_auth_user "${user}" is not under basic_auth_users in --web.config.file`,
+      );
+    }
+    if (certificate !== undefined && !web.tls_server_config?.client_auth_type.includes('Verify')) {
+      throw new UsageError(
+        `client "${name}": certificate_name needs a client_auth_type that verifies, in --web.config.file`,
+      );
+    }
+  }
+}
+
+/** One group, with every default. */
+export function configOf(backends: readonly string[]): Config {
+  const replicas = backends.flatMap((each) => each.split(/,(?=[\w+]+:\/\/)/));
+  const bad = replicas.findIndex((each) => !parseAddress(each));
+  if (bad >= 0)
+    throw new UsageError(
+      `--backend number ${bad + 1}: expected an address such as http://prometheus:9090`,
+    );
+  return configSchema('.').parse({ groups: [{ replicas }] });
+}

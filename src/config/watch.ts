@@ -1,0 +1,30 @@
+import { messageOf } from '../model/errors.ts';
+import { readSources, type SettingsFlags, type Sources } from './settings.ts';
+
+const LOOK_EVERY_MS = 500;
+
+/**
+ * Calls back when the files' text has changed. Comparing text catches a ConfigMap's symlink swap
+ * and network file systems alike, where watching for events does not. Gives the way to stop.
+ */
+export function watchSources(
+  flags: SettingsFlags,
+  initial: Sources,
+  onChange: () => void,
+): () => void {
+  let reported = JSON.stringify(initial);
+  let seen = reported;
+  const timer = setInterval(() => {
+    const before = seen;
+    try {
+      seen = JSON.stringify(readSources(flags));
+    } catch (error) {
+      seen = messageOf(error);
+    }
+    // The same twice in a row, as half of a file that is being written may well be valid.
+    if (seen !== before || seen === reported) return;
+    reported = seen;
+    onChange();
+  }, LOOK_EVERY_MS).unref();
+  return () => clearInterval(timer);
+}

@@ -1,0 +1,87 @@
+import type { SyntaxNode } from '@lezer/common';
+import { parser } from '@prometheus-io/lezer-promql';
+import { BadRequestError } from './errors.ts';
+import { METRIC_NAME } from './labels.ts';
+import { type Matcher, OPERATORS } from './matchers.ts';
+import { shorten } from './text.ts';
+
+const ESCAPES: Readonly<Record<string, string>> = {
+  a: '\x07',
+  b: '\b',
+  f: '\f',
+  n: '\n',
+  r: '\r',
+  t: '\t',
+  v: '\v',
+  '\\': '\\',
+};
+const STRING_PART =
+  /\\(?:x(\p{AHex}{2})|([0-3][0-7]{2})|u(\p{AHex}{4})|U(\p{AHex}{8})|(.?))|[^\\]+/gsu;
+/** The grammar knows these as keywords, but PromQL takes them for metric names in a selector. */
+const LEADING_NAME = /^\s*([a-zA-Z_:][\w:]*)(?=\s*(?:\{|$))/;
+
+/** A PromQL series selector, such as `up{job="a", "a.b"=~"x.*"}`. Patterns are not compiled. */
+export function parseSelector(text: string): Matcher[] {
+  const refuse = (cause: string): never => {
+    throw new BadRequestError(`the selector ${JSON.stringify(shorten(text, 200))} ${cause}`);
+  };
+  const [lead = '', name] = LEADING_NAME.exec(text) ?? [];
+  const tree = parser.parse(
+    'm'.repeat(Math.sign(lead.length)).padStart(lead.length) + text.slice(lead.length),
+  );
+  tree.iterate({
+    enter: (node) =>
+      node.type.isError ? refuse(`cannot be parsed at character ${node.from + 1}`) : true,
+  });
+  const selector =
+    tree.topNode.getChild('VectorSelector') ??
+    refuse('is not a plain series selector such as up{job="node"}');
+  const textOf = ({ from, to }: SyntaxNode): string => text.slice(from, to);
+  const stringOf = (node: SyntaxNode): string =>
+    unquote(textOf(node)) ?? refuse(`has a broken string at character ${node.from + 1}`);
+
+  const matchers: Matcher[] = [];
+  const leadingName = selector.getChild('Identifier')
+    ? (name ?? textOf(selector.firstChild ?? selector))
+    : undefined;
+  for (let node = selector.getChild('LabelMatchers')?.firstChild; node; node = node.nextSibling) {
+    const [label, operator, value] = [
+      node.firstChild,
+      node.getChild('MatchOp'),
+      node.getChild('StringLiteral'),
+    ];
+    const op = OPERATORS.find((each) => operator && each === textOf(operator));
+    if (node.name === 'QuotedLabelName')
+      matchers.push({ name: METRIC_NAME, op: '=', value: stringOf(node) });
+    else if (label && op && value) {
+      matchers.push({
+        name: label.name === 'LabelName' ? textOf(label) : stringOf(label),
+        op,
+        value: stringOf(value),
+      });
+    }
+  }
+  if (leadingName === undefined) return matchers;
+  if (matchers.some((matcher) => matcher.name === METRIC_NAME))
+    refuse('sets the metric name twice');
+  return [{ name: METRIC_NAME, op: '=', value: leadingName }, ...matchers];
+}
+
+/** Go's string syntax, in which `\x` and octal escapes are bytes. */
+function unquote(literal: string): string | undefined {
+  const [quote] = literal;
+  const body = literal.slice(1, -1);
+  if (literal.length < 2 || !literal.endsWith(quote)) return undefined;
+  if (quote === '`') return body;
+  const parts: Uint8Array[] = [];
+  for (const [part, hex, octal, short, long, char] of body.matchAll(STRING_PART)) {
+    const codePoint = Number.parseInt(short ?? long, 16);
+    if (hex ?? octal)
+      parts.push(Uint8Array.of(hex ? Number.parseInt(hex, 16) : Number.parseInt(octal, 8)));
+    else if (codePoint <= 0x10ffff) parts.push(Buffer.from(String.fromCodePoint(codePoint)));
+    else if (!part.startsWith('\\')) parts.push(Buffer.from(part));
+    else if (char === quote || char in ESCAPES) parts.push(Buffer.from(ESCAPES[char] ?? quote));
+    else return undefined;
+  }
+  return Buffer.concat(parts).toString();
+}

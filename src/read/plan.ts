@@ -6,7 +6,7 @@ import type { Group } from '../backend/group.ts';
 import type { ReplicaSet, Strangers } from '../backend/sets.ts';
 import { formatName } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
-import { ALL_TIME, intersect, isEmpty, resolveMoment, type TimeRange } from '../model/time.ts';
+import { coveredRange, intersect, isEmpty, type TimeRange } from '../model/time.ts';
 import { asksFor, findMismatch, shownLabels } from './asks.ts';
 import { groupsIn, type Intent, interpret, names, type Scope } from './intent.ts';
 
@@ -84,11 +84,8 @@ function drawPlan(intent: Intent, groups: readonly Group[]): Plan {
   };
   const nowMs = Date.now();
   for (const group of groups) {
-    const { name, min_time, max_time } = group.config;
-    const range = intersect(intent.query.range, {
-      startMs: min_time ? resolveMoment(min_time, nowMs) : ALL_TIME.startMs,
-      endMs: max_time ? resolveMoment(max_time, nowMs) : ALL_TIME.endMs,
-    });
+    const { name } = group.config;
+    const range = intersect(intent.query.range, coveredRange(group.config, nowMs));
     if (isEmpty(range)) {
       plan.skipped.push({ name, reason: 'the range is outside its min_time and max_time' });
       continue;

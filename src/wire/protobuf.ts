@@ -125,10 +125,10 @@ export class Writer {
     this.at = pending.length;
   }
 
-  /** Hands over what was written. It is the caller's to keep. */
-  take(): Uint8Array {
-    const piece = this.bytes.subarray(this.#start, this.at);
-    this.#start = this.at;
+  /** Hands over what was written, but for the last `keep` bytes. It is the caller's to keep. */
+  take(keep = 0): Uint8Array {
+    const piece = this.bytes.subarray(this.#start, Math.max(this.#start, this.at - keep));
+    this.#start += piece.length;
     return piece;
   }
 

@@ -1,0 +1,93 @@
+import { Hono } from 'hono';
+import { READ_PATH } from '../model/config.ts';
+import { GatewayError, messageOf } from '../model/errors.ts';
+import { Access } from './access.ts';
+import { callerAddress } from './caller.ts';
+import {
+  type AppContext,
+  type AppEnv,
+  INTERNAL_ERROR,
+  refuseBound,
+  type Services,
+} from './context.ts';
+import { readRoute } from './read-route.ts';
+import { statusApi } from './status-api.ts';
+
+const EXPOSITION_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
+const ERROR_TYPES: Partial<Record<number, string>> = {
+  400: 'bad_data',
+  401: 'unauthorized',
+  403: 'forbidden',
+  404: 'not_found',
+  413: 'bad_data',
+  422: 'execution',
+  500: 'internal',
+};
+
+export function createApp(services: Services): Hono<AppEnv> {
+  const { gateway, routePrefix: prefix, log, metrics } = services;
+  const app = new Hono<AppEnv>({ strict: false });
+  const access = new Access();
+
+  // Before access control, and with the prefix or without: a probe has neither.
+  for (const base of new Set(['', prefix])) {
+    app.get(`${base}/-/healthy`, (c) => c.text('promweave is healthy.\n'));
+    app.get(`${base}/-/ready`, (c) =>
+      services.isReady()
+        ? c.text('promweave is ready.\n')
+        : c.text('promweave is shutting down.\n', 503),
+    );
+  }
+
+  app.use(async (c, next) => {
+    const { incoming } = c.env;
+    try {
+      c.set('client', await access.identify(incoming, gateway.config, services.web()));
+    } catch (error) {
+      metrics.accessDenied();
+      log.info(
+        { caller: callerAddress(incoming, gateway.config), error: messageOf(error) },
+        'access denied',
+      );
+      throw error;
+    }
+    await next();
+  });
+
+  app.post(prefix + READ_PATH, readRoute(gateway));
+  app.all(prefix + READ_PATH, (c) =>
+    c.text('remote read takes POST; use this URL in a remote_read block\n', 405, { allow: 'POST' }),
+  );
+  app.route(`${prefix}/api/v1/status`, statusApi(gateway));
+  app.get(`${prefix}/metrics`, async (c) => {
+    refuseBound(c);
+    return c.body(await services.exposition(), 200, { 'content-type': EXPOSITION_TYPE });
+  });
+
+  app.notFound((c) =>
+    refuse(
+      c,
+      new GatewayError(404, `no such route; remote read is at ${prefix}${READ_PATH}`),
+      prefix,
+    ),
+  );
+  app.onError((error, c) => {
+    if (error instanceof GatewayError) return refuse(c, error, prefix);
+    log.error({ error: error.message, stack: error.stack }, 'unexpected failure');
+    return refuse(c, new GatewayError(500, INTERNAL_ERROR), prefix);
+  });
+  return app;
+}
+
+/** In the JSON API's envelope there, and elsewhere as plain text, which Prometheus shows its user. */
+function refuse(c: AppContext, { status, message }: GatewayError, prefix: string): Response {
+  c.header('x-content-type-options', 'nosniff');
+  if (status === 503) c.header('retry-after', '1');
+  if (status === 401) c.header('www-authenticate', 'Basic realm="promweave"');
+  const isJson = c.req.path.startsWith(`${prefix}/api/v1/`) && c.req.path !== prefix + READ_PATH;
+  if (!isJson) return c.text(`${message}\n`, status);
+  return c.json(
+    { status: 'error', errorType: ERROR_TYPES[status] ?? 'unavailable', error: message },
+    status,
+  );
+}

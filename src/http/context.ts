@@ -1,0 +1,82 @@
+import type { HttpBindings } from '@hono/node-server';
+import type { Context } from 'hono';
+import type { WebConfig } from '../model/config.ts';
+import { BadRequestError, GatewayError } from '../model/errors.ts';
+import type { ReadType, Telemetry } from '../model/telemetry.ts';
+import type { Gateway } from '../read/gateway.ts';
+import { CanceledError } from '../read/journal.ts';
+import type { Read } from '../read/read.ts';
+import { type Client, isBound } from './access.ts';
+import { callerAddress, forwardedHeaders, REQUEST_ID_HEADER, requestId } from './caller.ts';
+
+export interface AppEnv {
+  Bindings: HttpBindings;
+  Variables: { client: Client };
+}
+
+export type AppContext = Context<AppEnv>;
+
+/** What the routes are handed. */
+export interface Services extends Telemetry {
+  readonly gateway: Gateway;
+  /** '' or `/path`. */
+  readonly routePrefix: string;
+  readonly web: () => WebConfig;
+  readonly isReady: () => boolean;
+  readonly exposition: () => Promise<string>;
+}
+
+/** Runs `work` as a read: it stops when the client leaves, and is accounted for however it ends. */
+export async function withRead<T>(
+  c: AppContext,
+  gateway: Gateway,
+  type: ReadType,
+  work: (read: Read) => Promise<T>,
+): Promise<T> {
+  const { incoming, outgoing } = c.env;
+  const client = c.get('client');
+  const id = requestId(incoming);
+  const dedup = c.req.query('dedup') ?? 'true';
+  outgoing.setHeader(REQUEST_ID_HEADER, id);
+  const read = gateway.begin({
+    caller: {
+      address: callerAddress(incoming, gateway.config),
+      client: client.name,
+      requestId: id,
+    },
+    type,
+    scope: client,
+    headers: forwardedHeaders(incoming, gateway.config, id),
+    dedup: !/^(false|0)$/i.test(dedup),
+  });
+  const onClose = (): void => {
+    if (!outgoing.writableFinished) read.abort(new CanceledError('the client went away'));
+  };
+  outgoing.once('close', onClose);
+  try {
+    if (outgoing.destroyed) onClose();
+    if (!/^(true|false|1|0)$/i.test(dedup))
+      throw new BadRequestError('dedup must be true or false');
+    const result = await work(read);
+    read.end();
+    return result;
+  } catch (error) {
+    read.end(error);
+    if (error instanceof GatewayError) throw error;
+    throw new GatewayError(500, error instanceof CanceledError ? error.message : INTERNAL_ERROR);
+  } finally {
+    outgoing.off('close', onClose);
+  }
+}
+
+export const INTERNAL_ERROR = 'internal error; see the gateway log';
+
+/** For routes that show the whole fleet, or that no matcher can be enforced on. */
+export function refuseBound(c: AppContext): void {
+  if (isBound(c.get('client'))) {
+    throw new GatewayError(
+      403,
+      'this route is closed to clients that are bound to groups or matchers',
+    );
+  }
+}

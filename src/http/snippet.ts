@@ -1,0 +1,9 @@
+import { READ_PATH } from '../model/config.ts';
+
+/** What a reading Prometheus needs. Leaving out either setting is the usual cause of empty graphs. */
+export function remoteReadBlock(gatewayUrl: string): string {
+  return `remote_read:
+  - url: ${gatewayUrl}${READ_PATH}
+    read_recent: true
+    filter_external_labels: false`;
+}

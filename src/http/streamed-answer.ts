@@ -1,0 +1,76 @@
+import type { ServerResponse } from 'node:http';
+import { encodeLabels, METRIC_NAME } from '../model/labels.ts';
+import type { Query } from '../model/query.ts';
+import type { Read } from '../read/read.ts';
+import { writeSeriesFrames } from '../wire/chunked.ts';
+import { STREAMED_CONTENT_TYPE, UNFINISHED_FRAME } from '../wire/frames.ts';
+import { Writer } from '../wire/protobuf.ts';
+import { Outlet } from './outlet.ts';
+
+const FLUSH_BYTES = 64 * 1024;
+/** When input runs dry, what there is goes out after this long; most answers are over by then. */
+const FLUSH_AFTER_MS = 5;
+const PLACEHOLDER = { labels: encodeLabels([[METRIC_NAME, 'promweave_read_failed']]), chunks: [] };
+
+/** A STREAMED_XOR_CHUNKS answer, which either ends whole or is visibly cut. */
+export class StreamedAnswer {
+  readonly #outgoing: ServerResponse;
+  readonly #read: Read;
+  readonly #outlet: Outlet;
+  readonly #writer = new Writer(4 * FLUSH_BYTES);
+  /**
+   * HTTP/1.0 cannot tell a killed gateway from a finished one. Keeping back a byte until the end
+   * leaves the last frame unfinished, however the connection is lost.
+   */
+  readonly #keptBack: number;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(outgoing: ServerResponse, read: Read) {
+    this.#outgoing = outgoing;
+    this.#read = read;
+    this.#outlet = new Outlet(outgoing, read, { 'content-type': STREAMED_CONTENT_TYPE });
+    this.#keptBack = outgoing.req.httpVersion === '1.0' ? 1 : 0;
+  }
+
+  /** Throws without having touched the response, if it fails before the first byte. */
+  async send(queries: readonly Query[]): Promise<void> {
+    const writer = this.#writer;
+    try {
+      for (const [index, query] of queries.entries()) {
+        for await (const batch of this.#read.series(query)) {
+          for (const series of batch) writeSeriesFrames(writer, series, index);
+          if (writer.size >= FLUSH_BYTES || this.#outlet.isBlocked) await this.#flush();
+          else this.#timer ??= setTimeout(() => this.#outlet.write(this.#take()), FLUSH_AFTER_MS);
+        }
+      }
+      clearTimeout(this.#timer);
+      await this.#outlet.end([writer.take()]);
+    } catch (error) {
+      clearTimeout(this.#timer);
+      if (this.#outgoing.headersSent) this.cut();
+      throw error;
+    }
+  }
+
+  /** Prometheus 3 reports a failure as an error only after a frame, so there is always one. */
+  cut(): void {
+    if (!this.#outgoing.headersSent) {
+      this.#writer.take();
+      writeSeriesFrames(this.#writer, PLACEHOLDER, 0);
+    }
+    this.#outlet.reset(Buffer.concat([this.#writer.take(), UNFINISHED_FRAME]));
+  }
+
+  async #flush(): Promise<void> {
+    const piece = this.#take();
+    this.#read.lease.add(piece.buffer.byteLength);
+    await this.#outlet.send(piece);
+    this.#read.lease.add(-piece.buffer.byteLength);
+  }
+
+  #take(): Uint8Array {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    return this.#writer.take(this.#keptBack);
+  }
+}

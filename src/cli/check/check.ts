@@ -1,0 +1,114 @@
+import { Registry } from 'prom-client';
+import type { Backend } from '../../backend/backend.ts';
+import { asBackendError, type BackendError } from '../../backend/errors.ts';
+import type { Group } from '../../backend/group.ts';
+import { type ProbeResult, probe } from '../../backend/probe.ts';
+import {
+  checkClients,
+  parseSettings,
+  readSources,
+  type SettingsFlags,
+} from '../../config/settings.ts';
+import type { Config } from '../../model/config.ts';
+import { Gateway } from '../../read/gateway.ts';
+import { createLogger } from '../../telemetry/log.ts';
+import { createMetrics } from '../../telemetry/metrics.ts';
+import { plural, printable } from '../terminal.ts';
+import { findWarnings } from './warnings.ts';
+
+const PROBE_TIMEOUT_MS = 10_000;
+
+type Contact = ProbeResult | BackendError;
+
+function print(line = ''): void {
+  process.stdout.write(`${printable(line)}\n`);
+}
+
+/** Gives the exit code: 1 if anything cannot be read, whatever the warnings. */
+export async function check(flags: SettingsFlags, offline: boolean): Promise<number> {
+  const settings = parseSettings(readSources(flags));
+  if (flags.webConfigFile) checkClients(settings);
+  const { groups } = settings.config;
+  print(
+    `${flags.configFile ?? 'The list of backends'} is valid: ${plural(groups.length, 'group')}.`,
+  );
+  if (!offline) return contactAll(settings.config);
+  for (const { name, replicas, files } of groups) {
+    print(
+      `  ${name}: ${plural(replicas.length, 'address', 'addresses')}, ${plural(files.length, 'file pattern')}`,
+    );
+  }
+  return 0;
+}
+
+async function contactAll(config: Config): Promise<number> {
+  const log = createLogger('error');
+  const gateway = new Gateway(config, {
+    log,
+    metrics: createMetrics(new Registry()),
+    memoryFor: () => Infinity,
+  });
+  const { fleet } = gateway;
+  // The gateway's own timers do not keep a process alive.
+  const alive = setInterval(() => {}, PROBE_TIMEOUT_MS);
+  await Promise.all(fleet.groups.map((group) => group.settle()));
+  const contacts = new Map(
+    await Promise.all(
+      fleet.backends.map(async (backend) => [backend, await contact(backend)] as const),
+    ),
+  );
+
+  const errors = fleet.groups.flatMap((group) => describeGroup(group, contacts));
+  const warnings = findWarnings(fleet);
+  gateway.close();
+  clearInterval(alive);
+  print();
+  for (const warning of warnings) print(`warning: ${warning}`);
+  for (const error of errors) print(`error: ${error}`);
+  print(`${plural(errors.length, 'error')}, ${plural(warnings.length, 'warning')}.`);
+  return errors.length > 0 ? 1 : 0;
+}
+
+async function contact(backend: Backend): Promise<Contact> {
+  await backend.refreshing;
+  if (!backend.identity) return asBackendError(new Error(backend.health.lastError?.message));
+  return probe(backend, PROBE_TIMEOUT_MS).catch(asBackendError);
+}
+
+/** Prints the group, and gives its errors. */
+function describeGroup(group: Group, contacts: ReadonlyMap<Backend, Contact>): string[] {
+  const { name, optional } = group.config;
+  const { sets, strangers } = group.layout();
+  const errors = group.sources.flatMap((source) =>
+    source.error ? [`${source.name}: ${source.error}`] : [],
+  );
+  const describe = (backend: Backend): void => {
+    const found = contacts.get(backend);
+    if (!found || found instanceof Error) {
+      print(`    ${backend.name}  FAILED`);
+      errors.push(`${backend.name}: ${found?.message ?? 'appeared during the check'}`);
+      return;
+    }
+    const { kind, version } = backend.identity ?? {};
+    const software = version
+      ? `${kind === 'gateway' ? 'promweave' : 'version'} ${version}`
+      : 'version unknown';
+    const type = found.responseType === 'streamed' ? 'STREAMED_XOR_CHUNKS' : 'SAMPLES';
+    print(
+      `    ${[backend.name, backend.labelsKey, software, type, `${Math.ceil(found.latencyMs)} ms`].join('  ')}`,
+    );
+  };
+
+  print();
+  print(`group ${name}${optional ? ' (optional)' : ''}`);
+  for (const set of sets) {
+    print(`  set ${set.name}: ${plural(set.members.length, 'replica')}`);
+    set.members.forEach(describe);
+  }
+  for (const { backends, missing } of strangers) {
+    if (backends.length > 0) print('  in no set, as their labels are unknown');
+    backends.forEach(describe);
+    if (missing) errors.push(`group ${name}: ${missing}`);
+  }
+  return errors;
+}

@@ -1,0 +1,66 @@
+import type { Backend } from '../../backend/backend.ts';
+import { SHARD_LABEL } from '../../backend/backend.ts';
+import type { Fleet } from '../../backend/fleet.ts';
+import type { ReplicaSet } from '../../backend/sets.ts';
+import type { GroupConfig } from '../../model/config.ts';
+import { formatLabels, formatName } from '../../model/labels.ts';
+import { coveredRange, intersect, isEmpty } from '../../model/time.ts';
+import { formatDuration } from '../../model/units.ts';
+
+/** The Date header that skew is measured by counts whole seconds. */
+const MAX_SKEW_MS = 3000;
+
+interface Placed {
+  readonly group: GroupConfig;
+  readonly set: ReplicaSet;
+}
+
+/** What commonly goes wrong in a fleet that answers. */
+export function findWarnings(fleet: Fleet): string[] {
+  const sets = fleet.groups.flatMap((group) =>
+    group.layout().sets.map((set) => ({ group: group.config, set })),
+  );
+  const pairs = sets.flatMap((a, i) => sets.slice(i + 1).map((b) => [a, b] as const));
+  const warnings = [
+    ...pairs.map(([a, b]) => (a.group === b.group ? unlistedReplicaLabel(a, b) : overlap(a, b))),
+    ...sets.map(({ set }) => lonely(set)),
+    ...fleet.backends.map(skew),
+  ];
+  return warnings.filter((warning) => warning !== undefined);
+}
+
+function unlistedReplicaLabel({ set: a }: Placed, { set: b }: Placed): string | undefined {
+  const names = [...new Set([...a.labels.keys(), ...b.labels.keys()])];
+  const [name, ...others] = names.filter((each) => a.labels.get(each) !== b.labels.get(each));
+  // Two whole pairs that differ in one label are two regions, not one pair.
+  if (others.length > 0 || name === SHARD_LABEL || (a.members.length > 1 && b.members.length > 1))
+    return undefined;
+  return (
+    `${a.members[0].name} and ${b.members[0].name} differ only in the label ${formatName(name)}, which is not a ` +
+    `replica label, so their series are not deduplicated. If they are replicas, add it to dedup.replica_labels.`
+  );
+}
+
+function overlap(a: Placed, b: Placed): string | undefined {
+  const labels = formatLabels(a.set.labels);
+  const shared = intersect(coveredRange(a.group, Date.now()), coveredRange(b.group, Date.now()));
+  if (labels !== formatLabels(b.set.labels) || isEmpty(shared) || shared.startMs === shared.endMs)
+    return undefined;
+  return (
+    `groups ${a.group.name} and ${b.group.name} have equal labels, ${labels}, and overlap in time, so their series are ` +
+    'woven into one. If they hold different data, give them labels; if one is history, set min_time and max_time.'
+  );
+}
+
+function lonely({ name, members }: ReplicaSet): string | undefined {
+  return members.length === 1
+    ? `set ${name} has only one replica, so nothing fills its holes or covers for it.`
+    : undefined;
+}
+
+function skew({ name, identity }: Backend): string | undefined {
+  const skewMs = identity?.clockSkewMs ?? 0;
+  if (Math.abs(skewMs) <= MAX_SKEW_MS) return undefined;
+  const amount = formatDuration(Math.round(Math.abs(skewMs) / 1000) * 1000);
+  return `clock skew: ${name} is ${amount} ${skewMs > 0 ? 'ahead of' : 'behind'} this machine, which shifts its samples in time.`;
+}

@@ -1,0 +1,91 @@
+import { HttpClient } from '../../backend/client.ts';
+import { makeTarget } from '../../backend/target.ts';
+import { decodeChunk } from '../../chunk/decode.ts';
+import { parseSettings } from '../../config/settings.ts';
+import type { ListenAddress } from '../../http/server.ts';
+import { remoteReadBlock } from '../../http/snippet.ts';
+import type { Query } from '../../model/query.ts';
+import { Samples } from '../../model/samples.ts';
+import { parseSelector } from '../../model/selector.ts';
+import { createLogger } from '../../telemetry/log.ts';
+import { exposeProcess } from '../../telemetry/state.ts';
+import { Instance } from '../instance.ts';
+import { readRemote } from '../remote.ts';
+import { onShutdown } from '../signals.ts';
+import { plural } from '../terminal.ts';
+import { INTERVAL_MS, STORIES } from './history.ts';
+import { startReplica } from './replica.ts';
+
+const SELECTOR = 'node_load1{instance="web-1"}';
+const MINUTE_MS = 60_000;
+const MINUTES = 60;
+const BARS = '▁▂▃▄▅▆▇█';
+
+type Points = readonly (readonly [timeMs: number, value: number])[];
+
+export async function demo(
+  address: ListenAddress | undefined,
+  usual: ListenAddress,
+): Promise<void> {
+  const startedMs = Date.now();
+  const replicas = await Promise.all(STORIES.map((story) => startReplica(story, startedMs)));
+  const instance = new Instance(parseSettings({ backends: replicas.map(({ url }) => url) }), {
+    log: createLogger('warn'),
+  });
+  exposeProcess(instance.registry);
+  onShutdown(() => instance.close());
+  const url = await (address
+    ? instance.listen(address)
+    : instance.listen(usual).catch(() => instance.listen({ ...usual, port: 0 })));
+
+  const query = {
+    range: { startMs: startedMs - MINUTES * MINUTE_MS, endMs: startedMs },
+    matchers: parseSelector(SELECTOR),
+  };
+  const names = [...STORIES.map(({ name }) => `replica ${name}`), 'promweave'];
+  const answers = await Promise.all(
+    [...replicas.map((replica) => replica.url), url].map((each) => pointsOf(each, query)),
+  );
+  const values = answers.flat().map(([, value]) => value);
+  const rows = answers.map((points, i) => {
+    const holes = points.filter(
+      ([timeMs], at) => at > 0 && timeMs - points[at - 1][0] > 1.5 * INTERVAL_MS,
+    );
+    const bars = sparkline(points, query.range.startMs, Math.min(...values), Math.max(...values));
+    return `  ${names[i]}  ${bars}  ${plural(points.length, 'sample')}, ${plural(holes.length, 'hole')}`;
+  });
+
+  process.stdout.write(`Two built-in replicas, each with its own outages, and the gateway in front.
+The last hour of ${SELECTOR}, by remote read from each:
+
+${rows.join('\n')}
+
+To read through the gateway, add this to prometheus.yml:
+
+${remoteReadBlock(url)}
+
+Status page, with these graphs for any selector: ${url}/
+Serving until Ctrl-C.
+`);
+}
+
+async function pointsOf(url: string, query: Query): Promise<Points> {
+  const client = new HttpClient(makeTarget(new URL(url), {}, {}));
+  const samples = new Samples();
+  for await (const { chunks } of readRemote(client, query))
+    for (const chunk of chunks) decodeChunk(chunk, samples);
+  client.close();
+  return Array.from({ length: samples.length }, (_, at) => at)
+    .filter((at) => !samples.isStale(at))
+    .map((at) => [samples.times[at], samples.values[at]]);
+}
+
+/** A bar a minute, and a dot for a minute with no sample. */
+function sparkline(points: Points, startMs: number, least: number, most: number): string {
+  const cells = new Array<string>(MINUTES).fill('·');
+  for (const [timeMs, value] of points) {
+    const minute = Math.min(MINUTES - 1, Math.floor((timeMs - startMs) / MINUTE_MS));
+    cells[minute] = BARS[Math.round(((value - least) / (most - least)) * (BARS.length - 1))];
+  }
+  return cells.join('');
+}

@@ -1,0 +1,113 @@
+#!/usr/bin/env node
+import { Command, Option } from 'commander';
+import type { SettingsFlags } from '../config/settings.ts';
+import type { ListenAddress } from '../http/server.ts';
+import { UsageError } from '../model/errors.ts';
+import { LOG_LEVELS, type LogLevel } from '../model/telemetry.ts';
+import { VERSION } from '../model/version.ts';
+import { collect, parseListenAddress, parseRoutePrefix, parseWorkers } from './flags.ts';
+
+const DEFAULT_LISTEN_ADDRESS = '127.0.0.1:9201';
+
+interface SettingsOptions {
+  'config.file'?: string;
+  'web.config.file'?: string;
+  backend?: string[];
+}
+
+interface ServeOptions extends SettingsOptions {
+  'web.listenAddress': ListenAddress;
+  'web.routePrefix'?: string;
+  'log.level': LogLevel;
+  workers: number;
+}
+
+const program = new Command('promweave')
+  .description('One remote_read target in front of many Prometheus servers.')
+  .version(VERSION)
+  .showHelpAfterError('Add --help for the flags and an example.')
+  .addHelpText('after', example('demo'));
+
+function example(...lines: string[]): string {
+  return `\nExample:\n${lines.map((line) => `  promweave ${line}`).join('\n')}`;
+}
+
+function commandWithSettings(name: string): Command {
+  return program
+    .command(name)
+    .option(
+      '--backend <url>',
+      'a Prometheus server; repeat for each replica, the leader first',
+      collect,
+    )
+    .option('--config.file <file>', 'the YAML configuration, in place of --backend')
+    .option(
+      '--web.config.file <file>',
+      "TLS and basic auth toward clients, in Prometheus's format",
+    );
+}
+
+function settingsFlags(options: SettingsOptions): SettingsFlags {
+  return {
+    configFile: options['config.file'],
+    webConfigFile: options['web.config.file'],
+    backends: options.backend ?? [],
+  };
+}
+
+function listenOption(): Option {
+  return new Option(
+    '--web.listen-address <address>',
+    'host:port, or :port for every interface',
+  ).argParser(parseListenAddress);
+}
+
+// Each command loads only its own code, which keeps start-up quick and the gateway small.
+commandWithSettings('serve')
+  .description('run the gateway')
+  .addOption(
+    listenOption().default(parseListenAddress(DEFAULT_LISTEN_ADDRESS), DEFAULT_LISTEN_ADDRESS),
+  )
+  .option('--web.route-prefix <path>', 'serve every route under this path', parseRoutePrefix)
+  .addOption(
+    new Option('--log.level <level>', 'debug logs every read').choices(LOG_LEVELS).default('info'),
+  )
+  .option('--workers <count>', 'processes to serve with, one for each core to use', parseWorkers, 1)
+  .addHelpText('after', example('serve --backend=http://prom-a:9090 --backend=http://prom-b:9090'))
+  .action(async (options: ServeOptions) => {
+    const { serve } = await import('./serve.ts');
+    await serve({
+      ...settingsFlags(options),
+      listenAddress: options['web.listenAddress'],
+      routePrefix: options['web.routePrefix'] ?? '',
+      logLevel: options['log.level'],
+      workers: options.workers,
+    });
+  });
+
+commandWithSettings('check')
+  .description('validate the configuration, then contact each backend and show the replica sets')
+  .option('--offline', 'contact nothing')
+  .addHelpText('after', example('check --config.file=promweave.yml'))
+  .action(async (options: SettingsOptions & { offline?: boolean }) => {
+    const { check } = await import('./check/check.ts');
+    process.exitCode = await check(settingsFlags(options), options.offline ?? false);
+  });
+
+program
+  .command('demo')
+  .description('run the gateway before two built-in replicas that have holes')
+  .addOption(listenOption().default(undefined, `${DEFAULT_LISTEN_ADDRESS}, or a free port`))
+  .addHelpText('after', example('demo'))
+  .action(async (options: Partial<ServeOptions>) => {
+    const { demo } = await import('./demo/demo.ts');
+    await demo(options['web.listenAddress'], parseListenAddress(DEFAULT_LISTEN_ADDRESS));
+  });
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (!(error instanceof UsageError)) throw error;
+  process.stderr.write(`${error.message.replace(/^/gm, 'promweave: ')}\n`);
+  process.exit(1);
+}

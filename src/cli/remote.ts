@@ -1,0 +1,67 @@
+import type { HttpClient } from '../backend/client.ts';
+import { asBackendError } from '../backend/errors.ts';
+import { openReply, type Reply } from '../backend/reply.ts';
+import { DEFAULT_SAMPLES_PER_CHUNK } from '../model/config.ts';
+import type { Query } from '../model/query.ts';
+import { Samples } from '../model/samples.ts';
+import type { Series } from '../model/series.ts';
+import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
+
+const MAX_FRAME_BYTES = 1024 ** 3;
+const PAUSE_ABOVE_SERIES = 256;
+
+/**
+ * Reads any remote-read endpoint, and yields its series as they come: a long one may come in
+ * parts. Throws a `BackendError` unless the answer is whole.
+ */
+export async function* readRemote(client: HttpClient, query: Query): AsyncGenerator<Series> {
+  const queue: Series[] = [];
+  let reply: Reply | undefined;
+  let outcome: 'whole' | Error | undefined;
+  let wake = (): void => {};
+  const finish = (result: 'whole' | Error): void => {
+    outcome ??= result;
+    wake();
+  };
+  const body = encodeRequest(query, ['streamed', 'samples']);
+  const exchange = client.send(
+    { method: 'POST', path: client.target.readPath, headers: REQUEST_HEADERS, body },
+    {
+      onStart(_, headers) {
+        reply = openReply(headers, {
+          onSeries: (labels, chunks) => queue.push({ labels, chunks }),
+          hold: () => {},
+          isClosed: () => outcome !== undefined,
+          maxFrameBytes: MAX_FRAME_BYTES,
+          cut: { samplesPerChunk: DEFAULT_SAMPLES_PER_CHUNK, maxBytes: Infinity },
+          samples: new Samples(),
+        });
+      },
+      onData(piece) {
+        reply?.push(piece);
+        if (queue.length > PAUSE_ABOVE_SERIES) exchange.pause();
+        wake();
+      },
+      onEnd() {
+        Promise.resolve(reply?.end()).then(
+          () => finish('whole'),
+          (error) => finish(asBackendError(error)),
+        );
+      },
+      onError: finish,
+    },
+  );
+  try {
+    for (;;) {
+      while (queue.length > 0) yield* queue.splice(0);
+      if (outcome === 'whole') return;
+      if (outcome) throw outcome;
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+        exchange.resume();
+      });
+    }
+  } finally {
+    exchange.cancel();
+  }
+}

@@ -1,0 +1,104 @@
+// npm run bench [-- NAME...] [--rounds=9] [--no-prometheus]. See docs/performance.md. Needs Linux.
+import { cpus } from 'node:os';
+import { parseArgs } from 'node:util';
+import { PROMETHEUS, requireTool } from '../test/support/prometheus.ts';
+import { compare, type Results } from './speed/compare.ts';
+import { startFleet } from './speed/data.ts';
+import { within } from './speed/measure.ts';
+import { measureStall, measureThroughput, startReplays } from './speed/replayed.ts';
+import { WORKLOADS, type Workload } from './speed/workloads.ts';
+
+const STREAMED_MIB = 128;
+const STALL_MS = 25;
+const REPLAYED = 'replayed';
+
+const { values: flags, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { rounds: { type: 'string', default: '9' }, 'no-prometheus': { type: 'boolean' } },
+});
+const known = [...WORKLOADS.map(({ name }) => name), REPLAYED];
+const names = positionals.length > 0 ? positionals : known;
+if (!names.every((name) => known.includes(name)) || !(Number(flags.rounds) >= 1)) {
+  console.error(`usage: npm run bench -- [--rounds=N] [--no-prometheus] [${known.join(' | ')}]...`);
+  process.exit(2);
+}
+
+const show = (value: number) => value.toFixed(value < 10 ? 2 : value < 100 ? 1 : 0);
+const row = (...cells: string[]) => console.log(`| ${cells.join(' | ')} |`);
+const verdicts: string[] = [];
+const all = new Map<string, Results>();
+
+function judge(what: string, value: number, most: number) {
+  verdicts.push(`${value <= most ? 'met   ' : 'MISSED'}  ${what}: ${show(value)}, at most ${most}`);
+}
+
+function report({ name, target, type, tenfoldOf }: Workload, results: Results) {
+  const { promweave: ours, relay, prometheus } = results;
+  if (!ours || !relay) return;
+  all.set(name, results);
+  for (const [who, { cpuMs, wallMs, firstByteMs, peakMiB, bytesPerSample }] of Object.entries(
+    results,
+  )) {
+    row(
+      name,
+      who,
+      ...[cpuMs, cpuMs / relay.cpuMs, wallMs, firstByteMs, peakMiB, bytesPerSample].map(show),
+    );
+  }
+  if (target && 'relay' in target)
+    judge(`${name}, CPU / relay's`, ours.cpuMs / relay.cpuMs, target.relay);
+  if (target && 'prometheus' in target && prometheus) {
+    judge(`${name}, CPU / Prometheus's`, ours.cpuMs / prometheus.cpuMs, target.prometheus);
+    judge(`${name}, memory / Prometheus's`, ours.peakMiB / prometheus.peakMiB, target.prometheus);
+  }
+  if (type !== 'samples') judge(`${name}, peak MiB`, ours.peakMiB, STREAMED_MIB);
+  const base = all.get(tenfoldOf ?? '')?.promweave;
+  if (base) judge(`${name}, CPU / that of ${tenfoldOf}`, ours.cpuMs / base.cpuMs, 10);
+}
+
+console.log(
+  `${requireTool(PROMETHEUS, 'prometheus')}\nNode ${process.version}, ${cpus().length} x ${cpus()[0].model}\n`,
+);
+row(
+  'Workload',
+  'Gateway',
+  'CPU ms',
+  '× relay',
+  'Wall ms',
+  'First byte ms',
+  'Peak MiB',
+  'Bytes a sample',
+);
+row('---', '---', ...new Array(6).fill('---:'));
+const chosen = WORKLOADS.filter(({ name }) => names.includes(name));
+for (const data of new Set(chosen.map((workload) => workload.data))) {
+  await within(async (scope) => {
+    const backends = await startFleet(scope, data);
+    for (const workload of chosen.filter((each) => each.data === data)) {
+      // Prometheus has no chunk settings to compare, and Prometheus 2 relays no histograms.
+      const withPrometheus =
+        !flags['no-prometheus'] && !workload.tenfoldOf && !workload.config && !data.histograms;
+      report(workload, await compare(workload, backends, Number(flags.rounds), withPrometheus));
+    }
+  });
+}
+
+if (names.includes(REPLAYED)) {
+  console.log('\nOn replayed backends:');
+  await within(async (scope) => {
+    const backends = await startReplays(scope);
+    for (const type of ['streamed', 'samples'] as const) {
+      const { idleMs, besideMs } = await measureStall(backends, type);
+      console.log(
+        `  p99 of a small read: ${show(idleMs)} ms idle, ${show(besideMs)} ms beside ${type} deep reads`,
+      );
+      judge(`ms added to a small read's p99 by ${type} deep reads`, besideMs - idleMs, STALL_MS);
+    }
+    for (const workers of [1, 2]) {
+      console.log(
+        `  --workers=${workers}: ${show(await measureThroughput(backends, workers))} gappy reads a second`,
+      );
+    }
+  });
+}
+console.log(`\n${verdicts.join('\n')}`);

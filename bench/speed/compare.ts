@@ -1,0 +1,75 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import {
+  type Contender,
+  startPrometheusGateway,
+  startPromweave,
+  startRelay,
+} from './contenders.ts';
+import { bodyOf, cpuMs, peakMiB, quantile, requestOf, timeRead, within } from './measure.ts';
+import { verify } from './verify.ts';
+import type { Workload } from './workloads.ts';
+
+const WARM_UP_ROUNDS = 3;
+/** Lets the work that a read leaves behind, such as collecting garbage, count toward it. */
+const SETTLE_MS = 30;
+
+export interface Figures {
+  readonly cpuMs: number;
+  readonly wallMs: number;
+  readonly firstByteMs: number;
+  readonly peakMiB: number;
+  readonly bytesPerSample: number;
+}
+
+export type Results = Partial<Record<Contender['name'], Figures>>;
+
+async function measureRound({ url, pid }: Contender, request: Uint8Array, repeat: number) {
+  const cpuBefore = cpuMs(pid);
+  const reads = [];
+  for (let i = 0; i < repeat; i++) reads.push(await timeRead(url, request));
+  await sleep(SETTLE_MS);
+  return { cpuMs: (cpuMs(pid) - cpuBefore) / repeat, reads };
+}
+
+/** Fresh processes take turns at one workload. Gives medians for one read. */
+export function compare(
+  workload: Workload,
+  backends: readonly string[],
+  rounds: number,
+  withPrometheus: boolean,
+) {
+  return within(async (scope): Promise<Results> => {
+    const contenders = [
+      await startPromweave(scope, backends, workload.config),
+      await startRelay(scope, backends),
+    ];
+    if (withPrometheus) contenders.push(await startPrometheusGateway(scope, backends));
+    const request = requestOf(workload);
+    const measured = contenders.map(() => []);
+    for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
+      for (const [i, contender] of contenders.entries()) {
+        const result = await measureRound(contender, request, workload.repeat ?? 1);
+        if (round >= 0) measured[i].push(result);
+      }
+    }
+
+    const results: Results = {};
+    for (const [i, { name, url, pid, answer }] of contenders.entries()) {
+      const reads = measured[i].flatMap((round) => round.reads);
+      const median = (rows, key: string) =>
+        quantile(
+          rows.map((row) => row[key]),
+          0.5,
+        );
+      const body = await bodyOf(url, request);
+      results[name] = {
+        cpuMs: median(measured[i], 'cpuMs'),
+        wallMs: median(reads, 'wallMs'),
+        firstByteMs: median(reads, 'firstByteMs'),
+        peakMiB: peakMiB(pid),
+        bytesPerSample: body.length / verify(body, workload, answer),
+      };
+    }
+    return results;
+  });
+}

@@ -1,0 +1,68 @@
+import { readdirSync, readFileSync } from 'node:fs';
+import { Agent } from 'node:http';
+import { finished } from 'node:stream/promises';
+import { openRead, requestMessage } from '../../test/support/client.ts';
+import type { Scope } from '../../test/support/net.ts';
+import { compress } from '../../test/support/protocol.ts';
+import { SELECTOR, START_MS } from './data.ts';
+import type { Workload } from './workloads.ts';
+
+const agent = new Agent({ keepAlive: true, timeout: 2000 });
+
+/** Of all the process's threads, so the garbage collector and the compiler count. */
+export function cpuMs(pid: number) {
+  const ofThread = (thread: string) =>
+    Number.parseInt(readFileSync(`/proc/${pid}/task/${thread}/schedstat`, 'utf8'), 10);
+  return readdirSync(`/proc/${pid}/task`).reduce((sum, thread) => sum + ofThread(thread), 0) / 1e6;
+}
+
+export function peakMiB(pid: number) {
+  return Number(/VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1024;
+}
+
+export function quantile(values: readonly number[], q: number) {
+  return values.toSorted((a, b) => a - b)[
+    Math.min(values.length - 1, Math.floor(q * values.length))
+  ];
+}
+
+export function requestOf({ data, type }: Workload) {
+  return compress(
+    requestMessage({ selector: SELECTOR, startMs: START_MS, endMs: START_MS + data.rangeMs, type }),
+  );
+}
+
+/** One read over a kept connection, to its end. */
+export async function timeRead(
+  url: string,
+  body: Uint8Array,
+  onPiece: (piece: Buffer) => void = () => {},
+) {
+  const startedMs = performance.now();
+  const response = await openRead(url, { body, http: { agent } });
+  let firstByteMs = 0;
+  await finished(
+    response.on('data', (piece) => {
+      firstByteMs ||= performance.now() - startedMs;
+      onPiece(piece);
+    }),
+  );
+  if (response.statusCode !== 200) throw new Error(`${url} answered ${response.statusCode}`);
+  return { wallMs: performance.now() - startedMs, firstByteMs };
+}
+
+export async function bodyOf(url: string, request: Uint8Array) {
+  const pieces: Buffer[] = [];
+  await timeRead(url, request, (piece) => pieces.push(piece));
+  return Buffer.concat(pieces);
+}
+
+/** Ends all that `work` started, however it goes. */
+export async function within<T>(work: (scope: Scope) => Promise<T>) {
+  const cleanUps: (() => unknown)[] = [];
+  try {
+    return await work({ after: (cleanUp) => cleanUps.unshift(cleanUp) });
+  } finally {
+    for (const cleanUp of cleanUps) await cleanUp();
+  }
+}

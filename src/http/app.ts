@@ -2,6 +2,8 @@ import { Hono } from 'hono';
 import { READ_PATH } from '../model/config.ts';
 import { GatewayError, messageOf } from '../model/errors.ts';
 import { Access } from './access.ts';
+import { metadataApi } from './api/metadata.ts';
+import { queryApi } from './api/query.ts';
 import { callerAddress } from './caller.ts';
 import {
   type AppContext,
@@ -10,6 +12,7 @@ import {
   refuseBound,
   type Services,
 } from './context.ts';
+import { pageRoutes } from './page/routes.ts';
 import { readRoute } from './read-route.ts';
 import { statusApi } from './status-api.ts';
 
@@ -59,6 +62,10 @@ export function createApp(services: Services): Hono<AppEnv> {
     c.text('remote read takes POST; use this URL in a remote_read block\n', 405, { allow: 'POST' }),
   );
   app.route(`${prefix}/api/v1/status`, statusApi(gateway));
+  app.route(`${prefix}/api/v1`, metadataApi(gateway));
+  app.route(`${prefix}/api/v1`, queryApi(gateway));
+  app.route(prefix || '/', pageRoutes(services));
+  if (prefix) app.get('/', (c) => c.redirect(`${prefix}/`));
   app.get(`${prefix}/metrics`, async (c) => {
     refuseBound(c);
     return c.body(await services.exposition(), 200, { 'content-type': EXPOSITION_TYPE });

@@ -11,7 +11,14 @@ export interface Logger {
 }
 
 /** `unknown` is a request that failed before its response type was read. */
-export const READ_TYPES = ['streamed', 'samples', 'metadata', 'explain', 'unknown'] as const;
+export const READ_TYPES = [
+  'streamed',
+  'samples',
+  'metadata',
+  'query',
+  'explain',
+  'unknown',
+] as const;
 export type ReadType = (typeof READ_TYPES)[number];
 
 export const OUTCOMES = [

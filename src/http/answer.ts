@@ -1,0 +1,21 @@
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
+import type { ReadType } from '../model/telemetry.ts';
+import type { Gateway } from '../read/gateway.ts';
+import type { Read } from '../read/read.ts';
+import { type AppContext, withRead } from './context.ts';
+
+/** For a read that writes to Node's response itself. A failure after the status cuts the connection. */
+export async function answerAsRead(
+  c: AppContext,
+  gateway: Gateway,
+  type: ReadType,
+  work: (read: Read) => Promise<void>,
+): Promise<Response> {
+  try {
+    await withRead(c, gateway, type, work);
+  } catch (error) {
+    if (!c.env.outgoing.headersSent) throw error;
+    c.env.outgoing.destroy();
+  }
+  return RESPONSE_ALREADY_SENT;
+}

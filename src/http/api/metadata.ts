@@ -1,0 +1,70 @@
+import { type Handler, Hono } from 'hono';
+import { BadRequestError } from '../../model/errors.ts';
+import { decodeLabels } from '../../model/labels.ts';
+import type { Gateway } from '../../read/gateway.ts';
+import { findLabels, findSeries } from '../../read/metadata.ts';
+import type { Read } from '../../read/read.ts';
+import { answerAsRead } from '../answer.ts';
+import type { AppContext, AppEnv } from '../context.ts';
+import { Outlet } from '../outlet.ts';
+import { type Parameters, parametersOf } from './parameters.ts';
+
+const METHODS = ['GET', 'POST'];
+
+type Finder = (
+  c: AppContext,
+  read: Read,
+  parameters: Parameters,
+  warnings: Set<string>,
+) => Promise<readonly unknown[]>;
+
+/** The routes of Prometheus's JSON API that list series and labels. */
+export function metadataApi(gateway: Gateway): Hono<AppEnv> {
+  const listing =
+    (find: Finder): Handler<AppEnv> =>
+    (c) =>
+      answerAsRead(c, gateway, 'metadata', async (read) => {
+        const parameters = await parametersOf(c, read);
+        const warnings = new Set<string>();
+        const found = await find(c, read, parameters, warnings);
+        for (const [group, cause] of read.report.missing)
+          warnings.add(`the optional group ${group} is missing: ${cause}`);
+        if (found.length > parameters.limit) warnings.add('results truncated due to limit');
+        const data = found.slice(0, parameters.limit);
+        const body = JSON.stringify({
+          status: 'success',
+          data,
+          warnings: warnings.size > 0 ? [...warnings] : undefined,
+        });
+        await new Outlet(c.env.outgoing, read, { 'content-type': 'application/json' }).end([
+          Buffer.from(body),
+        ]);
+      });
+
+  const series: Finder = async (_, read, { queries, limit }) => {
+    if (queries[0].matchers.length === 0)
+      throw new BadRequestError('no match[] parameter provided');
+    return (await findSeries(read, queries, limit)).map((labels) =>
+      Object.fromEntries(decodeLabels(labels)),
+    );
+  };
+  const labels: Finder = (c, read, { queries }, warnings) => {
+    const name = c.req.param('name');
+    return findLabels(read, queries, name && unescapeName(name), warnings);
+  };
+  return new Hono<AppEnv>()
+    .on(METHODS, '/series', listing(series))
+    .on(METHODS, '/labels', listing(labels))
+    .on(METHODS, '/label/:name/values', listing(labels));
+}
+
+/** Undoes Prometheus's `U__` escaping, and like it leaves a name alone that is not soundly escaped. */
+function unescapeName(name: string): string {
+  if (!/^U__(?:[^_]|__|_(?:10|0?[0-9a-f])?[0-9a-f]{1,4}_)*$/i.test(name) || name[0] !== 'U')
+    return name;
+  return name
+    .slice(3)
+    .replace(/_([0-9a-f]*)_/gi, (_, code) =>
+      code ? String.fromCodePoint(Number.parseInt(code, 16)) : '_',
+    );
+}

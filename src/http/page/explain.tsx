@@ -1,0 +1,131 @@
+import type { JSX } from 'hono/jsx/jsx-runtime';
+import { plural } from '../../model/display.ts';
+import type { TimeRange } from '../../model/time.ts';
+import { formatBytes } from '../../model/units.ts';
+import type { ExplainedSeries, Line } from '../../read/explain.ts';
+import type { Plan, SetPlan } from '../../read/plan.ts';
+import type { Report } from '../../read/report.ts';
+import type { Inquiry } from './inquiry.ts';
+import { Pill, Table } from './parts.tsx';
+
+export function ExplainSection({ inquiry }: { inquiry: Inquiry }): JSX.Element {
+  const { explanation, report, range, error } = inquiry;
+  const { plan, series, truncated } = explanation;
+  return (
+    <section id="explain">
+      <h2>Explain a read</h2>
+      <form action="./#explain">
+        <label class="wide">
+          Selector
+          <input
+            name="selector"
+            value={inquiry.selector}
+            placeholder='up{job="node"}'
+            spellcheck={false}
+            required
+          />
+        </label>
+        <label>
+          From
+          <input name="start" value={inquiry.start} title="-1h, now, RFC 3339 or Unix seconds" />
+        </label>
+        <label>
+          To
+          <input name="end" value={inquiry.end} title="-1h, now, RFC 3339 or Unix seconds" />
+        </label>
+        <button type="submit">Explain</button>
+      </form>
+      {error && <p class="notice bad">{error}</p>}
+      {[...(report?.missing ?? [])].map(([group, cause]) => (
+        <p class="notice warn">{`Partial: the optional group ${group} is missing; ${cause}`}</p>
+      ))}
+      {report && !error && series.length === 0 && (
+        <p class="notice warn">{`No series matches. ${report.hint ?? ''}`}</p>
+      )}
+      {plan && report && <PlanTable plan={plan} report={report} />}
+      {truncated && (
+        <p class="notice warn">{`Only the first ${plural(series.length, 'series', 'series')} of more. Narrow the selector to see others.`}</p>
+      )}
+      {range && !error && series.map((each) => <SeriesCard series={each} range={range} />)}
+    </section>
+  );
+}
+
+function PlanTable({ plan, report }: { plan: Plan; report: Report }): JSX.Element {
+  return (
+    <Table columns={['Set', 'Decision', 'Why, and what came back']}>
+      {plan.sets.map((set) => (
+        <tr>
+          <td>
+            <code>{set.name}</code>
+          </td>
+          <td>
+            <Pill tone={set.absence ? 'bad' : 'good'}>{set.absence ? 'down' : 'asked'}</Pill>
+          </td>
+          <td>{set.absence ?? <Replies set={set} report={report} />}</td>
+        </tr>
+      ))}
+      {plan.skipped.map(({ name, reason }) => (
+        <tr>
+          <td>
+            <code>{name}</code>
+          </td>
+          <td>
+            <Pill tone="plain">skipped</Pill>
+          </td>
+          <td>{reason}</td>
+        </tr>
+      ))}
+    </Table>
+  );
+}
+
+function Replies({ set, report }: { set: SetPlan; report: Report }): JSX.Element {
+  return (
+    <>
+      <div class="quiet">its labels and its time range can match</div>
+      {set.replicas.map(({ backend }) => {
+        const reply = report.backends.findLast((each) => each.backend === backend.name);
+        return (
+          <div class={reply?.error ? 'problem' : undefined}>
+            <code>{backend.name}</code>{' '}
+            {reply ? (reply.error ?? `sent ${formatBytes(reply.bytes)}`) : 'was not asked'}
+          </div>
+        );
+      })}
+    </>
+  );
+}
+
+function SeriesCard({ series, range }: { series: ExplainedSeries; range: TimeRange }): JSX.Element {
+  const { name, merged, replicas, fills, filled, histograms } = series;
+  return (
+    <figure class="card series" data-range={JSON.stringify(range)}>
+      <figcaption>
+        <code>{name}</code> {histograms && <Pill tone="plain">histogram counts</Pill>}{' '}
+        <Pill tone={filled > 0 ? 'warn' : 'plain'}>
+          {filled > 0 ? `${plural(filled, 'sample')} filled` : 'nothing filled'}
+        </Pill>
+      </figcaption>
+      {replicas.map((line) => (
+        <Plot line={line} />
+      ))}
+      <Plot line={merged} fills={fills} />
+    </figure>
+  );
+}
+
+/** The script draws into it. Only the merged line has `fills`. */
+function Plot({ line, fills }: { line: Line; fills?: readonly TimeRange[] }): JSX.Element {
+  const { name, samples, holes, timesMs, values } = line;
+  return (
+    <div class={fills ? 'line merged' : 'line'}>
+      <div class="legend">
+        <code>{name}</code>
+        <span class="quiet">{`${plural(samples, 'sample')}, ${plural(holes, 'hole')}`}</span>
+        <output />
+      </div>
+      <div class="plot" data-line={JSON.stringify({ timesMs, values, fills })} />
+    </div>
+  );
+}

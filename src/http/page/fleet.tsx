@@ -1,0 +1,168 @@
+import type { JSX } from 'hono/jsx/jsx-runtime';
+import type { Backend } from '../../backend/backend.ts';
+import type { Fleet } from '../../backend/fleet.ts';
+import type { Group } from '../../backend/group.ts';
+import type { ReplicaSet } from '../../backend/sets.ts';
+import { plural } from '../../model/display.ts';
+import { formatTime, type Moment } from '../../model/time.ts';
+import { formatBytes, formatDuration } from '../../model/units.ts';
+import type { Gateway } from '../../read/gateway.ts';
+import { Ago, Chips, formatLatency, Pill, Table, type Tone } from './parts.tsx';
+
+const COLUMNS = ['Replica', 'Health', 'Labels', 'Version', 'First byte', 'Last error'];
+
+function upCount(backends: readonly Backend[]): number {
+  return backends.filter(({ health }) => health.up).length;
+}
+
+function toneOf(up: number, all: number): Tone {
+  if (up === 0) return 'bad';
+  return up < all ? 'warn' : 'good';
+}
+
+export function Summary({ gateway: { fleet, budget } }: { gateway: Gateway }): JSX.Element {
+  const layouts = fleet.groups.map((group) => group.layout());
+  const sets = layouts.flatMap((layout) => layout.sets);
+  const up = sets.filter(({ members }) => upCount(members) > 0).length;
+  const all =
+    sets.length +
+    layouts.flatMap(({ strangers }) => strangers.filter(({ missing }) => missing)).length;
+  const { backends } = fleet;
+  return (
+    <p class="summary">
+      <Pill tone={up < all ? 'bad' : 'good'}>{`${up} of ${plural(all, 'set')} up`}</Pill>
+      <Pill
+        tone={toneOf(upCount(backends), backends.length)}
+      >{`${upCount(backends)} of ${plural(backends.length, 'replica')} up`}</Pill>
+      <Pill tone={budget.pressed ? 'bad' : 'plain'}>
+        {`memory ${formatBytes(budget.used)}${budget.limit < Infinity ? ` of ${formatBytes(budget.limit)}` : ''}`}
+      </Pill>
+    </p>
+  );
+}
+
+export function FleetSection({ fleet }: { fleet: Fleet }): JSX.Element {
+  return (
+    <section id="fleet">
+      <h2>Fleet</h2>
+      <Table columns={COLUMNS}>
+        {fleet.groups.map((group) => (
+          <GroupRows group={group} />
+        ))}
+      </Table>
+    </section>
+  );
+}
+
+function formatMoment({ ms, relative }: Moment): string {
+  return relative ? `now${ms < 0 ? '-' : '+'}${formatDuration(Math.abs(ms))}` : formatTime(ms);
+}
+
+function GroupRows({ group }: { group: Group }): JSX.Element {
+  const { name, optional, min_time, max_time } = group.config;
+  const { sets, strangers } = group.layout();
+  return (
+    <>
+      <tr class="group">
+        <th colspan={COLUMNS.length}>
+          <span class="quiet">group</span> {name} {optional && <Pill tone="plain">optional</Pill>}{' '}
+          {min_time && <Pill tone="plain">from {formatMoment(min_time)}</Pill>}{' '}
+          {max_time && <Pill tone="plain">until {formatMoment(max_time)}</Pill>}
+          {group.sources.map(
+            (source) => source.error && <p class="problem">{`${source.name}: ${source.error}`}</p>,
+          )}
+        </th>
+      </tr>
+      {sets.map((set) => (
+        <SetRows set={set} />
+      ))}
+      {strangers.map(({ backends, missing }) => (
+        <>
+          <tr class="set">
+            <td colspan={COLUMNS.length}>
+              <span class="quiet">in no set until they answer</span>{' '}
+              {missing && <Pill tone="bad">{missing}</Pill>}
+            </td>
+          </tr>
+          {backends.map((backend) => (
+            <ReplicaRow backend={backend} />
+          ))}
+        </>
+      ))}
+    </>
+  );
+}
+
+function SetRows({ set: { labels, members, departed } }: { set: ReplicaSet }): JSX.Element {
+  const up = upCount(members);
+  return (
+    <>
+      <tr class="set">
+        <td colspan={COLUMNS.length}>
+          <span class="quiet">set</span> <Chips labels={labels} />{' '}
+          {up < Math.max(1, members.length) && (
+            <Pill tone={toneOf(up, members.length)}>{`${up} of ${members.length} up`}</Pill>
+          )}
+        </td>
+      </tr>
+      {members.map((backend, i) => (
+        <ReplicaRow backend={backend} leads={i === 0 && members.length > 1} />
+      ))}
+      {departed.map((backend) => (
+        <ReplicaRow backend={backend} departed />
+      ))}
+    </>
+  );
+}
+
+function stateOf({ health }: Backend, departed: boolean): [Tone, string] {
+  if (departed) return ['plain', 'left discovery'];
+  if (health.skipped) return ['bad', 'skipped'];
+  if (health.up) return ['good', 'up'];
+  return health.lastError ? ['bad', 'down'] : ['plain', 'unknown'];
+}
+
+function ReplicaRow({
+  backend,
+  leads = false,
+  departed = false,
+}: {
+  backend: Backend;
+  leads?: boolean;
+  departed?: boolean;
+}): JSX.Element {
+  const { latencyMs, lastError, up } = backend.health;
+  const [tone, state] = stateOf(backend, departed);
+  return (
+    <tr class="replica">
+      <td class="tight">
+        <code>{backend.name}</code> {leads && <span class="quiet">leads</span>}
+      </td>
+      <td>
+        <Pill tone={tone}>{state}</Pill>
+      </td>
+      <td>
+        <Chips
+          labels={
+            new Map(
+              [...backend.labels].filter(
+                ([name]) => !backend.identity || !backend.setLabels.has(name),
+              ),
+            )
+          }
+        />
+      </td>
+      <td>{backend.identity?.version ?? '–'}</td>
+      <td class="tight">{latencyMs === undefined ? '–' : formatLatency(latencyMs)}</td>
+      <td class={up ? 'quiet' : 'problem'}>
+        {lastError ? (
+          <>
+            <Ago atMs={lastError.atMs} />: {lastError.message}
+          </>
+        ) : (
+          '–'
+        )}
+      </td>
+    </tr>
+  );
+}

@@ -1,0 +1,57 @@
+import { BadRequestError, messageOf } from '../../model/errors.ts';
+import { parseTypedTime, TYPED_TIME_HELP } from '../../model/instants.ts';
+import { parseSelector } from '../../model/selector.ts';
+import { isEmpty, type TimeRange } from '../../model/time.ts';
+import { Explanation, explain } from '../../read/explain.ts';
+import type { Gateway } from '../../read/gateway.ts';
+import type { Report } from '../../read/report.ts';
+import { type AppContext, withRead } from '../context.ts';
+
+/** What was typed into the Explain form, and what came of it. */
+export interface Inquiry {
+  readonly selector: string;
+  readonly start: string;
+  readonly end: string;
+  readonly explanation: Explanation;
+  range?: TimeRange;
+  report?: Report;
+  error?: string;
+}
+
+export async function inquire(c: AppContext, gateway: Gateway): Promise<Inquiry> {
+  const { selector = '', start, end } = c.req.query();
+  const inquiry: Inquiry = {
+    selector,
+    start: start || '-1h',
+    end: end || 'now',
+    explanation: new Explanation(),
+  };
+  if (selector.trim() === '') return inquiry;
+  try {
+    const range = rangeOf(inquiry);
+    const query = { range, matchers: parseSelector(selector) };
+    if (query.matchers.length === 0)
+      throw new BadRequestError('the selector needs a metric name or a matcher');
+    inquiry.range = range;
+    await withRead(c, gateway, 'explain', (read) => {
+      inquiry.report = read.report;
+      read.accept([query]);
+      return explain(read, query, inquiry.explanation);
+    });
+  } catch (error) {
+    inquiry.error = messageOf(error);
+  }
+  return inquiry;
+}
+
+function rangeOf({ start, end }: Inquiry): TimeRange {
+  const nowMs = Date.now();
+  const [startMs, endMs] = [start, end].map((text) => {
+    const timeMs = parseTypedTime(text, nowMs);
+    if (timeMs === undefined)
+      throw new BadRequestError(`${TYPED_TIME_HELP}, not ${JSON.stringify(text)}`);
+    return timeMs;
+  });
+  if (isEmpty({ startMs, endMs })) throw new BadRequestError('the range ends before it starts');
+  return { startMs, endMs };
+}

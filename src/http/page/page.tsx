@@ -1,0 +1,69 @@
+import type { JSX } from 'hono/jsx/jsx-runtime';
+import { VERSION } from '../../model/version.ts';
+import type { Gateway } from '../../read/gateway.ts';
+import type { AppContext } from '../context.ts';
+import { remoteReadBlock } from '../snippet.ts';
+import { ExplainSection } from './explain.tsx';
+import { FleetSection, Summary } from './fleet.tsx';
+import { type Inquiry, inquire } from './inquiry.ts';
+import { EmptyReads, TroubledReads } from './reads.tsx';
+
+export async function renderPage(
+  c: AppContext,
+  gateway: Gateway,
+  routePrefix: string,
+): Promise<string> {
+  const inquiry = await inquire(c, gateway);
+  const { protocol, host } = new URL(c.req.url);
+  const scheme = c.req.header('x-forwarded-proto') === 'https' ? 'https:' : protocol;
+  return `<!doctype html>${await (<Page gateway={gateway} inquiry={inquiry} url={`${scheme}//${host}${routePrefix}`} />)}`;
+}
+
+function Page({
+  gateway,
+  inquiry,
+  url,
+}: {
+  gateway: Gateway;
+  inquiry: Inquiry;
+  url: string;
+}): JSX.Element {
+  return (
+    <html lang="en">
+      <head>
+        <meta charset="utf-8" />
+        <meta name="viewport" content="width=device-width, initial-scale=1" />
+        <title>promweave</title>
+        <link rel="icon" href="data:," />
+        <link rel="stylesheet" href="assets/uplot.css" />
+        <link rel="stylesheet" href="assets/page.css" />
+        <script defer src="assets/uplot.js" />
+        <script type="module" src="assets/plots.js" />
+      </head>
+      <body>
+        <header>
+          <h1>
+            <a href="./">promweave</a> <small>{VERSION}</small>
+          </h1>
+          <Summary gateway={gateway} />
+          <a href="metrics">Metrics</a>
+        </header>
+        <main>
+          <FleetSection fleet={gateway.fleet} />
+          <ExplainSection inquiry={inquiry} />
+          <TroubledReads reads={gateway.journal.troubled} />
+          <EmptyReads reads={gateway.journal.empty} />
+          <section id="connect">
+            <h2>Read through this gateway</h2>
+            <pre>{remoteReadBlock(url)}</pre>
+            <p class="quiet">
+              Without <code>read_recent</code> Prometheus does not ask for recent data, and without{' '}
+              <code>filter_external_labels: false</code> it asks only for series with its own
+              external labels.
+            </p>
+          </section>
+        </main>
+      </body>
+    </html>
+  );
+}

@@ -1,0 +1,59 @@
+import type { Child } from 'hono/jsx';
+import type { JSX } from 'hono/jsx/jsx-runtime';
+import { formatName, type LabelMap } from '../../model/labels.ts';
+import { formatTime } from '../../model/time.ts';
+import { formatDuration } from '../../model/units.ts';
+
+export type Tone = 'good' | 'warn' | 'bad' | 'plain';
+
+export function Pill({ tone, children }: { tone: Tone; children: Child }): JSX.Element {
+  return <span class={`pill ${tone}`}>{children}</span>;
+}
+
+export function Chips({ labels }: { labels: LabelMap }): JSX.Element {
+  return (
+    <span class="chips">
+      {[...labels].map(([name, value]) => (
+        <code>{`${formatName(name)}=${JSON.stringify(value)}`}</code>
+      ))}
+    </span>
+  );
+}
+
+export function Table({
+  columns,
+  children,
+}: {
+  columns: readonly string[];
+  children: Child;
+}): JSX.Element {
+  return (
+    <div class="card scroll">
+      <table>
+        <thead>
+          <tr>
+            {columns.map((column) => (
+              <th>{column}</th>
+            ))}
+          </tr>
+        </thead>
+        <tbody>{children}</tbody>
+      </table>
+    </div>
+  );
+}
+
+export function Ago({ atMs }: { atMs: number }): JSX.Element {
+  const largestUnit = /^\d+[a-z]/.exec(
+    formatDuration(Math.max(0, Math.floor((Date.now() - atMs) / 1000)) * 1000),
+  );
+  return (
+    <time datetime={formatTime(atMs)} title={formatTime(atMs)}>
+      {largestUnit?.[0]} ago
+    </time>
+  );
+}
+
+export function formatLatency(ms: number): string {
+  return ms < 1000 ? `${ms.toFixed(ms < 10 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(1)} s`;
+}

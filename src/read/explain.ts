@@ -1,0 +1,154 @@
+import { HOLE, Intervals } from '../dedup/intervals.ts';
+import { formatSeries } from '../model/display.ts';
+import { FormatError } from '../model/errors.ts';
+import { decodeLabels } from '../model/labels.ts';
+import type { Query } from '../model/query.ts';
+import type { Chunk, Series } from '../model/series.ts';
+import type { TimeRange } from '../model/time.ts';
+import type { ReplicaCopy } from './merge.ts';
+import type { Plan } from './plan.ts';
+import type { Read } from './read.ts';
+
+export const MAX_EXPLAINED_SERIES = 10;
+const MAX_EXPLAINED_SAMPLES = 1_000_000;
+/** A line keeps its least and greatest value in each of this many slices of the range. */
+const SLICES = 500;
+const MAX_FILLS = 200;
+
+/** One version of a series, thinned out for a plot. A null value breaks the line. */
+export interface Line {
+  readonly name: string;
+  readonly samples: number;
+  readonly holes: number;
+  readonly timesMs: number[];
+  readonly values: (number | null)[];
+}
+
+export interface ExplainedSeries {
+  readonly name: string;
+  readonly merged: Line;
+  /** In the order of leadership. */
+  readonly replicas: readonly Line[];
+  /** The stretches that came from a peer, and how many samples they hold. */
+  readonly fills: readonly TimeRange[];
+  readonly filled: number;
+  /** Whether its values are the counts of native histograms. */
+  readonly histograms: boolean;
+}
+
+/** Filled in as the read goes, so that it has what there was to see even if the read fails. */
+export class Explanation {
+  plan: Plan | undefined;
+  readonly series: ExplainedSeries[] = [];
+  truncated = false;
+}
+
+/** Runs a query as any reader's, and keeps what the first few series were made from. */
+export async function explain(read: Read, query: Query, into: Explanation): Promise<void> {
+  const onSeries = (series: Series, copies: readonly ReplicaCopy[]): void => {
+    const isFull = into.series.length > 0 && read.report.tally.samples > MAX_EXPLAINED_SAMPLES;
+    if (isFull || into.series.length === MAX_EXPLAINED_SERIES) into.truncated = true;
+    else into.series.push(explainSeries(read, query.range, series, copies));
+  };
+  const onPlan = (plan: Plan): void => {
+    into.plan = plan;
+  };
+  for await (const _ of read.series(query, { onPlan, onSeries })) if (into.truncated) break;
+}
+
+function explainSeries(
+  read: Read,
+  range: TimeRange,
+  series: Series,
+  copies: readonly ReplicaCopy[],
+): ExplainedSeries {
+  const merged = trace(read, 'merged', series.chunks, range, range);
+  const replicas = copies.map(({ replica, variant, chunks, range: own }) => {
+    const name = `${replica.backend.name} ${variant}`.trim();
+    try {
+      return trace(read, name, chunks, own, range);
+    } catch (error) {
+      // The merge never looked at this chunk, so it is no reason to fail.
+      if (error instanceof FormatError) return trace(read, `${name} (corrupt)`, [], own, range);
+      throw error;
+    }
+  });
+
+  const leader = replicas.find(({ allMs }) => allMs.length > 0)?.allMs ?? [];
+  const fills: { startMs: number; endMs: number }[] = [];
+  let filled = 0;
+  let next = 0;
+  merged.allMs.forEach((timeMs, i, all) => {
+    while (leader[next] < timeMs) next++;
+    if (leader[next] === timeMs) return;
+    filled++;
+    const last = fills.at(-1);
+    const endMs = all[i + 1] ?? timeMs;
+    if (last?.endMs === timeMs) last.endMs = endMs;
+    else if (fills.length < MAX_FILLS) fills.push({ startMs: all[i - 1] ?? timeMs, endMs });
+  });
+  const name = formatSeries(decodeLabels(series.labels));
+  return {
+    name,
+    merged: merged.line,
+    replicas: replicas.map(({ line }) => line),
+    fills,
+    filled,
+    histograms: merged.histograms,
+  };
+}
+
+function trace(
+  read: Read,
+  name: string,
+  chunks: readonly Chunk[],
+  own: TimeRange,
+  shown: TimeRange,
+): { line: Line; allMs: Float64Array; histograms: boolean } {
+  return read.withSamples(chunks, (samples) => {
+    const { times, values } = samples;
+    const picks = samples.inOrder(0, own.startMs, own.endMs);
+    const intervals = new Intervals(times, picks);
+    intervals.consult(times, [picks]);
+    const line = {
+      name,
+      samples: 0,
+      holes: 0,
+      timesMs: [] as number[],
+      values: [] as (number | null)[],
+    };
+    const sliceMs = Math.max(1, (shown.endMs - shown.startMs) / SLICES);
+    let extremes: number[] = [];
+    const endSlice = (): void => {
+      for (const at of [...new Set(extremes)].sort((a, b) => times[a] - times[b])) {
+        line.timesMs.push(times[at]);
+        line.values.push(Number.isFinite(values[at]) ? values[at] : null);
+      }
+      extremes = [];
+    };
+
+    let lastMs = Number.NaN;
+    let brokenMs = -Infinity;
+    for (const at of picks.filter((each) => !samples.isStale(each))) {
+      if (times[at] - lastMs > HOLE * intervals.across(lastMs, times[at])) {
+        line.holes++;
+        if (lastMs - brokenMs >= sliceMs) {
+          endSlice();
+          line.timesMs.push((lastMs + times[at]) / 2);
+          line.values.push(null);
+          brokenMs = lastMs;
+        }
+      } else if (Math.floor(times[at] / sliceMs) !== Math.floor(lastMs / sliceMs)) endSlice();
+      const [least = at, most = at] = extremes;
+      extremes = [values[at] < values[least] ? at : least, values[at] >= values[most] ? at : most];
+      line.samples++;
+      lastMs = times[at];
+    }
+    endSlice();
+    return {
+      line,
+      allMs: Float64Array.from(picks, (at) => times[at]),
+      histograms: samples.histograms.length > 0,
+    };
+  });
+}

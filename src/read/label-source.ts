@@ -1,0 +1,131 @@
+// What one replica knows of label names and values, as they would appear in a read.
+import type { Backend } from '../backend/backend.ts';
+import { stringsOf } from '../backend/client.ts';
+import { drain } from '../backend/drain.ts';
+import { StatusError } from '../backend/errors.ts';
+import { HOP_LABEL } from '../backend/fleet.ts';
+import { isMissingRoute, valuesRoute } from '../backend/identity.ts';
+import { decodeLabels, METRIC_NAME } from '../model/labels.ts';
+import { formatSelector, type Matcher, matches } from '../model/matchers.ts';
+import { ALL_TIME } from '../model/time.ts';
+import type { ReplicaPlan } from './plan.ts';
+import type { Read } from './read.ts';
+
+export interface LabelQuestion {
+  readonly read: Read;
+  /** Whose values are wanted. Unset: the names. */
+  readonly name: string | undefined;
+  /** Whether the query has matchers; without any, a backend answers from its index alone. */
+  readonly selective: boolean;
+  readonly signal: AbortSignal;
+  readonly warnings: Set<string>;
+}
+
+export async function askReplica(
+  replica: ReplicaPlan,
+  question: LabelQuestion,
+): Promise<Iterable<string>> {
+  // Bound matchers are checked on each series, and not left to the backend's good will.
+  const isBound = question.read.options.scope.matchers.length > 0;
+  const hasApi = replica.backend.identity?.stored?.names !== undefined;
+  if (hasApi && !isBound && !(question.selective && replica.asks[0].sortAll)) {
+    try {
+      return await fromLabelApi(replica, question);
+    } catch (error) {
+      // Prometheus 2 cannot parse a selector with a quoted name.
+      if (!isMissingRoute(error) && !(error instanceof StatusError && error.status === 400))
+        throw error;
+    }
+  }
+  return fromSeries(replica, question);
+}
+
+async function fromLabelApi(
+  { backend, asks }: ReplicaPlan,
+  question: LabelQuestion,
+): Promise<string[]> {
+  const { name, selective } = question;
+  const [{ rules, query }] = asks;
+  const selectors = selective
+    ? asks.map((ask) => ask.query.matchers.filter((each) => each.name !== HOP_LABEL))
+    : [];
+  const call = (route: string, among: readonly Matcher[][]): Promise<string[]> => {
+    const search = new URLSearchParams();
+    for (const matchers of among) search.append('match[]', formatSelector(nonEmpty(matchers)));
+    if (query.range.startMs > ALL_TIME.startMs)
+      search.set('start', String(query.range.startMs / 1000));
+    if (query.range.endMs < ALL_TIME.endMs) search.set('end', String(query.range.endMs / 1000));
+    if (!asks[0].dedup && backend.identity?.kind === 'gateway') search.set('dedup', 'false');
+    return callApi(backend, `${route}?${search}`, question);
+  };
+  const added = rules.filter(({ remove, value }) => remove === 'never' && value !== '');
+
+  if (name === undefined) {
+    const stored = await call('labels', selectors);
+    const isRemoved = (each: string): boolean =>
+      rules.some((rule) => rule.name === each && rule.remove === 'always');
+    return stored.length > 0
+      ? [...stored.filter((each) => !isRemoved(each)), ...added.map((rule) => rule.name)]
+      : [];
+  }
+  const rule = rules.find((each) => each.name === name);
+  if (rule?.remove === 'always') return [];
+  const stored = await call(valuesRoute(name), selectors);
+  if (!rule) return stored;
+  if (!added.includes(rule)) return stored.filter((value) => !rule.served || value !== rule.value);
+  // The external value counts only if some series has none of its own.
+  const without: Matcher = { name, op: '=', value: '' };
+  const bare =
+    stored.length === 0
+      ? selectors
+      : (selective ? selectors : [[]]).map((each) => [...each, without]);
+  const isShown = rule.accepts(rule.value) && (await call('labels', bare)).length > 0;
+  return [...stored.filter(rule.accepts), ...(isShown ? [rule.value] : [])];
+}
+
+/** The API refuses a selector whose matchers all take the empty string. */
+function nonEmpty(matchers: readonly Matcher[]): readonly Matcher[] {
+  const isEmpty = matchers.every((matcher) => matches(matcher, ''));
+  return isEmpty ? [...matchers, { name: METRIC_NAME, op: '=~', value: '.+' }] : matchers;
+}
+
+async function callApi(
+  backend: Backend,
+  route: string,
+  { read, signal, warnings }: LabelQuestion,
+): Promise<string[]> {
+  const answer = await backend.client.api(route, {
+    signal,
+    timeoutMs: read.config.timeouts.read,
+    headers: read.options.headers,
+    // As bytes, as text, and as a list.
+    hold: (bytes) => read.lease.add(4 * bytes),
+  });
+  // A Prometheus warns that its own remote_read has no label API, which is no news.
+  if (backend.identity?.kind !== 'prometheus')
+    for (const each of answer.warnings) warnings.add(`${backend.name}: ${each}`);
+  return stringsOf(answer);
+}
+
+async function fromSeries(
+  { backend, asks }: ReplicaPlan,
+  { read, name, signal }: LabelQuestion,
+): Promise<Set<string>> {
+  const found = new Set<string>();
+  const { headers, scope } = read.options;
+  for (const ask of asks) {
+    await drain(
+      backend,
+      ask,
+      { lease: read.lease, headers, signal, timeoutMs: read.config.timeouts.read },
+      (series) => {
+        const labels = decodeLabels(series.labels);
+        if (!scope.matchers.every((matcher) => matches(matcher, labels.get(matcher.name) ?? '')))
+          return;
+        for (const [key, value] of labels)
+          if (name === undefined || key === name) found.add(name === undefined ? key : value);
+      },
+    );
+  }
+  return found;
+}

@@ -1,0 +1,95 @@
+import assert from 'node:assert/strict';
+import { execFileSync } from 'node:child_process';
+import { test } from 'node:test';
+import { chromium } from 'playwright-core';
+import { read } from '../support/client.ts';
+import { floats, startFake, startPair } from '../support/fake.ts';
+import { group, startGateway } from '../support/gateway.ts';
+import { requireTool } from '../support/prometheus.ts';
+
+const MARKUP = `</script></code>"'><img src=x onerror="window.injected=1"><script>window.injected=1</script>&amp;`;
+
+async function startBrowser(t) {
+  const command = process.env.CHROMIUM_BIN ?? 'chromium';
+  requireTool(command, 'chromium');
+  const executablePath = execFileSync('which', [command], { encoding: 'utf8' }).trim();
+  const args = [
+    '--disable-background-networking',
+    '--disable-component-update',
+    '--disable-sync',
+    '--disable-quic',
+  ];
+  const browser = await chromium.launch({ executablePath, args });
+  t.after(() => browser.close());
+  return browser;
+}
+
+/** Whether the canvas has the orange of a filled stretch, at these fractions of the plot's width. */
+function shadedAt(canvas, fractions) {
+  const area = canvas.parentElement.querySelector('.u-over');
+  return fractions
+    .map((x) => area.offsetLeft + x * area.offsetWidth)
+    .map((x) => canvas.getContext('2d').getImageData(x, area.offsetTop + 3, 1, 1).data)
+    .map(([red, , blue]) => red > 200 && blue < 100);
+}
+
+test('the status page in a browser, under a prefix, with labels full of markup', async (t) => {
+  const whole = floats({ __name__: 'm', [MARKUP]: MARKUP }, 241);
+  const holed = { ...whole, samples: whole.samples.toSpliced(100, 40) };
+  const pair = await startPair(
+    t,
+    { external: { dc: MARKUP } },
+    { series: [holed] },
+    { series: [whole] },
+  );
+  const broken = await startFake(t, {
+    onRead: ({ response }) => response.writeHead(500).end(MARKUP),
+  });
+  const { url } = await startGateway(
+    t,
+    { groups: [group(MARKUP, pair), group('broken', [broken], { optional: true })] },
+    { routePrefix: '/weave' },
+  );
+  await read(url, { selector: `{a=${JSON.stringify(MARKUP)}}` });
+  const browser = await startBrowser(t);
+  const backgrounds = new Set();
+
+  for (const colorScheme of ['light', 'dark'] as const) {
+    await t.test(colorScheme, async () => {
+      const page = await browser.newPage({ colorScheme });
+      const problems: string[] = [];
+      page.on('pageerror', (error) => problems.push(error.message));
+      page.on('console', (message) => message.type() === 'error' && problems.push(message.text()));
+      page.on(
+        'request',
+        (request) => request.url().startsWith(url) || problems.push(request.url()),
+      );
+
+      await page.goto(url);
+      const selector = `m{dc=${JSON.stringify(MARKUP)}}`;
+      await page.getByLabel('Selector').fill(selector);
+      await page.getByLabel('From').fill('1970-01-01T00:00:00Z');
+      await page.getByLabel('To', { exact: true }).fill('3600');
+      await page.getByRole('button', { name: 'Explain' }).click();
+      const merged = page.locator('.merged canvas');
+      await merged.waitFor();
+
+      assert.equal(await page.getByLabel('Selector').inputValue(), selector);
+      assert.equal(await page.locator('canvas').count(), 3);
+      assert.deepEqual(await merged.evaluate(shadedAt, [0.2, 0.49, 0.8]), [false, true, false]);
+      await page.locator('.merged .u-over').hover();
+      await page.locator('.merged output', { hasText: / at 00:\d\d:\d\d UTC/ }).waitFor();
+      for (const part of ['#fleet', '#troubled', '.notice', 'figcaption']) {
+        assert.match(await page.locator(part).innerText(), /<img src=x onerror=/, part);
+      }
+      assert.deepEqual(
+        [await page.locator('img, body script').count(), await page.evaluate('window.injected')],
+        [0, undefined],
+      );
+      assert.equal(await page.evaluate('document.documentElement.scrollWidth <= innerWidth'), true);
+      assert.deepEqual(problems, []);
+      backgrounds.add(await page.evaluate('getComputedStyle(document.body).backgroundColor'));
+    });
+  }
+  assert.equal(backgrounds.size, 2);
+});

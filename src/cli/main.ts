@@ -1,11 +1,14 @@
 #!/usr/bin/env node
-import { Command, Option } from 'commander';
+import { Command, InvalidArgumentError, Option } from 'commander';
 import type { SettingsFlags } from '../config/settings.ts';
 import type { ListenAddress } from '../http/server.ts';
+import { READ_PATH } from '../model/config.ts';
 import { UsageError } from '../model/errors.ts';
 import { LOG_LEVELS, type LogLevel } from '../model/telemetry.ts';
+import { parseDuration } from '../model/units.ts';
 import { VERSION } from '../model/version.ts';
 import { collect, parseListenAddress, parseRoutePrefix, parseWorkers } from './flags.ts';
+import type { ReadFlags } from './read/read.ts';
 
 const DEFAULT_LISTEN_ADDRESS = '127.0.0.1:9201';
 
@@ -55,6 +58,13 @@ function settingsFlags(options: SettingsOptions): SettingsFlags {
   };
 }
 
+function parseTimeout(text: string): number {
+  const ms = parseDuration(text);
+  if (!ms || ms >= 2 ** 31)
+    throw new InvalidArgumentError('Expected a duration such as 30s or 5m.');
+  return ms;
+}
+
 function listenOption(): Option {
   return new Option(
     '--web.listen-address <address>',
@@ -95,6 +105,34 @@ commandWithSettings('check')
   });
 
 program
+  .command('read')
+  .description('print series from any remote-read endpoint')
+  .argument('<url>', `the endpoint; a URL with no path gets ${READ_PATH}`)
+  .argument('<selector>', 'a PromQL series selector')
+  .option('--start <time>', 'an offset such as -1h, RFC 3339 or Unix seconds', '-1h')
+  .option('--end <time>', 'likewise', 'now')
+  .addOption(
+    new Option('--output <format>', 'how to print')
+      .choices(['text', 'json', 'csv'])
+      .default('text'),
+  )
+  .addOption(
+    new Option('--timeout <duration>', 'how long the endpoint may stay silent')
+      .argParser(parseTimeout)
+      .default(180_000, '3m'),
+  )
+  .option('--header <name:value>', 'a header to send; may be repeated', collect)
+  .option('--bearer-token-file <file>', 'a token to send; basic auth goes in the URL')
+  .option('--ca-file <file>', 'the CA of the server')
+  .option('--cert-file <file>', 'a client certificate')
+  .option('--key-file <file>', 'its key')
+  .addHelpText('after', example(`read localhost:9201 'up{job="node"}' --start=-6h --output=csv`))
+  .action(async (url: string, selector: string, flags: ReadFlags) => {
+    const { read } = await import('./read/read.ts');
+    await read(url, selector, flags);
+  });
+
+program
   .command('demo')
   .description('run the gateway before two built-in replicas that have holes')
   .addOption(listenOption().default(undefined, `${DEFAULT_LISTEN_ADDRESS}, or a free port`))
@@ -108,6 +146,8 @@ try {
   await program.parseAsync();
 } catch (error) {
   if (!(error instanceof UsageError)) throw error;
-  process.stderr.write(`${error.message.replace(/^/gm, 'promweave: ')}\n`);
-  process.exit(1);
+  // Exits only once all that was printed has gone out.
+  process.stderr.write(`${error.message.replace(/^/gm, 'promweave: ')}\n`, () =>
+    process.stdout.write('', () => process.exit(1)),
+  );
 }

@@ -1,20 +1,33 @@
 import type { HttpClient } from '../backend/client.ts';
 import { asBackendError } from '../backend/errors.ts';
 import { openReply, type Reply } from '../backend/reply.ts';
+import { PARTIAL_HEADER } from '../http/outlet.ts';
 import { DEFAULT_SAMPLES_PER_CHUNK } from '../model/config.ts';
 import type { Query } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
 import type { Series } from '../model/series.ts';
+import { formatDuration } from '../model/units.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
 
 const MAX_FRAME_BYTES = 1024 ** 3;
 const PAUSE_ABOVE_SERIES = 256;
 
+export interface RemoteOptions {
+  /** How long the endpoint may stay silent. */
+  readonly idleMs: number;
+  /** Hears that a gateway's answer lacks optional groups. */
+  readonly onPartial?: (groups: string) => void;
+}
+
 /**
  * Reads any remote-read endpoint, and yields its series as they come: a long one may come in
- * parts. Throws a `BackendError` unless the answer is whole.
+ * parts. Throws unless the answer is whole.
  */
-export async function* readRemote(client: HttpClient, query: Query): AsyncGenerator<Series> {
+export async function* readRemote(
+  client: HttpClient,
+  query: Query,
+  { idleMs, onPartial }: RemoteOptions,
+): AsyncGenerator<Series> {
   const queue: Series[] = [];
   let reply: Reply | undefined;
   let outcome: 'whole' | Error | undefined;
@@ -28,6 +41,7 @@ export async function* readRemote(client: HttpClient, query: Query): AsyncGenera
     { method: 'POST', path: client.target.readPath, headers: REQUEST_HEADERS, body },
     {
       onStart(_, headers) {
+        if (headers[PARTIAL_HEADER]) onPartial?.(String(headers[PARTIAL_HEADER]));
         reply = openReply(headers, {
           onSeries: (labels, chunks) => queue.push({ labels, chunks }),
           hold: () => {},
@@ -56,10 +70,15 @@ export async function* readRemote(client: HttpClient, query: Query): AsyncGenera
       while (queue.length > 0) yield* queue.splice(0);
       if (outcome === 'whole') return;
       if (outcome) throw outcome;
+      const timer = setTimeout(
+        () => finish(new Error(`silent for ${formatDuration(idleMs)}; see --timeout`)),
+        idleMs,
+      );
       await new Promise<void>((resolve) => {
         wake = resolve;
         exchange.resume();
       });
+      clearTimeout(timer);
     }
   } finally {
     exchange.cancel();

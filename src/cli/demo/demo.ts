@@ -4,6 +4,7 @@ import { decodeChunk } from '../../chunk/decode.ts';
 import { parseSettings } from '../../config/settings.ts';
 import type { ListenAddress } from '../../http/server.ts';
 import { remoteReadBlock } from '../../http/snippet.ts';
+import { plural } from '../../model/display.ts';
 import type { Query } from '../../model/query.ts';
 import { Samples } from '../../model/samples.ts';
 import { parseSelector } from '../../model/selector.ts';
@@ -12,7 +13,6 @@ import { exposeProcess } from '../../telemetry/state.ts';
 import { Instance } from '../instance.ts';
 import { readRemote } from '../remote.ts';
 import { onShutdown } from '../signals.ts';
-import { plural } from '../terminal.ts';
 import { INTERVAL_MS, STORIES } from './history.ts';
 import { startReplica } from './replica.ts';
 
@@ -64,7 +64,9 @@ To read through the gateway, add this to prometheus.yml:
 
 ${remoteReadBlock(url)}
 
-Status page, with these graphs for any selector: ${url}/
+The status page has these graphs for any selector:
+  ${url}/?selector=node_load1
+
 Serving until Ctrl-C.
 `);
 }
@@ -72,7 +74,7 @@ Serving until Ctrl-C.
 async function pointsOf(url: string, query: Query): Promise<Points> {
   const client = new HttpClient(makeTarget(new URL(url), {}, {}));
   const samples = new Samples();
-  for await (const { chunks } of readRemote(client, query))
+  for await (const { chunks } of readRemote(client, query, { idleMs: MINUTE_MS }))
     for (const chunk of chunks) decodeChunk(chunk, samples);
   client.close();
   return Array.from({ length: samples.length }, (_, at) => at)

@@ -123,6 +123,9 @@ function Plot({ line, fills }: { line: Line; fills?: readonly TimeRange[] }): JS
       <div class="legend">
         <code>{name}</code>
         <span class="quiet">{`${plural(samples, 'sample')}, ${plural(holes, 'hole')}`}</span>
+        {fills && (
+          <span class="quiet">Shaded: filled from a peer. Times are in UTC; drag to zoom.</span>
+        )}
         <output />
       </div>
       <div class="plot" data-line={JSON.stringify({ timesMs, values, fills })} />

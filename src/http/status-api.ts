@@ -16,7 +16,7 @@ export function statusApi(gateway: Gateway): Hono<AppEnv> {
           'no backend has answered yet, so the external labels are not known',
         );
       const yaml = stringify(
-        { global: { external_labels: labels } },
+        { global: { external_labels: Object.fromEntries(labels) } },
         { version: '1.1', lineWidth: 0 },
       );
       return c.json({ status: 'success', data: { yaml } }, 200, { [GATEWAY_HEADER]: VERSION });

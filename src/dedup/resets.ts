@@ -17,19 +17,12 @@ export class ResetGuard {
   readonly #samples: Samples;
   readonly #replicas: readonly Picks[];
   readonly #isCalledCounter: () => boolean;
-  readonly #rangeEndMs: number;
   #floatsCount: boolean | undefined;
 
-  constructor(
-    samples: Samples,
-    replicas: readonly Picks[],
-    isCalledCounter: () => boolean,
-    rangeEndMs: number,
-  ) {
+  constructor(samples: Samples, replicas: readonly Picks[], isCalledCounter: () => boolean) {
     this.#samples = samples;
     this.#replicas = replicas;
     this.#isCalledCounter = isCalledCounter;
-    this.#rangeEndMs = rangeEndMs;
   }
 
   /** Whether `peer[position]` must not be the first fill after the samples taken so far. */
@@ -43,8 +36,11 @@ export class ResetGuard {
     if (this.#falls(last, fill)) {
       const ownFallMs = this.#fallIn(peer, times[last] - spanMs, times[fill]);
       const isNewReset =
-        ownFallMs !== undefined && this.#fallIn(taken, ownFallMs - spanMs, Infinity) === undefined;
-      return !isNewReset && this.#lags(peer, position, last, intervalMs) && this.#isCounter(fill);
+        ownFallMs !== undefined &&
+        this.#fallIn(taken, this.#timeBefore(peer, ownFallMs) - spanMs, Infinity) === undefined;
+      return (
+        !isNewReset && this.#lags(peer, position, taken, last, intervalMs) && this.#isCounter(fill)
+      );
     }
     // The peer may be yet to see a reset that has gone out already.
     const fallMs = this.#fallIn(taken, times[fill] - spanMs, Infinity);
@@ -86,11 +82,12 @@ export class ResetGuard {
 
     const last = taken[kept - 1];
     if (kept === firstFill || !this.#falls(last, next) || !this.#isCounter(next)) return kept;
+    const peerFallMs = this.#fallIn(peer, times[last], times[next] + spanMs);
     const isNewReset =
       (baseFell && this.#fallIn(taken, holeStartMs, Infinity) === undefined) ||
-      (baseFallMs === undefined &&
-        this.#fallIn(peer, times[last], times[next] + spanMs) !== undefined);
-    if (isNewReset || !this.#lags(base, position, last, intervalMs)) return kept;
+      (peerFallMs !== undefined &&
+        this.#fallIn(base, times[next], Math.max(times[next], peerFallMs) + spanMs) === undefined);
+    if (isNewReset || !this.#lags(base, position, taken, last, intervalMs)) return kept;
     do kept--;
     while (
       kept > firstFill &&
@@ -100,8 +97,8 @@ export class ResetGuard {
     return kept;
   }
 
-  /** Whether the replica, low at `position`, is merely behind the sample `ahead`. */
-  #lags(picks: Picks, position: number, ahead: number, intervalMs: number): boolean {
+  /** Whether the replica, low at `position`, is merely behind `ahead`, the last value taken. */
+  #lags(picks: Picks, position: number, taken: Picks, ahead: number, intervalMs: number): boolean {
     const { times, values } = this.#samples;
     const lowMs = times[picks[position]];
     let i = position + 1;
@@ -109,10 +106,15 @@ export class ResetGuard {
       // Where it resets first, that is the one reset.
       if (values[picks[i]] >= values[ahead] || this.#falls(picks[i - 1], picks[i])) return true;
     }
-    // The range may end before it can tell, as it does for every alert. Its pace then decides.
-    if (i < picks.length || i < 2) return false;
-    const [previous, last] = [picks[i - 2], picks[i - 1]];
-    if (times[last] + HOLE * intervalMs <= this.#rangeEndMs) return false;
+    const last = this.#previous(picks, i);
+    if (times[last] - lowMs > HOLE * intervalMs) return false;
+
+    // It missed the scrapes that would tell, or the range ends first, as it does for every alert.
+    // It lags, then, if the counter was that low a moment ago, or if its own pace will get it there.
+    const recent = taken[firstFrom(times, taken, times[ahead] - CATCH_UP * intervalMs)];
+    if (values[recent] <= values[picks[position]]) return true;
+    if (last === picks[0]) return false;
+    const previous = this.#previous(picks, firstFrom(times, picks, times[last]));
     const pace = (values[last] - values[previous]) / (times[last] - times[previous]);
     return values[last] + pace * Math.max(0, lowMs + 2 * intervalMs - times[last]) >= values[ahead];
   }
@@ -122,10 +124,21 @@ export class ResetGuard {
     const { times } = this.#samples;
     const first = Math.max(1, firstFrom(times, picks, Math.floor(afterMs) + 1));
     for (let i = first; i < picks.length && times[picks[i]] <= untilMs; i++) {
-      const previous = i > 1 && this.#samples.isStale(picks[i - 1]) ? picks[i - 2] : picks[i - 1];
-      if (this.#falls(previous, picks[i])) return times[picks[i]];
+      if (this.#falls(this.#previous(picks, i), picks[i])) return times[picks[i]];
     }
     return undefined;
+  }
+
+  /** The time of the value before a fall. The reset may lie anywhere between the two. */
+  #timeBefore(picks: Picks, fallMs: number): number {
+    const { times } = this.#samples;
+    const i = firstFrom(times, picks, fallMs);
+    return times[this.#previous(picks, i)];
+  }
+
+  /** The sample before `picks[i]`, looking past a stale marker. */
+  #previous(picks: Picks, i: number): number {
+    return i > 1 && this.#samples.isStale(picks[i - 1]) ? picks[i - 2] : picks[i - 1];
   }
 
   #falls(from: number, to: number): boolean {

@@ -14,7 +14,7 @@ export function weave(
   isCalledCounter: () => boolean,
   rangeEndMs: number,
 ): Picks {
-  const guard = new ResetGuard(samples, replicas, isCalledCounter, rangeEndMs);
+  const guard = new ResetGuard(samples, replicas, isCalledCounter);
   return dropRefutedMarkers(samples, replicas, intervals, rangeEndMs).reduce((base, peer) => {
     if (base.length === 0) return peer;
     return peer.length === 0 ? base : new Weave(samples, intervals, guard, base, peer).run();
@@ -90,6 +90,7 @@ class Weave {
         if (!this.#endsStale()) taken[this.#count++] = peer[p];
         continue;
       }
+      if (timeMs >= closedMs && this.#doubles(timeMs, position)) break;
       if (!entered) {
         const intervalMs = this.#intervals.at(timeMs);
         // A value cannot double a marker, and holding it back would show a false absence.
@@ -114,6 +115,18 @@ class Weave {
       );
     }
     return this.#count > firstFill;
+  }
+
+  /** Whether a fill at this time would be the scrape at `base[position]` over again. */
+  #doubles(timeMs: number, position: number): boolean {
+    const { times } = this.#samples;
+    const next = this.#base[position];
+    if (this.#samples.isStale(next)) return false;
+    const intervalMs = this.#intervals.at(times[next]);
+    const closesHole =
+      this.#count > 0 && timeMs - times[this.#taken[this.#count - 1]] <= HOLE * intervalMs;
+    // Jitter can put the fill that closes a hole a little under half an interval from its end.
+    return times[next] - timeMs < intervalMs / (closesHole ? 4 : 2);
   }
 
   #endsStale(): boolean {

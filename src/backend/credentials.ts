@@ -1,3 +1,4 @@
+import { unescape as percentDecode } from 'node:querystring';
 import type { ConnectionOptions } from 'node:tls';
 import type { Connection, TlsConfig } from '../model/config.ts';
 import { readSecret } from '../model/secrets.ts';
@@ -16,7 +17,7 @@ export function authorizationOf(connection: Connection): string | undefined {
   const token = authorization
     ? readSecret(authorization.credentials, authorization.credentials_file)
     : readSecret(connection.bearer_token, connection.bearer_token_file);
-  return token === undefined ? undefined : `${authorization?.type ?? 'Bearer'} ${token.trim()}`;
+  return token ? `${authorization?.type || 'Bearer'} ${token}` : undefined;
 }
 
 export function tlsOptionsOf(tls: TlsConfig = {}): ConnectionOptions {
@@ -26,6 +27,7 @@ export function tlsOptionsOf(tls: TlsConfig = {}): ConnectionOptions {
     key: readSecret(tls.key, tls.key_file),
     servername: tls.server_name,
     minVersion: tls.min_version,
+    maxVersion: tls.max_version,
     rejectUnauthorized: !tls.insecure_skip_verify,
   };
 }
@@ -40,14 +42,22 @@ export function redact(
   const password =
     scheme === 'Basic' ? Buffer.from(token, 'base64').toString().replace(/^.*?:/s, '') : '';
   const search = target.readPath.split('?')[1] ?? '';
+  const proxy = URL.parse(target.connection.proxy_url ?? '');
+  const proxyLogin = percentDecode(`${proxy?.username}:${proxy?.password}`);
   const secrets = [
     ...Object.values(sent),
     token,
     password,
     search,
     ...new URLSearchParams(search).values(),
+    ...search.split(/&?[^&=]*=/),
+    ...(proxy?.password
+      ? [percentDecode(proxy.password), Buffer.from(proxyLogin).toString('base64')]
+      : []),
   ];
+  // The longest first, or blanking a part of one would leave its rest.
   return secrets
     .filter((secret) => secret.length >= MIN_REDACTED_LENGTH)
+    .sort((a, b) => b.length - a.length)
     .reduce((rest, secret) => rest.replaceAll(secret, '<secret>'), text);
 }

@@ -1,3 +1,4 @@
+import { NODATA } from 'node:dns';
 import { lookup, Resolver } from 'node:dns/promises';
 import { readFile } from 'node:fs/promises';
 import { isIPv6 } from 'node:net';
@@ -23,7 +24,7 @@ export async function resolveAddress(
     return { url, serverName };
   };
   const hostsOf = (name: string): Promise<string[]> =>
-    servers ? resolver.resolve4(name).catch(() => resolver.resolve6(name)) : systemLookup(name);
+    servers ? resolveHosts(resolver, name) : systemLookup(name);
 
   const { hostname, port } = address.url;
   let found: Resolved[];
@@ -40,6 +41,14 @@ export async function resolveAddress(
   }
   if (found.length === 0) throw new Error(`${hostname} has no records`);
   return found;
+}
+
+/** IPv6 only where there is no IPv4, not where asking failed: the servers would seem to have moved. */
+function resolveHosts(resolver: Resolver, name: string): Promise<string[]> {
+  return resolver.resolve4(name).catch((error: NodeJS.ErrnoException) => {
+    if (error.code !== NODATA) throw error;
+    return resolver.resolve6(name);
+  });
 }
 
 /** One family only, or a dual-stack pod would count as two replicas. */

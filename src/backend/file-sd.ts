@@ -17,10 +17,19 @@ export class FileTargets {
   readonly #scheme: string;
   #files = new Map<string, { bytes: Buffer; targets: FileTarget[] }>();
 
+  /** Whether there has been a time when all its files could be read. */
+  wasWhole = false;
+
   constructor(pattern: string, scheme: string, earlier?: FileTargets) {
     this.#pattern = pattern;
     this.#scheme = scheme;
-    if (earlier && earlier.#scheme === scheme) this.#files = new Map(earlier.#files);
+    if (!earlier || earlier.#scheme !== scheme) return;
+    this.#files = new Map(earlier.#files);
+    this.wasWhole = earlier.wasWhole;
+  }
+
+  get targets(): FileTarget[] {
+    return [...this.#files.values()].flatMap(({ targets }) => targets);
   }
 
   /** Reads the files again. One that is broken keeps its last good list, and is named in `errors`. */
@@ -28,13 +37,16 @@ export class FileTargets {
     const errors: string[] = [];
     try {
       const paths = await matchingFiles(this.#pattern);
+      if (paths.length === 0 && !this.wasWhole && !/[*?]/.test(this.#pattern))
+        throw new Error(`${this.#pattern} does not exist`);
       for (const path of this.#files.keys()) if (!paths.includes(path)) this.#files.delete(path);
       for (const path of paths)
         await this.#readFile(path).catch((error) => errors.push(messageOf(error)));
     } catch (error) {
       errors.push(messageOf(error));
     }
-    return { targets: [...this.#files.values()].flatMap(({ targets }) => targets), errors };
+    this.wasWhole ||= errors.length === 0;
+    return { targets: this.targets, errors };
   }
 
   async #readFile(path: string): Promise<void> {
@@ -52,9 +64,11 @@ async function matchingFiles(pattern: string): Promise<string[]> {
   const literal = basename(pattern).replace(/[.+^${}()|[\]\\]/g, '\\$&');
   const name = new RegExp(`^${literal.replaceAll('*', '.*').replaceAll('?', '.')}$`);
   // A mounted ConfigMap keeps its workings in entries such as `..data`.
-  const names = (await readdir(dirname(pattern))).filter(
-    (each) => name.test(each) && !each.startsWith('..'),
-  );
+  const names = (await readdir(dirname(pattern), { withFileTypes: true }))
+    .filter(
+      (entry) => name.test(entry.name) && !entry.name.startsWith('..') && !entry.isDirectory(),
+    )
+    .map((entry) => entry.name);
   return names.sort().map((each) => join(dirname(pattern), each));
 }
 

@@ -7,6 +7,8 @@ import type { Target } from './target.ts';
 
 /** A source that has never given a list is tried this often. */
 const RETRY_MS = 1000;
+/** A DNS name or a file that cannot be looked up is taken to hide a pair. */
+const SERVERS_PER_SOURCE = 2;
 
 interface Member {
   readonly backend: Backend;
@@ -85,7 +87,7 @@ export class Group {
       this.config,
       backends,
       departed,
-      this.sources.filter(({ targets }) => !targets).length,
+      this.sources.filter(({ isIncomplete }) => isIncomplete).length * SERVERS_PER_SOURCE,
     );
   }
 
@@ -192,10 +194,11 @@ export class Group {
 
   /** A server that was known before keeps its labels, so that its set stays required if it is down. */
   #welcome(target: Target, before: ReadonlyMap<string, Member>): Backend {
-    const earlier = [...before.values(), ...this.#departed].find(
-      ({ backend }) => backend.name === target.name,
-    );
-    const backend = new Backend(this.config.name, target, this.#env, earlier?.backend);
+    const namesakes = [...before.values(), ...this.#departed]
+      .map(({ backend }) => backend)
+      .filter(({ name }) => name === target.name);
+    const earlier = namesakes.find(({ client }) => keyOf(client.target) === keyOf(target));
+    const backend = new Backend(this.config.name, target, this.#env, earlier ?? namesakes[0]);
     void backend.refresh();
     return backend;
   }

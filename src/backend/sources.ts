@@ -15,6 +15,8 @@ export interface Source {
   targets: readonly Target[] | undefined;
   /** Why the last look-up failed. */
   error: string | undefined;
+  /** It may stand for servers that nobody has heard of, as no look-up has worked in full. */
+  readonly isIncomplete: boolean;
   readonly everyMs: number;
   update(): Promise<void>;
 }
@@ -40,6 +42,7 @@ function fixedSource(group: GroupConfig, replica: ReplicaConfig): Source {
     name: target.name,
     targets: [target],
     error: undefined,
+    isIncomplete: false,
     everyMs: Infinity,
     update: async () => {},
   };
@@ -70,6 +73,10 @@ class DnsSource implements Source {
     if (same instanceof DnsSource && same.#found) this.#adopt(same.#found);
   }
 
+  get isIncomplete(): boolean {
+    return !this.targets;
+  }
+
   async update(): Promise<void> {
     try {
       this.#adopt(await resolveAddress(this.#replica.url, this.#servers));
@@ -82,8 +89,8 @@ class DnsSource implements Source {
   #adopt(found: readonly Resolved[]): void {
     const replica = this.#replica;
     this.#found = found;
-    this.targets = found.map(({ url: { host }, serverName }) => {
-      const url = Object.assign(new URL(replica.url.url), { host });
+    this.targets = found.map(({ url: { hostname, port }, serverName }) => {
+      const url = Object.assign(new URL(replica.url.url), { hostname, port });
       const fallback =
         this.#group.tls_config?.server_name ?? (isIP(serverName) ? undefined : serverName);
       return makeTarget(url, this.#group, {
@@ -111,12 +118,21 @@ class FileSource implements Source {
       group.scheme,
       same instanceof FileSource ? same.#files : undefined,
     );
+    this.#adopt();
+  }
+
+  get isIncomplete(): boolean {
+    return !this.#files.wasWhole;
   }
 
   async update(): Promise<void> {
-    const { targets, errors } = await this.#files.read();
-    this.error = errors.length > 0 ? errors.join('; ') : undefined;
-    if (targets.length === 0 && this.error) return;
+    this.error = (await this.#files.read()).errors.join('; ') || undefined;
+    this.#adopt();
+  }
+
+  #adopt(): void {
+    const { targets } = this.#files;
+    if (targets.length === 0 && this.isIncomplete) return;
     this.targets = targets.map(({ url, labels }) => makeTarget(url, this.#group, { labels }));
   }
 }

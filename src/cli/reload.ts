@@ -11,6 +11,8 @@ import { listenerKind } from '../http/tls.ts';
 import { messageOf, UsageError } from '../model/errors.ts';
 import type { Logger } from '../model/telemetry.ts';
 
+const RETRY_MS = 2000;
+
 export interface Loaded {
   readonly sources: Sources;
   readonly settings: Settings;
@@ -19,7 +21,7 @@ export interface Loaded {
 export function load(flags: SettingsFlags): Loaded {
   const sources = readSources(flags);
   const settings = parseSettings(sources);
-  checkClients(settings);
+  checkClients(settings, sources.config);
   return { sources, settings };
 }
 
@@ -31,18 +33,24 @@ export function reloadOnChange(
   apply: (loaded: Loaded | undefined) => void,
 ): void {
   const kindOf = ({ settings }: Loaded): string => listenerKind(settings.web.tls_server_config);
-  const reload = (): void => {
+  let retry: NodeJS.Timeout | undefined;
+  const reload = (reported?: string): void => {
+    clearTimeout(retry);
     try {
       const loaded = load(flags);
       if (kindOf(loaded) !== kindOf(first))
         throw new UsageError('turning TLS or client certificates on or off needs a restart');
       apply(loaded);
       log.info({}, 'configuration reloaded');
-    } catch (error) {
-      log.error({ error: messageOf(error) }, 'reload failed; the configuration in force stays');
+    } catch (cause) {
+      const error = messageOf(cause);
+      // A Secret that the file names may be mounted a moment after the file itself.
+      if (error.includes(': cannot read ')) retry = setTimeout(reload, RETRY_MS, error).unref();
+      if (error === reported) return;
+      log.error({ error }, 'reload failed; the configuration in force stays');
       apply(undefined);
     }
   };
-  process.on('SIGHUP', reload);
+  process.on('SIGHUP', () => reload());
   watchSources(flags, first.sources, reload);
 }

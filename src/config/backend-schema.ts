@@ -5,6 +5,7 @@ import { coveredRange, isEmpty } from '../model/time.ts';
 import { checkCertificates, type FileKinds } from './files.ts';
 import {
   address,
+  checkVersions,
   exclusive,
   flag,
   headerValue,
@@ -90,11 +91,13 @@ function backendShape({ file }: FileKinds): Shape<BackendConfig> {
       server_name: name.optional(),
       insecure_skip_verify: flag.optional(),
       min_version: tlsVersion.optional(),
+      max_version: tlsVersion.optional(),
     })
       .superRefine(exclusive('ca', 'ca_file'))
       .superRefine(exclusive('cert', 'cert_file'))
       .superRefine(exclusive('key', 'key_file'))
       .superRefine(checkCertificates)
+      .superRefine(checkVersions)
       .optional(),
     proxy_url: proxyUrl.optional(),
   };

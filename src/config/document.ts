@@ -14,9 +14,10 @@ import type { z } from 'zod';
 import { UsageError } from '../model/errors.ts';
 
 const MAX_PROBLEMS = 10;
-/** Private-use characters stand in for `${` and `}`, which YAML refuses inside `[...]` and `{...}`. */
-const OPEN = '\ue000';
-const CLOSE = '\ue001';
+/** `${NAME}` or `${NAME:-default}`; a second `$` in front keeps it as text. */
+const REFERENCE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}\n]*))?\}/g;
+/** Stands in for a reference, whose braces YAML refuses inside `[...]` and `{...}`. */
+const MASK = /\ue000(\d+)\ue001/g;
 
 const QUOTE_IT = 'put a value that has special characters in quotes';
 /** The parser's own messages can quote the file, which may hold secrets. */
@@ -38,17 +39,13 @@ export interface SourceFile {
 
 type Path = readonly PropertyKey[];
 
-/** Reads YAML or JSON by a schema. Throws a `UsageError` with a line for each problem. */
-export function parseFile<T>(
-  { path, text }: SourceFile,
-  schema: z.ZodType<T>,
-  env: NodeJS.ProcessEnv,
-): T {
+function readYaml({ path, text }: SourceFile): {
+  document: Document;
+  place: (offset: number) => string;
+} {
   const lines = new LineCounter();
-  const masked = text.replace(
-    /\$(\$?)\{([A-Za-z_]\w*)\}/g,
-    (_, escaped, name) => `${OPEN}${escaped}${name}${CLOSE}`,
-  );
+  let count = 0;
+  const masked = text.replace(REFERENCE, () => `\ue000${count++}\ue001`);
   const document = parseDocument(masked, {
     schema: 'failsafe',
     customTags: ['null'],
@@ -57,12 +54,25 @@ export function parseFile<T>(
     lineCounter: lines,
     logLevel: 'error',
   });
+  return { document, place: (offset) => `${path}:${Math.max(1, lines.linePos(offset).line)}` };
+}
+
+/** For a mistake that shows only once the file is parsed. */
+export function problemAt(file: SourceFile, keys: Path, message: string): UsageError {
+  const { document, place } = readYaml(file);
+  return new UsageError(`${place(offsetOf(document, keys))}: ${formatPath(keys)}: ${message}`);
+}
+
+/** Reads YAML or JSON by a schema. Throws a `UsageError` with a line for each problem. */
+export function parseFile<T>(file: SourceFile, schema: z.ZodType<T>, env: NodeJS.ProcessEnv): T {
+  const { document, place } = readYaml(file);
+  const references = [...file.text.matchAll(REFERENCE)];
   const problems: [offset: number, message: string][] = [];
   const refuseIfAny = (): void => {
     if (problems.length === 0) return;
     const all = problems
       .sort(([a], [b]) => a - b)
-      .map(([offset, message]) => `${path}:${Math.max(1, lines.linePos(offset).line)}: ${message}`);
+      .map(([offset, message]) => `${place(offset)}: ${message}`);
     throw new UsageError([...new Set(all)].slice(0, MAX_PROBLEMS).join('\n'));
   };
 
@@ -85,15 +95,15 @@ export function parseFile<T>(
     },
     Scalar(_, node) {
       if (typeof node.value !== 'string') return;
-      node.value = node.value.replace(
-        /\ue000(\$?)(\w+)\ue001/g,
-        (_, escaped: string, name: string) => {
-          if (escaped) return `\${${name}}`;
-          if (env[name] === undefined)
-            problems.push([node.range?.[0] ?? 0, `the environment variable ${name} is not set`]);
-          return env[name] ?? '';
-        },
-      );
+      node.value = node.value.replace(MASK, (mask, index: string) => {
+        const [typed, escaped, name, fallback] = references[Number(index)] ?? [];
+        if (typed === undefined) return mask;
+        if (escaped) return typed.slice(1);
+        const value = fallback === undefined ? env[name] : env[name] || fallback;
+        if (value === undefined)
+          problems.push([node.range?.[0] ?? 0, `the environment variable ${name} is not set`]);
+        return value ?? '';
+      });
     },
   });
   refuseIfAny();
@@ -102,18 +112,25 @@ export function parseFile<T>(
   try {
     value = document.toJS({ reviver: (_, each) => each ?? undefined, maxAliasCount: 10_000 }) ?? {};
   } catch {
-    throw new UsageError(`${path}:1: not valid YAML: its aliases or << merges cannot be resolved`);
+    throw new UsageError(
+      `${place(0)}: not valid YAML: its aliases or << merges cannot be resolved`,
+    );
   }
   const result = schema.safeParse(value);
   if (result.success) return result.data;
   const { issues } = result.error;
   // A misspelt key also leaves the right one missing, which is no news.
-  const unknown = issues.filter(({ code }) => code === 'unrecognized_keys');
-  for (const issue of unknown.length > 0 ? unknown : issues) {
-    const keys = issue.code === 'unrecognized_keys' ? [...issue.path, issue.keys[0]] : issue.path;
+  const unknown = issues.flatMap((issue) =>
+    issue.code === 'unrecognized_keys'
+      ? issue.message
+          .split('\n')
+          .map((message, i) => ({ path: [...issue.path, issue.keys[i]], message }))
+      : [],
+  );
+  for (const { path: keys, message } of unknown.length > 0 ? unknown : issues) {
     problems.push([
       offsetOf(document, keys),
-      keys.length > 0 ? `${formatPath(keys)}: ${issue.message}` : issue.message,
+      keys.length > 0 ? `${formatPath(keys)}: ${message}` : message,
     ]);
   }
   refuseIfAny();
@@ -138,9 +155,9 @@ function offsetOf(document: Document, keys: Path): number {
 }
 
 function formatPath(keys: Path): string {
-  // `password:secret`, typed without its space, is a key.
+  // `password:secret` without its space is a key, and so is `password secret` in braces.
   const parts = keys.map((key) =>
-    typeof key === 'number' ? `[${key}]` : `.${String(key).replace(/[:=].+/s, ':…')}`,
+    typeof key === 'number' ? `[${key}]` : `.${String(key).replace(/([:=\s]).+/s, '$1…')}`,
   );
   return parts.join('').replace(/^\./, '');
 }

@@ -4,6 +4,7 @@ import { createSecureContext } from 'node:tls';
 import type { z } from 'zod';
 import { messageOf } from '../model/errors.ts';
 import { readSecret } from '../model/secrets.ts';
+import { whyUnreadable } from '../model/text.ts';
 import { scalar } from './values.ts';
 
 /** Where the paths in a config file lead. */
@@ -23,8 +24,15 @@ export function fileKinds(folder: string): FileKinds {
     file: scalar({
       expected: 'the path of a file',
       read(typed) {
+        // The error below would show a key that was pasted here.
+        if (/\n|-----/.test(typed))
+          throw new Error('expected a path; the text itself goes under the key without _file');
         const file = locate(typed);
-        readSecret(undefined, file);
+        try {
+          readSecret(undefined, file);
+        } catch (error) {
+          throw new Error(`cannot read ${file}: ${whyUnreadable(error)}`);
+        }
         return file;
       },
       json,
@@ -46,7 +54,11 @@ export function checkCertificates(tls: Pem, context: z.RefinementCtx): void {
       if (pem !== undefined) use(pem);
     } catch (error) {
       const path = [tls[key] === undefined ? `${key}_file` : key];
-      context.addIssue({ code: 'custom', path, message: `${problem} (${messageOf(error)})` });
+      context.addIssue({
+        code: 'custom',
+        path,
+        message: `${problem} (${messageOf(error).split('::').at(-1)})`,
+      });
     }
   };
   for (const key of ['ca', 'client_ca', 'cert'] as const) {

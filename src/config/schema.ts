@@ -1,4 +1,3 @@
-import { Resolver } from 'node:dns';
 import { isIP } from 'node:net';
 import type { z } from 'zod';
 import type { ClientConfig, Config } from '../model/config.ts';
@@ -17,7 +16,7 @@ import {
   pattern,
   scalar,
   section,
-  selector,
+  selectors,
   size,
   suggest,
   timeout,
@@ -46,9 +45,9 @@ const network = scalar({
 const dnsServer = scalar({
   expected: 'an IP address, with a port or without',
   read(typed) {
-    if (/:0+$/.test(typed) && !isIP(typed)) return undefined;
-    new Resolver().setServers([typed]);
-    return typed;
+    const [, v6 = '', v4 = '', port = '53'] = /^(?:\[(.+)\]|([^:]+))(?::(\d+))?$/.exec(typed) ?? [];
+    const isServer = (isIP(v6) === 6 || isIP(v4)) && Number(port) > 0 && Number(port) <= 65_535;
+    return isServer || isIP(typed) ? typed : undefined;
   },
 });
 
@@ -68,10 +67,7 @@ function clientSchema({ file }: FileKinds): z.ZodType<ClientConfig> {
       .optional()
       .describe('The common name or a SAN of a verified client certificate.'),
     groups: list(name).optional().describe('The only groups that it may read.'),
-    matchers: list(selector)
-      .transform((each) => each.flat())
-      .default([])
-      .describe('Added to all that it asks.'),
+    matchers: selectors.default([]).describe('Added to all that it asks.'),
   })
     .superRefine(exclusive(...CLIENT_PROOFS))
     .refine(

@@ -2,9 +2,9 @@ import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { parseAddress } from '../model/address.ts';
 import type { Config, WebConfig } from '../model/config.ts';
-import { messageOf, UsageError } from '../model/errors.ts';
-import { decodeText } from '../model/text.ts';
-import { parseFile, type SourceFile } from './document.ts';
+import { UsageError } from '../model/errors.ts';
+import { decodeText, whyUnreadable } from '../model/text.ts';
+import { parseFile, problemAt, type SourceFile } from './document.ts';
 import { configSchema } from './schema.ts';
 import { webSchema } from './web-schema.ts';
 
@@ -38,7 +38,7 @@ export function readSources({ configFile, webConfigFile, backends }: SettingsFla
     } catch (error) {
       throw error instanceof UsageError
         ? error
-        : new UsageError(`cannot read ${flag}=${path}: ${messageOf(error)}`);
+        : new UsageError(`cannot read ${flag}=${path}: ${whyUnreadable(error)}`);
     }
   };
   return {
@@ -60,24 +60,25 @@ export function parseSettings(sources: Sources, env: NodeJS.ProcessEnv = process
 }
 
 /** A binding to a user or a certificate that can never be recognised would fail without a word. */
-export function checkClients({ config, web }: Settings): void {
-  for (const { name, basic_auth_user: user, certificate_name: certificate } of config.clients) {
-    if (user !== undefined && !Object.hasOwn(web.basic_auth_users, user)) {
-      throw new UsageError(
-        `client "${name}": basic_auth_user "${user}" is not under basic_auth_users in --web.config.file`,
-      );
-    }
-    if (certificate !== undefined && !web.tls_server_config?.client_auth_type.includes('Verify')) {
-      throw new UsageError(
-        `client "${name}": certificate_name needs a client_auth_type that verifies, in --web.config.file`,
-      );
-    }
-  }
+export function checkClients(
+  { config, web }: Settings,
+  file: SourceFile = { path: '--config.file', text: '' },
+): void {
+  const verifies = web.tls_server_config?.client_auth_type.includes('Verify');
+  config.clients.forEach(({ basic_auth_user: user, certificate_name: certificate }, i) => {
+    const refuse = (key: string, message: string): never => {
+      throw problemAt(file, ['clients', i, key], `${message} in --web.config.file`);
+    };
+    if (user !== undefined && !Object.hasOwn(web.basic_auth_users, user))
+      refuse('basic_auth_user', 'is not under basic_auth_users');
+    if (certificate !== undefined && !verifies)
+      refuse('certificate_name', 'needs a client_auth_type that verifies,');
+  });
 }
 
 /** One group, with every default. */
 export function configOf(backends: readonly string[]): Config {
-  const replicas = backends.flatMap((each) => each.split(/,(?=[\w+]+:\/\/)/));
+  const replicas = backends.flatMap((each) => each.split(/, *(?=[\w+]+:\/\/|[\w.-]+:\d+(?:,|$))/));
   const bad = replicas.findIndex((each) => !parseAddress(each));
   if (bad >= 0)
     throw new UsageError(

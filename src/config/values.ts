@@ -44,50 +44,57 @@ export function scalar<T>({ expected, read, json, secret }: Kind<T>): z.ZodType<
     .meta(json ?? { type: ['string', 'number', 'boolean'] });
 }
 
-/** What people bring along from other tools' configs. */
-const SYNONYMS: Readonly<Record<string, string>> = {
-  targets: 'replicas',
-  backends: 'replicas',
-  urls: 'replicas',
-  url: 'replicas',
-  static_configs: 'replicas',
-  server_groups: 'groups',
-  replicas: 'groups',
-  file_sd_configs: 'files',
-  external_labels: 'labels',
-  http_headers: 'headers',
-  tls: 'tls_config',
-  user: 'username',
-  token: 'credentials',
-};
+/** What people bring along from other tools' configs, or put at the wrong depth. */
+const SYNONYMS = Object.entries({
+  groups: ['server_groups', 'replicas', 'backends', 'remote_read'],
+  replicas: ['targets', 'backends', 'urls', 'url', 'static_configs', 'dns_sd_configs'],
+  files: ['file_sd_configs'],
+  labels: ['external_labels'],
+  headers: ['http_headers'],
+  tls_config: ['tls'],
+  username: ['user'],
+  credentials: ['token'],
+  'basic_auth.username': ['username'],
+  'basic_auth.password': ['password'],
+  'tls_config.ca_file': ['ca_file'],
+  'tls_config.insecure_skip_verify': ['insecure_skip_verify'],
+  'dedup.replica_labels': ['replica_labels', 'replica_label'],
+  'chunks.samples_per_chunk': ['samples_per_chunk'],
+  'timeouts.read': ['remote_timeout'],
+});
 
 export function suggest(word: string, choices: readonly string[]): string {
   const fold = (text: string): string => text.toLowerCase().replace(/[-_ ]/g, '');
   const scored = choices.map((choice) => ({ choice, edits: distance(fold(word), fold(choice)) }));
   const [best] = scored.sort((a, b) => a.edits - b.edits);
   const likely =
+    SYNONYMS.find(
+      ([key, others]) => others.includes(word) && choices.includes(key.split('.')[0]),
+    )?.[0] ??
     (best?.edits <= Math.max(2, word.length / 4) ? best.choice : undefined) ??
-    choices.find((choice) => choice === SYNONYMS[word]) ??
     choices.find((choice) => word.length > 3 && fold(choice).includes(fold(word)));
   return likely ? `did you mean "${likely}"?` : `expected one of: ${choices.join(', ')}`;
 }
 
+/** Unknown keys come as one issue, whose message has a line for each. */
 export function section<Shape extends z.core.$ZodLooseShape>(
   shape: Shape,
 ): z.ZodObject<Shape, z.core.$strict> {
   return z.strictObject(shape, {
     error: (issue) =>
       issue.code === 'unrecognized_keys'
-        ? `unknown key; ${suggest(issue.keys[0], Object.keys(shape))}`
+        ? issue.keys.map((key) => `unknown key; ${suggest(key, Object.keys(shape))}`).join('\n')
         : `expected a section with keys such as "${Object.keys(shape)[0]}"`,
   });
 }
 
 /** A lone item stands for a list of one. */
-export function list<T>(item: z.ZodType<T>): z.ZodType<T[]> {
+export function list<T>(
+  item: z.ZodType<T>,
+  expected = 'a list, each item behind a dash',
+): z.ZodType<T[]> {
   const items = z.array(item, {
-    error: (issue) =>
-      issue.input === undefined ? 'is missing' : 'expected a list, each item behind a dash',
+    error: (issue) => (issue.input === undefined ? 'is missing' : `expected ${expected}`),
   });
   return z.preprocess((input) => (typeof input === 'string' ? [input] : input), items);
 }
@@ -173,15 +180,21 @@ export const moment = scalar({
 export const address = scalar({
   expected:
     'an address such as http://prometheus:9090, dns+http://name:9090 or dnssrv+http://_web._tcp.name',
-  read: (typed) => parseAddress(typed),
+  read(typed) {
+    const parsed = parseAddress(typed);
+    if (!parsed && typed.includes('@'))
+      throw new Error('is not an address; percent-encode its password, or move that to basic_auth');
+    return parsed;
+  },
   json: { type: 'string' },
   secret: true,
 });
 
 export const pattern = scalar({ expected: 'an RE2 pattern', read: compilePattern });
 
+const A_SELECTOR = 'a selector in quotes, such as \'{team="a"}\'';
 export const selector = scalar({
-  expected: 'a selector in quotes, such as \'{team="a"}\'',
+  expected: A_SELECTOR,
   read(typed) {
     const matchers = parseSelector(/^\s*[^{]*[=~]/.test(typed) ? `{${typed}}` : typed);
     for (const matcher of matchers) predicateOf(matcher);
@@ -189,6 +202,8 @@ export const selector = scalar({
   },
   json: { type: 'string' },
 });
+
+export const selectors = list(selector, A_SELECTOR).transform((each) => each.flat());
 
 const TLS_VERSIONS = {
   TLS10: 'TLSv1',
@@ -199,6 +214,22 @@ const TLS_VERSIONS = {
 export const tlsVersion = oneOf(['TLS10', 'TLS11', 'TLS12', 'TLS13']).transform(
   (typed): TlsVersion => TLS_VERSIONS[typed],
 );
+
+/** For `superRefine`. The versions' names sort as text. */
+export function checkVersions(
+  {
+    min_version: least = 'TLSv1.2',
+    max_version: most,
+  }: { min_version?: TlsVersion; max_version?: TlsVersion },
+  context: z.RefinementCtx,
+): void {
+  if (most !== undefined && most < least)
+    context.addIssue({
+      code: 'custom',
+      path: ['max_version'],
+      message: 'is below min_version, which is TLS12 unless set',
+    });
+}
 
 export const isHeaderName = (typed: string): boolean => /^[\w!#$%&'*+.^`|~-]+$/.test(typed);
 export const headerValue = scalar({

@@ -1,3 +1,4 @@
+import { statSync } from 'node:fs';
 import { messageOf } from '../model/errors.ts';
 import { readSources, type SettingsFlags, type Sources } from './settings.ts';
 
@@ -12,6 +13,10 @@ export function watchSources(
   initial: Sources,
   onChange: () => void,
 ): () => void {
+  // A pipe, such as /dev/stdin, gives its text only once.
+  const isPipe = (path?: string): boolean =>
+    path !== undefined && statSync(path, { throwIfNoEntry: false })?.isFile() === false;
+  if ([flags.configFile, flags.webConfigFile].some(isPipe)) return () => {};
   let reported = JSON.stringify(initial);
   let seen = reported;
   const timer = setInterval(() => {

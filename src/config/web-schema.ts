@@ -4,6 +4,7 @@ import type { z } from 'zod';
 import { CLIENT_AUTH_TYPES, type WebConfig } from '../model/config.ts';
 import { checkCertificates, fileKinds } from './files.ts';
 import {
+  checkVersions,
   exclusive,
   flag,
   headerValue,
@@ -69,6 +70,7 @@ export function webSchema(folder: string): z.ZodType<WebConfig> {
     .superRefine(exclusive('client_ca', 'client_ca_file'))
     .refine((set) => set.cert ?? set.cert_file, 'set cert_file and key_file')
     .superRefine(checkCertificates)
+    .superRefine(checkVersions)
     .refine(
       (set) => !set.client_auth_type.includes('Verify') || (set.client_ca ?? set.client_ca_file),
       {

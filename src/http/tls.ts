@@ -10,8 +10,8 @@ export function secureContextOptions(tls: TlsServerConfig): SecureContextOptions
     ca: readSecret(tls.client_ca, tls.client_ca_file),
     minVersion: tls.min_version,
     maxVersion: tls.max_version,
-    ciphers: tls.cipher_suites?.join(':'),
-    ecdhCurve: tls.curve_preferences?.join(':'),
+    ciphers: tls.cipher_suites?.join(':') || undefined,
+    ecdhCurve: tls.curve_preferences?.join(':') || undefined,
     honorCipherOrder: tls.prefer_server_cipher_suites,
   };
 }

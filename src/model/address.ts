@@ -6,6 +6,9 @@ export function parseAddress(text: string, scheme = 'http'): Address | undefined
   if (/\s/.test(rest) || /^(https?:(?!\/\/)|https?\/\/|\/|\w+\+)/i.test(rest)) return undefined;
   const url = URL.parse(rest.includes('://') ? rest : `${scheme}://${rest}`);
   if (!url || !/^https?:$/.test(url.protocol) || url.hash !== '') return undefined;
+  // Two addresses run together, or a password with a bare / or ?, whose rest would show as a path.
+  const hasStrayAt = url.pathname.includes('@') || /^[^=]*@/.test(url.search);
+  if (!/^([\w.-]+|\[.+\])$/.test(url.hostname) || hasStrayAt) return undefined;
   const path = url.pathname.replace(/\/+$/, '');
   url.pathname = path.endsWith(READ_PATH) ? path.slice(0, -READ_PATH.length) : path;
   return { lookup: lookup === 'dns' || lookup === 'dnssrv' ? lookup : 'none', url };

@@ -15,6 +15,7 @@ export interface TlsConfig {
   readonly server_name?: string;
   readonly insecure_skip_verify?: boolean;
   readonly min_version?: TlsVersion;
+  readonly max_version?: TlsVersion;
 }
 
 export type TlsVersion = 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3';

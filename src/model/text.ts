@@ -1,4 +1,4 @@
-import { UsageError } from './errors.ts';
+import { messageOf, UsageError } from './errors.ts';
 
 /** A file's text, whether an editor saved it as UTF-8 or UTF-16, with a byte-order mark or not. */
 export function decodeText(bytes: Uint8Array, file: string): string {
@@ -18,6 +18,11 @@ export function decodeText(bytes: Uint8Array, file: string): string {
   if (text.includes('\0'))
     throw new UsageError(`${file}: this is not text; save the file as UTF-8`);
   return text.replace(/\r\n?/g, '\n');
+}
+
+/** Of "ENOENT: no such file or directory, open '/a'", the words in the middle. */
+export function whyUnreadable(error: unknown): string {
+  return messageOf(error).replace(/^E[A-Z]+: ([^,]+),.*/s, '$1');
 }
 
 export function shorten(text: string, length: number): string {

@@ -38,7 +38,8 @@ export function formatDuration(ms: number): string {
 
 /** 512MiB and 512Mi count in 1024s; 512MB and 512M in 1000s, as in Kubernetes. */
 export function parseBytes(text: string): number | undefined {
-  const match = /^(\d+(?:\.\d+)?) *(?:([kmgt])(i)?)?b?$/i.exec(text.trim());
+  // Helm writes a large number with an exponent.
+  const match = /^(\d+(?:\.\d+)?(?:e\+?\d\d?)?) *(?:([kmgt])(i)?)?b?$/i.exec(text.trim());
   if (!match) return undefined;
   const power = match[2] ? 'kmgt'.indexOf(match[2].toLowerCase()) + 1 : 0;
   return Math.round(Number(match[1]) * (match[3] ? 1024 : 1000) ** power);

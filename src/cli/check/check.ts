@@ -20,14 +20,32 @@ const PROBE_TIMEOUT_MS = 10_000;
 
 type Contact = ProbeResult | BackendError;
 
+const ADVICE: readonly (readonly [RegExp, string])[] = [
+  [/altnames/, 'set tls_config.server_name to a name that the certificate has'],
+  [/self.signed|unable to (verify|get)/, 'set tls_config.ca_file to the CA that signed it'],
+  [/alert.*certificate/, 'it wants a client certificate; see tls_config.cert_file'],
+  [/wrong version number/, 'it speaks no TLS; begin its address with http://'],
+  [
+    /HTTP request to an HTTPS|HTTP\/1.1 protocol/,
+    'if it speaks TLS, begin its address with https://',
+  ],
+  [/^answered 40[45]/, 'check the path in its address, and read_path'],
+];
+
+function withAdvice(message: string): string {
+  const advice = ADVICE.find(([symptom]) => symptom.test(message))?.[1];
+  return advice ? `${message.trim()}; ${advice}` : message;
+}
+
 function print(line = ''): void {
   process.stdout.write(`${printable(line)}\n`);
 }
 
 /** Gives the exit code: 1 if anything cannot be read, whatever the warnings. */
 export async function check(flags: SettingsFlags, offline: boolean): Promise<number> {
-  const settings = parseSettings(readSources(flags));
-  if (flags.webConfigFile) checkClients(settings);
+  const sources = readSources(flags);
+  const settings = parseSettings(sources);
+  if (sources.web) checkClients(settings, sources.config);
   const { groups } = settings.config;
   print(
     `${flags.configFile ?? 'The list of backends'} is valid: ${plural(groups.length, 'group')}.`,
@@ -86,7 +104,9 @@ function describeGroup(group: Group, contacts: ReadonlyMap<Backend, Contact>): s
     const found = contacts.get(backend);
     if (!found || found instanceof Error) {
       print(`    ${backend.name}  FAILED`);
-      errors.push(`${backend.name}: ${found?.message ?? 'appeared during the check'}`);
+      errors.push(
+        `${backend.name}: ${found ? withAdvice(found.message) : 'appeared during the check'}`,
+      );
       return;
     }
     const { kind, version } = backend.identity ?? {};

@@ -2,6 +2,7 @@ import type { Backend } from '../../backend/backend.ts';
 import { SHARD_LABEL } from '../../backend/backend.ts';
 import type { Fleet } from '../../backend/fleet.ts';
 import type { ReplicaSet } from '../../backend/sets.ts';
+import type { Source } from '../../backend/sources.ts';
 import type { GroupConfig } from '../../model/config.ts';
 import { formatLabels, formatName } from '../../model/labels.ts';
 import { coveredRange, intersect, isEmpty } from '../../model/time.ts';
@@ -20,10 +21,16 @@ export function findWarnings(fleet: Fleet): string[] {
   const sets = fleet.groups.flatMap((group) =>
     group.layout().sets.map((set) => ({ group: group.config, set })),
   );
-  const pairs = sets.flatMap((a, i) => sets.slice(i + 1).map((b) => [a, b] as const));
   const warnings = [
-    ...pairs.map(([a, b]) => (a.group === b.group ? unlistedReplicaLabel(a, b) : overlap(a, b))),
-    ...sets.map(({ set }) => lonely(set)),
+    // One warning for each set, where one for each pair of sets would bury the rest.
+    ...sets.map((b, i) =>
+      sets
+        .slice(0, i)
+        .map((a) => (a.group === b.group ? unlistedReplicaLabel(a, b) : overlap(a, b)))
+        .find(Boolean),
+    ),
+    ...sets.flatMap(({ set }) => [lonely(set), indistinct(set)]),
+    ...fleet.groups.flatMap(({ sources }) => sources.map(barren)),
     ...fleet.backends.map(skew),
   ];
   return warnings.filter((warning) => warning !== undefined);
@@ -56,6 +63,21 @@ function lonely({ name, members }: ReplicaSet): string | undefined {
   return members.length === 1
     ? `set ${name} has only one replica, so nothing fills its holes or covers for it.`
     : undefined;
+}
+
+function indistinct({ members }: ReplicaSet): string | undefined {
+  const [a, b] = members.filter(
+    ({ identity, labels }) => identity?.kind === 'prometheus' && labels.size === 0,
+  );
+  return (
+    b &&
+    `${a.name} and ${b.name} have no external labels, so they are taken for replicas and either one ` +
+      'makes a whole answer. If they hold different data, give them labels or a group each.'
+  );
+}
+
+function barren({ name, targets }: Source): string | undefined {
+  return targets?.length === 0 ? `${name} lists no targets.` : undefined;
 }
 
 function skew({ name, identity }: Backend): string | undefined {

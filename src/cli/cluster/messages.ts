@@ -3,9 +3,16 @@ import type { Sources } from '../../config/settings.ts';
 /** A registry's `getMetricsAsJSON`. */
 export type Snapshot = readonly { readonly type: unknown }[];
 
+/** How reloads have gone so far, for a new worker to count on from. */
+export interface Reloads {
+  succeeded: number;
+  failed: number;
+  lastFailed: boolean;
+}
+
 export type ToWorker =
   /** The settings come as text from the primary, so a new worker starts even while the file is bad. */
-  | { readonly kind: 'start'; readonly sources: Sources; readonly reloadFailed: boolean }
+  | { readonly kind: 'start'; readonly sources: Sources; readonly reloads: Reloads }
   | { readonly kind: 'reload'; readonly sources?: Sources }
   | { readonly kind: 'snapshot' }
   | { readonly kind: 'exposition'; readonly text: string }

@@ -4,7 +4,7 @@ import type { Logger } from '../../model/telemetry.ts';
 import type { Loaded } from '../reload.ts';
 import type { Runner } from '../serve.ts';
 import { Aggregate } from './aggregate.ts';
-import type { ToPrimary, ToWorker } from './messages.ts';
+import type { Reloads, ToPrimary, ToWorker } from './messages.ts';
 
 /** Between attempts to replace a worker that dies before it listens. */
 const RESTART_PAUSE_MS = 1000;
@@ -17,7 +17,7 @@ export class Primary implements Runner {
   /** Those that can take messages. */
   readonly #workers = new Set<Worker>();
   #loaded: Loaded;
-  #reloadFailed = false;
+  readonly #reloads: Reloads = { succeeded: 0, failed: 0, lastFailed: false };
   #state: 'starting' | 'running' | 'stopping' = 'starting';
 
   constructor(count: number, loaded: Loaded, log: Logger) {
@@ -36,7 +36,8 @@ export class Primary implements Runner {
 
   reload(loaded: Loaded | undefined): void {
     this.#loaded = loaded ?? this.#loaded;
-    this.#reloadFailed = !loaded;
+    this.#reloads[loaded ? 'succeeded' : 'failed']++;
+    this.#reloads.lastFailed = !loaded;
     for (const worker of this.#workers) send(worker, { kind: 'reload', sources: loaded?.sources });
   }
 
@@ -57,6 +58,7 @@ export class Primary implements Runner {
       worker.on('message', (message: ToPrimary) => {
         if (message.kind === 'listening') {
           listened = true;
+          this.#log.info({ worker: worker.id, pid: worker.process.pid }, 'worker is listening');
           resolve(message.url);
         } else if (message.kind === 'failed') {
           reject(new UsageError(message.error));
@@ -86,12 +88,14 @@ export class Primary implements Runner {
   }
 
   async #handle(worker: Worker, message: ToPrimary): Promise<void> {
+    // A last message may be read after the exit, and must not bring the worker back.
+    if (worker.isDead()) return;
     if (message.kind === 'hello' && this.#state !== 'stopping') {
       this.#workers.add(worker);
       send(worker, {
         kind: 'start',
         sources: this.#loaded.sources,
-        reloadFailed: this.#reloadFailed,
+        reloads: this.#reloads,
       });
     } else if (message.kind === 'snapshot') this.#aggregate.received(worker.id, message.snapshot);
     else if (message.kind === 'starved') {

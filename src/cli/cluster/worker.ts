@@ -5,7 +5,7 @@ import { createLogger } from '../../telemetry/log.ts';
 import { exposeProcess } from '../../telemetry/state.ts';
 import { Instance } from '../instance.ts';
 import type { ServeFlags } from '../serve.ts';
-import type { ToPrimary, ToWorker } from './messages.ts';
+import type { Reloads, ToPrimary, ToWorker } from './messages.ts';
 
 /** One of several gateways behind one port, doing as the primary says. */
 export function runWorker(flags: ServeFlags): void {
@@ -15,7 +15,7 @@ export function runWorker(flags: ServeFlags): void {
   const scrapes: ((text: string) => void)[] = [];
   let instance: Instance | undefined;
 
-  const start = async (sources: Sources, reloadFailed: boolean): Promise<void> => {
+  const start = async (sources: Sources, reloads: Reloads): Promise<void> => {
     instance = new Instance(parseSettings(sources), {
       log,
       routePrefix: flags.routePrefix,
@@ -28,7 +28,10 @@ export function runWorker(flags: ServeFlags): void {
         }),
     });
     exposeProcess(instance.registry);
-    if (reloadFailed) instance.metrics.reloaded(false);
+    for (const ok of [reloads.lastFailed, !reloads.lastFailed]) {
+      for (let i = ok ? reloads.succeeded : reloads.failed; i > 0; i--)
+        instance.metrics.reloaded(ok);
+    }
     send({ kind: 'listening', url: await instance.listen(flags.listenAddress) });
   };
 
@@ -45,7 +48,7 @@ export function runWorker(flags: ServeFlags): void {
   process.on('message', async (message: ToWorker) => {
     switch (message.kind) {
       case 'start':
-        return start(message.sources, message.reloadFailed).catch((error) =>
+        return start(message.sources, message.reloads).catch((error) =>
           send({ kind: 'failed', error: messageOf(error) }),
         );
       case 'reload':

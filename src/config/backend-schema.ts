@@ -118,13 +118,13 @@ export function replicaSchema(files: FileKinds): z.ZodType<ReplicaConfig> {
 
 export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
   return section({
-    name: name.default('default').describe('Names the group in errors, logs and metrics.'),
+    name: name.prefault('default').describe('Names the group in errors, logs and metrics.'),
     replicas: list(replicaSchema(files)).default([]).describe('The servers; earlier ones lead.'),
     files: list(files.path)
       .default([])
       .describe("Files in Prometheus's file_sd format; the last part may have a *."),
-    scheme: oneOf(['http', 'https']).default('http').describe('For the targets in files.'),
-    optional: flag.default(false).describe('true: a read may go on without this group.'),
+    scheme: oneOf(['http', 'https']).prefault('http').describe('For the targets in files.'),
+    optional: flag.prefault('false').describe('true: a read may go on without this group.'),
     min_time: moment.optional().describe('The group is not asked for anything earlier.'),
     max_time: moment.optional().describe('The group is not asked for anything later.'),
     replica_sets: integer(1).optional().describe('How many replica sets a whole answer needs.'),

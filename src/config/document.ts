@@ -41,6 +41,7 @@ type Path = readonly PropertyKey[];
 
 function readYaml({ path, text }: SourceFile): {
   document: Document;
+  masked: string;
   place: (offset: number) => string;
 } {
   const lines = new LineCounter();
@@ -54,7 +55,11 @@ function readYaml({ path, text }: SourceFile): {
     lineCounter: lines,
     logLevel: 'error',
   });
-  return { document, place: (offset) => `${path}:${Math.max(1, lines.linePos(offset).line)}` };
+  return {
+    document,
+    masked,
+    place: (offset) => `${path}:${Math.max(1, lines.linePos(offset).line)}`,
+  };
 }
 
 /** For a mistake that shows only once the file is parsed. */
@@ -65,7 +70,7 @@ export function problemAt(file: SourceFile, keys: Path, message: string): UsageE
 
 /** Reads YAML or JSON by a schema. Throws a `UsageError` with a line for each problem. */
 export function parseFile<T>(file: SourceFile, schema: z.ZodType<T>, env: NodeJS.ProcessEnv): T {
-  const { document, place } = readYaml(file);
+  const { document, masked, place } = readYaml(file);
   const references = [...file.text.matchAll(REFERENCE)];
   const problems: [offset: number, message: string][] = [];
   const refuseIfAny = (): void => {
@@ -81,17 +86,30 @@ export function parseFile<T>(file: SourceFile, schema: z.ZodType<T>, env: NodeJS
     ...document.errors,
     ...document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED'),
   ];
-  if (syntax)
-    problems.push([
-      syntax.pos[0],
-      `not valid YAML: ${SYNTAX[syntax.code] ?? `check the indentation, or ${QUOTE_IT}`}`,
-    ]);
+  if (syntax) {
+    // Text pasted from a web page or a chat has these, and they look like spaces.
+    const blank = /^[ -]*(?:\w+:)?\u00a0/m.exec(masked);
+    const advice = SYNTAX[syntax.code] ?? `check the indentation, or ${QUOTE_IT}`;
+    problems.push(
+      blank
+        ? [blank.index, 'not valid YAML: this line has a non-breaking space; type a plain one']
+        : [syntax.pos[0], `not valid YAML: ${advice}`],
+    );
+  }
   refuseIfAny();
 
   visit(document, {
     Alias(_, node) {
       if (!node.resolve(document))
         problems.push([node.range?.[0] ?? 0, `not valid YAML: * begins an alias; ${QUOTE_IT}`]);
+    },
+    // In braces, `password:secret` is a key without a value, which would be dropped in silence.
+    Pair(_, { key, value }) {
+      if (value === null && isNode(key))
+        problems.push([
+          key.range?.[0] ?? 0,
+          `a key needs a colon and a space behind it; or ${QUOTE_IT}`,
+        ]);
     },
     Scalar(_, node) {
       if (typeof node.value !== 'string') return;
@@ -155,7 +173,7 @@ function offsetOf(document: Document, keys: Path): number {
 }
 
 function formatPath(keys: Path): string {
-  // `password:secret` without its space is a key, and so is `password secret` in braces.
+  // With a colon or a space out of place, a secret can end up in a key.
   const parts = keys.map((key) =>
     typeof key === 'number' ? `[${key}]` : `.${String(key).replace(/([:=\s]).+/s, '$1…')}`,
   );

@@ -7,12 +7,21 @@ export function jsonSchema(): object {
     io: 'input',
     target: 'draft-7',
     override({ jsonSchema: node }) {
-      // The short forms: a lone item for a list, and a URL for a replica.
-      if (node.type === 'array' || node.properties?.url)
-        Object.assign(node, { type: [node.type, 'string'] });
-      if (typeof node.default === 'string' && /^\d+$/.test(node.default))
-        node.default = Number(node.default);
+      if (node.type === 'array' || node.type === 'object') {
+        // The short forms: a URL for a replica, a lone item for a list, and an empty section.
+        const takesText = node.type === 'array' ? isText(node.items) : node.properties?.url;
+        Object.assign(node, { type: [node.type, ...(takesText ? ['string'] : []), 'null'] });
+      }
+      // Defaults are given as the text that one would type.
+      if (typeof node.default === 'string' && /^(\d+|true|false)$/.test(node.default))
+        node.default = JSON.parse(node.default);
     },
   });
   return { title: 'promweave configuration', ...schema };
+}
+
+/** Whether a list's item may be written as text; a section may only if it is a replica. */
+function isText(item: unknown): boolean {
+  const { properties } = item as z.core.JSONSchema.BaseSchema;
+  return !properties || 'url' in properties;
 }

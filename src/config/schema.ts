@@ -71,7 +71,7 @@ function clientSchema({ file }: FileKinds): z.ZodType<ClientConfig> {
   })
     .superRefine(exclusive(...CLIENT_PROOFS))
     .refine(
-      (client) => CLIENT_PROOFS.some((key) => client[key]),
+      (client) => CLIENT_PROOFS.some((key) => client[key] !== undefined),
       `set one of: ${CLIENT_PROOFS.join(', ')}`,
     );
 }

@@ -53,7 +53,7 @@ export function webSchema(folder: string): z.ZodType<WebConfig> {
     cert: text.optional(),
     key_file: file.optional(),
     key: text.optional(),
-    client_auth_type: oneOf(CLIENT_AUTH_TYPES).default('NoClientCert'),
+    client_auth_type: oneOf(CLIENT_AUTH_TYPES).prefault('NoClientCert'),
     client_ca_file: file.optional(),
     client_ca: text.optional(),
     client_allowed_sans: list(name).optional(),

@@ -50,14 +50,14 @@ export function formatBytes(bytes: number): string {
   return `${Number((bytes / 1024 ** power).toFixed(1))}${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
 }
 
-const RFC_3339 = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:\d\d))?$/i;
+const RFC_3339 = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d))?$/i;
 
 /** RFC 3339, or a bare date taken as UTC. A time without a zone is ambiguous, so it is refused. */
 export function parseTime(text: string): number | undefined {
   const match = RFC_3339.exec(text.trim());
   if (!match) return undefined;
   const [, day, time = '00:00', zone = 'Z'] = match;
-  const ms = Date.parse(`${day}T${time}${zone.toUpperCase()}`);
+  const ms = Date.parse(`${day}T${time}${zone.toUpperCase().replace(/:?(\d\d)$/, ':$1')}`);
   // Date.parse rolls 30 February over into March.
   return Number.isNaN(ms) || !new Date(day).toISOString().startsWith(day) ? undefined : ms;
 }

@@ -23,7 +23,10 @@ type Contact = ProbeResult | BackendError;
 const ADVICE: readonly (readonly [RegExp, string])[] = [
   [/altnames/, 'set tls_config.server_name to a name that the certificate has'],
   [/self.signed|unable to (verify|get)/, 'set tls_config.ca_file to the CA that signed it'],
-  [/alert.*certificate/, 'it wants a client certificate; see tls_config.cert_file'],
+  [
+    /alert.*certificate|other side closed/,
+    'if it wants a client certificate, see tls_config.cert_file',
+  ],
   [/wrong version number/, 'it speaks no TLS; begin its address with http://'],
   [
     /HTTP request to an HTTPS|HTTP\/1.1 protocol/,

@@ -80,7 +80,7 @@ export class Instance {
   async shutDown(withDelay: boolean): Promise<void> {
     const { timeouts } = this.gateway.config;
     this.#ready = false;
-    if (withDelay) await sleep(timeouts.shutdown_delay);
+    if (withDelay) await sleep(timeouts.shutdown_delay, undefined, { ref: false });
     await this.close(timeouts.shutdown);
   }
 
@@ -94,12 +94,13 @@ function setStates(fleet: Fleet): SetState[] {
   return fleet.groups.flatMap((each) => {
     const { name: group, optional } = each.config;
     const { sets, strangers } = each.layout();
-    const states = sets.map(({ name, members }) => ({
+    const states = sets.map(({ name, members, departed }) => ({
       group,
       optional,
       set: name,
       replicas: members.length,
       replicasUp: members.filter(({ health }) => health.up).length,
+      replicasGone: departed.length,
     }));
     const missing = strangers.filter((each) => each.missing).map(({ backends }) => backends.length);
     if (missing.length === 0) return states;
@@ -111,6 +112,7 @@ function setStates(fleet: Fleet): SetState[] {
         set: `${group} (never answered)`,
         replicas: missing.reduce((a, b) => a + b),
         replicasUp: 0,
+        replicasGone: 0,
       },
     ];
   });

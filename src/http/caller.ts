@@ -25,13 +25,21 @@ function isTrusted(address: string, config: Config): boolean {
   return list.check(address, family(address));
 }
 
+/** Without the port that some proxies add, and IPv4 as such even from a dual-stack socket. */
+function bareAddress(text: string): string {
+  return text
+    .trim()
+    .replace(/^\[(.+)\](?::\d+)?$|^([\d.]+):\d+$/, '$1$2')
+    .replace(/^::ffff:(?=\d+\.)/i, '');
+}
+
 /** The nearest address that is not a trusted proxy's; anything before that may be made up. */
 export function callerAddress({ socket, headers }: IncomingMessage, config: Config): string {
-  let address = (socket.remoteAddress ?? '').replace(/^::ffff:(?=\d+\.)/, '');
+  let address = bareAddress(socket.remoteAddress ?? '');
   const forwarded = headers['x-forwarded-for'];
-  for (const hop of forwarded ? String(forwarded).split(',').reverse() : []) {
-    if (!isIP(hop.trim()) || !isTrusted(address, config)) break;
-    address = hop.trim();
+  for (const hop of forwarded ? String(forwarded).split(',').map(bareAddress).reverse() : []) {
+    if (!isIP(hop) || !isTrusted(address, config)) break;
+    address = hop;
   }
   return address;
 }

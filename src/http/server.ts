@@ -1,7 +1,8 @@
 import { once } from 'node:events';
 import { createServer, type RequestListener, type Server } from 'node:http';
 import { createServer as createTlsServer, Server as TlsServer } from 'node:https';
-import type { AddressInfo } from 'node:net';
+import { type AddressInfo, Server as NetServer, type Socket } from 'node:net';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { getRequestListener } from '@hono/node-server';
 import { messageOf, UsageError } from '../model/errors.ts';
 import { createApp } from './app.ts';
@@ -9,7 +10,9 @@ import type { Services } from './context.ts';
 import { listenerKind, secureContextOptions } from './tls.ts';
 
 const REFRESH_EVERY_MS = 1000;
-const SWEEP_EVERY_MS = 50;
+const CHECK_EVERY_MS = 25;
+/** While closing, how long an open connection is given for a request that is on its way. */
+const LINGER_MS = 250;
 
 export interface ListenAddress {
   /** Unset: every interface. */
@@ -21,6 +24,9 @@ export interface ListenAddress {
 export class HttpServer {
   readonly #services: Services;
   readonly #server: Server | TlsServer;
+  readonly #sockets = new Set<Socket>();
+  /** Requests whose answer has not left the process. */
+  #running = 0;
   #certificates = '';
   #timer: NodeJS.Timeout | undefined;
 
@@ -32,6 +38,8 @@ export class HttpServer {
         outgoing.setHeader(name, value);
       // Empties a proxy's pool of connections to us, before closing them could race with a request.
       if (!services.isReady()) outgoing.shouldKeepAlive = false;
+      this.#running++;
+      outgoing.once('close', () => this.#running--);
       void handle(incoming, outgoing);
     };
     const tls = services.web().tls_server_config;
@@ -42,6 +50,9 @@ export class HttpServer {
     this.#server = tls
       ? createTlsServer({ ...secureContextOptions(tls), ...clientCertificates }, listener)
       : createServer(listener);
+    this.#server.on('connection', (socket: Socket) => {
+      this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket)));
+    });
     this.refresh();
   }
 
@@ -78,12 +89,33 @@ export class HttpServer {
 
   /** Stops listening, and waits for running requests; those that outlast `graceMs` are cut. */
   async close(graceMs: number): Promise<void> {
-    const server = this.#server;
     clearInterval(this.#timer);
-    const sweep = setInterval(() => server.closeIdleConnections(), SWEEP_EVERY_MS);
-    const deadline = setTimeout(() => server.closeAllConnections(), graceMs);
-    await new Promise((resolve) => server.close(resolve));
-    clearInterval(sweep);
-    clearTimeout(deadline);
+    // The HTTP server's own `close` cuts an answer that has ended but is not yet sent, and waits
+    // for connections that never send a request.
+    NetServer.prototype.close.call(this.#server);
+    await this.#drain(graceMs);
+    const cut = this.#sockets.size > 0 ? this.#running : 0;
+    if (cut > 0)
+      this.#services.log.warn({ requests: cut }, 'cutting requests; see timeouts.shutdown');
+    const closed = [...this.#sockets].map(
+      (socket) => new Promise((resolve) => socket.once('close', resolve)),
+    );
+    for (const socket of this.#sockets) {
+      // To an HTTP/1.0 proxy, a plain close is the end of a whole answer.
+      if (cut > 0 && !socket.writableEnded) socket.resetAndDestroy();
+      else socket.destroy();
+    }
+    this.#server.close();
+    await Promise.all(closed);
+  }
+
+  async #drain(graceMs: number): Promise<void> {
+    const deadlineMs = performance.now() + graceMs;
+    let busyMs = performance.now();
+    while (this.#sockets.size > 0 && performance.now() < deadlineMs) {
+      await sleep(CHECK_EVERY_MS);
+      if (this.#running > 0) busyMs = performance.now();
+      else if (performance.now() - busyMs > LINGER_MS) return;
+    }
   }
 }

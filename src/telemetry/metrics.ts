@@ -137,6 +137,7 @@ export function createMetrics(registry: Registry): Metrics {
         if (isCurrent()) errors.inc({ ...labels, fault });
       },
       forget() {
+        if (!isCurrent()) return;
         backends.delete(key);
         for (const each of [requests, received, latency]) each.remove(labels);
         for (const fault of FAULTS) errors.remove({ ...labels, fault });

@@ -8,6 +8,7 @@ export interface SetState {
   readonly optional: boolean;
   readonly replicas: number;
   readonly replicasUp: number;
+  readonly replicasGone: number;
 }
 
 export interface BackendState {
@@ -49,8 +50,10 @@ export function exposeState(registry: Registry, source: StateSource): void {
   const ofBackends = (key: 'up' | 'skipped') => (): Reading[] =>
     source
       .backends()
+      // A server that is listed for several tenants has one series, and the last, the worst, counts.
+      .toSorted((a, b) => Number(b.up) - Number(a.up) || Number(a.skipped) - Number(b.skipped))
       .map((state) => [{ group: state.group, backend: state.backend }, Number(state[key])]);
-  const ofSets = (key: 'replicas' | 'replicasUp') => (): Reading[] =>
+  const ofSets = (key: 'replicas' | 'replicasUp' | 'replicasGone') => (): Reading[] =>
     source
       .sets()
       .map((state) => [
@@ -89,6 +92,13 @@ export function exposeState(registry: Registry, source: StateSource): void {
     bySet,
     'min',
     ofSets('replicasUp'),
+  );
+  gauge(
+    'set_replicas_gone',
+    'Replicas of a replica set that have left discovery, with none in their place.',
+    bySet,
+    'max',
+    ofSets('replicasGone'),
   );
   gauge('memory_used_bytes', 'Bytes that reads hold of the memory budget.', [], 'sum', () => [
     [{}, budget.used],

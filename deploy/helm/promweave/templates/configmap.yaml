@@ -1,0 +1,7 @@
+apiVersion: v1
+kind: ConfigMap
+metadata:
+  {{- include "promweave.metadata" . | nindent 2 }}
+data:
+  promweave.yml: |
+    {{- include "promweave.config" . | nindent 4 }}

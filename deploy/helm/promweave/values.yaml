@@ -1,0 +1,132 @@
+image:
+  # -- No image is published. Build the Dockerfile, push it to your registry, and name it here.
+  repository: promweave
+  # -- Empty: the chart's appVersion.
+  tag: ''
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+# -- Set to name the resources other than after the release.
+fullnameOverride: ''
+
+kubePrometheusStack:
+  # -- Set to read from every Prometheus that prometheus-operator runs in this namespace.
+  namespace: ''
+  # -- Change if the stack has a governing service of its own.
+  service: prometheus-operated
+  port: 9090
+  # -- More settings of this group, such as replica_sets or path_prefix.
+  group: {}
+
+# -- The gateway's configuration; pods reload it by themselves. Name secrets by their *_file keys.
+config:
+  groups: []
+  # -- The ingress's timeouts and the pods' grace period follow from these three.
+  timeouts:
+    read: 2m
+    # -- Keep above the time that your proxies take to drop a pod.
+    shutdown_delay: 10s
+    shutdown: 2m
+
+# -- Secrets to mount, each at /etc/promweave/secrets/NAME.
+secrets: []
+webConfig:
+  # -- Set for TLS or basic auth toward clients: a Secret with a web.yml, and the files it names.
+  secretName: ''
+  # -- Set if that file turns TLS on, so that probes, the ingress and scrapes use it.
+  tls: false
+
+# -- Set to serve under a path, such as /promweave. The ingress follows.
+routePrefix: ''
+logLevel: info
+# -- Processes in each pod. Give each a core, and 128Mi on top of the memory for reads.
+workers: 1
+# -- Unused while autoscaling is on.
+replicaCount: 2
+
+# -- Reads may buffer half of what the processes leave of the memory limit: 448Mi of this.
+resources:
+  requests:
+    cpu: 500m
+    memory: 1Gi
+  limits:
+    memory: 1Gi
+
+# -- Keeps each reader on one pod, which can then free a backend's read slots for a query with many
+# selectors. Turn off to spread one busy reader, if your backends have slots to spare.
+clientAffinity: true
+
+service:
+  type: ClusterIP
+  port: 9201
+  annotations: {}
+
+ingress:
+  # -- Whoever reaches the host can read every series, unless config.clients or webConfig is set.
+  enabled: false
+  className: nginx
+  host: ''
+  tlsSecretName: ''
+  # -- Added to the chart's own, which are for ingress-nginx. These win.
+  annotations: {}
+
+autoscaling:
+  enabled: false
+  minReplicas: 2
+  maxReplicas: 6
+  targetCPUUtilizationPercentage: 70
+
+podDisruptionBudget:
+  enabled: true
+  maxUnavailable: 1
+
+networkPolicy:
+  # -- Lets in only the release's namespace, the stack's, and the peers under `from`.
+  enabled: false
+  # -- Add your ingress controller, and readers in other namespaces.
+  from: []
+  # -- Rules that reach the backends of config.groups. Without them, such groups leave egress open.
+  egress: []
+
+serviceMonitor:
+  enabled: false
+  # -- kube-prometheus-stack only picks up what has its own `release` label.
+  labels: {}
+  # -- More settings of the endpoint, such as interval, authorization or tlsConfig.
+  endpoint: {}
+
+prometheusRule:
+  enabled: false
+  # -- As for the ServiceMonitor.
+  labels: {}
+  # -- Set to where your people can open docs/runbook.md.
+  runbookUrl: docs/runbook.md
+
+dashboard:
+  # -- Adds a ConfigMap for Grafana's dashboard sidecar.
+  enabled: false
+  labels:
+    grafana_dashboard: '1'
+
+podAnnotations: {}
+podLabels: {}
+podSecurityContext:
+  runAsNonRoot: true
+  # -- Set these three to null where the platform assigns them, as OpenShift does.
+  runAsUser: 1000
+  runAsGroup: 1000
+  fsGroup: 1000
+  seccompProfile:
+    type: RuntimeDefault
+securityContext:
+  allowPrivilegeEscalation: false
+  readOnlyRootFilesystem: true
+  capabilities:
+    drop: [ALL]
+
+# -- The node labels to spread pods over.
+spreadOver:
+  - kubernetes.io/hostname
+nodeSelector: {}
+tolerations: []
+affinity: {}
+priorityClassName: ''

@@ -1,0 +1,14 @@
+global:
+  scrape_interval: 5s
+
+remote_read:
+  - url: http://gateway:9201/api/v1/read
+    read_recent: true
+
+# It watches the gateway too.
+rule_files:
+  - /etc/prometheus/alerts.yml
+scrape_configs:
+  - job_name: promweave
+    static_configs:
+      - targets: [gateway:9201]

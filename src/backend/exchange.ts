@@ -40,6 +40,8 @@ export class Exchange {
   #dispatcher: Dispatcher | undefined;
   #controller: Dispatcher.DispatchController | undefined;
   #refusal: { status: number; body: Buffer } | undefined;
+  /** What is left of a body that came with its length. */
+  #unreadBytes = Number.NaN;
   #mayRetry = true;
   #redirects = 0;
   #over = false;
@@ -53,7 +55,8 @@ export class Exchange {
   }
 
   pause(): void {
-    this.#controller?.pause();
+    // Paused on its last byte, undici would take the closing of an idle connection for a cut.
+    if (this.#unreadBytes !== 0) this.#controller?.pause();
   }
 
   /** May deliver data before it returns, so it must not be called from a receiver. */
@@ -118,6 +121,7 @@ export class Exchange {
 
   #start(status: number, headers: IncomingHttpHeaders): void {
     if (status < 200) return;
+    this.#unreadBytes = Number(headers['content-length']);
     this.#mayRetry = false;
     if ([301, 302, 303, 307, 308].includes(status))
       this.#follow(status, String(headers.location ?? ''));
@@ -130,6 +134,7 @@ export class Exchange {
   }
 
   #data(piece: Buffer): void {
+    this.#unreadBytes -= piece.length;
     if (!this.#refusal) {
       this.#receiver.onData(plainBytes(piece));
       return;

@@ -12,15 +12,15 @@ import { Doubts } from './doubts.ts';
 import { asBackendError, BackendError } from './errors.ts';
 import type { Exchange, Receiver } from './exchange.ts';
 import { type LabelRule, Relabeler } from './relabel.ts';
-import { openReply, type Reply } from './reply.ts';
+import { CHUNK_OVERHEAD_BYTES, openReply, type Reply } from './reply.ts';
 import type { Stream } from './slots.ts';
 import { type Incoming, Sorter } from './sorter.ts';
 
-const PAUSE_ABOVE_BYTES = 512 * 1024;
-const RESUME_BELOW_BYTES = 128 * 1024;
+/** How far a feed reads ahead of the merge; less when memory is short, so that more reads fit. */
+const WINDOW_BYTES = 512 * 1024;
+const TIGHT_WINDOW_BYTES = 32 * 1024;
 /** What the objects around the bytes take. */
-const SERIES_OVERHEAD_BYTES = 256;
-const CHUNK_OVERHEAD_BYTES = 192;
+const SERIES_OVERHEAD_BYTES = 448;
 
 /** One request to one backend, and what to make of its series. */
 export interface Ask {
@@ -106,6 +106,11 @@ export class Feed implements Receiver, Stream {
       : this.#queue[this.#next];
   }
 
+  /** The series that `head` last showed, even if a later one has raised a doubt since. */
+  get shown(): Incoming | undefined {
+    return this.#queue[this.#next];
+  }
+
   /** Whether every series has been taken. */
   get ended(): boolean {
     return this.#complete && !this.#doubts.pending && this.#next === this.#queue.length;
@@ -138,7 +143,7 @@ export class Feed implements Receiver, Stream {
     }
     this.#queuedBytes -= bytes;
     this.#hold(-bytes);
-    if (this.#queuedBytes < RESUME_BELOW_BYTES) this.#resume();
+    if (this.pausedMs !== undefined && this.#queuedBytes < this.#windowBytes / 4) this.#resume();
   }
 
   drain(): void {
@@ -185,7 +190,7 @@ export class Feed implements Receiver, Stream {
   onData(piece: Uint8Array): void {
     this.receivedBytes += piece.length;
     this.#reply?.push(piece);
-    if (this.#queuedBytes > PAUSE_ABOVE_BYTES) {
+    if (this.#queuedBytes > this.#windowBytes) {
       this.#draining &&= this.#backend.slots.wantsDrain;
       if (!this.#draining) {
         this.pausedMs ??= performance.now();
@@ -205,6 +210,10 @@ export class Feed implements Receiver, Stream {
 
   onError(error: BackendError): void {
     this.fail(error);
+  }
+
+  get #windowBytes(): number {
+    return this.#context.lease.budget.hasSpare ? WINDOW_BYTES : TIGHT_WINDOW_BYTES;
   }
 
   #add(received: Labels, chunks: Chunk[], wireBytes: number): void {

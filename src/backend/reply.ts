@@ -12,6 +12,9 @@ import { uncompress } from '../wire/snappy.ts';
 import { unexpectedContent } from './exchange.ts';
 
 const SAMPLES_PER_TURN = 50_000;
+/** What the objects around a chunk's bytes take, and those around a piece of a body. */
+export const CHUNK_OVERHEAD_BYTES = 208;
+const PIECE_OVERHEAD_BYTES = 512;
 
 export interface ReplySink {
   readonly onSeries: SeriesHandler;
@@ -47,15 +50,27 @@ export function openReply(headers: IncomingHttpHeaders, sink: ReplySink): Reply 
 }
 
 function streamedReply(sink: ReplySink): Reply {
-  const frames = new FrameReader(sink.maxFrameBytes, (bytes, start, end) =>
-    readChunkedResponse(bytes, start, end, sink.onSeries),
-  );
+  const admitChunks = (count: number): void => {
+    sink.hold(count * CHUNK_OVERHEAD_BYTES);
+    sink.hold(-count * CHUNK_OVERHEAD_BYTES);
+  };
+  const frames = new FrameReader(sink.maxFrameBytes, (bytes, start, end) => {
+    // The frame is whole, and its series are about to account for themselves.
+    holdUnfinished();
+    readChunkedResponse(bytes, start, end, sink.onSeries, admitChunks);
+  });
+  let held = 0;
+  const holdUnfinished = (): void => {
+    // Twice, for the copy that joins its pieces.
+    const bytes = 2 * frames.heldBytes;
+    if (bytes !== held) sink.hold(bytes - held);
+    held = bytes;
+  };
   return {
     streamed: true,
     push(piece) {
-      const before = frames.heldBytes;
       frames.push(piece);
-      if (frames.heldBytes !== before) sink.hold(frames.heldBytes - before);
+      holdUnfinished();
     },
     end() {
       frames.end();
@@ -67,17 +82,18 @@ function streamedReply(sink: ReplySink): Reply {
 function sampledReply(sink: ReplySink): Reply {
   const { samples } = sink;
   const pieces: Uint8Array[] = [];
+  // Twice, for the copy that joins them.
+  const costOf = (piece: Uint8Array): number => 2 * piece.length + PIECE_OVERHEAD_BYTES;
   return {
     streamed: false,
     push(piece) {
-      // Twice, for the copy that joins them.
-      sink.hold(2 * piece.length);
+      sink.hold(costOf(piece));
       pieces.push(piece);
     },
     async end() {
-      const compressedBytes = pieces.reduce((sum, piece) => sum + piece.length, 0);
+      const bodyCost = pieces.reduce((sum, piece) => sum + costOf(piece), 0);
       const bytes = uncompress(Buffer.concat(pieces.splice(0)), sink.hold);
-      sink.hold(-2 * compressedBytes);
+      sink.hold(-bodyCost);
       let work = 0;
       try {
         for (const labels of readSampledResponse(bytes, samples)) {

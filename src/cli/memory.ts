@@ -1,10 +1,12 @@
 import { totalmem } from 'node:os';
+import { getHeapStatistics } from 'node:v8';
 import type { Config } from '../model/config.ts';
 
 const MIB = 1024 * 1024;
-/** What a process takes before any read buffers anything. */
-const PROCESS_BYTES = 128 * MIB;
+/** What a busy process takes beside what its reads hold. */
+const PROCESS_BYTES = 192 * MIB;
 const MIN_BUDGET_BYTES = 16 * MIB;
+const HEAP_SHARE = 0.6;
 const UNCONFINED_BUDGET_BYTES = 1024 * MIB;
 
 /** One worker's share of `limits.memory`. */
@@ -13,7 +15,11 @@ export function memoryShare(
   workers: number,
   containerBytes = process.constrainedMemory(),
 ): number {
-  return Math.floor((config.limits.memory ?? defaultBudget(workers, containerBytes)) / workers);
+  const { memory } = config.limits;
+  if (memory !== undefined) return Math.floor(memory / workers);
+  // Short series are mostly objects, and V8 ends a process whose heap is full.
+  const heapBytes = HEAP_SHARE * getHeapStatistics().heap_size_limit;
+  return Math.floor(Math.min(defaultBudget(workers, containerBytes) / workers, heapBytes));
 }
 
 function defaultBudget(workers: number, containerBytes: number | undefined): number {

@@ -3,6 +3,9 @@ import { BadRequestError, LimitError } from '../model/errors.ts';
 import { formatBytes, formatDuration } from '../model/units.ts';
 import type { Read } from '../read/read.ts';
 
+/** What the objects around a piece take, which is what a body that drips in is made of. */
+const PIECE_OVERHEAD_BYTES = 512;
+
 /** The request's body, within `limits.request_bytes` and the read's memory. */
 export function readBody(incoming: IncomingMessage, read: Read): Promise<Buffer> {
   const { limits, timeouts } = read.config;
@@ -21,6 +24,7 @@ export function readBody(incoming: IncomingMessage, read: Read): Promise<Buffer>
       clearTimeout(timer);
       incoming.off('data', onData).off('end', stop);
       read.signal.removeEventListener('abort', onAbort);
+      read.lease.add(-pieces.length * PIECE_OVERHEAD_BYTES);
       if (error) reject(error);
       else resolve(Buffer.concat(pieces.splice(0)));
     };
@@ -28,7 +32,7 @@ export function readBody(incoming: IncomingMessage, read: Read): Promise<Buffer>
       try {
         size += piece.length;
         if (size > limits.request_bytes) throw tooLarge();
-        read.lease.add(piece.length);
+        read.lease.add(piece.length + PIECE_OVERHEAD_BYTES);
         pieces.push(piece);
       } catch (error) {
         stop(error);

@@ -1,4 +1,5 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { TLSSocket } from 'node:tls';
 import { formatDuration } from '../model/units.ts';
 import { CanceledError } from '../read/journal.ts';
 import type { Read } from '../read/read.ts';
@@ -56,21 +57,30 @@ export class Outlet {
   }
 
   /** Sends some last bytes if the client is reading, and cuts the connection. */
-  reset(last?: Uint8Array): void {
+  reset(last: readonly Uint8Array[] = []): void {
     const outgoing = this.#outgoing;
-    const cut = (): void => void outgoing.destroy();
-    if (
-      !last ||
-      outgoing.writableEnded ||
-      outgoing.destroyed ||
-      this.#read.signal.reason instanceof CanceledError
-    ) {
-      cut();
+    const isReading = !outgoing.destroyed && !(this.#read.signal.reason instanceof CanceledError);
+    if (last.length === 0 || outgoing.writableEnded || !isReading) {
+      this.#abandon();
       return;
     }
     this.#begin();
-    setTimeout(cut, RESET_GRACE_MS).unref();
-    outgoing.write(last, cut);
+    const timer = setTimeout(() => this.#abandon(), RESET_GRACE_MS).unref();
+    for (const bytes of last.slice(0, -1)) outgoing.write(bytes);
+    outgoing.write(last[last.length - 1], () => {
+      clearTimeout(timer);
+      outgoing.destroy();
+    });
+  }
+
+  /**
+   * A plain close would leave the unsent bytes with the kernel, and would then look like an end to
+   * HTTP/1.0, wherever it fell. Node can send a TCP reset only without TLS.
+   */
+  #abandon(): void {
+    const { socket } = this.#outgoing;
+    if (socket && !socket.destroyed && !(socket instanceof TLSSocket)) socket.resetAndDestroy();
+    this.#outgoing.destroy();
   }
 
   #begin(length?: number): void {

@@ -56,7 +56,9 @@ async function receive(incoming: IncomingMessage, read: Read): Promise<ReadReque
       }
       read.lease.add(size);
     });
-    return decodeRequest(bytes, limits);
+    const request = decodeRequest(bytes, limits, (size) => read.lease.add(size));
+    read.lease.add(-body.length - bytes.length);
+    return request;
   } catch (cause) {
     if (!(cause instanceof FormatError)) throw cause;
     throw new BadRequestError(`cannot decode the request: ${cause.message}`, { cause });

@@ -17,7 +17,7 @@ export class StreamedAnswer {
   readonly #outgoing: ServerResponse;
   readonly #read: Read;
   readonly #outlet: Outlet;
-  readonly #writer = new Writer(4 * FLUSH_BYTES);
+  readonly #writer: Writer;
   /**
    * HTTP/1.0 cannot tell a killed gateway from a finished one. Keeping back a byte until the end
    * leaves the last frame unfinished, however the connection is lost.
@@ -28,6 +28,7 @@ export class StreamedAnswer {
   constructor(outgoing: ServerResponse, read: Read) {
     this.#outgoing = outgoing;
     this.#read = read;
+    this.#writer = new Writer(2 * FLUSH_BYTES, (bytes) => read.lease.add(bytes));
     this.#outlet = new Outlet(outgoing, read, { 'content-type': STREAMED_CONTENT_TYPE });
     this.#keptBack = outgoing.req.httpVersion === '1.0' ? 1 : 0;
   }
@@ -54,18 +55,17 @@ export class StreamedAnswer {
 
   /** Prometheus 3 reports a failure as an error only after a frame, so there is always one. */
   cut(): void {
-    if (!this.#outgoing.headersSent) {
-      this.#writer.take();
-      writeSeriesFrames(this.#writer, PLACEHOLDER, 0);
-    }
-    this.#outlet.reset(Buffer.concat([this.#writer.take(), UNFINISHED_FRAME]));
+    const writer = this.#outgoing.headersSent ? this.#writer : new Writer(0);
+    if (writer !== this.#writer) writeSeriesFrames(writer, PLACEHOLDER, 0);
+    this.#outlet.reset([writer.take(), UNFINISHED_FRAME]);
   }
 
   async #flush(): Promise<void> {
     const piece = this.#take();
-    this.#read.lease.add(piece.buffer.byteLength);
+    // For the series that it was copied from, which stay in memory until it has gone.
+    this.#read.lease.add(piece.length);
     await this.#outlet.send(piece);
-    this.#read.lease.add(-piece.buffer.byteLength);
+    this.#read.lease.add(-piece.length);
   }
 
   #take(): Uint8Array {

@@ -145,10 +145,10 @@ export class Merge {
 function copiesOf(inputs: readonly Input[]): ReplicaCopy[] {
   const copies: ReplicaCopy[] = [];
   for (const { feed, replica } of inputs) {
-    const { head } = feed;
-    if (!head) continue;
-    addCopy(copies, replica, head);
-    if (head.twins) for (const twin of head.twins) addCopy(copies, replica, twin);
+    const { shown } = feed;
+    if (!shown) continue;
+    addCopy(copies, replica, shown);
+    if (shown.twins) for (const twin of shown.twins) addCopy(copies, replica, twin);
   }
   return copies;
 }

@@ -5,6 +5,10 @@ import { type GatewayError, LimitError, UnavailableError } from '../model/errors
 import type { ReplicaPlan, SetPlan } from './plan.ts';
 import { ReplicaRead } from './replica-read.ts';
 
+/** A replica that lost its connection may have restarted once this much of the read has passed. */
+const RESTART_MS = 3000;
+const MAX_RESTARTS = 3;
+
 export interface Failure {
   readonly backend: Backend;
   readonly error: BackendError;
@@ -16,7 +20,8 @@ export class SetDownError extends UnavailableError {
   readonly outdated: boolean;
 
   constructor(set: SetPlan, failures: readonly Failure[]) {
-    const causes = failures.map(({ backend, error }) => `${backend.name}: ${error.message}`);
+    const all = failures.map(({ backend, error }) => `${backend.name}: ${error.message}`);
+    const causes = [...new Set(all)];
     super(`no whole answer from replica set ${set.name}: ${set.absence ?? causes.join('; ')}`);
     this.outdated = failures.some(({ error }) => error.fault === 'labels');
   }
@@ -39,6 +44,8 @@ export class SetRead {
   readonly #firstRank: number;
   readonly #context: FeedContext;
   #reserve: ReplicaPlan[];
+  /** Those that lost their connection, and since when they may have been away. */
+  readonly #lost = new Map<ReplicaPlan, number>();
 
   constructor(plan: SetPlan, firstRank: number, context: FeedContext) {
     this.plan = plan;
@@ -60,15 +67,28 @@ export class SetRead {
     for (const replica of failed) {
       const { backend, error } = replica;
       if (!error) continue;
-      const isFirstFailure = this.failures.every((failure) => failure.backend !== backend);
-      if (error.fault === 'straggler' && isFirstFailure) this.#reserve.push(replica.plan);
+      const earlier = this.failures.filter((failure) => failure.backend === backend).length;
+      if (error.fault === 'straggler' && earlier === 0) this.#reserve.push(replica.plan);
+      if (error.fault === 'connection' && earlier < MAX_RESTARTS) {
+        // A stream that waits for the client learns late that its server has gone.
+        const sinceMs = replica.receivedBytes > 0 ? replica.feeds[0].startedMs : performance.now();
+        this.#lost.set(replica.plan, sinceMs);
+      }
       // A series that came too late may be missing from what went out.
       if (anyWentOut && (error.fault === 'order' || error.fault === 'labels')) isGapless = false;
       this.failures.push({ backend, error });
       replica.close();
     }
-    if (this.live.length === 0 && isGapless) this.#start(this.#reserve.splice(0));
+    if (this.live.length === 0 && isGapless)
+      this.#start([...this.#reserve.splice(0), ...this.#takeRestarted()]);
     return failed;
+  }
+
+  /** A long read can outlast a rolling restart, which takes each replica away in turn. */
+  #takeRestarted(): ReplicaPlan[] {
+    const due = [...this.#lost].filter(([, sinceMs]) => performance.now() - sinceMs > RESTART_MS);
+    for (const [replica] of due) this.#lost.delete(replica);
+    return due.map(([replica]) => replica);
   }
 
   #start(replicas: readonly ReplicaPlan[]): void {

@@ -20,25 +20,30 @@ const DATA = sizedTag(4);
 
 /** Prometheus refuses a frame over 50 MB, and takes each frame for a series; so split only there. */
 const MAX_SERIES_BYTES_IN_FRAME = 50_000_000 - 32;
+const ADMIT_EVERY_CHUNKS = 4096;
 const NO_DATA = new Uint8Array(0);
 
 export type SeriesHandler = (labels: Labels, chunks: Chunk[], bytes: number) => void;
 
 const reader = new Reader();
 
-/** Reads an answer to a request of one query. Labels and chunks are views of `bytes`. */
+/**
+ * Reads an answer to a request of one query. Labels and chunks are views of `bytes`. A few bytes
+ * make a chunk, so `admit` hears how many a long series has so far, and may throw to refuse.
+ */
 export function readChunkedResponse(
   bytes: Uint8Array,
   start: number,
   end: number,
   onSeries: SeriesHandler,
+  admit?: (chunks: number) => void,
 ): void {
   for (reader.open(bytes, start, end); reader.at < end; ) {
     const tag = reader.varint();
     if (tag === SERIES) {
       const seriesEnd = reader.sized();
       reader.end = seriesEnd;
-      readSeries(onSeries);
+      readSeries(onSeries, admit);
       reader.open(bytes, seriesEnd, end);
     } else if (tag !== QUERY_INDEX) reader.skip(tag);
     else if (reader.varint() !== 0)
@@ -46,7 +51,7 @@ export function readChunkedResponse(
   }
 }
 
-function readSeries(onSeries: SeriesHandler): void {
+function readSeries(onSeries: SeriesHandler, admit?: (chunks: number) => void): void {
   const { at: start, end } = reader;
   let labels = readLabels(reader);
   let scattered = false;
@@ -55,7 +60,7 @@ function readSeries(onSeries: SeriesHandler): void {
     const tag = reader.varint();
     if (tag === CHUNK) {
       reader.end = reader.sized();
-      chunks.push(readChunk());
+      if (chunks.push(readChunk()) % ADMIT_EVERY_CHUNKS === 0) admit?.(chunks.length);
       reader.end = end;
     } else {
       scattered ||= tag === LABEL_TAG;

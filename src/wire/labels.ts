@@ -9,6 +9,9 @@ import {
 } from '../model/labels.ts';
 import { fieldSize, type Reader } from './protobuf.ts';
 
+/** Rebuilding makes objects of each, which no budget has counted. */
+const MAX_REBUILT_LABELS = 10_000;
+
 /**
  * The labels of the series message that the reader is at the start of. They are nearly always in
  * our own form already, and then this is a view, and the reader is left behind them.
@@ -62,7 +65,8 @@ export function rebuildLabels(reader: Reader, start: number): Labels {
     const name = Buffer.from(pair[0]).toString('latin1');
     if (name === '') throw new FormatError('a series has a label with no name');
     if (pairs.has(name)) throw new FormatError('a series has the same label twice');
-    pairs.set(name, pair);
+    if (pairs.set(name, pair).size > MAX_REBUILT_LABELS)
+      throw new FormatError(`a series has more than ${MAX_REBUILT_LABELS} labels`);
   }
   reader.at = start;
   return joinLabels([...pairs.values()]);

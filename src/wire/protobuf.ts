@@ -103,9 +103,12 @@ export class Writer {
   at = 0;
   #start = 0;
   readonly #pieceBytes: number;
+  readonly #hold: ((bytes: number) => void) | undefined;
 
-  constructor(pieceBytes: number) {
+  /** `hold` hears by how much the buffer is about to grow or shrink, and may throw to refuse. */
+  constructor(pieceBytes: number, hold?: (bytes: number) => void) {
     this.#pieceBytes = pieceBytes;
+    this.#hold = hold;
   }
 
   /** Bytes written and not yet taken. */
@@ -119,6 +122,7 @@ export class Writer {
     // The first piece is small, as most answers are.
     const usual = this.bytes.length === 0 ? this.#pieceBytes / 8 : this.#pieceBytes;
     const capacity = Math.max(usual, 2 * pending.length + size);
+    this.#hold?.(capacity - this.bytes.length);
     this.bytes = new Uint8Array(Buffer.allocUnsafeSlow(capacity).buffer);
     this.bytes.set(pending);
     this.#start = 0;
@@ -136,6 +140,11 @@ export class Writer {
   lend(): Uint8Array {
     const piece = this.take();
     this.#start = this.at = 0;
+    // One giant must not pin its memory.
+    if (this.bytes.length > 4 * this.#pieceBytes) {
+      this.#hold?.(-this.bytes.length);
+      this.bytes = new Uint8Array(0);
+    }
     return piece;
   }
 

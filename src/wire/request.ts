@@ -16,9 +16,13 @@ export const REQUEST_HEADERS = {
 /** In the order of the protocol's numbers for them. */
 const RESPONSE_TYPES: readonly ResponseType[] = ['samples', 'streamed'];
 const QUERY = sizedTag(1);
+const TYPES_FIELD = 2;
 const MATCHER = sizedTag(3);
 const HINTS = sizedTag(4);
 const GROUPING = sizedTag(5);
+const MAX_TYPES_BYTES = 1024;
+/** What a matcher or a grouping label takes as objects, without its text. */
+const ITEM_BYTES = 160;
 
 interface QueryMessage {
   startMs: Int64;
@@ -46,9 +50,15 @@ export interface ReadRequest {
 
 type CountLimits = Pick<Limits, 'queries' | 'matchers'>;
 
-/** Takes the bytes after Snappy. */
-export function decodeRequest(bytes: Uint8Array, limits: CountLimits): ReadRequest {
-  checkCounts(plainBytes(bytes), limits);
+/** Takes the bytes after Snappy. `admit` hears what memory the result takes, and may throw. */
+export function decodeRequest(
+  bytes: Uint8Array,
+  limits: CountLimits,
+  admit?: (bytes: number) => void,
+): ReadRequest {
+  const items = countItems(plainBytes(bytes), limits);
+  checkTypesSize(plainBytes(bytes));
+  admit?.(bytes.length + items * ITEM_BYTES);
   const { queries, acceptedResponseTypes: accepted } = readRequest.decode(bytes);
   const type = accepted.length === 0 ? 0 : accepted.find((number) => number in RESPONSE_TYPES);
   if (type === undefined) {
@@ -61,7 +71,8 @@ export function decodeRequest(bytes: Uint8Array, limits: CountLimits): ReadReque
 }
 
 /** Two bytes make a query or a matcher, so they are counted before any becomes an object. */
-function checkCounts(bytes: Uint8Array, limits: CountLimits): void {
+function countItems(bytes: Uint8Array, limits: CountLimits): number {
+  let items = 0;
   const each = (
     message: Uint8Array,
     tag: number,
@@ -81,6 +92,7 @@ function checkCounts(bytes: Uint8Array, limits: CountLimits): void {
       }
       reader.at = end;
     }
+    items += found.length;
     return found;
   };
   for (const query of each(bytes, QUERY, 'queries', 'queries')) {
@@ -89,6 +101,19 @@ function checkCounts(bytes: Uint8Array, limits: CountLimits): void {
       each(hints, GROUPING, 'matchers', 'grouping labels in a query');
     }
   }
+  return items;
+}
+
+/** Likewise, one byte makes a response type. */
+function checkTypesSize(bytes: Uint8Array): void {
+  let size = 0;
+  for (const reader = new Reader().open(bytes, 0, bytes.length); reader.at < reader.end; ) {
+    const start = reader.at;
+    const tag = reader.varint();
+    reader.skip(tag);
+    if (tag >> 3 === TYPES_FIELD) size += reader.at - start;
+  }
+  if (size > MAX_TYPES_BYTES) throw new FormatError('it lists too many response types');
 }
 
 function toQuery({ startMs, endMs, matchers, hints }: QueryMessage): Query {

@@ -105,16 +105,17 @@ function readSample(reader: Reader, samples: Samples): void {
  * compressed as it grows, and only that form is held.
  */
 export class SampledResponse {
-  readonly #writer = new Writer(2 * PART_BYTES);
+  readonly #writer: Writer;
   readonly #parts: Uint8Array[] = [];
   readonly #hold: (bytes: number) => void;
   #decodedBytes = 0;
   #resultPart = 0;
   #resultStart = 0;
 
-  /** `hold` hears of each part that is kept, and may throw to refuse. */
+  /** `hold` hears of the memory that it takes and gives back, and may throw to refuse. */
   constructor(hold: (bytes: number) => void) {
     this.#hold = hold;
+    this.#writer = new Writer(2 * PART_BYTES, hold);
   }
 
   /** Adds a series to the current query's result. The samples must be in order of time. */
@@ -173,8 +174,12 @@ export class SampledResponse {
     if (this.#decodedBytes > MAX_BLOCK_BYTES) {
       throw new GatewayError(422, 'a SAMPLES answer cannot hold more than 4 GiB; ask for a stream');
     }
-    const part = compressPart(this.#writer.lend());
-    this.#hold(part.length);
-    this.#parts.splice(position, 0, part);
+    // In slices, as compressing takes twice the size of its input for a moment.
+    const bytes = this.#writer.lend();
+    for (let at = 0, i = position; at < bytes.length; at += 4 * PART_BYTES) {
+      const part = compressPart(bytes.subarray(at, at + 4 * PART_BYTES));
+      this.#hold(part.length);
+      this.#parts.splice(i++, 0, part);
+    }
   }
 }

@@ -1,0 +1,51 @@
+// The figures of docs/reliability.md. Needs Linux and a build. It fails on a wrong or failed read.
+//
+//   node --import tsx bench/reliability.ts [slow-client] [churn] [budget]
+//     [--megabytes=400,4000] [--rate=40] [--readers=200] [--seconds=300] [--memory=64MiB]
+import { parseArgs } from 'node:util';
+import { overBudget } from './reliability/budget.ts';
+import { churn } from './reliability/churn.ts';
+import { slowClient } from './reliability/slow-client.ts';
+
+const { values, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    megabytes: { type: 'string', default: '400,4000' },
+    rate: { type: 'string', default: '40' },
+    readers: { type: 'string', default: '200' },
+    seconds: { type: 'string', default: '300' },
+    memory: { type: 'string', default: '64MiB' },
+  },
+});
+
+function positive(flag: string, text: string = values[flag]) {
+  if (Number(text) > 0) return Number(text);
+  throw new Error(`--${flag} takes a positive number, not "${text}"`);
+}
+
+function report(result: { right: boolean }) {
+  console.log(JSON.stringify(result));
+  if (!result.right) process.exitCode = 1;
+}
+
+const parts: Record<string, () => Promise<void>> = {
+  async 'slow-client'() {
+    for (const size of values.megabytes.split(','))
+      report(await slowClient(positive('megabytes', size), positive('rate')));
+  },
+  async churn() {
+    const { rows, total } = await churn(positive('readers'), positive('seconds'));
+    console.table(rows);
+    report(total);
+  },
+  async budget() {
+    for await (const result of overBudget(values.memory)) report(result);
+  },
+};
+
+const unknown = positionals.find((name) => !Object.hasOwn(parts, name));
+if (unknown) throw new Error(`no part is named "${unknown}"; there are ${Object.keys(parts)}`);
+for (const name of positionals.length > 0 ? positionals : Object.keys(parts)) {
+  console.log(`# ${name}`);
+  await parts[name]();
+}

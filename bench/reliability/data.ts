@@ -1,0 +1,42 @@
+// The series that the benchmark's replicas hold: the same noisy values under different labels.
+import { encodeLabels } from '../../src/model/labels.ts';
+import { writeSeriesFrames } from '../../src/wire/chunked.ts';
+import { Writer } from '../../src/wire/protobuf.ts';
+import { chunksOf, floats } from '../../test/support/fake.ts';
+import { seeded } from '../../test/support/random.ts';
+
+const PIECE_BYTES = 64 * 1024;
+/** A series longer than this goes in several frames, as from Prometheus. */
+const CHUNKS_PER_FRAME = 1000;
+
+export interface Shape {
+  series: number;
+  /** In each series. */
+  samples: number;
+  samplesOnly?: boolean;
+}
+
+export const samplesOf = ({ samples }: Shape) =>
+  floats({}, samples, { value: seeded(1).next }).samples;
+
+export const labelsOf = (index: number, more: Record<string, string> = {}) => ({
+  __name__: 'm',
+  i: String(index).padStart(9, '0'),
+  ...more,
+});
+
+/** Gives a way to make the streamed body, any number of times. */
+export function streamOf(shape: Shape, external: Record<string, string> = {}) {
+  const chunks = chunksOf(samplesOf(shape));
+  return function* pieces() {
+    const writer = new Writer(2 * PIECE_BYTES);
+    for (let i = 0; i < shape.series; i++) {
+      const labels = encodeLabels(Object.entries(labelsOf(i, external)));
+      for (let at = 0; at < chunks.length; at += CHUNKS_PER_FRAME) {
+        writeSeriesFrames(writer, { labels, chunks: chunks.slice(at, at + CHUNKS_PER_FRAME) }, 0);
+        if (writer.size >= PIECE_BYTES) yield writer.take();
+      }
+    }
+    yield writer.take();
+  };
+}

@@ -10,6 +10,7 @@ import { Outlet } from './outlet.ts';
 const FLUSH_BYTES = 64 * 1024;
 /** When input runs dry, what there is goes out after this long; most answers are over by then. */
 const FLUSH_AFTER_MS = 5;
+const PROXY_HEADERS = ['x-forwarded-for', 'x-real-ip', 'forwarded', 'via'];
 const PLACEHOLDER = { labels: encodeLabels([[METRIC_NAME, 'promweave_read_failed']]), chunks: [] };
 
 /** A STREAMED_XOR_CHUNKS answer, which either ends whole or is visibly cut. */
@@ -30,7 +31,10 @@ export class StreamedAnswer {
     this.#read = read;
     this.#writer = new Writer(2 * FLUSH_BYTES, (bytes) => read.lease.add(bytes));
     this.#outlet = new Outlet(outgoing, read, { 'content-type': STREAMED_CONTENT_TYPE });
-    this.#keptBack = outgoing.req.httpVersion === '1.0' ? 1 : 0;
+    const { httpVersion, headers } = outgoing.req;
+    // Beyond a proxy there may be another, which speaks HTTP/1.0.
+    const isProxied = PROXY_HEADERS.some((name) => name in headers);
+    this.#keptBack = httpVersion === '1.0' || isProxied ? 1 : 0;
   }
 
   /** Throws without having touched the response, if it fails before the first byte. */

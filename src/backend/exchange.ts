@@ -2,10 +2,10 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { Dispatcher } from 'undici';
 import type { StringMap } from '../model/config.ts';
 import { shorten } from '../model/text.ts';
-import { plainBytes } from '../wire/protobuf.ts';
 import { type Connections, discard } from './connections.ts';
 import { authorizationOf, redact } from './credentials.ts';
 import { asBackendError, BackendError, StatusError } from './errors.ts';
+import { Gatherer } from './gatherer.ts';
 import type { Target } from './target.ts';
 
 const MAX_REDIRECTS = 3;
@@ -35,6 +35,13 @@ export class Exchange {
   readonly #target: Target;
   readonly #connections: Connections;
   readonly #receiver: Receiver;
+  readonly #gatherer = new Gatherer((bytes) => {
+    try {
+      if (!this.#over) this.#receiver.onData(bytes);
+    } catch (error) {
+      this.#fail(error);
+    }
+  });
   #request: Request;
   #ownHeaders: Record<string, string> = {};
   #dispatcher: Dispatcher | undefined;
@@ -112,6 +119,7 @@ export class Exchange {
       onResponseData: guarded((piece: Buffer) => this.#data(piece)),
       onResponseEnd: guarded(() => this.#end(dispatcher)),
       onResponseError: guarded((error: Error) => {
+        this.#gatherer.flush();
         if (!this.#mayRetry) throw error;
         this.#mayRetry = false;
         this.#sendAgain();
@@ -136,7 +144,7 @@ export class Exchange {
   #data(piece: Buffer): void {
     this.#unreadBytes -= piece.length;
     if (!this.#refusal) {
-      this.#receiver.onData(plainBytes(piece));
+      this.#gatherer.push(piece);
       return;
     }
     this.#refusal.body = Buffer.concat([this.#refusal.body, piece]);
@@ -147,7 +155,8 @@ export class Exchange {
     this.#dispatcher = this.#controller = undefined;
     this.#connections.giveBack(dispatcher);
     if (this.#refusal) this.#refuse(this.#refusal);
-    this.#receiver.onEnd();
+    this.#gatherer.flush();
+    if (!this.#over) this.#receiver.onEnd();
     this.#over = true;
   }
 

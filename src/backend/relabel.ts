@@ -38,7 +38,6 @@ export class Relabeler {
   /** The stored replica labels that the last series lost, which tell its copies apart. */
   variant = '';
   readonly #steps: readonly Step[];
-  readonly #addedBytes: number;
   readonly #onOwnValue: OwnValueHandler;
 
   constructor(rules: readonly LabelRule[], onOwnValue: OwnValueHandler) {
@@ -54,23 +53,18 @@ export class Relabeler {
           acceptsExternal: rule.accepts(shown),
         };
       });
-    this.#addedBytes = this.#steps.reduce((sum, step) => sum + step.external.length, 0);
     this.#onOwnValue = onOwnValue;
   }
 
-  /** Gives nothing for a series that the matchers rule out. */
-  apply(labels: Labels): Labels | undefined {
-    if (slabUsed + labels.length + this.#addedBytes > slab.length) {
-      slab = new Uint8Array(Math.max(SLAB_BYTES, labels.length + this.#addedBytes));
-      slabUsed = 0;
-    }
-    this.variant = '';
-    let written = slabUsed;
-    let copied = 0;
-    let edited = false;
+  /** Edits the labels where they lie, if it can. Gives nothing for a series that the matchers rule out. */
+  apply(received: Labels): Labels | undefined {
+    const steps = this.#steps;
+    let labels = received;
     let more = cursor.open(labels).next();
+    this.variant = '';
 
-    for (const step of this.#steps) {
+    for (let i = 0; i < steps.length; i++) {
+      const step = steps[i];
       const { rule } = step;
       let order = 1;
       for (; more; more = cursor.next()) {
@@ -78,31 +72,43 @@ export class Relabeler {
         if (order >= 0) break;
       }
       const present = more && order === 0;
-      const own = present && !(rule.served && cursor.hasValue(step.value)) ? cursor.value() : '';
-      if (own !== '' || (rule.served && !present)) this.#onOwnValue(rule, own);
-      if (!(own === '' ? step.acceptsExternal : rule.accepts(own))) return undefined;
+      const isOwn = present && !(rule.served && cursor.hasValue(step.value));
+      if (isOwn) {
+        const own = cursor.value();
+        this.#onOwnValue(rule, own);
+        if (!rule.accepts(own)) return undefined;
+        if (rule.remove === 'always') this.variant += `${rule.name}=${own}\n`;
+      } else {
+        if (!present && rule.served) this.#onOwnValue(rule, '');
+        if (!step.acceptsExternal) return undefined;
+      }
 
-      const drop = present && (own === '' ? rule.remove !== 'never' : rule.remove === 'always');
-      if (!drop && (present || step.external.length === 0)) continue;
       const at = more ? cursor.start : labels.length;
-      written = copy(labels, copied, at, written);
-      if (!drop) written = copy(step.external, 0, step.external.length, written);
-      copied = drop ? cursor.end : at;
-      edited = true;
-      if (own !== '') this.variant += `${rule.name}=${own}\n`;
+      if (present && (isOwn ? rule.remove === 'always' : rule.remove !== 'never')) {
+        labels = remove(labels, at, cursor.end);
+      } else if (!present && step.external.length > 0) labels = insert(labels, at, step.external);
+      else continue;
+      more = cursor.open(labels, at).next();
     }
-
-    if (!edited) return labels;
-    const start = slabUsed;
-    slabUsed = copy(labels, copied, labels.length, written);
-    return slab.subarray(start, slabUsed);
+    return labels;
   }
 }
 
-/** For so few bytes a loop beats making a view to copy from. */
-function copy(from: Uint8Array, start: number, end: number, to: number): number {
-  const target = slab;
-  let at = to;
-  for (let i = start; i < end; i++) target[at++] = from[i];
-  return at;
+function remove(labels: Labels, start: number, end: number): Labels {
+  if (end < labels.length) labels.copyWithin(start, end);
+  return labels.subarray(0, labels.length - (end - start));
+}
+
+function insert(labels: Labels, at: number, label: Labels): Labels {
+  const size = labels.length + label.length;
+  if (slabUsed + size > slab.length) {
+    slab = new Uint8Array(Math.max(SLAB_BYTES, size));
+    slabUsed = 0;
+  }
+  const longer = slab.subarray(slabUsed, slabUsed + size);
+  slabUsed += size;
+  longer.set(labels);
+  longer.copyWithin(at + label.length, at);
+  longer.set(label, at);
+  return longer;
 }

@@ -5,11 +5,15 @@ const CLOSE_ABOVE = 0.8;
 const OPEN_BELOW = 0.7;
 /** Buffering that is done by choice stops here, well before new reads would be turned away. */
 const SPARE_BELOW = 0.6;
+const TURNOVER_BYTES = 1024 * 1024;
 
 /** One allowance for all the bytes that reads hold. */
 export class MemoryBudget {
   limit: number;
   used = 0;
+  /** Called each time that reads have taken another MiB, whatever they gave back. */
+  onTurnover: (() => void) | undefined;
+  #turnedBytes = 0;
   #pressed = false;
   readonly #leases = new Set<Lease>();
 
@@ -35,6 +39,11 @@ export class MemoryBudget {
 
   /** When memory runs out, the read that holds the most gives way, whichever one asked. */
   makeRoom(asker: Lease, bytes: number): void {
+    this.#turnedBytes += Math.min(bytes, TURNOVER_BYTES);
+    if (this.#turnedBytes >= TURNOVER_BYTES) {
+      this.#turnedBytes = 0;
+      this.onTurnover?.();
+    }
     while (this.used + bytes > this.limit) {
       let largest = asker;
       let most = asker.bytes + bytes;

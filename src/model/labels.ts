@@ -36,19 +36,23 @@ export class LabelCursor {
 
   next(): boolean {
     if (this.end >= this.bytes.length) return false;
-    this.start = this.#at = this.end;
-    this.#size();
-    const nameSize = this.#size();
-    this.nameStart = this.#at;
-    this.nameEnd = this.#at += nameSize;
-    const valueSize = this.#size();
-    this.valueStart = this.#at;
-    this.end = this.#at + valueSize;
+    const { bytes, end: start } = this;
+    this.start = start;
+    if (bytes[start + 1] < 0x80) {
+      this.nameStart = start + 4;
+      this.nameEnd = start + 4 + bytes[start + 3];
+      this.valueStart = this.nameEnd + 2;
+      this.end = start + 2 + bytes[start + 1];
+    } else this.#readLong();
     return true;
   }
 
   compareName(name: Uint8Array): number {
-    return compareBytes(this.bytes, this.nameStart, this.nameEnd, name, 0, name.length);
+    const { bytes, nameStart } = this;
+    return (
+      bytes[nameStart] - name[0] ||
+      compareBytes(bytes, nameStart, this.nameEnd, name, 0, name.length)
+    );
   }
 
   hasValue(value: Uint8Array): boolean {
@@ -61,6 +65,18 @@ export class LabelCursor {
 
   value(): string {
     return utf8.decode(this.bytes.subarray(this.valueStart, this.end));
+  }
+
+  /** For a label of 128 bytes or more, whose sizes may take several bytes. */
+  #readLong(): void {
+    this.#at = this.start;
+    this.#size();
+    const nameSize = this.#size();
+    this.nameStart = this.#at;
+    this.nameEnd = this.#at += nameSize;
+    const valueSize = this.#size();
+    this.valueStart = this.#at;
+    this.end = this.#at + valueSize;
   }
 
   /** Steps over a tag and reads the size behind it. */

@@ -1,3 +1,5 @@
+import { onTurn } from './turns.ts';
+
 /** Lets one task sleep until there is news or time is up, without a timer for each nap. */
 export class Alarm {
   #wake: (() => void) | undefined;
@@ -28,7 +30,7 @@ export class Alarm {
   ring(): void {
     if (!this.#wake || this.#ringing) return;
     this.#ringing = true;
-    setImmediate(() => {
+    onTurn(() => {
       const wake = this.#wake;
       this.#wake = undefined;
       this.#ringing = false;

@@ -1,43 +1,61 @@
-import { getHeapStatistics, setFlagsFromString } from 'node:v8';
+import { getHeapSpaceStatistics, getHeapStatistics, setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import type { MemoryBudget } from '../model/budget.ts';
 
-const CHECK_EVERY_MS = 20;
-/** What a busy process takes beside its budget. */
-const PROCESS_BYTES = 128 * 1024 * 1024;
-const MIN_GROWTH_BYTES = 16 * 1024 * 1024;
-/** It rests for this many times as long as a collection took. */
-const REST_FACTOR = 3;
+const MIB = 1024 * 1024;
+/** Objects and buffers made between two collections of the young generation. */
+const YOUNG_BYTES = 8 * MIB;
+/** Garbage in the old generation that is worth a full collection, at the least. */
+const OLD_BYTES = 32 * MIB;
+/** It rests for this many times as long as a full collection took. */
+const REST_FACTOR = 5;
 
-function allocatedBytes(): number {
-  const { used_heap_size, external_memory } = getHeapStatistics();
-  return used_heap_size + external_memory;
-}
+type Collect = (options?: { type: 'minor' }) => void;
+let collect: Collect | undefined;
 
-let fullCollection: (() => void) | undefined;
-
-function collect(): void {
-  setFlagsFromString('--expose-gc');
-  fullCollection ??= runInNewContext('gc') as () => void;
-  fullCollection();
+function collector(): Collect {
+  if (!collect) setFlagsFromString('--expose-gc');
+  collect ??= runInNewContext('gc') as Collect;
+  return collect;
 }
 
 /**
- * What reads let go of stays resident until V8 collects it, and V8 knows nothing of the budget.
- * So this collects whenever the process has outgrown the budget, and does nothing before that.
+ * V8 knows nothing of the budget, and lets a hundred MiB of dead buffers pile up before it looks.
+ * This collects as reads turn memory over, so that the process stays close to what they hold.
  */
-export function collectOverBudget(budget: MemoryBudget, signal: AbortSignal): void {
-  let leastBytes = allocatedBytes();
+export function collectWithTurnover(budget: MemoryBudget): void {
+  let leastExternal = Infinity;
+  let leastUnheld = Infinity;
   let restUntilMs = 0;
-  const timer = setInterval(() => {
+  let isDue = false;
+
+  const look = (): void => {
+    isDue = false;
+    const { used_heap_size: heap, external_memory: external } = getHeapStatistics();
+    const young =
+      getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')?.space_used_size ??
+      0;
+    const wasCollected = external < leastExternal;
+    if (wasCollected) leastExternal = external;
+    if (young + external - leastExternal > YOUNG_BYTES) {
+      collector()({ type: 'minor' });
+      // Buffers are freed in the background, so the next look finds the new level.
+      leastExternal = Infinity;
+    }
+    if (!wasCollected) return;
+
+    const unheld = heap - young + external - budget.used;
+    leastUnheld = Math.min(leastUnheld, unheld);
     const startMs = performance.now();
-    if (startMs < restUntilMs || process.memoryUsage.rss() < PROCESS_BYTES + budget.limit) return;
-    const bytes = allocatedBytes();
-    leastBytes = Math.min(leastBytes, bytes);
-    if (bytes - leastBytes < Math.max(MIN_GROWTH_BYTES, budget.limit / 8)) return;
-    collect();
-    leastBytes = allocatedBytes();
+    if (unheld - leastUnheld < Math.max(OLD_BYTES, budget.used / 4) || startMs < restUntilMs)
+      return;
+    collector()();
+    leastExternal = leastUnheld = Infinity;
     restUntilMs = performance.now() + REST_FACTOR * (performance.now() - startMs);
-  }, CHECK_EVERY_MS).unref();
-  signal.addEventListener('abort', () => clearInterval(timer));
+  };
+
+  budget.onTurnover = () => {
+    if (!isDue) setImmediate(look);
+    isDue = true;
+  };
 }

@@ -17,6 +17,12 @@ export class Frontier<Item> {
 
   add(labels: Labels, item: Item): void {
     const fronts = this.#fronts;
+    const least = fronts.at(-1);
+    // Replicas mostly have the same series, and native code tells equal bytes fastest.
+    if (least?.labels.length === labels.length && Buffer.compare(least.labels, labels) === 0) {
+      least.items.push(item);
+      return;
+    }
     let low = 0;
     for (let high = fronts.length; low < high; ) {
       const middle = (low + high) >> 1;

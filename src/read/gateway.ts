@@ -5,7 +5,7 @@ import type { Config } from '../model/config.ts';
 import type { LabelMap } from '../model/labels.ts';
 import type { Telemetry } from '../model/telemetry.ts';
 import { Admission } from './admission.ts';
-import { collectOverBudget } from './collector.ts';
+import { collectWithTurnover } from './collector.ts';
 import { groupsIn, type Scope } from './intent.ts';
 import { Journal } from './journal.ts';
 import { Read, type ReadOptions } from './read.ts';
@@ -32,7 +32,7 @@ export class Gateway {
     this.journal = new Journal(options);
     this.#admission = new Admission(this.budget);
     setMaxListeners(0, this.#stopped.signal);
-    collectOverBudget(this.budget, this.#stopped.signal);
+    collectWithTurnover(this.budget);
     this.#fleet = this.#muster(config);
   }
 

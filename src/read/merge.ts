@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { asBackendError } from '../backend/errors.ts';
 import type { Feed } from '../backend/feed.ts';
 import type { Incoming } from '../backend/sorter.ts';
@@ -10,6 +9,7 @@ import type { Tally } from '../model/telemetry.ts';
 import type { FanOut } from './fan-out.ts';
 import { Frontier } from './frontier.ts';
 import type { ReplicaRead } from './replica-read.ts';
+import { takeTurn } from './turns.ts';
 
 const BATCH_SERIES = 512;
 const BATCH_SAMPLES = 20_000;
@@ -66,7 +66,7 @@ export class Merge {
       if (state === 'done') return;
       // Feeds may have moved on while a batch was being sent, so only an empty one means "wait".
       if (batch.length === 0 && state === 'dry') await this.#fanOut.wait();
-      else if (performance.now() - sliceStartMs > SLICE_MS) await nextTurn();
+      else if (performance.now() - sliceStartMs > SLICE_MS) await takeTurn();
       else continue;
       sliceStartMs = performance.now();
     }

@@ -83,7 +83,7 @@ function readChunk(): Chunk {
     else if (tag === TYPE) encoding = reader.varint();
     else if (tag === DATA) {
       const end = reader.sized();
-      data = reader.bytes.subarray(reader.at, end);
+      data = reader.view(reader.at, end);
       reader.at = end;
     } else reader.skip(tag);
   }

@@ -18,29 +18,55 @@ const MAX_REBUILT_LABELS = 10_000;
  */
 export function readLabels(reader: Reader): Labels {
   const { bytes, at: start, end } = reader;
-  let lastNameStart = 0;
+  let at = start;
+  let lastName = 0;
   let lastNameEnd = 0;
-  while (reader.at < end && bytes[reader.at] === LABEL_TAG) {
-    const labelStart = reader.at++;
-    const labelEnd = reader.sized();
-    if (reader.at === labelEnd || bytes[reader.at++] !== NAME_TAG)
+  while (at < end && bytes[at] === LABEL_TAG) {
+    let name = at + 4;
+    let nameEnd = name + bytes[at + 3];
+    let labelEnd = at + 2 + bytes[at + 1];
+    // In a label of under 128 bytes every size is one byte.
+    const isShort =
+      bytes[at + 1] < 0x80 &&
+      nameEnd + 2 < labelEnd &&
+      labelEnd <= end &&
+      bytes[at + 2] === NAME_TAG &&
+      bytes[nameEnd] === VALUE_TAG &&
+      nameEnd + 2 + bytes[nameEnd + 1] === labelEnd;
+    if (!isShort) {
+      const bounds = boundsOfLongLabel(reader, at);
+      if (!bounds) return rebuildLabels(reader, start);
+      ({ name, nameEnd, labelEnd } = bounds);
+    }
+    if (compareBytes(bytes, lastName, lastNameEnd, bytes, name, nameEnd) >= 0)
       return rebuildLabels(reader, start);
-    const nameEnd = reader.sized();
-    const nameStart = reader.at;
-    if (nameEnd >= labelEnd || bytes[nameEnd] !== VALUE_TAG) return rebuildLabels(reader, start);
-    reader.at = nameEnd + 1;
-    const valueSize = reader.sized() - reader.at;
-    const usual =
-      valueSize > 0 &&
-      reader.at + valueSize === labelEnd &&
-      labelEnd - labelStart === fieldSize(fieldSize(nameEnd - nameStart) + fieldSize(valueSize)) &&
-      compareBytes(bytes, lastNameStart, lastNameEnd, bytes, nameStart, nameEnd) < 0;
-    if (!usual) return rebuildLabels(reader, start);
-    lastNameStart = nameStart;
+    lastName = name;
     lastNameEnd = nameEnd;
-    reader.at = labelEnd;
+    at = labelEnd;
   }
-  return bytes.subarray(start, reader.at);
+  reader.at = at;
+  return reader.view(start, at);
+}
+
+/** Gives nothing unless the label is a name and then a value, with no byte to spare. */
+function boundsOfLongLabel(
+  reader: Reader,
+  start: number,
+): { name: number; nameEnd: number; labelEnd: number } | undefined {
+  const { bytes } = reader;
+  reader.at = start + 1;
+  const labelEnd = reader.sized();
+  if (reader.at === labelEnd || bytes[reader.at++] !== NAME_TAG) return undefined;
+  const nameEnd = reader.sized();
+  const name = reader.at;
+  if (nameEnd >= labelEnd || bytes[nameEnd] !== VALUE_TAG) return undefined;
+  reader.at = nameEnd + 1;
+  const valueSize = reader.sized() - reader.at;
+  const isUsual =
+    valueSize > 0 &&
+    reader.at + valueSize === labelEnd &&
+    labelEnd - start === fieldSize(fieldSize(nameEnd - name) + fieldSize(valueSize));
+  return isUsual ? { name, nameEnd, labelEnd } : undefined;
 }
 
 /** Takes labels in any order and place, with empty values or unknown fields. Rewinds to `start`. */

@@ -17,9 +17,15 @@ export class Reader {
   at = 0;
   /** The end of the message in hand; nothing is read past it. */
   end = 0;
+  #buffer = this.bytes.buffer;
+  #offset = 0;
 
   open(bytes: Uint8Array, start: number, end: number): this {
-    this.bytes = bytes;
+    if (bytes !== this.bytes) {
+      this.bytes = bytes;
+      this.#buffer = bytes.buffer;
+      this.#offset = bytes.byteOffset;
+    }
     this.at = start;
     this.end = end;
     return this;
@@ -60,6 +66,11 @@ export class Reader {
     else throw new FormatError(`${tag} is not a protobuf tag`);
   }
 
+  /** Takes half the time of `subarray`. */
+  view(start: number, end: number): Uint8Array {
+    return new Uint8Array(this.#buffer, this.#offset + start, end - start);
+  }
+
   #advance(bytes: number): void {
     this.at += bytes;
     if (this.at > this.end) throw new FormatError('a protobuf message ends inside a number');
@@ -85,11 +96,12 @@ export class Reader {
   }
 }
 
+/** For the integers that a number holds exactly. */
 export function varintSize(value: number): number {
-  if (value < 0) return 10;
-  let size = 1;
-  for (let limit = 0x80; value >= limit; limit *= 0x80) size++;
-  return size;
+  if (value < 0x80) return value < 0 ? 10 : 1;
+  if (value < 2 ** 28) return value < 2 ** 14 ? 2 : value < 2 ** 21 ? 3 : 4;
+  if (value < 2 ** 42) return value < 2 ** 35 ? 5 : 6;
+  return value < 2 ** 49 ? 7 : 8;
 }
 
 /** The size of a sized field with a one-byte tag. */
@@ -169,7 +181,8 @@ export class Writer {
   /** A one-byte tag, and the number or size behind it. */
   field(tag: number, value: number): void {
     this.byte(tag);
-    this.varint(value);
+    if (value >= 0 && value < 0x80) this.byte(value);
+    else this.varint(value);
   }
 
   word(value: number): void {

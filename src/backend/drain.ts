@@ -26,7 +26,7 @@ export function drain(
     if (signal.aborted) throw asBackendError(signal.reason);
     const abort = (): void => feed.fail(asBackendError(signal.reason));
     const timer = setTimeout(() => {
-      feed.fail(new BackendError('timeout', `no whole answer within ${formatDuration(timeoutMs)}`));
+      feed.fail(new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`));
     }, timeoutMs);
     const look = (): void => {
       for (; feed.head; feed.shift()) onSeries(feed.head);

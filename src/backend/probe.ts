@@ -1,12 +1,8 @@
-import { DEFAULT_SAMPLES_PER_CHUNK } from '../model/config.ts';
 import { compareLabels, METRIC_NAME } from '../model/labels.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { ResponseType } from '../model/query.ts';
-import { Samples } from '../model/samples.ts';
-import { formatDuration } from '../model/units.ts';
 import type { Backend } from './backend.ts';
-import { asBackendError, BackendError } from './errors.ts';
-import { Feed } from './feed.ts';
+import { drain } from './drain.ts';
 
 const RANGE_MS = 60_000;
 
@@ -16,40 +12,22 @@ export interface ProbeResult {
 }
 
 /** A small real read: the last minute of `up`. Rejects with a `BackendError`. */
-export function probe(backend: Backend, timeoutMs: number): Promise<ProbeResult> {
+export async function probe(backend: Backend, timeoutMs: number): Promise<ProbeResult> {
   const { budget, hop, signal } = backend.env;
   const matchers: Matcher[] = [{ name: METRIC_NAME, op: '=', value: 'up' }];
   if (backend.identity?.kind !== 'other') matchers.push(hop);
   const query = { range: { startMs: Date.now() - RANGE_MS, endMs: Date.now() }, matchers };
 
-  return new Promise((resolve, reject) => {
-    const lease = budget.lease((error) => feed.fail(asBackendError(error)));
-    const stop = (): void =>
-      feed.fail(new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`));
-    const timer = setTimeout(stop, timeoutMs);
-    signal.addEventListener('abort', stop);
-    const look = (): void => {
-      while (feed.head) feed.shift();
-      if (feed.error) reject(feed.error);
-      else if (!feed.ended) return;
-      resolve({
-        responseType: feed.streamed ? 'streamed' : 'samples',
-        latencyMs: feed.activeMs(0),
-      });
-      clearTimeout(timer);
-      signal.removeEventListener('abort', stop);
-      lease.release();
-    };
-    const feed: Feed = new Feed(
-      backend,
-      { query, rules: [], order: compareLabels, sortAll: true, dedup: true },
-      {
-        lease,
-        headers: {},
-        cut: { samplesPerChunk: DEFAULT_SAMPLES_PER_CHUNK, maxBytes: Infinity },
-        samples: new Samples(),
-        notify: () => queueMicrotask(look),
-      },
-    );
-  });
+  const ask = { query, rules: [], order: compareLabels, sortAll: true, dedup: true };
+  const stop = new AbortController();
+  const abort = (): void => stop.abort(signal.reason);
+  const lease = budget.lease((error) => stop.abort(error));
+  signal.addEventListener('abort', abort);
+  try {
+    const feed = await drain(backend, ask, { lease, headers: {}, signal: stop.signal, timeoutMs });
+    return { responseType: feed.streamed ? 'streamed' : 'samples', latencyMs: feed.activeMs(0) };
+  } finally {
+    signal.removeEventListener('abort', abort);
+    lease.release();
+  }
 }

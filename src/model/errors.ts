@@ -43,5 +43,7 @@ export function messageOf(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   // A host with several addresses fails with one error for each, and no message of its own.
   if (error instanceof AggregateError && !error.message) return messageOf(error.errors[0]);
+  // OpenSSL's own message is a row of codes and source lines.
+  if ('library' in error && 'reason' in error) return `TLS: ${error.reason}`;
   return error.message;
 }

@@ -1,8 +1,9 @@
 import type { Limits } from '../model/config.ts';
 import { LimitError } from '../model/errors.ts';
 import { isRegex, predicateOf } from '../model/matchers.ts';
-import { type Query, wantsLabelsOnly } from '../model/query.ts';
+import type { Query } from '../model/query.ts';
 import type { Tally } from '../model/telemetry.ts';
+import { ALL_TIME } from '../model/time.ts';
 import { formatDuration } from '../model/units.ts';
 
 /** A quoted stretch, a class, an escape, a repeat count or one character. */
@@ -37,19 +38,21 @@ export function checkQueries(queries: readonly Query[], limits: Limits): void {
     throw new LimitError('queries', `the request has more than ${limits.queries} queries`);
   }
   let regexBytes = 0;
-  for (const query of queries) {
-    const { matchers, range } = query;
+  for (const { matchers, range } of queries) {
     if (matchers.length > limits.matchers) {
       throw new LimitError(
         'matchers',
         `the request has more than ${limits.matchers} matchers in a query`,
       );
     }
-    if (range.endMs - range.startMs > limits.range && !wantsLabelsOnly(query)) {
-      const asked = formatDuration(range.endMs - range.startMs);
+    if (range.endMs - range.startMs > limits.range) {
+      const isOpen = range.startMs === ALL_TIME.startMs || range.endMs === ALL_TIME.endMs;
+      const asked = isOpen
+        ? 'without a start or an end'
+        : `of ${formatDuration(range.endMs - range.startMs)}`;
       throw new LimitError(
         'range',
-        `a range of ${asked} is over the ${formatDuration(limits.range)} allowed`,
+        `a range ${asked} is over the ${formatDuration(limits.range)} allowed`,
       );
     }
     for (const matcher of matchers.filter(isRegex)) {

@@ -7,12 +7,11 @@ import { formatDuration } from '../model/units.ts';
 import { askReplica, type LabelQuestion } from './label-source.ts';
 import type { ReplicaPlan, SetPlan } from './plan.ts';
 import type { Read } from './read.ts';
+import { EMPTY_PEER_FACTOR } from './replica-read.ts';
 import { type Failure, setFailure } from './set-read.ts';
 
 /** A label set as bytes, as an object, and as JSON. */
 const BYTES_HELD_PER_BYTE = 6;
-
-const EMPTY_PEER_FACTOR = 6;
 
 type Question = Omit<LabelQuestion, 'signal'>;
 

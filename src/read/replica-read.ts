@@ -7,7 +7,7 @@ import { formatDuration } from '../model/units.ts';
 import type { ReplicaPlan, SetPlan } from './plan.ts';
 
 /** A peer that ended with nothing may have an empty disk. */
-const EMPTY_PEER_FACTOR = 6;
+export const EMPTY_PEER_FACTOR = 6;
 /** A replica is merely slower while it takes up to this many times as long as its peer... */
 const SLOWER_FACTOR = 3;
 /** ...or keeps up this rate. */

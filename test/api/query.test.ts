@@ -19,17 +19,15 @@ async function startWith(t, respond) {
 test("PromQL goes to query_url as it came, with that server's credentials and not the client's", async (t) => {
   const { url } = await startWith(t, async (request, response) => {
     const { method, url: path, headers } = request;
-    response
-      .writeHead(400)
-      .end(
-        JSON.stringify({
-          method,
-          path,
-          authorization: headers.authorization,
-          cookie: headers.cookie,
-          body: await text(request),
-        }),
-      );
+    response.writeHead(400).end(
+      JSON.stringify({
+        method,
+        path,
+        authorization: headers.authorization,
+        cookie: headers.cookie,
+        body: await text(request),
+      }),
+    );
   });
   const headers = { authorization: 'Bearer mine', cookie: 'mine' };
   const sent = { code: 400, authorization: 'Bearer engine-token' };

@@ -12,6 +12,6 @@ node --version | grep "^v$major\." >&2
 
 if [ $# -eq 0 ]; then
   cd "$root"
-  set -- node --import tsx --test --test-reporter=spec test/*/*.test.ts
+  set -- node --import tsx --test --test-reporter=spec --test-concurrency=3 test/*/*.test.ts
 fi
 "$@"

@@ -1,6 +1,5 @@
 // What a client sees of a read that fails once the status is spent.
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
 import { connect } from 'node:net';
 import { test } from 'node:test';
 import { finishRead, openRead, plain, read, requestMessage } from '../support/client.ts';
@@ -41,10 +40,9 @@ for (const [name, fail] of [
     const body = compress(requestMessage());
     const pieces: Buffer[] = [];
     const socket = connect(Number(new URL(gateway.url).port), '127.0.0.1');
-    const closed = once(
-      socket.on('data', (piece) => pieces.push(piece)),
-      'close',
-    );
+    // Closed or reset, it is what arrived that a proxy would pass on.
+    socket.on('data', (piece) => pieces.push(piece)).on('error', () => {});
+    const closed = new Promise((resolve) => socket.on('close', resolve));
     socket.write(
       `POST /api/v1/read HTTP/1.0\r\nhost: test\r\ncontent-length: ${body.length}\r\n\r\n`,
     );

@@ -9,7 +9,18 @@ const SRC = fileURLToPath(new URL('../../src', import.meta.url));
 
 /** The table in docs/architecture.md. */
 const MAY_IMPORT = {
-  cli: ['http', 'read', 'backend', 'dedup', 'chunk', 'wire', 'model', 'config', 'telemetry'],
+  cli: [
+    'http',
+    'read',
+    'backend',
+    'dedup',
+    'chunk',
+    'wire',
+    'kernel',
+    'model',
+    'config',
+    'telemetry',
+  ],
   http: ['read', 'backend', 'wire', 'model'],
   read: ['backend', 'dedup', 'chunk', 'model'],
   backend: ['wire', 'chunk', 'model'],

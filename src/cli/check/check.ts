@@ -10,10 +10,11 @@ import {
   type SettingsFlags,
 } from '../../config/settings.ts';
 import type { Config } from '../../model/config.ts';
+import { plural } from '../../model/display.ts';
 import { Gateway } from '../../read/gateway.ts';
 import { createLogger } from '../../telemetry/log.ts';
 import { createMetrics } from '../../telemetry/metrics.ts';
-import { plural, printable } from '../terminal.ts';
+import { printable } from '../terminal.ts';
 import { findWarnings } from './warnings.ts';
 
 const PROBE_TIMEOUT_MS = 10_000;

@@ -38,9 +38,7 @@ export class ResetGuard {
       const isNewReset =
         ownFallMs !== undefined &&
         this.#fallIn(taken, this.#timeBefore(peer, ownFallMs) - spanMs, Infinity) === undefined;
-      return (
-        !isNewReset && this.#lags(peer, position, taken, last, intervalMs) && this.#isCounter(fill)
-      );
+      return !isNewReset && this.#lags(peer, position, last, intervalMs) && this.#isCounter(fill);
     }
     // The peer may be yet to see a reset that has gone out already.
     const fallMs = this.#fallIn(taken, times[fill] - spanMs, Infinity);
@@ -87,7 +85,7 @@ export class ResetGuard {
       (baseFell && this.#fallIn(taken, holeStartMs, Infinity) === undefined) ||
       (peerFallMs !== undefined &&
         this.#fallIn(base, times[next], Math.max(times[next], peerFallMs) + spanMs) === undefined);
-    if (isNewReset || !this.#lags(base, position, taken, last, intervalMs)) return kept;
+    if (isNewReset || !this.#lags(base, position, last, intervalMs)) return kept;
     do kept--;
     while (
       kept > firstFill &&
@@ -98,7 +96,7 @@ export class ResetGuard {
   }
 
   /** Whether the replica, low at `position`, is merely behind `ahead`, the last value taken. */
-  #lags(picks: Picks, position: number, taken: Picks, ahead: number, intervalMs: number): boolean {
+  #lags(picks: Picks, position: number, ahead: number, intervalMs: number): boolean {
     const { times, values } = this.#samples;
     const lowMs = times[picks[position]];
     let i = position + 1;
@@ -110,8 +108,11 @@ export class ResetGuard {
     if (times[last] - lowMs > HOLE * intervalMs) return false;
 
     // It missed the scrapes that would tell, or the range ends first, as it does for every alert.
-    // It lags, then, if the counter was that low a moment ago, or if its own pace will get it there.
-    const recent = taken[firstFrom(times, taken, times[ahead] - CATCH_UP * intervalMs)];
+    // It lags, then, if the other was that low a moment ago, or if its own pace will get it there.
+    const other =
+      this.#replicas.find((each) => each[firstFrom(times, each, times[ahead])] === ahead) ??
+      Int32Array.of(ahead);
+    const recent = other[firstFrom(times, other, times[ahead] - CATCH_UP * intervalMs)];
     if (values[recent] <= values[picks[position]]) return true;
     if (last === picks[0]) return false;
     const previous = this.#previous(picks, firstFrom(times, picks, times[last]));

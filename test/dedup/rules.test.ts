@@ -77,6 +77,7 @@ table('counters', [
   ['a reset that the peer sees late', '80 90 1 _ _ 4',  '70 80 85 90 2 3',  '80 90 1 2 4'],
   ['a reset that the peer sees early', '70 _ _ 95 2 3', '75 85 1 2 3 4',    '70 85 95 2 3'],
   ['a fall that lasts is real',     '80 90',            '1 2 3 4 5',        '80 90 3 4 5'],
+  ['a fall too far to be lag',      '1 2 _ _ 5',        '5 6 7 8 9',        '1 2 7 8 5'],
   ['histograms that lag',           'h10 h20 _ _ h50',  'h5 h8 h18 h38 h48', 'h10 h20 h38 h50'],
   ['floats, then histograms',       '10 20 _ _ f3',     '11 21 h1 f2 f3',   '10 20 h1 f2 f3'],
 ], { name: 'm_total' });

@@ -40,15 +40,6 @@ export function decodeChunk(chunk: Chunk, into: Samples): void {
   else appendHistograms(chunk, count, into);
 }
 
-/** What the header claims, unchecked. */
-export function sampleCount({ encoding, data }: Chunk): number {
-  if (data.length < 2) return 0;
-  const head = (data[0] << 8) | data[1];
-  const sharedWithFlags =
-    encoding === Encoding.HISTOGRAM_ST || encoding === Encoding.FLOAT_HISTOGRAM_ST;
-  return sharedWithFlags ? head & 0x3fff : head;
-}
-
 function check(chunk: Chunk, keepFloats: boolean): number {
   const { data } = chunk;
   if (data.length > abi.MAX_CHUNK_BYTES) {

@@ -9,7 +9,7 @@ import type { ReplicaCopy } from './merge.ts';
 import type { Plan } from './plan.ts';
 import type { Read } from './read.ts';
 
-export const MAX_EXPLAINED_SERIES = 10;
+const MAX_EXPLAINED_SERIES = 10;
 const MAX_EXPLAINED_SAMPLES = 1_000_000;
 /** A line keeps its least and greatest value in each of this many slices of the range. */
 const SLICES = 500;

@@ -13,7 +13,7 @@ const REGEX_TOKEN =
 const LITERALS = /^(?:[\w|:/@=, -]|\.[*+]?|\\[.\-/:])*$/;
 
 /** A pattern's size with its repeats written out, which is what compiling it costs. */
-export function expandedSize(pattern: string): number {
+function expandedSize(pattern: string): number {
   const outer: number[] = [];
   let size = 0;
   let last = 0;

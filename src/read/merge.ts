@@ -4,7 +4,7 @@ import type { Incoming } from '../backend/sorter.ts';
 import { type Copy, CorruptCopyError } from '../dedup/copy.ts';
 import type { Deduplicator } from '../dedup/deduplicator.ts';
 import { compareText, type LabelOrder, type Labels } from '../model/labels.ts';
-import type { Chunk, Series } from '../model/series.ts';
+import type { Chunk, Series, SeriesStream } from '../model/series.ts';
 import type { Tally } from '../model/telemetry.ts';
 import type { FanOut } from './fan-out.ts';
 import { Frontier } from './frontier.ts';
@@ -56,7 +56,7 @@ export class Merge {
     this.#frontier = new Frontier(options.order);
   }
 
-  async *run(): AsyncGenerator<readonly Series[]> {
+  async *run(): SeriesStream {
     let sliceStartMs = performance.now();
     for (;;) {
       this.#options.signal.throwIfAborted();

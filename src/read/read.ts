@@ -7,7 +7,7 @@ import { type Labels, labelValue, orderWithout } from '../model/labels.ts';
 import { matches } from '../model/matchers.ts';
 import { type Query, wantsLabelsOnly } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
-import type { Chunk, Series } from '../model/series.ts';
+import type { Chunk, Series, SeriesStream } from '../model/series.ts';
 import type { ReadType } from '../model/telemetry.ts';
 import { isEmpty } from '../model/time.ts';
 import type { Admission } from './admission.ts';
@@ -81,8 +81,8 @@ export class Read {
     return plan;
   }
 
-  /** The answer to one query, as a `SeriesStream`. */
-  async *series(query: Query, inspector?: Inspector): AsyncGenerator<readonly Series[]> {
+  /** The answer to one query. */
+  async *series(query: Query, inspector?: Inspector): SeriesStream {
     // Before admission: the read that set off an echo is holding a slot and waiting for it.
     if (query.matchers.length === 0 || isEmpty(query.range) || isEcho(query, this.#fleet)) return;
     const { tally } = this.report;
@@ -143,7 +143,7 @@ export class Read {
     this.#journal.record(this.report, error, this.config.timeouts.slow_read);
   }
 
-  async *#merge({ intent, sets }: Plan, inspector?: Inspector): AsyncGenerator<readonly Series[]> {
+  async *#merge({ intent, sets }: Plan, inspector?: Inspector): SeriesStream {
     const { config, report, lease, signal, options } = this;
     const { tally } = report;
     const samples = this.#samples;

@@ -64,7 +64,7 @@ test('the page names the cause of bad input, of failed reads and of empty ones',
   const text = await textOf(url);
   assert.match(
     text,
-    /0 of 1 set up.*down.*slow and failed reads.*unavailable \{__name__="m", i="000"\}.*ECONNREFUSED/,
+    /0 of 1 set up.*down.*slow and failed reads.*\{__name__="m", i="000"\}.*unavailable.*ECONNREFUSED/,
   );
   assert.doesNotMatch(text, /hunter2/);
 });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { sampleCount, scanChunk } from '../../src/chunk/decode.ts';
+import { scanChunk } from '../../src/chunk/decode.ts';
 import { FormatError } from '../../src/model/errors.ts';
 import { ResetHint } from '../../src/model/histogram.ts';
 import { Encoding } from '../../src/model/series.ts';
@@ -12,6 +12,7 @@ import {
   type JsonSample,
   randomFloats,
   randomHistograms,
+  sampleCount,
   staleHistogram,
   withoutHints,
   wordHex,

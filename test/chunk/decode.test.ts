@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { decodeChunk, sampleCount, scanChunk } from '../../src/chunk/decode.ts';
+import { decodeChunk, scanChunk } from '../../src/chunk/decode.ts';
 import { MAX_BUCKETS, MAX_CHUNK_BYTES } from '../../src/kernel/abi.ts';
 import { FormatError, LimitError } from '../../src/model/errors.ts';
 import { Samples } from '../../src/model/samples.ts';
@@ -100,15 +100,6 @@ test('tightens the bounds to the samples, and leaves those of an empty chunk', (
     read(empty);
     assert.deepEqual([full.minMs, full.maxMs, empty.minMs, empty.maxMs], [0, 10, -5, 50]);
   }
-});
-
-test('counts samples from the header alone', () => {
-  const count = (encoding: number, ...data: number[]) =>
-    sampleCount(unbounded(encoding, Uint8Array.from(data)));
-  assert.equal(count(XOR), 0);
-  assert.equal(count(XOR, 1), 0);
-  assert.equal(count(HISTOGRAM, 0xc1, 2, 0), 0xc102);
-  assert.equal(count(Encoding.HISTOGRAM_ST, 0xc1, 2, 0), 0x102);
 });
 
 test('appends behind what is there, growing the columns', () => {

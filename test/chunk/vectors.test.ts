@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { sampleCount, scanChunk } from '../../src/chunk/decode.ts';
+import { scanChunk } from '../../src/chunk/decode.ts';
 import { FormatError } from '../../src/model/errors.ts';
 import { isClassic } from '../../src/model/series.ts';
 import { fromJsonChunk, STALE_HEX } from '../support/samples.ts';
@@ -18,7 +18,6 @@ for (const file of vectorFiles()) {
     for (const { name, chunk, samples } of vectors) {
       assert.deepEqual(decode([chunk]), samples, name);
       assert.deepEqual(scanChunk(chunk), summaryOf(samples), name);
-      assert.equal(sampleCount(chunk), samples.length, name);
     }
   });
 

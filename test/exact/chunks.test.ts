@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { sampleCount } from '../../src/chunk/decode.ts';
 import { chunksOf, floats } from '../support/fake.ts';
 import { settingsOf } from '../support/gateway.ts';
+import { sampleCount } from '../support/samples.ts';
 import { m, readWhole, startStack } from './helpers.ts';
 
 const { samples } = floats({}, 500, { value: Math.sin });

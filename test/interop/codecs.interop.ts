@@ -3,7 +3,7 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { sampleCount, scanChunk } from '../../src/chunk/decode.ts';
+import { scanChunk } from '../../src/chunk/decode.ts';
 import { type Chunk, Encoding, isClassic } from '../../src/model/series.ts';
 import { cut, decode, decodeAll, summaryOf, VECTOR_DIR, vectorFiles } from '../chunk/helpers.ts';
 import {
@@ -61,7 +61,6 @@ for (const [name, encoding] of Object.entries(Encoding)) {
     for (const [i, chunk] of chunks.entries()) {
       assert.deepEqual(decode([chunk]), theirs[i]);
       assert.deepEqual(scanChunk(chunk), summaryOf(theirs[i]));
-      assert.equal(sampleCount(chunk), theirs[i].length);
     }
   });
 

@@ -1,5 +1,6 @@
 // Samples in the oracle's JSON form, which is exact and suits assert.deepEqual: a time is a decimal
 // string, and any other 64-bit value is its bits in hex, without leading zeros.
+import { scanChunk } from '../../src/chunk/decode.ts';
 import {
   bucketCount,
   CUSTOM_BUCKETS_SCHEMA,
@@ -124,6 +125,10 @@ export function toSamples(json: readonly JsonSample[], into = new Samples()): Sa
     else into.pushBits(Number(t), Number(bits & 0xffffffffn), Number(bits >> 32n));
   }
   return into;
+}
+
+export function sampleCount(chunk: Chunk): number {
+  return scanChunk(chunk).count;
 }
 
 export function allPicks(samples: Samples): Picks {

@@ -4,7 +4,7 @@ import type { TimeRange } from '../../model/time.ts';
 
 const MINUTE_MS = 60_000;
 export const INTERVAL_MS = 15_000;
-export const HISTORY_MS = 6 * 60 * MINUTE_MS;
+const HISTORY_MS = 6 * 60 * MINUTE_MS;
 /** The outages come round again, so the last hour has holes however long the demo runs. */
 const CYCLE_MINUTES = 60;
 

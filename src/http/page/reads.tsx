@@ -1,3 +1,4 @@
+import type { Child } from 'hono/jsx';
 import type { JSX } from 'hono/jsx/jsx-runtime';
 import { shorten } from '../../model/text.ts';
 import type { RecentRead } from '../../read/journal.ts';
@@ -9,30 +10,33 @@ const TONES: Partial<Record<RecentRead['outcome'], Tone>> = {
   canceled: 'plain',
 };
 
-export function TroubledReads({ reads }: { reads: readonly RecentRead[] }): JSX.Element {
+interface Listing {
+  readonly id: string;
+  readonly title: string;
+  readonly reads: readonly RecentRead[];
+  /** The columns after the usual three, and their cells for one read. */
+  readonly columns: readonly string[];
+  readonly cells: (read: RecentRead) => Child;
+}
+
+function Reads({ id, title, reads, columns, cells }: Listing): JSX.Element {
   return (
-    <section id="troubled">
-      <h2>Recent slow and failed reads</h2>
+    <section id={id}>
+      <h2>{title}</h2>
       {reads.length === 0 ? (
         <p class="quiet">None.</p>
       ) : (
-        <Table columns={['When', 'Outcome', 'Selector', 'Caller', 'Took', 'Cause']}>
+        <Table columns={['When', 'Selector', 'Caller', ...columns]}>
           {reads.map((read) => (
             <tr>
               <td class="tight">
                 <Ago atMs={read.atMs} />
               </td>
               <td>
-                <Pill tone={TONES[read.outcome] ?? 'bad'}>
-                  {read.outcome === 'success' ? 'slow' : read.outcome.replace('_', ' ')}
-                </Pill>
-              </td>
-              <td>
                 <Selector read={read} />
               </td>
               <td class="tight">{read.client ?? read.caller}</td>
-              <td class="tight">{formatLatency(read.duration_ms)}</td>
-              <td>{read.error ?? read.backends.find(({ error }) => error)?.error ?? '–'}</td>
+              {cells(read)}
             </tr>
           ))}
         </Table>
@@ -41,31 +45,41 @@ export function TroubledReads({ reads }: { reads: readonly RecentRead[] }): JSX.
   );
 }
 
-export function EmptyReads({ reads }: { reads: readonly RecentRead[] }): JSX.Element {
+export function TroubledReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
+  const cells = ({ outcome, duration_ms, error, backends }: RecentRead): Child => (
+    <>
+      <td>
+        <Pill tone={TONES[outcome] ?? 'bad'}>
+          {outcome === 'success' ? 'slow' : outcome.replace('_', ' ')}
+        </Pill>
+      </td>
+      <td class="tight">{formatLatency(duration_ms)}</td>
+      <td>{error ?? backends.find((backend) => backend.error)?.error ?? '–'}</td>
+    </>
+  );
   return (
-    <section id="empty">
-      <h2>Recent empty reads</h2>
-      {reads.length === 0 ? (
-        <p class="quiet">None.</p>
-      ) : (
-        <Table columns={['When', 'Selector', 'Caller', 'Likely cause']}>
-          {reads.map((read) => (
-            <tr>
-              <td class="tight">
-                <Ago atMs={read.atMs} />
-              </td>
-              <td>
-                <Selector read={read} />
-              </td>
-              <td class="tight">{read.client ?? read.caller}</td>
-              <td class={read.hint ? undefined : 'quiet'}>
-                {read.hint ?? 'No series matches in that range.'}
-              </td>
-            </tr>
-          ))}
-        </Table>
-      )}
-    </section>
+    <Reads
+      id="troubled"
+      title="Recent slow and failed reads"
+      reads={reads}
+      columns={['Outcome', 'Took', 'Cause']}
+      cells={cells}
+    />
+  );
+}
+
+export function EmptyReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
+  const cells = ({ hint }: RecentRead): Child => (
+    <td class={hint ? undefined : 'quiet'}>{hint ?? 'No series matches in that range.'}</td>
+  );
+  return (
+    <Reads
+      id="empty"
+      title="Recent empty reads"
+      reads={reads}
+      columns={['Likely cause']}
+      cells={cells}
+    />
   );
 }
 

@@ -1,0 +1,37 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { Gatherer } from '../../src/backend/gatherer.ts';
+import { takeTurn } from '../../src/read/turns.ts';
+
+test('busy reads take turns in order, and the event loop turns between their slices', async () => {
+  const order: string[] = [];
+  let loopTurns = 0;
+  let ticking = setImmediate(function tick() {
+    loopTurns++;
+    ticking = setImmediate(tick);
+  });
+  const seen = new Set<number>();
+  const busy = async (name: string) => {
+    for (let slice = 0; slice < 3; slice++) {
+      await takeTurn();
+      order.push(name);
+      seen.add(loopTurns);
+      // Longer than a round, so that each slice has one to itself.
+      for (const untilMs = performance.now() + 5; performance.now() < untilMs; );
+    }
+  };
+  await Promise.all(['a', 'b', 'c'].map(busy));
+  clearImmediate(ticking);
+  assert.deepEqual([order.join(''), seen.size], ['abcabcabc', 9]);
+});
+
+test('pieces of one tick are delivered as one, in order and once', async () => {
+  const delivered: number[][] = [];
+  const gatherer = new Gatherer((bytes) => delivered.push([...bytes]));
+  for (const piece of [[1], [2, 3], [4]]) gatherer.push(Buffer.from(piece));
+  await takeTurn();
+  gatherer.push(Buffer.from([5]));
+  gatherer.flush();
+  await takeTurn();
+  assert.deepEqual(delivered, [[1, 2, 3, 4], [5]]);
+});

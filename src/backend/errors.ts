@@ -18,7 +18,9 @@ export class StatusError extends BackendError {
   readonly status: number;
 
   constructor(status: number, detail: string) {
-    super('status', `answered ${status}${detail}`, { blameless: [400, 413, 422].includes(status) });
+    super('status', `answered ${status}${detail}`, {
+      blameless: [400, 413, 414, 422, 431].includes(status),
+    });
     this.status = status;
   }
 }

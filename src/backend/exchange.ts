@@ -143,6 +143,8 @@ export class Exchange {
 
   #data(piece: Buffer): void {
     this.#unreadBytes -= piece.length;
+    // A pause takes effect on the piece after it was asked for, which must not be the last.
+    if (this.#unreadBytes === 0) this.#controller?.resume();
     if (!this.#refusal) {
       this.#gatherer.push(piece);
       return;

@@ -203,9 +203,11 @@ export class Feed implements Receiver, Stream {
   onEnd(): void {
     const decoding = this.#reply?.end();
     this.#hangUp();
-    if (decoding)
-      decoding.then(() => this.#finish()).catch((error) => this.fail(asBackendError(error)));
-    else this.#finish();
+    if (!decoding) this.#finish();
+    decoding?.then(
+      () => this.#finish(),
+      (error) => this.fail(asBackendError(error)),
+    );
   }
 
   onError(error: BackendError): void {
@@ -233,9 +235,13 @@ export class Feed implements Receiver, Stream {
 
   #finish(): void {
     if (this.#closed) return;
-    this.#sorter.end();
-    this.#complete = true;
-    this.#context.notify(false);
+    try {
+      this.#sorter.end();
+      this.#complete = true;
+      this.#context.notify(false);
+    } catch (error) {
+      this.fail(asBackendError(error));
+    }
   }
 
   #hold(bytes: number): void {

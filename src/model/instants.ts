@@ -10,7 +10,7 @@ const EXTREMES: Readonly<Record<string, number>> = {
 /** A time of the JSON API: Unix seconds or RFC 3339. */
 export function parseApiTime(text: string): number | undefined {
   if (Object.hasOwn(EXTREMES, text)) return EXTREMES[text];
-  if (!/^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i.test(text)) return parseTime(text);
+  if (!/^[+-]?(\d+(\.\d*)?|\.\d+)(e[+-]?\d+)?$/i.test(text)) return parseTime(text);
   return Math.max(ALL_TIME.startMs, Math.min(ALL_TIME.endMs, Math.round(Number(text) * 1000)));
 }
 

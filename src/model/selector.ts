@@ -1,6 +1,6 @@
-import type { SyntaxNode } from '@lezer/common';
+import type { SyntaxNode, Tree } from '@lezer/common';
 import { parser } from '@prometheus-io/lezer-promql';
-import { BadRequestError } from './errors.ts';
+import { BadRequestError, messageOf } from './errors.ts';
 import { METRIC_NAME } from './labels.ts';
 import { type Matcher, OPERATORS } from './matchers.ts';
 import { shorten } from './text.ts';
@@ -20,19 +20,30 @@ const STRING_PART =
 /** The grammar knows these as keywords, but PromQL takes them for metric names in a selector. */
 const LEADING_NAME = /^\s*([a-zA-Z_:][\w:]*)(?=\s*(?:\{|$))/;
 
+const STRING_OR_COMMENT = /"(?:[^"\\]+|\\.)*"?|'(?:[^'\\]+|\\.)*'?|`[^`]*`?|#[^\n]*/gs;
+/** Room for a thousand matchers. Strings are quick to parse, and all else is not. */
+const MAX_SYNTAX_LENGTH = 32_768;
+/** Recovering from errors, as an editor wants, takes seconds on a long text. */
+const strictParser = parser.configure({ strict: true });
+
+function parseStrictly(text: string, refuse: (cause: string) => never): Tree {
+  try {
+    return strictParser.parse(text);
+  } catch (error) {
+    const at = /\d+$/.exec(messageOf(error))?.[0] ?? 0;
+    return refuse(`cannot be parsed at character ${Number(at) + 1}`);
+  }
+}
+
 /** A PromQL series selector, such as `up{job="a", "a.b"=~"x.*"}`. Patterns are not compiled. */
 export function parseSelector(text: string): Matcher[] {
   const refuse = (cause: string): never => {
     throw new BadRequestError(`the selector ${JSON.stringify(shorten(text, 200))} ${cause}`);
   };
   const [lead = '', name] = LEADING_NAME.exec(text) ?? [];
-  const tree = parser.parse(
-    'm'.repeat(Math.sign(lead.length)).padStart(lead.length) + text.slice(lead.length),
-  );
-  tree.iterate({
-    enter: (node) =>
-      node.type.isError ? refuse(`cannot be parsed at character ${node.from + 1}`) : true,
-  });
+  if (text.replace(STRING_OR_COMMENT, '').length > MAX_SYNTAX_LENGTH)
+    refuse('is too long, even without its strings');
+  const tree = parseStrictly((lead && 'm').padStart(lead.length) + text.slice(lead.length), refuse);
   const selector =
     tree.topNode.getChild('VectorSelector') ??
     refuse('is not a plain series selector such as up{job="node"}');

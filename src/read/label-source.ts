@@ -32,9 +32,8 @@ export async function askReplica(
     try {
       return await fromLabelApi(replica, question);
     } catch (error) {
-      // Prometheus 2 cannot parse a selector with a quoted name.
-      if (!isMissingRoute(error) && !(error instanceof StatusError && error.status === 400))
-        throw error;
+      // A selector may be too long for a URL, and Prometheus 2 cannot parse a quoted name.
+      if (!isMissingRoute(error) && !(error instanceof StatusError && error.blameless)) throw error;
     }
   }
   return fromSeries(replica, question);

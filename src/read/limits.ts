@@ -32,11 +32,15 @@ function expandedSize(pattern: string): number {
   return outer.reduce((sum, each) => sum + each, size);
 }
 
-/** Refuses a request before any backend hears of it. */
-export function checkQueries(queries: readonly Query[], limits: Limits): void {
-  if (queries.length > limits.queries) {
+export function checkQueryCount(count: number, limits: Limits): void {
+  if (count > limits.queries) {
     throw new LimitError('queries', `the request has more than ${limits.queries} queries`);
   }
+}
+
+/** Refuses a request before any backend hears of it. */
+export function checkQueries(queries: readonly Query[], limits: Limits): void {
+  checkQueryCount(queries.length, limits);
   let regexBytes = 0;
   for (const { matchers, range } of queries) {
     if (matchers.length > limits.matchers) {

@@ -198,3 +198,33 @@ test('a gateway lists the labels of the gateways below it', async (t) => {
     ['b', 'c'],
   );
 });
+
+test('input that is made to be slow to parse is answered', async (t) => {
+  const { url } = await startRegions(t);
+  const post = { method: 'POST' };
+  assert.deepEqual((await api(url, `label/U__${'a_2e_'.repeat(200)}_/values`)).data, []);
+  assert.equal((await api(url, 'labels', { start: `${'1'.repeat(1e6)}x` }, post)).code, 400);
+  for (const selector of [
+    '('.repeat(1e6),
+    'a+'.repeat(4e5),
+    '"\\'.repeat(4e5),
+    `{a="${'\\\\'.repeat(4e5)}`,
+    `a${' '.repeat(1e6)}b`,
+  ]) {
+    assert.equal((await api(url, 'labels', { 'match[]': selector }, post)).code, 400);
+  }
+  const many = await api(url, 'labels', new Array(100_000).fill(['match[]', 'a']), post);
+  assert.match(many.error, /limits\.queries/);
+});
+
+test("a selector too long for a backend's URL is answered, and held against nobody", async (t) => {
+  const { url, metric } = await startRegions(t);
+  const jobs = Array.from({ length: 2000 }, (_, i) => `some-long-job-${i}`).join('|');
+  const answer = await api(
+    url,
+    'label/job/values',
+    { 'match[]': `{job=~"${jobs}|c"}` },
+    { method: 'POST' },
+  );
+  assert.deepEqual([answer.data, await metric('backend_errors_total')], [['c'], 0]);
+});

@@ -60,7 +60,10 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
 
 /** Undoes Prometheus's `U__` escaping, and like it leaves a name alone that is not soundly escaped. */
 function unescapeName(name: string): string {
-  if (!/^U__(?:[^_]|__|_(?:10|0?[0-9a-f])?[0-9a-f]{1,4}_)*$/i.test(name) || name[0] !== 'U')
+  if (
+    !/^U__(?:[^_]|__|_(?:(?:10|0[0-9a-f])[0-9a-f]{4}|[0-9a-f]{1,5})_)*$/i.test(name) ||
+    name[0] !== 'U'
+  )
     return name;
   return name
     .slice(3)

@@ -5,6 +5,7 @@ import { LABELS_ONLY, type Query } from '../../model/query.ts';
 import { parseSelector } from '../../model/selector.ts';
 import { shorten } from '../../model/text.ts';
 import { ALL_TIME } from '../../model/time.ts';
+import { checkQueryCount } from '../../read/limits.ts';
 import type { Read } from '../../read/read.ts';
 import { readBody } from '../body.ts';
 import type { AppContext } from '../context.ts';
@@ -45,6 +46,7 @@ export async function parametersOf(c: AppContext, read: Read): Promise<Parameter
   if (!/^\+?\d+$/.test(limit)) throw invalid('limit', 'expected a whole number, or 0 for no limit');
 
   const selectors = form.getAll('match[]');
+  checkQueryCount(selectors.length, read.config.limits);
   const allowed = Math.max(
     MIN_SELECTOR_BYTES,
     SELECTOR_BYTES_PER_REGEX_BYTE * read.config.limits.regex_bytes,

@@ -10,6 +10,7 @@ const headers = { 'content-type': 'application/x-protobuf', 'content-encoding': 
 
 createServer(async (incoming, outgoing) => {
   if (incoming.method !== 'POST') return outgoing.end();
+  outgoing.setMaxListeners(0);
   const body = await buffer(incoming);
   const replies = backends.map(
     (url) =>

@@ -17,7 +17,7 @@ import type { Stream } from './slots.ts';
 import { type Incoming, Sorter } from './sorter.ts';
 
 /** How far a feed reads ahead of the merge; less when memory is short, so that more reads fit. */
-const WINDOW_BYTES = 512 * 1024;
+const WINDOW_BYTES = 256 * 1024;
 const TIGHT_WINDOW_BYTES = 32 * 1024;
 /** What the objects around the bytes take. */
 const SERIES_OVERHEAD_BYTES = 448;
@@ -143,7 +143,7 @@ export class Feed implements Receiver, Stream {
     }
     this.#queuedBytes -= bytes;
     this.#hold(-bytes);
-    if (this.pausedMs !== undefined && this.#queuedBytes < this.#windowBytes / 4) this.#resume();
+    if (this.pausedMs !== undefined && this.#queuedBytes < this.#windowBytes / 2) this.#resume();
   }
 
   drain(): void {

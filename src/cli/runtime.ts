@@ -8,7 +8,7 @@ export function tuneRuntime(): void {
   // One burst of queued series would have V8 put all later ones in the old generation.
   setFlagsFromString('--no-allocation-site-pretenuring');
   // Buffers count against the heap's limit, and with less room each large read sets off a full collection.
-  setFlagsFromString('--heap-growing-percent=120');
+  setFlagsFromString('--heap-growing-percent=200');
   // undici's HTTP parser is one huge WebAssembly function. Optimising it takes 40 MiB at a stroke.
   setFlagsFromString('--no-wasm-dynamic-tiering');
   setFlagsFromString('--no-wasm-tier-up');

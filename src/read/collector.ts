@@ -6,7 +6,7 @@ const MIB = 1024 * 1024;
 /** Objects and buffers made between two collections of the young generation. */
 const YOUNG_BYTES = 8 * MIB;
 /** Garbage in the old generation that is worth a full collection, at the least. */
-const OLD_BYTES = 32 * MIB;
+const OLD_BYTES = 24 * MIB;
 /** It rests for this many times as long as a full collection took. */
 const REST_FACTOR = 5;
 

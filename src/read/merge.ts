@@ -11,10 +11,10 @@ import { Frontier } from './frontier.ts';
 import type { ReplicaRead } from './replica-read.ts';
 import { takeTurn } from './turns.ts';
 
-const BATCH_SERIES = 512;
-const BATCH_SAMPLES = 20_000;
+const BATCH_SERIES = 256;
+const BATCH_SAMPLES = 8000;
 /** Longer than this on the processor, and other reads get a turn. */
-const SLICE_MS = 2;
+const SLICE_MS = 1;
 
 /** A copy of a series, and whose it is. */
 export interface ReplicaCopy extends Copy {

@@ -1,5 +1,5 @@
 /** How long waiting reads may run before the event loop sees to its sockets again. */
-const ROUND_MS = 3;
+const ROUND_MS = 2;
 
 const waiting: (() => void)[] = [];
 let isScheduled = false;

@@ -185,15 +185,6 @@ export class Writer {
     else this.varint(value);
   }
 
-  word(value: number): void {
-    const { bytes, at } = this;
-    bytes[at] = value;
-    bytes[at + 1] = value >> 8;
-    bytes[at + 2] = value >> 16;
-    bytes[at + 3] = value >> 24;
-    this.at = at + 4;
-  }
-
   raw(data: Uint8Array): void {
     this.bytes.set(data, this.at);
     this.at += data.length;

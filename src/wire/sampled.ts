@@ -100,6 +100,31 @@ function readSample(reader: Reader, samples: Samples): void {
   samples.pushBits(timeMs, low, high);
 }
 
+function floatsSize({ length, times, histograms }: Samples): number {
+  const sizeAt = (i: number): number => 2 + SAMPLE_BYTES + varintSize(times[i]);
+  // Times rise, so where the first and the last are of one size, all are.
+  if (length > 0 && histograms.length === 0 && sizeAt(0) === sizeAt(length - 1))
+    return length * sizeAt(0);
+  let size = 0;
+  for (let i = 0; i < length; i++) if (!histograms[i]) size += sizeAt(i);
+  return size;
+}
+
+function writeFloats(writer: Writer, { length, times, words, histograms }: Samples): void {
+  const view = new DataView(writer.bytes.buffer);
+  for (let i = 0; i < length; i++) {
+    if (i < histograms.length && histograms[i]) continue;
+    const start = writer.at;
+    view.setInt32(start + 3, words[2 * i], true);
+    view.setInt32(start + 7, words[2 * i + 1], true);
+    view.setUint8(start + 11, TIMESTAMP);
+    writer.at = start + 2 + SAMPLE_BYTES;
+    writer.varint(times[i]);
+    view.setUint16(start, (SAMPLE << 8) | (writer.at - start - 2));
+    view.setUint8(start + 2, VALUE);
+  }
+}
+
 /**
  * Builds a SAMPLES answer. Its size goes first, so nothing can be sent before the end; but it is
  * compressed as it grows, and only that form is held.
@@ -120,31 +145,18 @@ export class SampledResponse {
 
   /** Adds a series to the current query's result. The samples must be in order of time. */
   add(labels: Labels, samples: Samples): void {
-    const { length, times, words, histograms } = samples;
+    const { times, histograms } = samples;
     const writer = this.#writer;
     const encoded = histograms.map(
       (histogram, i) => histogram && encodeHistogram(times[i], histogram),
     );
-    const isFloat = (i: number): boolean => i >= encoded.length || !encoded[i];
-    let size = labels.length;
-    for (let i = 0; i < length; i++)
-      if (isFloat(i)) size += 2 + SAMPLE_BYTES + varintSize(times[i]);
+    let size = labels.length + floatsSize(samples);
     for (const histogram of encoded) if (histogram) size += fieldSize(histogram.length);
 
     writer.reserve(fieldSize(size));
     writer.field(SERIES, size);
     writer.raw(labels);
-    for (let i = 0; i < length; i++) {
-      if (!isFloat(i)) continue;
-      const start = writer.at;
-      writer.byte(SAMPLE);
-      writer.at++;
-      writer.byte(VALUE);
-      writer.word(words[2 * i]);
-      writer.word(words[2 * i + 1]);
-      writer.field(TIMESTAMP, times[i]);
-      writer.bytes[start + 1] = writer.at - start - 2;
-    }
+    writeFloats(writer, samples);
     for (const histogram of encoded) {
       if (!histogram) continue;
       writer.field(HISTOGRAM, histogram.length);

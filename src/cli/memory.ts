@@ -26,6 +26,6 @@ function defaultBudget(workers: number, containerBytes: number | undefined): num
   if (!containerBytes || containerBytes > totalmem())
     return Math.min(UNCONFINED_BUDGET_BYTES, totalmem() / 4);
   const processes = workers > 1 ? workers + 1 : 1;
-  // Half, because what reads let go of stays in memory until it is collected.
-  return Math.max(MIN_BUDGET_BYTES * workers, (containerBytes - processes * PROCESS_BYTES) / 2);
+  // A third: under overload, sockets, garbage and a fragmented heap take twice what reads hold.
+  return Math.max(MIN_BUDGET_BYTES * workers, (containerBytes - processes * PROCESS_BYTES) / 3);
 }

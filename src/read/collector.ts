@@ -5,9 +5,9 @@ import type { MemoryBudget } from '../model/budget.ts';
 const MIB = 1024 * 1024;
 /** Objects and buffers made between two collections of the young generation. */
 const YOUNG_BYTES = 8 * MIB;
-/** Garbage in the old generation that is worth a full collection, at the least. */
-const OLD_BYTES = 24 * MIB;
-/** It rests for this many times as long as a full collection took. */
+/** Memory that no read holds and that is worth a full collection, at the least. */
+const OLD_BYTES = 32 * MIB;
+/** Unless garbage doubles, it rests for this many times as long as a full collection took. */
 const REST_FACTOR = 5;
 
 type Collect = (options?: { type: 'minor' }) => void;
@@ -19,11 +19,20 @@ function collector(): Collect {
   return collect;
 }
 
+function measure(budget: MemoryBudget): { young: number; external: number; unheld: number } {
+  const { used_heap_size: heap, external_memory: external } = getHeapStatistics();
+  const young =
+    getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')?.space_used_size ??
+    0;
+  return { young, external, unheld: heap - young + external - budget.used };
+}
+
 /**
  * V8 knows nothing of the budget, and lets a hundred MiB of dead buffers pile up before it looks.
  * This collects as reads turn memory over, so that the process stays close to what they hold.
  */
 export function collectWithTurnover(budget: MemoryBudget): void {
+  // Buffers are freed in the background, so the level after a collection is the least seen since.
   let leastExternal = Infinity;
   let leastUnheld = Infinity;
   let restUntilMs = 0;
@@ -31,27 +40,20 @@ export function collectWithTurnover(budget: MemoryBudget): void {
 
   const look = (): void => {
     isDue = false;
-    const { used_heap_size: heap, external_memory: external } = getHeapStatistics();
-    const young =
-      getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')?.space_used_size ??
-      0;
-    const wasCollected = external < leastExternal;
-    if (wasCollected) leastExternal = external;
-    if (young + external - leastExternal > YOUNG_BYTES) {
-      collector()({ type: 'minor' });
-      // Buffers are freed in the background, so the next look finds the new level.
-      leastExternal = Infinity;
-    }
-    if (!wasCollected) return;
-
-    const unheld = heap - young + external - budget.used;
+    const { young, external, unheld } = measure(budget);
+    leastExternal = Math.min(leastExternal, external);
     leastUnheld = Math.min(leastUnheld, unheld);
     const startMs = performance.now();
-    if (unheld - leastUnheld < Math.max(OLD_BYTES, budget.used / 4) || startMs < restUntilMs)
-      return;
-    collector()();
-    leastExternal = leastUnheld = Infinity;
-    restUntilMs = performance.now() + REST_FACTOR * (performance.now() - startMs);
+    const fullness = (unheld - leastUnheld) / Math.max(OLD_BYTES, budget.used / 4);
+    if (fullness > (startMs < restUntilMs ? 2 : 1)) {
+      collector()();
+      leastUnheld = measure(budget).unheld;
+      leastExternal = Infinity;
+      restUntilMs = performance.now() + REST_FACTOR * (performance.now() - startMs);
+    } else if (young + external - leastExternal > YOUNG_BYTES) {
+      collector()({ type: 'minor' });
+      leastExternal = Infinity;
+    }
   };
 
   budget.onTurnover = () => {

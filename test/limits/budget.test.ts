@@ -26,8 +26,8 @@ test('when memory runs out, the read that holds the most gives way', () => {
 });
 
 for (const [limits, workers, containerMiB, shareMiB] of [
-  [{}, 1, 512, 160],
-  [{}, 2, 1024, 112],
+  [{}, 1, 576, 128],
+  [{}, 2, 1056, 80],
   [{}, 1, 100, 16],
   [{ memory: '300MiB' }, 3, 512, 100],
 ] as const) {

@@ -38,12 +38,12 @@ webConfig:
 # -- Set to serve under a path, such as /promweave. The ingress follows.
 routePrefix: ''
 logLevel: info
-# -- Processes in each pod. Give each a core, and 128Mi on top of the memory for reads.
+# -- Processes in each pod. Give each a core, and 192Mi on top of the memory for reads.
 workers: 1
 # -- Unused while autoscaling is on.
 replicaCount: 2
 
-# -- Reads may buffer half of what the processes leave of the memory limit: 448Mi of this.
+# -- Reads may buffer a third of what the processes leave of the memory limit: 277Mi of this.
 resources:
   requests:
     cpu: 500m

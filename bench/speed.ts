@@ -4,9 +4,9 @@ import { parseArgs } from 'node:util';
 import { PROMETHEUS, requireTool } from '../test/support/prometheus.ts';
 import { compare, type Results } from './speed/compare.ts';
 import { startFleet } from './speed/data.ts';
-import { within } from './speed/measure.ts';
 import { measureStall, measureThroughput, startReplays } from './speed/replayed.ts';
 import { WORKLOADS, type Workload } from './speed/workloads.ts';
+import { within } from './within.ts';
 
 const STREAMED_MIB = 128;
 const STALL_MS = 25;

@@ -1,10 +1,12 @@
 // Two replicas and the built gateway, each in its own process, and what Linux says of the gateway.
+
 import { type ChildProcess, fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readdirSync, readFileSync, readlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { group, serveCli } from '../../test/support/gateway.ts';
 import { freePort, type Scope, tempFolder } from '../../test/support/net.ts';
+import { within } from '../within.ts';
 import type { Shape } from './data.ts';
 
 async function startReplica(scope: Scope, replica: string, shape: Shape) {
@@ -59,10 +61,5 @@ export async function withStack<T>(
   config: object,
   use: (stack: Stack) => Promise<T>,
 ) {
-  const cleanUps: (() => unknown)[] = [];
-  try {
-    return await use(await startStack({ after: (each) => cleanUps.push(each) }, shape, config));
-  } finally {
-    for (const cleanUp of cleanUps.reverse()) await cleanUp();
-  }
+  return within(async (scope) => use(await startStack(scope, shape, config)));
 }

@@ -1,11 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { within } from '../within.ts';
 import {
   type Contender,
   startPrometheusGateway,
   startPromweave,
   startRelay,
 } from './contenders.ts';
-import { bodyOf, cpuMs, peakMiB, quantile, requestOf, timeRead, within } from './measure.ts';
+import { bodyOf, cpuMs, peakMiB, quantile, requestOf, timeRead } from './measure.ts';
 import { verify } from './verify.ts';
 import type { Workload } from './workloads.ts';
 

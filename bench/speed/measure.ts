@@ -2,7 +2,6 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { finished } from 'node:stream/promises';
 import { openRead, requestMessage } from '../../test/support/client.ts';
-import type { Scope } from '../../test/support/net.ts';
 import { compress } from '../../test/support/protocol.ts';
 import { SELECTOR, START_MS } from './data.ts';
 import type { Workload } from './workloads.ts';
@@ -55,14 +54,4 @@ export async function bodyOf(url: string, request: Uint8Array) {
   const pieces: Buffer[] = [];
   await timeRead(url, request, (piece) => pieces.push(piece));
   return Buffer.concat(pieces);
-}
-
-/** Ends all that `work` started, however it goes. */
-export async function within<T>(work: (scope: Scope) => Promise<T>) {
-  const cleanUps: (() => unknown)[] = [];
-  try {
-    return await work({ after: (cleanUp) => cleanUps.unshift(cleanUp) });
-  } finally {
-    for (const cleanUp of cleanUps) await cleanUp();
-  }
 }

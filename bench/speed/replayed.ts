@@ -3,9 +3,10 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type Scope, tempFolder } from '../../test/support/net.ts';
+import { within } from '../within.ts';
 import { startPromweave, startScript } from './contenders.ts';
 import { START_MS, startFleet } from './data.ts';
-import { bodyOf, quantile, requestOf, timeRead, within } from './measure.ts';
+import { bodyOf, quantile, requestOf, timeRead } from './measure.ts';
 import { verify } from './verify.ts';
 import { WORKLOADS, type Workload } from './workloads.ts';
 

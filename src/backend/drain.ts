@@ -1,5 +1,6 @@
+import { DEFAULT_CUT } from '../chunk/cut.ts';
 import type { Lease } from '../model/budget.ts';
-import { DEFAULT_SAMPLES_PER_CHUNK, type StringMap } from '../model/config.ts';
+import type { StringMap } from '../model/config.ts';
 import { Samples } from '../model/samples.ts';
 import { formatDuration } from '../model/units.ts';
 import type { Backend } from './backend.ts';
@@ -39,7 +40,7 @@ export function drain(
     const feed: Feed = new Feed(backend, ask, {
       lease,
       headers,
-      cut: { samplesPerChunk: DEFAULT_SAMPLES_PER_CHUNK, maxBytes: Infinity },
+      cut: DEFAULT_CUT,
       samples: new Samples((bytes) => lease.borrow(bytes)),
       notify: () => queueMicrotask(look),
     });

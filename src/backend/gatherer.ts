@@ -26,9 +26,7 @@ export class Gatherer {
   flush(): void {
     const pieces = this.#pieces;
     if (pieces.length === 0) return;
-    const joined = plainBytes(pieces.length === 1 ? pieces[0] : Buffer.allocUnsafe(this.#size));
-    for (let i = 0, at = 0; pieces.length > 1 && i < pieces.length; at += pieces[i++].length)
-      joined.set(pieces[i], at);
+    const joined = plainBytes(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, this.#size));
     this.#pieces = [];
     this.#size = 0;
     this.#deliver(joined);

@@ -1,5 +1,6 @@
 import * as abi from '../kernel/abi.ts';
 import { kernel, memory } from '../kernel/kernel.ts';
+import { DEFAULT_SAMPLES_PER_CHUNK } from '../model/config.ts';
 import { FormatError } from '../model/errors.ts';
 import {
   Field,
@@ -22,6 +23,11 @@ export interface CutOptions {
   /** May be Infinity. A chunk holds one sample even if that alone is larger. */
   readonly maxBytes: number;
 }
+
+export const DEFAULT_CUT: CutOptions = {
+  samplesPerChunk: DEFAULT_SAMPLES_PER_CHUNK,
+  maxBytes: Infinity,
+};
 
 /** Starts a chunk in the kernel with the picks from `from` on; returns how many of `count` fit. */
 type Write = (from: number, count: number, maxBytes: number) => number;

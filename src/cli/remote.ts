@@ -1,8 +1,8 @@
 import type { HttpClient } from '../backend/client.ts';
 import { asBackendError } from '../backend/errors.ts';
 import { openReply, type Reply } from '../backend/reply.ts';
+import { DEFAULT_CUT } from '../chunk/cut.ts';
 import { PARTIAL_HEADER } from '../http/outlet.ts';
-import { DEFAULT_SAMPLES_PER_CHUNK } from '../model/config.ts';
 import type { Query } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
 import type { Series } from '../model/series.ts';
@@ -47,7 +47,7 @@ export async function* readRemote(
           hold: () => {},
           isClosed: () => outcome !== undefined,
           maxFrameBytes: MAX_FRAME_BYTES,
-          cut: { samplesPerChunk: DEFAULT_SAMPLES_PER_CHUNK, maxBytes: Infinity },
+          cut: DEFAULT_CUT,
           samples: new Samples(),
         });
       },

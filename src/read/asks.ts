@@ -12,7 +12,12 @@ import type { Intent } from './intent.ts';
 const MAX_SPLITS = 2;
 /** InfluxDB turns bounds into int64 nanoseconds, which overflow beyond these. */
 const NANOSECOND_RANGE: TimeRange = { startMs: -9_223_372_036_854, endMs: 9_223_372_036_854 };
-const ANY_METRIC: Matcher = { name: METRIC_NAME, op: '=~', value: '.+' };
+export const ANY_METRIC: Matcher = { name: METRIC_NAME, op: '=~', value: '.+' };
+
+/** Whether the label goes out with its external value on series that have none of their own. */
+export function keepsExternal({ remove, value }: Pick<LabelRule, 'remove' | 'value'>): boolean {
+  return remove === 'never' && value !== '';
+}
 
 function acceptor(matchers: readonly Matcher[], name: string): Predicate {
   const own = matchers.filter((matcher) => matcher.name === name);
@@ -50,7 +55,7 @@ export function asksFor(backend: Backend, intent: Intent, range: TimeRange): Ask
   const kind = backend.identity?.kind;
   const { matchers } = intent.query;
   // The backend's index knows nothing of external labels, so their matchers are decided here.
-  const external = rules.filter(({ remove, value }) => remove === 'never' && value !== '');
+  const external = rules.filter(keepsExternal);
   const sent = matchers.filter(
     ({ name }) => name !== HOP_LABEL && !external.some((rule) => rule.name === name),
   );
@@ -119,7 +124,7 @@ function rulesFor(backend: Backend, intent: Intent): LabelRule[] {
         remove,
         // Matchers on other labels are the backend's: to a gateway, one may be picking a leader.
         accepts: value === '' ? () => true : acceptor(intent.query.matchers, name),
-        ownDisturbs: remove === 'always' || (remove === 'never' && value !== ''),
+        ownDisturbs: remove === 'always' || keepsExternal({ remove, value }),
       };
     });
 }

@@ -1,7 +1,8 @@
 import { type Backend, replicaLabelsOf } from '../backend/backend.ts';
 import type { Fleet } from '../backend/fleet.ts';
 import type { Group } from '../backend/group.ts';
-import type { Matcher } from '../model/matchers.ts';
+import { type Labels, labelValue } from '../model/labels.ts';
+import { type Matcher, matches } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
 
 /** What a client may see. */
@@ -27,6 +28,11 @@ export interface Intent {
 
 export function groupsIn(fleet: Fleet, scope: Scope): readonly Group[] {
   return fleet.groups.filter(({ config }) => scope.groups?.includes(config.name) ?? true);
+}
+
+/** Checked on each series: a backend could be careless with matchers, and a gateway may ignore some. */
+export function isInScope(labels: Labels, { matchers }: Scope): boolean {
+  return matchers.every((matcher) => matches(matcher, labelValue(labels, matcher.name)));
 }
 
 /** Whether the query is one of this gateway's own, sent back by a backend that reads through it. */

@@ -5,9 +5,11 @@ import { drain } from '../backend/drain.ts';
 import { StatusError } from '../backend/errors.ts';
 import { HOP_LABEL } from '../backend/fleet.ts';
 import { isMissingRoute, valuesRoute } from '../backend/identity.ts';
-import { decodeLabels, METRIC_NAME } from '../model/labels.ts';
+import { decodeLabels } from '../model/labels.ts';
 import { formatSelector, type Matcher, matches } from '../model/matchers.ts';
 import { ALL_TIME } from '../model/time.ts';
+import { ANY_METRIC, keepsExternal } from './asks.ts';
+import { isInScope } from './intent.ts';
 import type { ReplicaPlan } from './plan.ts';
 import type { Read } from './read.ts';
 
@@ -57,7 +59,7 @@ async function fromLabelApi(
     if (!asks[0].dedup && backend.identity?.kind === 'gateway') search.set('dedup', 'false');
     return callApi(backend, `${route}?${search}`, question);
   };
-  const added = rules.filter(({ remove, value }) => remove === 'never' && value !== '');
+  const added = rules.filter(keepsExternal);
 
   if (name === undefined) {
     const stored = await call('labels', selectors);
@@ -85,7 +87,7 @@ async function fromLabelApi(
 /** The API refuses a selector whose matchers all take the empty string. */
 function nonEmpty(matchers: readonly Matcher[]): readonly Matcher[] {
   const isEmpty = matchers.every((matcher) => matches(matcher, ''));
-  return isEmpty ? [...matchers, { name: METRIC_NAME, op: '=~', value: '.+' }] : matchers;
+  return isEmpty ? [...matchers, ANY_METRIC] : matchers;
 }
 
 async function callApi(
@@ -118,10 +120,8 @@ async function fromSeries(
       ask,
       { lease: read.lease, headers, signal, timeoutMs: read.config.timeouts.read },
       (series) => {
-        const labels = decodeLabels(series.labels);
-        if (!scope.matchers.every((matcher) => matches(matcher, labels.get(matcher.name) ?? '')))
-          return;
-        for (const [key, value] of labels)
+        if (!isInScope(series.labels, scope)) return;
+        for (const [key, value] of decodeLabels(series.labels))
           if (name === undefined || key === name) found.add(name === undefined ? key : value);
       },
     );

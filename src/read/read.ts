@@ -3,8 +3,7 @@ import { decodeChunk } from '../chunk/decode.ts';
 import { type Chunking, Deduplicator } from '../dedup/deduplicator.ts';
 import type { Lease } from '../model/budget.ts';
 import { type Config, DEFAULT_SAMPLES_PER_CHUNK, type StringMap } from '../model/config.ts';
-import { type Labels, labelValue, orderWithout } from '../model/labels.ts';
-import { matches } from '../model/matchers.ts';
+import { orderWithout } from '../model/labels.ts';
 import { type Query, wantsLabelsOnly } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
 import type { Chunk, Series, SeriesStream } from '../model/series.ts';
@@ -13,7 +12,7 @@ import { isEmpty } from '../model/time.ts';
 import type { Admission } from './admission.ts';
 import { FanOut } from './fan-out.ts';
 import { explainEmpty } from './hint.ts';
-import { isEcho, type Scope } from './intent.ts';
+import { isEcho, isInScope, type Scope } from './intent.ts';
 import type { Journal } from './journal.ts';
 import { checkQueries, checkTally } from './limits.ts';
 import { Merge, type ReplicaCopy } from './merge.ts';
@@ -93,15 +92,8 @@ export class Read {
       try {
         yield* this.#merge(plan, inspector);
       } catch (error) {
-        if (
-          !(
-            mayReplan &&
-            error instanceof SetDownError &&
-            error.outdated &&
-            tally.series === seriesBefore
-          )
-        )
-          throw error;
+        const isOutdated = error instanceof SetDownError && error.outdated;
+        if (!mayReplan || !isOutdated || tally.series > seriesBefore) throw error;
         await Promise.all(
           this.#fleet.backends.map(({ refreshing, identified }) => identified && refreshing),
         );
@@ -155,8 +147,6 @@ export class Read {
       report,
     );
     this.#fanOut = fanOut;
-    // A backend could be careless with matchers, and a gateway may be told to ignore some.
-    const enforced = options.scope.matchers;
     const merge = new Merge(fanOut, {
       order: orderWithout(intent.stripped),
       deduplicator: wantsLabelsOnly(intent.query)
@@ -164,8 +154,7 @@ export class Read {
         : new Deduplicator(intent.query, cut, samples, tally),
       tally,
       signal,
-      admit: (labels: Labels) =>
-        enforced.every((matcher) => matches(matcher, labelValue(labels, matcher.name))),
+      admit: (labels) => isInScope(labels, options.scope),
       onSeries: (series, copies) => {
         tally.series++;
         if (setsOverlap(copies)) tally.overlappingSeries++;

@@ -3,8 +3,8 @@ import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { Hono } from 'hono';
-import { cutChunks } from '../../chunk/cut.ts';
-import { DEFAULT_SAMPLES_PER_CHUNK, READ_PATH } from '../../model/config.ts';
+import { cutChunks, DEFAULT_CUT } from '../../chunk/cut.ts';
+import { READ_PATH } from '../../model/config.ts';
 import { compareLabels, encodeLabels } from '../../model/labels.ts';
 import { type Matcher, matches } from '../../model/matchers.ts';
 import { Samples } from '../../model/samples.ts';
@@ -16,8 +16,6 @@ import { Writer } from '../../wire/protobuf.ts';
 import { decodeRequest } from '../../wire/request.ts';
 import { uncompress } from '../../wire/snappy.ts';
 import { type DemoSeries, type ReplicaStory, SERIES, scrape } from './history.ts';
-
-const CUT = { samplesPerChunk: DEFAULT_SAMPLES_PER_CHUNK, maxBytes: Infinity };
 
 function select(matchers: readonly Matcher[]): DemoSeries[] {
   return SERIES.filter(({ labels }) =>
@@ -78,7 +76,7 @@ export async function startReplica(
           samples.clear();
           scrape(series, story, startedMs, range, samples);
           if (samples.length === 0) continue;
-          cutChunks(samples, samples.inOrder(0, range.startMs, range.endMs), CUT, chunks);
+          cutChunks(samples, samples.inOrder(0, range.startMs, range.endMs), DEFAULT_CUT, chunks);
           writeSeriesFrames(
             writer,
             { labels: encodeLabels([...series.labels, ...external]), chunks },

@@ -29,9 +29,16 @@ export class Primary implements Runner {
   }
 
   async start(): Promise<string> {
-    const [url] = await Promise.all(Array.from({ length: this.#count }, () => this.#fork()));
-    if (this.#state === 'starting') this.#state = 'running';
-    return url;
+    try {
+      const [url] = await Promise.all(Array.from({ length: this.#count }, () => this.#fork()));
+      if (this.#state === 'starting') this.#state = 'running';
+      return url;
+    } catch (error) {
+      // Those that are still starting would outlive the primary, and complain of its absence.
+      this.#state = 'stopping';
+      for (const worker of Object.values(cluster.workers ?? {})) worker?.process.kill('SIGKILL');
+      throw error;
+    }
   }
 
   reload(loaded: Loaded | undefined): void {

@@ -67,6 +67,8 @@ export function runWorker(flags: ServeFlags): void {
         return process.exit(0);
     }
   });
+  // Node's own messages to a primary that was killed; the worker ends once it sees the channel close.
+  cluster.worker?.on('error', () => {});
   // A terminal or a service manager signals the whole group, and the primary is to decide.
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});
   send({ kind: 'hello' });

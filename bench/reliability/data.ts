@@ -1,6 +1,6 @@
 // The series that the benchmark's replicas hold: the same noisy values under different labels.
 import { encodeLabels } from '../../src/model/labels.ts';
-import { writeSeriesFrames } from '../../src/wire/chunked.ts';
+import { writeFrames } from '../../src/wire/chunked.ts';
 import { Writer } from '../../src/wire/protobuf.ts';
 import { chunksOf, floats } from '../../test/support/fake.ts';
 import { seeded } from '../../test/support/random.ts';
@@ -33,7 +33,7 @@ export function streamOf(shape: Shape, external: Record<string, string> = {}) {
     for (let i = 0; i < shape.series; i++) {
       const labels = encodeLabels(Object.entries(labelsOf(i, external)));
       for (let at = 0; at < chunks.length; at += CHUNKS_PER_FRAME) {
-        writeSeriesFrames(writer, { labels, chunks: chunks.slice(at, at + CHUNKS_PER_FRAME) }, 0);
+        writeFrames(writer, [{ labels, chunks: chunks.slice(at, at + CHUNKS_PER_FRAME) }], 0);
         if (writer.size >= PIECE_BYTES) yield writer.take();
       }
     }

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { decodeChunk } from '../../src/chunk/decode.ts';
+import { unpack } from '../../src/chunk/packs.ts';
 import { compareLabels, decodeLabels, type Labels } from '../../src/model/labels.ts';
 import { Samples } from '../../src/model/samples.ts';
-import { readChunkedResponse } from '../../src/wire/chunked.ts';
-import { FrameReader } from '../../src/wire/frames.ts';
+import { NO_EDITS } from '../../src/wire/labels.ts';
 import { readSampledResponse } from '../../src/wire/sampled.ts';
+import { readFrames } from '../../src/wire/series-reader.ts';
 import { uncompress } from '../../src/wire/snappy.ts';
 import { histogramAt, INTERVAL_MS, START_MS, valueAt } from './data.ts';
 import type { Workload } from './workloads.ts';
@@ -28,15 +29,16 @@ function eachSeries(
     }
     return;
   }
-  const frames = new FrameReader(Infinity, (bytes, start, end) =>
-    readChunkedResponse(bytes, start, end, (labels, chunks) => {
-      for (const chunk of chunks) decodeChunk(chunk, samples);
+  const { missingBytes } = readFrames(body, {
+    edits: NO_EDITS,
+    maxFrameBytes: Infinity,
+    onSeries({ labels, chunks }) {
+      for (const chunk of unpack([chunks])) decodeChunk(chunk, samples);
       visit(labels, samples);
       samples.clear();
-    }),
-  );
-  frames.push(body);
-  frames.end();
+    },
+  });
+  assert.equal(missingBytes, 0);
 }
 
 /** Checks every sample of an answer against the data, and counts them. */

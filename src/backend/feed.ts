@@ -2,25 +2,26 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { CutOptions } from '../chunk/cut.ts';
 import type { Lease } from '../model/budget.ts';
 import type { StringMap } from '../model/config.ts';
-import type { LabelOrder, Labels } from '../model/labels.ts';
+import type { LabelOrder } from '../model/labels.ts';
 import { type Query, wantsLabelsOnly } from '../model/query.ts';
 import type { Samples } from '../model/samples.ts';
-import type { Chunk } from '../model/series.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
+import type { Arrival } from '../wire/series-reader.ts';
 import type { Backend } from './backend.ts';
 import { Doubts } from './doubts.ts';
 import { asBackendError, BackendError } from './errors.ts';
 import type { Exchange, Receiver } from './exchange.ts';
-import { type LabelRule, Relabeler } from './relabel.ts';
-import { CHUNK_OVERHEAD_BYTES, openReply, type Reply } from './reply.ts';
+import { type LabelRule, type OwnValueHandler, Relabeling } from './relabel.ts';
+import { openReply, type Reply } from './reply.ts';
 import type { Stream } from './slots.ts';
 import { type Incoming, Sorter } from './sorter.ts';
 
 /** How far a feed reads ahead of the merge; less when memory is short, so that more reads fit. */
 const WINDOW_BYTES = 256 * 1024;
 const TIGHT_WINDOW_BYTES = 32 * 1024;
-/** What the objects around the bytes take. */
+/** What the objects around the bytes take; a chunk has them only if it is unpacked. */
 const SERIES_OVERHEAD_BYTES = 448;
+const CHUNK_OVERHEAD_BYTES = 208;
 
 /** One request to one backend, and what to make of its series. */
 export interface Ask {
@@ -53,7 +54,7 @@ export class Feed implements Receiver, Stream {
   receivedSeries = 0;
   readonly #backend: Backend;
   readonly #context: FeedContext;
-  readonly #relabeler: Relabeler;
+  readonly #relabeling: Relabeling;
   readonly #sorter: Sorter;
   readonly #doubts: Doubts;
   readonly #exchange: Exchange;
@@ -79,10 +80,7 @@ export class Feed implements Receiver, Stream {
     this.#doubts = new Doubts(backend, (error) =>
       error ? this.fail(error) : context.notify(false),
     );
-    this.#relabeler = new Relabeler(ask.rules, (rule, value) => {
-      if (value !== '' && rule.ownDisturbs) this.#sorter.holdAll = true;
-      this.#doubts.saw(rule.name, value);
-    });
+    this.#relabeling = new Relabeling(ask.rules);
 
     const { readPath } = backend.client.target;
     const keepsReplicas = !ask.dedup && backend.identity?.kind === 'gateway';
@@ -182,7 +180,8 @@ export class Feed implements Receiver, Stream {
       maxFrameBytes: this.#backend.env.config.limits.frame_bytes,
       hold: (bytes) => this.#hold(bytes),
       isClosed: () => this.#closed,
-      onSeries: (labels, chunks, bytes) => this.#add(labels, chunks, bytes),
+      edits: this.#relabeling.edits,
+      onSeries: (series) => this.#add(series),
     });
     if (!this.#reply.streamed) this.#sorter.holdAll = true;
   }
@@ -218,19 +217,20 @@ export class Feed implements Receiver, Stream {
     return this.#context.lease.budget.hasSpare ? WINDOW_BYTES : TIGHT_WINDOW_BYTES;
   }
 
-  #add(received: Labels, chunks: Chunk[], wireBytes: number): void {
-    const labels = this.#relabeler.apply(received);
-    if (!labels || this.#closed) return;
-    const bytes = wireBytes + SERIES_OVERHEAD_BYTES + CHUNK_OVERHEAD_BYTES * chunks.length;
+  readonly #onOwnValue: OwnValueHandler = (rule, value) => {
+    if (value !== '' && rule.ownDisturbs) this.#sorter.holdAll = true;
+    this.#doubts.saw(rule.name, value);
+  };
+
+  #add({ labels, received, chunks, follows }: Arrival): void {
+    const variant = this.#relabeling.variantOf(received, this.#onOwnValue);
+    if (variant === undefined || this.#closed) return;
+    // The labels are there twice: as they came, and edited.
+    const wireBytes = 2 * labels.length + chunks.end - chunks.start;
+    const bytes = wireBytes + SERIES_OVERHEAD_BYTES + CHUNK_OVERHEAD_BYTES * chunks.count;
     this.#hold(bytes);
     this.receivedSeries++;
-    this.#sorter.push({
-      labels,
-      chunks,
-      variant: this.#relabeler.variant,
-      twins: undefined,
-      bytes,
-    });
+    this.#sorter.push({ labels, chunks: [chunks], variant, twins: undefined, bytes }, follows);
   }
 
   #finish(): void {

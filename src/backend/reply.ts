@@ -3,25 +3,26 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { type CutOptions, cutChunks } from '../chunk/cut.ts';
 import { FormatError } from '../model/errors.ts';
 import type { Samples } from '../model/samples.ts';
-import type { Chunk } from '../model/series.ts';
+import type { Chunk, ChunkPack } from '../model/series.ts';
 import { ALL_TIME } from '../model/time.ts';
-import { readChunkedResponse, type SeriesHandler } from '../wire/chunked.ts';
-import { FrameReader } from '../wire/frames.ts';
+import { pack } from '../wire/chunked.ts';
+import { FrameJoiner } from '../wire/frames.ts';
+import { editLabels } from '../wire/labels.ts';
+import { Writer } from '../wire/protobuf.ts';
 import { readSampledResponse } from '../wire/sampled.ts';
+import { readFrames, type SeriesSink } from '../wire/series-reader.ts';
 import { uncompress } from '../wire/snappy.ts';
 import { unexpectedContent } from './exchange.ts';
 
 const SAMPLES_PER_TURN = 50_000;
-/** What the objects around a chunk's bytes take, and those around a piece of a body. */
-export const CHUNK_OVERHEAD_BYTES = 208;
+/** What the objects around a piece of a body take. */
 const PIECE_OVERHEAD_BYTES = 512;
+const PACKS_BYTES = 32 * 1024;
 
-export interface ReplySink {
-  readonly onSeries: SeriesHandler;
+export interface ReplySink extends SeriesSink {
   /** Hears of memory that the reply is about to take, or gives back. It may throw to refuse. */
   readonly hold: (bytes: number) => void;
   readonly isClosed: () => boolean;
-  readonly maxFrameBytes: number;
   /** How to make chunks of samples, and scratch space for it. */
   readonly cut: CutOptions;
   readonly samples: Samples;
@@ -50,14 +51,10 @@ export function openReply(headers: IncomingHttpHeaders, sink: ReplySink): Reply 
 }
 
 function streamedReply(sink: ReplySink): Reply {
-  const admitChunks = (count: number): void => {
-    sink.hold(count * CHUNK_OVERHEAD_BYTES);
-    sink.hold(-count * CHUNK_OVERHEAD_BYTES);
-  };
-  const frames = new FrameReader(sink.maxFrameBytes, (bytes, start, end) => {
+  const frames = new FrameJoiner((block) => {
     // The frame is whole, and its series are about to account for themselves.
     holdUnfinished();
-    readChunkedResponse(bytes, start, end, sink.onSeries, admitChunks);
+    return readFrames(block, sink);
   });
   let held = 0;
   const holdUnfinished = (): void => {
@@ -94,16 +91,13 @@ function sampledReply(sink: ReplySink): Reply {
       const bodyCost = pieces.reduce((sum, piece) => sum + costOf(piece), 0);
       const bytes = uncompress(Buffer.concat(pieces.splice(0)), sink.hold);
       sink.hold(-bodyCost);
+      const writer = new Writer(PACKS_BYTES);
       let work = 0;
       try {
-        for (const labels of readSampledResponse(bytes, samples)) {
+        for (const fields of readSampledResponse(bytes, samples)) {
           work += samples.length + 100;
-          const chunks = toChunks(sink);
-          sink.onSeries(
-            labels,
-            chunks,
-            chunks.reduce((sum, { data }) => sum + data.length, labels.length),
-          );
+          const chunks = toChunks(sink, writer);
+          sink.onSeries({ ...editLabels(fields, sink.edits), chunks, follows: undefined });
           if (work < SAMPLES_PER_TURN) continue;
           work = 0;
           await nextTurn();
@@ -117,10 +111,10 @@ function sampledReply(sink: ReplySink): Reply {
   };
 }
 
-function toChunks({ samples, cut }: ReplySink): Chunk[] {
+function toChunks({ samples, cut }: ReplySink, writer: Writer): ChunkPack {
   const chunks: Chunk[] = [];
   const picks = samples.inOrder(0, ALL_TIME.startMs, ALL_TIME.endMs);
   if (picks.length > 0) cutChunks(samples, picks, cut, chunks);
   samples.clear();
-  return chunks;
+  return pack(chunks, writer);
 }

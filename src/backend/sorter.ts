@@ -1,6 +1,12 @@
 import { LimitError } from '../model/errors.ts';
-import { decodeLabels, formatLabels, type LabelOrder, type Labels } from '../model/labels.ts';
-import type { Chunk } from '../model/series.ts';
+import {
+  compareLabels,
+  decodeLabels,
+  formatLabels,
+  type LabelOrder,
+  type Labels,
+} from '../model/labels.ts';
+import type { ChunkPack } from '../model/series.ts';
 import { shorten } from '../model/text.ts';
 import { formatBytes } from '../model/units.ts';
 import { BackendError } from './errors.ts';
@@ -8,8 +14,8 @@ import { BackendError } from './errors.ts';
 /** A series from one backend. */
 export interface Incoming {
   readonly labels: Labels;
-  readonly chunks: Chunk[];
-  /** Tells apart the replicas that one backend stores; see `Relabeler.variant`. */
+  readonly chunks: ChunkPack[];
+  /** Tells apart the replicas that one backend stores; see `Relabeling.variantOf`. */
   readonly variant: string;
   /** The other variants of this label set. */
   twins: Incoming[] | undefined;
@@ -45,10 +51,11 @@ export class Sorter {
     this.#onSorted = onSorted;
   }
 
-  push(series: Incoming): void {
+  /** `follows` saves a comparison: labels that the series' own are greater than. */
+  push(series: Incoming, follows?: Labels): void {
     this.#checkSize(series);
     if (this.holdAll) this.#held.push(series);
-    else this.#stack(series);
+    else this.#stack(series, this.#order === compareLabels ? follows : undefined);
   }
 
   end(): void {
@@ -64,12 +71,12 @@ export class Sorter {
     this.#held = [];
   }
 
-  #stack(series: Incoming): void {
+  #stack(series: Incoming, follows?: Labels): void {
     const held = this.#held;
     let passedOne = false;
     while (held.length > 0) {
       const top = held[held.length - 1];
-      const order = this.#order(top.labels, series.labels);
+      const order = top.labels === follows ? -1 : this.#order(top.labels, series.labels);
       if (order > 0) break;
       if (order === 0) {
         this.#join(top, series);

@@ -7,40 +7,19 @@ import { type Chunk, Encoding } from '../model/series.ts';
 import { takeLayout } from './layout.ts';
 import { bytes, fields, layoutSlots, report, times } from './regions.ts';
 
-export interface ChunkSummary {
-  count: number;
-  /** Between successive samples; Infinity for fewer than two. */
-  minGapMs: number;
-  /** 0 for fewer than two samples. */
-  maxGapMs: number;
-  /** Whether any sample, float or histogram, is a stale marker. */
-  stale: boolean;
-}
-
-const summary: ChunkSummary = { count: 0, minGapMs: Infinity, maxGapMs: 0, stale: false };
-
 /**
- * Checks a whole chunk and tightens its bounds to its samples. Throws a `FormatError` for a
- * corrupt one. The next call overwrites the summary.
+ * Checks a whole chunk, tightens its bounds to its samples, and appends those. Throws a
+ * `FormatError` for a corrupt one, and appends none of it.
  */
-export function scanChunk(chunk: Chunk): ChunkSummary {
-  summary.count = check(chunk, false);
-  summary.minGapMs = report[abi.SUMMARY_MIN_GAP_MS];
-  summary.maxGapMs = report[abi.SUMMARY_MAX_GAP_MS];
-  summary.stale = report[abi.SUMMARY_STALE] !== 0;
-  return summary;
-}
-
-/** Does what `scanChunk` does, and appends the samples. A corrupt chunk appends none. */
 export function decodeChunk(chunk: Chunk, into: Samples): void {
-  const count = check(chunk, true);
+  const count = check(chunk);
   if (count === 0) return;
   const { encoding } = chunk;
   if (encoding === Encoding.XOR || encoding === Encoding.XOR2) appendFloats(count, into);
   else appendHistograms(chunk, count, into);
 }
 
-function check(chunk: Chunk, keepFloats: boolean): number {
+function check(chunk: Chunk): number {
   const { data } = chunk;
   if (data.length > abi.MAX_CHUNK_BYTES) {
     throw new FormatError(
@@ -48,7 +27,7 @@ function check(chunk: Chunk, keepFloats: boolean): number {
     );
   }
   bytes.set(data);
-  const fault = read(chunk.encoding, data.length, keepFloats);
+  const fault = read(chunk.encoding, data.length);
   if (fault !== 0) throw corrupt(chunk, causeOf(fault));
   const count = report[abi.SUMMARY_COUNT] | 0;
   if (count === 0) return 0;
@@ -66,20 +45,20 @@ function check(chunk: Chunk, keepFloats: boolean): number {
   return count;
 }
 
-function read(encoding: number, size: number, keepFloats: boolean): number {
+function read(encoding: number, size: number): number {
   switch (encoding) {
     case Encoding.XOR:
-      return kernel.readXor(size, keepFloats ? 1 : 0);
+      return kernel.readXor(abi.BYTES, size, 1);
     case Encoding.XOR2:
-      return kernel.readXor2(size);
+      return kernel.readXor2(abi.BYTES, size);
     case Encoding.HISTOGRAM:
-      return kernel.scanHistograms(size, 0, 0);
+      return kernel.scanHistograms(abi.BYTES, size, 0, 0);
     case Encoding.FLOAT_HISTOGRAM:
-      return kernel.scanHistograms(size, 1, 0);
+      return kernel.scanHistograms(abi.BYTES, size, 1, 0);
     case Encoding.HISTOGRAM_ST:
-      return kernel.scanHistograms(size, 0, 1);
+      return kernel.scanHistograms(abi.BYTES, size, 0, 1);
     case Encoding.FLOAT_HISTOGRAM_ST:
-      return kernel.scanHistograms(size, 1, 1);
+      return kernel.scanHistograms(abi.BYTES, size, 1, 1);
     default:
       throw new FormatError(`a chunk has the unknown encoding ${encoding}`);
   }

@@ -1,9 +1,9 @@
 // Views of the kernel's memory. What they hold is good only until the next call into the kernel.
 import * as abi from '../kernel/abi.ts';
 import { memory } from '../kernel/kernel.ts';
+import { workspace } from '../kernel/workspace.ts';
 
-export const bytes = new Uint8Array(memory, abi.BYTES, abi.MAX_CHUNK_BYTES);
-export const report = new Float64Array(memory, abi.SUMMARY, (abi.CRC_TABLES - abi.SUMMARY) / 8);
+export const { bytes, report } = workspace;
 export const layoutSlots = new Float64Array(memory, abi.LAYOUT, (abi.SAMPLE_ENDS - abi.LAYOUT) / 8);
 export const times = new Float64Array(memory, abi.TIMES, abi.COLUMN_WORDS);
 /** The values of floats, as in `Samples.words`. */

@@ -7,6 +7,7 @@ import type { Query } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
 import type { Series } from '../model/series.ts';
 import { formatDuration } from '../model/units.ts';
+import { NO_EDITS } from '../wire/labels.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
 
 const MAX_FRAME_BYTES = 1024 ** 3;
@@ -43,7 +44,8 @@ export async function* readRemote(
       onStart(_, headers) {
         if (headers[PARTIAL_HEADER]) onPartial?.(String(headers[PARTIAL_HEADER]));
         reply = openReply(headers, {
-          onSeries: (labels, chunks) => queue.push({ labels, chunks }),
+          edits: NO_EDITS,
+          onSeries: ({ labels, chunks }) => queue.push({ labels, chunks: [chunks] }),
           hold: () => {},
           isClosed: () => outcome !== undefined,
           maxFrameBytes: MAX_FRAME_BYTES,

@@ -1,12 +1,12 @@
-import { scanChunk } from '../chunk/decode.ts';
+import { scanPacks } from '../chunk/packs.ts';
 import { FormatError } from '../model/errors.ts';
-import { type Chunk, isClassic } from '../model/series.ts';
+import type { ChunkPack } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
 import { EVEN_GAPS, HOLE } from './intervals.ts';
 
 /** One replica's version of a series. Its chunks may overlap, and reach outside `range`. */
 export interface Copy {
-  readonly chunks: readonly Chunk[];
+  readonly chunks: readonly ChunkPack[];
   readonly range: TimeRange;
 }
 
@@ -30,30 +30,15 @@ export function blame(copy: Copy, error: unknown): unknown {
  */
 export function countIfWhole(copies: readonly Copy[], rangeEndMs: number): number {
   const { chunks, range } = copies[0];
-  const hasPeers = copies.length > 1;
-  let count = 0;
-  let minGapMs = Infinity;
-  let maxGapMs = 0;
-  let lastMs = -Infinity;
-  try {
-    for (const chunk of chunks) {
-      if (!isClassic(chunk.encoding)) return 0;
-      const summary = scanChunk(chunk);
-      if (summary.count === 0 || chunk.minMs < range.startMs || chunk.maxMs > range.endMs) return 0;
-      const seamMs = chunk.minMs - lastMs;
-      minGapMs = Math.min(minGapMs, summary.minGapMs, seamMs);
-      maxGapMs = Math.max(maxGapMs, summary.maxGapMs, count > 0 ? seamMs : 0);
-      if (minGapMs <= 0 || (hasPeers && (summary.stale || maxGapMs > HOLE * minGapMs))) return 0;
-      count += summary.count;
-      lastMs = chunk.maxMs;
-    }
-  } catch (error) {
-    throw blame(copies[0], error);
-  }
-  if (!hasPeers) return count;
-  if (count <= EVEN_GAPS) return 0;
+  const summary = scanPacks(chunks);
+  if (!summary || summary.count === 0) return 0;
+  const { count, lastMs, minGapMs, maxGapMs, stale } = summary;
+  const firstMs = chunks[0].minMs;
+  if (minGapMs <= 0 || firstMs < range.startMs || lastMs > range.endMs) return 0;
+  if (copies.length === 1) return count;
+  if (stale || maxGapMs > HOLE * minGapMs || count <= EVEN_GAPS) return 0;
 
-  const earliestMs = chunks[0].minMs - minGapMs;
+  const earliestMs = firstMs - minGapMs;
   // Once the leader is overdue, even a peer's very next sample matters: it may be a stale marker.
   const latestMs = lastMs + (lastMs + HOLE * minGapMs <= rangeEndMs ? 1 : minGapMs);
   for (let i = 1; i < copies.length; i++) {

@@ -1,9 +1,10 @@
 import type { CutOptions } from '../chunk/cut.ts';
 import { decodeChunk } from '../chunk/decode.ts';
+import { unpack } from '../chunk/packs.ts';
 import { type Labels, labelValue, METRIC_NAME } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
 import type { Picks, Samples } from '../model/samples.ts';
-import type { Chunk } from '../model/series.ts';
+import type { Chunk, Chunks } from '../model/series.ts';
 import type { Tally } from '../model/telemetry.ts';
 import type { TimeRange } from '../model/time.ts';
 import { blame, type Copy, countIfWhole } from './copy.ts';
@@ -41,21 +42,27 @@ export class Deduplicator {
    * Takes copies in the order of leadership, and gives checked chunks that are in order, in range
    * and apart; none if no copy has a sample in range. Throws a `CorruptCopyError`.
    */
-  merge(labels: Labels, copies: readonly Copy[]): readonly Chunk[] {
+  merge(labels: Labels, copies: readonly Copy[]): Chunks {
     const whole = this.#chunking.recutAll ? 0 : countIfWhole(copies, this.#query.range.endMs);
-    this.#tally.samples += whole;
-    const chunks = whole > 0 ? copies[0].chunks : this.#rework(labels, copies);
-    for (const chunk of chunks) {
-      if (chunk.fresh) this.#tally.chunksRecut++;
-      else this.#tally.chunksPassed++;
+    if (whole > 0) {
+      this.#tally.samples += whole;
+      for (const { fresh, count } of copies[0].chunks) this.#count(fresh, count);
+      return copies[0].chunks;
     }
+    const chunks = this.#rework(labels, copies);
+    for (const { fresh } of chunks) this.#count(fresh, 1);
     return chunks;
+  }
+
+  #count(fresh: boolean, chunks: number): void {
+    if (fresh) this.#tally.chunksRecut += chunks;
+    else this.#tally.chunksPassed += chunks;
   }
 
   #rework(labels: Labels, copies: readonly Copy[]): Chunk[] {
     const samples = this.#samples;
     try {
-      const leader = this.#decode(copies[0], copies[0].chunks);
+      const leader = this.#decode(copies[0], unpack(copies[0].chunks));
       if (leader.length === 0)
         return copies.length > 1 ? this.#rework(labels, copies.slice(1)) : [];
       const leaderEnd = samples.length;
@@ -88,7 +95,7 @@ export class Deduplicator {
     const marginMs = MARGIN_INTERVALS * intervals.coarsestMs || Infinity;
     const replicas = [leader];
     for (const peer of peers)
-      replicas.push(this.#decode(peer, chunksNear(peer.chunks, doubts, marginMs)));
+      replicas.push(this.#decode(peer, chunksNear(unpack(peer.chunks), doubts, marginMs)));
     intervals.consult(samples.times, replicas);
     const isCalledCounter = (): boolean =>
       COUNTER_FUNCTIONS.has(this.#query.hints?.func ?? '') ||

@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { encodeLabels, METRIC_NAME } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
 import type { Read } from '../read/read.ts';
-import { writeSeriesFrames } from '../wire/chunked.ts';
+import { writeFrames } from '../wire/chunked.ts';
 import { STREAMED_CONTENT_TYPE, UNFINISHED_FRAME } from '../wire/frames.ts';
 import { Writer } from '../wire/protobuf.ts';
 import { Outlet } from './outlet.ts';
@@ -43,7 +43,7 @@ export class StreamedAnswer {
     try {
       for (const [index, query] of queries.entries()) {
         for await (const batch of this.#read.series(query)) {
-          for (const series of batch) writeSeriesFrames(writer, series, index);
+          writeFrames(writer, batch, index);
           if (writer.size >= FLUSH_BYTES || this.#outlet.isBlocked) await this.#flush();
           else this.#timer ??= setTimeout(() => this.#outlet.write(this.#take()), FLUSH_AFTER_MS);
         }
@@ -60,7 +60,7 @@ export class StreamedAnswer {
   /** Prometheus 3 reports a failure as an error only after a frame, so there is always one. */
   cut(): void {
     const writer = this.#outgoing.headersSent ? this.#writer : new Writer(0);
-    if (writer !== this.#writer) writeSeriesFrames(writer, PLACEHOLDER, 0);
+    if (writer !== this.#writer) writeFrames(writer, [PLACEHOLDER], 0);
     this.#outlet.reset([writer.take(), UNFINISHED_FRAME]);
   }
 

@@ -14,7 +14,7 @@ export function crc32c(bytes: Uint8Array, start = 0, end: number = bytes.length)
     piece.set(
       size === bytes.length ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset + at, size),
     );
-    crc = kernel.crc32c(crc, size);
+    crc = kernel.crc32c(crc, BYTES, size);
   }
   return crc >>> 0;
 }

@@ -1,16 +1,31 @@
 import { readFileSync } from 'node:fs';
+import { BYTES, MIRROR_END } from './abi.ts';
 
 /** The exports of assembly/index.ts. Data goes in and out through the regions in abi.ts. */
-interface Kernel {
-  readonly memory: { readonly buffer: ArrayBuffer };
-  /** Continues `crc` over the first `size` of BYTES. */
-  crc32c(crc: number, size: number): number;
+export interface Kernel {
+  readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): void };
+  /** Continues `crc` over the bytes at an address. */
+  crc32c(crc: number, at: number, size: number): number;
 
-  // Each of these checks the chunk in BYTES, fills SUMMARY and returns a fault or 0.
+  /** Begins on the frames in BYTES, which have label edits behind them. */
+  openSeries(size: number, editsSize: number, maxFrameBytes: number): void;
+  /** Puts their next series in ROWS and returns how many. After the last, SUMMARY says why. */
+  readSeries(): number;
+  /** Does for the labels in BYTES what `readSeries` does for those of its first row. */
+  editLoneLabels(size: number, editsSize: number): void;
+  /** Fills in the checksums of the frames in BYTES. */
+  sealFrames(size: number): void;
+
+  /** Puts the first or the next chunks of the pack in BYTES in ROWS, and returns how many. */
+  listChunks(size: number, isFirst: number): number;
+  /** Adds the pack in BYTES to SUMMARY, or starts it. Returns 0 unless all of it may pass. */
+  scanChunks(size: number, continues: number): number;
+
+  // Each of these checks the chunk at an address, fills SUMMARY and returns a fault or 0.
   // Floats are left in TIMES and VALUES, by `readXor` only if `keep`; a layout is left in LAYOUT.
-  readXor(size: number, keep: number): number;
-  readXor2(size: number): number;
-  scanHistograms(size: number, float: number, startTimes: number): number;
+  readXor(at: number, size: number, keep: number): number;
+  readXor2(at: number, size: number): number;
+  scanHistograms(at: number, size: number, float: number, startTimes: number): number;
 
   /** Goes back to the first sample of the chunk just scanned; returns the fields a sample has. */
   rewindHistograms(): number;
@@ -33,8 +48,20 @@ declare const WebAssembly: {
   Instance: new (module: object) => { exports: Kernel };
 };
 
-// The same relative path leads there from src/ and from dist/.
-const code = readFileSync(new URL('../../dist/kernel.wasm', import.meta.url));
+const PAGE_BYTES = 65_536;
 
-export const kernel: Kernel = new WebAssembly.Instance(new WebAssembly.Module(code)).exports;
+// The same relative path leads there from src/ and from dist/.
+const compiled = new WebAssembly.Module(
+  readFileSync(new URL('../../dist/kernel.wasm', import.meta.url)),
+);
+
+/** A kernel with memory of its own, and this much of it from BYTES on. */
+export function instantiate(roomBytes: number): Kernel {
+  const { exports } = new WebAssembly.Instance(compiled);
+  exports.memory.grow(Math.ceil((BYTES + roomBytes) / PAGE_BYTES));
+  return exports;
+}
+
+/** The one that decodes and encodes chunks. */
+export const kernel: Kernel = instantiate(MIRROR_END - BYTES);
 export const memory: ArrayBuffer = kernel.memory.buffer;

@@ -20,10 +20,28 @@ export interface Chunk {
   readonly fresh: boolean;
 }
 
+/**
+ * Chunks in the form that they travel in: fields of a series message, whose framing has been
+ * checked. Those that go out as they came never become objects.
+ */
+export interface ChunkPack {
+  /** The pack is a stretch of these bytes, which it shares with its neighbours. */
+  readonly block: Uint8Array;
+  readonly start: number;
+  readonly end: number;
+  readonly count: number;
+  /** The least and the greatest of its chunks' stated bounds. */
+  readonly minMs: number;
+  readonly maxMs: number;
+  readonly fresh: boolean;
+}
+
+export type Chunks = readonly (Chunk | ChunkPack)[];
+
 /** Views of the bytes that a series arrived in; they are the holder's to keep. */
 export interface Series {
   readonly labels: Labels;
-  readonly chunks: readonly Chunk[];
+  readonly chunks: Chunks;
 }
 
 /**
@@ -32,11 +50,15 @@ export interface Series {
  */
 export type SeriesStream = AsyncIterable<readonly Series[]>;
 
+export function isPack(piece: Chunk | ChunkPack): piece is ChunkPack {
+  return 'block' in piece;
+}
+
+export function bytesOf({ block, start, end }: ChunkPack): Uint8Array {
+  return block.subarray(start, end);
+}
+
 /** The encodings that every client reads. */
 export function isClassic(encoding: number): boolean {
   return encoding >= Encoding.XOR && encoding <= Encoding.FLOAT_HISTOGRAM;
-}
-
-export function isKnownEncoding(encoding: number): boolean {
-  return encoding >= Encoding.XOR && encoding <= Encoding.FLOAT_HISTOGRAM_ST;
 }

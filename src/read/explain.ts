@@ -3,7 +3,7 @@ import { formatSeries } from '../model/display.ts';
 import { FormatError } from '../model/errors.ts';
 import { decodeLabels } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
-import type { Chunk, Series } from '../model/series.ts';
+import type { Chunks, Series } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
 import type { ReplicaCopy } from './merge.ts';
 import type { Plan } from './plan.ts';
@@ -101,7 +101,7 @@ function explainSeries(
 function trace(
   read: Read,
   name: string,
-  chunks: readonly Chunk[],
+  chunks: Chunks,
   own: TimeRange,
   shown: TimeRange,
 ): { line: Line; allMs: Float64Array; histograms: boolean } {

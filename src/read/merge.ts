@@ -4,7 +4,7 @@ import type { Incoming } from '../backend/sorter.ts';
 import { type Copy, CorruptCopyError } from '../dedup/copy.ts';
 import type { Deduplicator } from '../dedup/deduplicator.ts';
 import { compareText, type LabelOrder, type Labels } from '../model/labels.ts';
-import type { Chunk, Series, SeriesStream } from '../model/series.ts';
+import type { Chunks, Series, SeriesStream } from '../model/series.ts';
 import type { Tally } from '../model/telemetry.ts';
 import type { FanOut } from './fan-out.ts';
 import { Frontier } from './frontier.ts';
@@ -123,7 +123,7 @@ export class Merge {
     const { deduplicator, admit, onSeries } = this.#options;
     if (!admit(labels)) return true;
     const copies = copiesOf(inputs);
-    let chunks: readonly Chunk[] = [];
+    let chunks: Chunks = [];
     try {
       if (deduplicator) chunks = deduplicator.merge(labels, copies);
     } catch (error) {

@@ -1,3 +1,4 @@
+import { unpack } from '../chunk/packs.ts';
 import { intersect, isEmpty } from '../model/time.ts';
 import type { ReplicaCopy } from './merge.ts';
 
@@ -7,7 +8,7 @@ export function setsOverlap(copies: readonly ReplicaCopy[]): boolean {
   if (copies[0].replica.set === copies[copies.length - 1].replica.set) return false;
   const spans = copies
     .flatMap(({ chunks, range, replica }) =>
-      chunks.map(({ minMs, maxMs }) => ({
+      unpack(chunks).map(({ minMs, maxMs }) => ({
         set: replica.set,
         ...intersect(range, { startMs: minMs, endMs: maxMs }),
       })),

@@ -1,12 +1,13 @@
 import type { Fleet } from '../backend/fleet.ts';
 import { decodeChunk } from '../chunk/decode.ts';
+import { unpack } from '../chunk/packs.ts';
 import { type Chunking, Deduplicator } from '../dedup/deduplicator.ts';
 import type { Lease } from '../model/budget.ts';
 import { type Config, DEFAULT_SAMPLES_PER_CHUNK, type StringMap } from '../model/config.ts';
 import { orderWithout } from '../model/labels.ts';
 import { type Query, wantsLabelsOnly } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
-import type { Chunk, Series, SeriesStream } from '../model/series.ts';
+import type { Chunks, Series, SeriesStream } from '../model/series.ts';
 import type { ReadType } from '../model/telemetry.ts';
 import { isEmpty } from '../model/time.ts';
 import type { Admission } from './admission.ts';
@@ -108,9 +109,9 @@ export class Read {
   }
 
   /** Lends out the samples of chunks that have been checked. */
-  withSamples<T>(chunks: readonly Chunk[], use: (samples: Samples) => T): T {
+  withSamples<T>(chunks: Chunks, use: (samples: Samples) => T): T {
     try {
-      for (const chunk of chunks) decodeChunk(chunk, this.#samples);
+      for (const chunk of unpack(chunks)) decodeChunk(chunk, this.#samples);
       return use(this.#samples);
     } finally {
       this.#samples.clear();

@@ -2,15 +2,14 @@
 // | size    | CRC-32C of payload | payload, size bytes |
 // | uvarint | uint32, big-endian | ChunkedReadResponse |
 // +---------+--------------------+---------------------+
-import { crc32c } from '../kernel/crc32c.ts';
-import { FormatError, LimitError } from '../model/errors.ts';
+import * as abi from '../kernel/abi.ts';
+import { workspace } from '../kernel/workspace.ts';
+import { FormatError } from '../model/errors.ts';
 import { plainBytes, varintSize, type Writer } from './protobuf.ts';
 
 export const STREAMED_CONTENT_TYPE =
   'application/x-streamed-protobuf; proto=prometheus.ChunkedReadResponse';
 
-const CHECKSUM_BYTES = 4;
-const MAX_SIZE_BYTES = 7;
 /** Smaller pieces of an unfinished frame are joined, so that a drip cannot pile up objects. */
 const SMALL_PIECE_BYTES = 1024;
 
@@ -20,23 +19,25 @@ const SMALL_PIECE_BYTES = 1024;
  */
 export const UNFINISHED_FRAME = Uint8Array.of(64, 0, 0, 0, 0, 0, 0, 0, 0);
 
-export type PayloadHandler = (bytes: Uint8Array, start: number, end: number) => void;
+/** Where the whole frames of a block end, and how many bytes the one behind them lacks at least. */
+export interface Rest {
+  readonly start: number;
+  readonly missingBytes: number;
+}
 
-/** Finds and checks the frames in a body that arrives in pieces of any size. */
-export class FrameReader {
+/** Makes blocks that begin with a frame, of a body that arrives in pieces of any size. */
+export class FrameJoiner {
   /** The bytes of an unfinished frame that are being held. */
   heldBytes = 0;
   #held: Uint8Array[] = [];
   #missingBytes = 0;
-  readonly #maxBytes: number;
-  readonly #onPayload: PayloadHandler;
+  readonly #readFrames: (block: Uint8Array) => Rest;
 
-  constructor(maxBytes: number, onPayload: PayloadHandler) {
-    this.#maxBytes = maxBytes;
-    this.#onPayload = onPayload;
+  constructor(readFrames: (block: Uint8Array) => Rest) {
+    this.#readFrames = readFrames;
   }
 
-  /** Payloads are views of `piece` wherever they lie within it, so it must not be reused. */
+  /** Blocks are views of `piece` wherever they lie within it, so it must not be reused. */
   push(piece: Uint8Array): void {
     let at = 0;
     while (this.heldBytes > 0 && at < piece.length) {
@@ -48,9 +49,9 @@ export class FrameReader {
       const joined = plainBytes(Buffer.concat(this.#held));
       this.#held = [];
       this.heldBytes = 0;
-      this.#read(joined, 0);
+      this.#read(joined);
     }
-    this.#read(piece, at);
+    if (at < piece.length) this.#read(at === 0 ? piece : piece.subarray(at));
   }
 
   end(): void {
@@ -58,37 +59,10 @@ export class FrameReader {
     throw new FormatError(`the stream ends inside a frame${asText(this.#held[0], 0)}`);
   }
 
-  #read(bytes: Uint8Array, from: number): void {
-    for (let frame = from; frame < bytes.length; ) {
-      let at = frame;
-      let size = 0;
-      let byte = 0x80;
-      for (let scale = 1; byte >= 0x80 && at < bytes.length; scale *= 0x80) {
-        if (at - frame === MAX_SIZE_BYTES) throw new FormatError('a frame has an absurd length');
-        byte = bytes[at++];
-        size += (byte & 0x7f) * scale;
-      }
-      if (size > this.#maxBytes) {
-        const cause = `a frame of ${size} bytes is over the ${this.#maxBytes} allowed`;
-        throw new LimitError('frame_bytes', cause);
-      }
-      const start = at + CHECKSUM_BYTES;
-      if (byte >= 0x80 || start + size > bytes.length) {
-        this.#missingBytes = byte >= 0x80 ? 1 : start + size - bytes.length;
-        this.#hold(bytes.subarray(frame));
-        return;
-      }
-      const end = (start + size) | 0;
-      const checksum =
-        (bytes[at] << 24) | (bytes[at + 1] << 16) | (bytes[at + 2] << 8) | bytes[at + 3];
-      if (checksum !== (crc32c(bytes, start, end) | 0)) {
-        throw new FormatError(`a frame fails its checksum${asText(bytes, frame)}`);
-      }
-      // Five zero bytes would pass for a frame, and no writer sends an empty one.
-      if (size === 0) throw new FormatError('a frame is empty');
-      this.#onPayload(bytes, start, end);
-      frame = end;
-    }
+  #read(block: Uint8Array): void {
+    const { start, missingBytes } = this.#readFrames(block);
+    this.#missingBytes = missingBytes;
+    if (missingBytes > 0) this.#hold(block.subarray(start));
   }
 
   #hold(part: Uint8Array): void {
@@ -101,22 +75,24 @@ export class FrameReader {
 }
 
 /** Prometheus 2 appends the text of an error to a stream that has begun, and that is worth showing. */
-function asText(bytes: Uint8Array, at: number): string {
+export function asText(bytes: Uint8Array, at: number): string {
   const text = Buffer.from(bytes.subarray(at, at + 200)).toString('latin1');
   return /^[\x20-\x7e\r\n\t]{8,}$/.test(text)
     ? `: it is the text ${JSON.stringify(text.trim())}`
     : '';
 }
 
-/** Makes room for a frame and gives the offset of its payload, which the caller then writes. */
-export function beginFrame(writer: Writer, payloadSize: number): number {
-  writer.reserve(varintSize(payloadSize) + CHECKSUM_BYTES + payloadSize);
+/** Makes room for a frame and begins it. The caller writes the payload, and seals it later. */
+export function beginFrame(writer: Writer, payloadSize: number): void {
+  writer.reserve(varintSize(payloadSize) + abi.CHECKSUM_BYTES + payloadSize);
   writer.varint(payloadSize);
-  writer.at += CHECKSUM_BYTES;
-  return writer.at;
+  writer.at += abi.CHECKSUM_BYTES;
 }
 
-export function endFrame({ bytes, at }: Writer, payloadStart: number): void {
-  const checksum = crc32c(bytes, payloadStart, at);
-  for (let i = 1; i <= CHECKSUM_BYTES; i++) bytes[payloadStart - i] = checksum >>> (8 * (i - 1));
+/** Fills in the checksums of the frames that make up the last `size` bytes written. */
+export function sealFrames({ bytes, at }: Writer, size: number): void {
+  const space = workspace.withRoom(size);
+  space.bytes.set(bytes.subarray(at - size, at));
+  space.kernel.sealFrames(size);
+  bytes.set(space.view(0, size), at - size);
 }

@@ -1,79 +1,85 @@
+import * as abi from '../kernel/abi.ts';
+import { workspace } from '../kernel/workspace.ts';
 import { FormatError } from '../model/errors.ts';
 import {
-  compareBytes,
+  compareText,
+  encodeLabels,
   joinLabels,
   LABEL_TAG,
   type Labels,
   NAME_TAG,
   VALUE_TAG,
 } from '../model/labels.ts';
-import { fieldSize, type Reader } from './protobuf.ts';
+import { pooledCopy } from '../model/slab.ts';
+import { plainBytes, Reader } from './protobuf.ts';
 
 /** Rebuilding makes objects of each, which no budget has counted. */
 const MAX_REBUILT_LABELS = 10_000;
 
-/**
- * The labels of the series message that the reader is at the start of. They are nearly always in
- * our own form already, and then this is a view, and the reader is left behind them.
- */
-export function readLabels(reader: Reader): Labels {
-  const { bytes, at: start, end } = reader;
-  let at = start;
-  let lastName = 0;
-  let lastNameEnd = 0;
-  while (at < end && bytes[at] === LABEL_TAG) {
-    let name = at + 4;
-    let nameEnd = name + bytes[at + 3];
-    let labelEnd = at + 2 + bytes[at + 1];
-    // In a label of under 128 bytes every size is one byte.
-    const isShort =
-      bytes[at + 1] < 0x80 &&
-      nameEnd + 2 < labelEnd &&
-      labelEnd <= end &&
-      bytes[at + 2] === NAME_TAG &&
-      bytes[nameEnd] === VALUE_TAG &&
-      nameEnd + 2 + bytes[nameEnd + 1] === labelEnd;
-    if (!isShort) {
-      const bounds = boundsOfLongLabel(reader, at);
-      if (!bounds) return rebuildLabels(reader, start);
-      ({ name, nameEnd, labelEnd } = bounds);
-    }
-    if (compareBytes(bytes, lastName, lastNameEnd, bytes, name, nameEnd) >= 0)
-      return rebuildLabels(reader, start);
-    lastName = name;
-    lastNameEnd = nameEnd;
-    at = labelEnd;
-  }
-  reader.at = at;
-  return reader.view(start, at);
+/** What to do about one external or replica label of one backend. */
+export interface LabelEdit {
+  readonly name: string;
+  /** The external value, or '' for a replica label that this backend does not have. */
+  readonly value: string;
+  /** Whether the backend adds it to its series itself. If not, it is added here. */
+  readonly served: boolean;
+  /** A series' own value stays, unless this is 'always'. */
+  readonly remove: 'never' | 'external' | 'always';
 }
 
-/** Gives nothing unless the label is a name and then a value, with no byte to spare. */
-function boundsOfLongLabel(
-  reader: Reader,
-  start: number,
-): { name: number; nameEnd: number; labelEnd: number } | undefined {
-  const { bytes } = reader;
-  reader.at = start + 1;
-  const labelEnd = reader.sized();
-  if (reader.at === labelEnd || bytes[reader.at++] !== NAME_TAG) return undefined;
-  const nameEnd = reader.sized();
-  const name = reader.at;
-  if (nameEnd >= labelEnd || bytes[nameEnd] !== VALUE_TAG) return undefined;
-  reader.at = nameEnd + 1;
-  const valueSize = reader.sized() - reader.at;
-  const isUsual =
-    valueSize > 0 &&
-    reader.at + valueSize === labelEnd &&
-    labelEnd - start === fieldSize(fieldSize(nameEnd - name) + fieldSize(valueSize));
-  return isUsual ? { name, nameEnd, labelEnd } : undefined;
+/** Edits as the kernel takes them; kernel/assembly/labels.ts draws them. */
+export type Edits = Uint8Array;
+export const NO_EDITS: Edits = new Uint8Array(0);
+
+export interface Edited {
+  readonly labels: Labels;
+  /** The labels as they came, if they have their own value for an edit or lack a served label. */
+  readonly received: Labels | undefined;
 }
 
-/** Takes labels in any order and place, with empty values or unknown fields. Rewinds to `start`. */
-export function rebuildLabels(reader: Reader, start: number): Labels {
-  const { bytes, end } = reader;
+export function encodeEdits(edits: readonly LabelEdit[]): Edits {
+  const rows = edits
+    .toSorted((a, b) => compareText(a.name, b.name))
+    .flatMap(({ name, value, served, remove }) => {
+      const label = encodeLabels([[name, value]]);
+      const header = Buffer.alloc(abi.EDIT_HEADER_BYTES);
+      header[0] =
+        (served ? abi.EDIT_SERVED : 0) |
+        (remove === 'never' ? 0 : abi.EDIT_DROPS_EXTERNAL) |
+        (remove === 'always' ? abi.EDIT_DROPS_OWN : 0);
+      header.writeUInt32LE(Buffer.byteLength(name), 4);
+      header.writeUInt32LE(label.length, 8);
+      return [header, Buffer.from(name), label];
+    });
+  return plainBytes(Buffer.concat(rows));
+}
+
+/** Takes label fields in any form, and gives a copy. */
+export function editLabels(fields: Uint8Array, edits: Edits): Edited {
+  const edited = tryEdit(fields, edits) ?? tryEdit(rebuildLabels(fields, 0, fields.length), edits);
+  if (!edited) throw new FormatError('a series has a label of absurd length');
+  return edited;
+}
+
+function tryEdit(fields: Uint8Array, edits: Edits): Edited | undefined {
+  const labelsAt = fields.length + edits.length;
+  const space = workspace.withRoom(2 * labelsAt);
+  space.bytes.set(fields);
+  space.bytes.set(edits, fields.length);
+  space.kernel.editLoneLabels(fields.length, edits.length);
+  const flags = space.rows[abi.SERIES_FLAGS];
+  if (flags === abi.LABELS_IRREGULAR) return undefined;
+  return {
+    labels: pooledCopy(space.view(labelsAt, space.rows[abi.SERIES_LABELS_END])),
+    received: flags === abi.LABELS_SURPRISING ? fields : undefined,
+  };
+}
+
+/** The labels of a series message, in any order and place, with empty values or unknown fields. */
+export function rebuildLabels(bytes: Uint8Array, start: number, end: number): Labels {
+  const reader = new Reader().open(bytes, start, end);
   const pairs = new Map<string, [Uint8Array, Uint8Array]>();
-  for (reader.at = start; reader.at < end; reader.end = end) {
+  for (; reader.at < end; reader.end = end) {
     const tag = reader.varint();
     if (tag !== LABEL_TAG) {
       reader.skip(tag);
@@ -94,6 +100,5 @@ export function rebuildLabels(reader: Reader, start: number): Labels {
     if (pairs.set(name, pair).size > MAX_REBUILT_LABELS)
       throw new FormatError(`a series has more than ${MAX_REBUILT_LABELS} labels`);
   }
-  reader.at = start;
   return joinLabels([...pairs.values()]);
 }

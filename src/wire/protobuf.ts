@@ -17,15 +17,9 @@ export class Reader {
   at = 0;
   /** The end of the message in hand; nothing is read past it. */
   end = 0;
-  #buffer = this.bytes.buffer;
-  #offset = 0;
 
   open(bytes: Uint8Array, start: number, end: number): this {
-    if (bytes !== this.bytes) {
-      this.bytes = bytes;
-      this.#buffer = bytes.buffer;
-      this.#offset = bytes.byteOffset;
-    }
+    this.bytes = bytes;
     this.at = start;
     this.end = end;
     return this;
@@ -64,11 +58,6 @@ export class Reader {
     else if (type === FIXED_64) this.#advance(8);
     else if (type === FIXED_32) this.#advance(4);
     else throw new FormatError(`${tag} is not a protobuf tag`);
-  }
-
-  /** Takes half the time of `subarray`. */
-  view(start: number, end: number): Uint8Array {
-    return new Uint8Array(this.#buffer, this.#offset + start, end - start);
   }
 
   #advance(bytes: number): void {

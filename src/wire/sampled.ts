@@ -8,7 +8,7 @@ import { FormatError, GatewayError } from '../model/errors.ts';
 import { LABEL_TAG, type Labels } from '../model/labels.ts';
 import type { Samples } from '../model/samples.ts';
 import { decodeHistogram, encodeHistogram } from './histogram.ts';
-import { readLabels, rebuildLabels } from './labels.ts';
+import { rebuildLabels } from './labels.ts';
 import {
   fieldSize,
   fixed64Tag,
@@ -37,9 +37,9 @@ const PART_BYTES = 65_536;
 
 /**
  * Reads an answer to a request of one query. Each step appends one series' samples, in the order
- * that they came, and yields its labels. The caller empties `samples` between steps.
+ * that they came, and yields its label fields, which are for `editLabels`. The caller empties `samples` between steps.
  */
-export function* readSampledResponse(bytes: Uint8Array, samples: Samples): Generator<Labels> {
+export function* readSampledResponse(bytes: Uint8Array, samples: Samples): Generator<Uint8Array> {
   const reader = new Reader().open(bytes, 0, bytes.length);
   let results = 0;
   while (reader.at < bytes.length) {
@@ -60,13 +60,14 @@ export function* readSampledResponse(bytes: Uint8Array, samples: Samples): Gener
   if (results !== 1) throw new FormatError(`the answer has ${results} results for one query`);
 }
 
-function readSeries(reader: Reader, samples: Samples): Labels {
+function readSeries(reader: Reader, samples: Samples): Uint8Array {
   const end = reader.sized();
   const start = reader.at;
   reader.end = end;
-  let labels = readLabels(reader);
+  let labelsEnd = start;
   let scattered = false;
   for (; reader.at < end; reader.end = end) {
+    const isLeading = reader.at === labelsEnd;
     const tag = reader.varint();
     if (tag === SAMPLE) readSample(reader, samples);
     else if (tag === HISTOGRAM) {
@@ -75,14 +76,13 @@ function readSeries(reader: Reader, samples: Samples): Labels {
       samples.pushHistogram(timeMs, histogram);
       reader.at = histogramEnd;
     } else {
-      scattered ||= tag === LABEL_TAG;
       reader.skip(tag);
+      if (tag === LABEL_TAG && isLeading) labelsEnd = reader.at;
+      else scattered ||= tag === LABEL_TAG;
     }
   }
-  if (scattered) labels = rebuildLabels(reader, start);
-  reader.at = end;
-  // A view would keep the whole answer in memory.
-  return labels.slice();
+  const { bytes } = reader;
+  return scattered ? rebuildLabels(bytes, start, end) : bytes.subarray(start, labelsEnd);
 }
 
 function readSample(reader: Reader, samples: Samples): void {

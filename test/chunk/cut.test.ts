@@ -1,6 +1,5 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { scanChunk } from '../../src/chunk/decode.ts';
 import { FormatError } from '../../src/model/errors.ts';
 import { ResetHint } from '../../src/model/histogram.ts';
 import { Encoding } from '../../src/model/series.ts';
@@ -17,7 +16,7 @@ import {
   withoutHints,
   wordHex,
 } from '../support/samples.ts';
-import { cut, decode, decodeAll, summaryOf } from './helpers.ts';
+import { cut, decode, decodeAll, scan, verdictOn } from './helpers.ts';
 
 function steady(count: number, value: (i: number) => number): JsonSample[] {
   return Array.from({ length: count }, (_, i) => floatSample(i * 15_000, value(i)));
@@ -250,7 +249,7 @@ test('seeded series come back whole, within the limits', () => {
       assert.ok(count <= options.samplesPerChunk, `seed ${seed}`);
       assert.ok(count === 1 || chunk.data.length <= options.maxBytes, `seed ${seed}`);
       assert.deepEqual([`${chunk.minMs}`, `${chunk.maxMs}`], [held[0].t, held[count - 1].t]);
-      assert.deepEqual(scanChunk(chunk), summaryOf(held), `seed ${seed}`);
+      assert.deepEqual(scan(chunk), verdictOn(chunk, held), `seed ${seed}`);
     }
     assert.deepEqual(withoutHints(decode(chunks)), withoutHints(series), `seed ${seed}`);
   }

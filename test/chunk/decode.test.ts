@@ -1,13 +1,20 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { decodeChunk, scanChunk } from '../../src/chunk/decode.ts';
+import { decodeChunk } from '../../src/chunk/decode.ts';
+import { scanPacks } from '../../src/chunk/packs.ts';
 import { MAX_BUCKETS, MAX_CHUNK_BYTES } from '../../src/kernel/abi.ts';
 import { FormatError, LimitError } from '../../src/model/errors.ts';
 import { Samples } from '../../src/model/samples.ts';
 import { type Chunk, Encoding } from '../../src/model/series.ts';
 import { seeded } from '../support/random.ts';
-import { floatSample, fromSamples, randomFloats, randomHistograms } from '../support/samples.ts';
-import { cut, decode, decodeAll, unbounded } from './helpers.ts';
+import {
+  floatSample,
+  fromSamples,
+  packOf,
+  randomFloats,
+  randomHistograms,
+} from '../support/samples.ts';
+import { cut, decode, decodeAll, scan, unbounded } from './helpers.ts';
 
 const { XOR, XOR2, HISTOGRAM, FLOAT_HISTOGRAM } = Encoding;
 
@@ -76,7 +83,9 @@ for (const [name, chunk, message] of corrupt) {
   test(`refuses ${name}`, () => {
     const named = (error: unknown) => error instanceof FormatError && message.test(error.message);
     const samples = new Samples();
-    assert.throws(() => scanChunk(chunk), named);
+    const isBounded = chunk.minMs > -Infinity || chunk.maxMs < Infinity;
+    const stated = { ...chunk, minMs: Math.max(0, chunk.minMs), maxMs: Math.min(10, chunk.maxMs) };
+    assert.equal(isBounded ? scanPacks([packOf([stated])]) : scan(chunk), undefined);
     assert.throws(() => decodeChunk(chunk, samples), named);
     assert.equal(samples.length, 0);
   });
@@ -84,7 +93,7 @@ for (const [name, chunk, message] of corrupt) {
 
 test('allows equal times', () => {
   const chunk = drawn(XOR, 3, `${START} 0 10 ${bits(-10, 14)} 0`);
-  assert.deepEqual(scanChunk(chunk), { count: 3, minGapMs: 0, maxGapMs: 10, stale: false });
+  assert.deepEqual(scan(chunk), { count: 3, lastMs: 10, minGapMs: 0, maxGapMs: 10, stale: false });
 });
 
 test('takes a window that was never announced for the whole word', () => {
@@ -93,13 +102,10 @@ test('takes a window that was never announced for the whole word', () => {
 });
 
 test('tightens the bounds to the samples, and leaves those of an empty chunk', () => {
-  for (const read of [scanChunk, (chunk: Chunk) => decodeChunk(chunk, new Samples())]) {
-    const full = { ...drawn(XOR, 2, `${START} 0`), minMs: -5, maxMs: 50 };
-    const empty = { ...drawn(XOR, 0, ''), minMs: -5, maxMs: 50 };
-    read(full);
-    read(empty);
-    assert.deepEqual([full.minMs, full.maxMs, empty.minMs, empty.maxMs], [0, 10, -5, 50]);
-  }
+  const full = { ...drawn(XOR, 2, `${START} 0`), minMs: -5, maxMs: 50 };
+  const empty = { ...drawn(XOR, 0, ''), minMs: -5, maxMs: 50 };
+  decode([full, empty]);
+  assert.deepEqual([full.minMs, full.maxMs, empty.minMs, empty.maxMs], [0, 10, -5, 50]);
 });
 
 test('appends behind what is there, growing the columns', () => {
@@ -118,7 +124,7 @@ test('the histograms of a chunk share one layout', () => {
 test('a chunk that swells when decoded is refused by the budget part of the way', () => {
   const start = `${NO_THRESHOLD} 0 ${oneSpan(MAX_BUCKETS)} 0 000 ${ZERO}`;
   const chunk = drawn(HISTOGRAM, 20, start + '0'.repeat(20 * MAX_BUCKETS + 19 * 4));
-  assert.equal(scanChunk(chunk).count, 20);
+  assert.equal(scan(chunk)?.count, 20);
   const samples = new Samples((bytes) => {
     if (bytes > 2 ** 21) throw new LimitError('memory', 'too much');
   });

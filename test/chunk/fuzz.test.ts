@@ -1,12 +1,13 @@
 // FUZZ_ROUNDS sets how many damaged chunks each decoder gets.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { type ChunkSummary, decodeChunk, scanChunk } from '../../src/chunk/decode.ts';
+import { decodeChunk } from '../../src/chunk/decode.ts';
 import { FormatError } from '../../src/model/errors.ts';
 import { Samples } from '../../src/model/samples.ts';
+import { isClassic } from '../../src/model/series.ts';
 import { type Random, seeded } from '../support/random.ts';
 import { fromJsonChunk } from '../support/samples.ts';
-import { readVectors, unbounded, vectorFiles } from './helpers.ts';
+import { readVectors, scan, unbounded, vectorFiles } from './helpers.ts';
 
 const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 3000);
 
@@ -40,8 +41,14 @@ function outcome(read: () => ChunkSummary): ChunkSummary | string {
   }
 }
 
-function summarize(samples: Samples): ChunkSummary {
-  const summary = { count: samples.length, minGapMs: Infinity, maxGapMs: 0, stale: false };
+function summarize(samples: Samples) {
+  const summary = {
+    count: samples.length,
+    lastMs: samples.times[samples.length - 1],
+    minGapMs: Infinity,
+    maxGapMs: 0,
+    stale: false,
+  };
   for (let at = 0; at < samples.length; at++) {
     assert.ok(Number.isSafeInteger(samples.times[at]));
     summary.stale ||= samples.isStale(at);
@@ -65,16 +72,18 @@ for (const file of vectorFiles()) {
     for (let round = 0; round < ROUNDS; round++) {
       let data = random.pick(corpus);
       for (let left = random.int(1, 3); left > 0; left--) data = mutate(random, data, corpus);
-      const scanned = outcome(() => scanChunk(unbounded(encoding, data)));
+      const scanned = scan(unbounded(encoding, data));
       // Other bytes in between, so that a result which depends on leftovers shows.
-      scanChunk(random.pick(chunks));
+      scan(random.pick(chunks));
       const decoded = outcome(() => {
         samples.clear();
         decodeChunk(unbounded(encoding, data), samples);
         return summarize(samples);
       });
-      assert.deepEqual(decoded, scanned, `round ${round}`);
-      if (typeof scanned !== 'string') sound++;
+      const isSound = typeof decoded !== 'string';
+      const passes = isSound && isClassic(encoding) && samples.length > 0;
+      assert.deepEqual(scanned, passes ? decoded : undefined, `round ${round}`);
+      if (isSound) sound++;
     }
     t.diagnostic(`${sound} of ${ROUNDS} were still sound`);
     assert.ok(sound > 0 && sound < ROUNDS);

@@ -1,13 +1,18 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { type CutOptions, cutChunks } from '../../src/chunk/cut.ts';
-import { type ChunkSummary, decodeChunk } from '../../src/chunk/decode.ts';
+import { decodeChunk } from '../../src/chunk/decode.ts';
+import { scanPacks } from '../../src/chunk/packs.ts';
+import { SUMMARY_FIRST_MS, SUMMARY_LAST_MS } from '../../src/kernel/abi.ts';
+import { workspace } from '../../src/kernel/workspace.ts';
 import { Samples } from '../../src/model/samples.ts';
 import type { Chunk } from '../../src/model/series.ts';
+import { isClassic } from '../../src/model/series.ts';
 import {
   allPicks,
   fromSamples,
   type JsonChunk,
   type JsonSample,
+  packOf,
   STALE_HEX,
   toSamples,
 } from '../support/samples.ts';
@@ -54,10 +59,11 @@ export function decode(chunks: readonly Chunk[]): JsonSample[] {
 }
 
 /** What a scan of these samples should report. */
-export function summaryOf(samples: readonly JsonSample[]): ChunkSummary {
+function summaryOf(samples: readonly JsonSample[]) {
   const gaps = samples.slice(1).map(({ t }, i) => Number(t) - Number(samples[i].t));
   return {
     count: samples.length,
+    lastMs: Number(samples.at(-1)?.t),
     minGapMs: gaps.reduce((a, b) => Math.min(a, b), Infinity),
     maxGapMs: gaps.reduce((a, b) => Math.max(a, b), 0),
     stale: samples.some(({ v, h }) => (h?.sum ?? v) === STALE_HEX),
@@ -66,4 +72,19 @@ export function summaryOf(samples: readonly JsonSample[]): ChunkSummary {
 
 export function unbounded(encoding: number, data: Uint8Array): Chunk {
   return { encoding, minMs: -Infinity, maxMs: Infinity, data, fresh: false };
+}
+
+/** The fast path's verdict, on bounds that the kernel itself found, so that only samples can fail. */
+export function scan(chunk: Chunk) {
+  scanPacks([packOf([{ ...chunk, minMs: 0, maxMs: 0 }])]);
+  const [minMs, maxMs] = [SUMMARY_FIRST_MS, SUMMARY_LAST_MS].map((at) =>
+    Number.isSafeInteger(workspace.report[at]) ? workspace.report[at] : 0,
+  );
+  const summary = scanPacks([packOf([{ ...chunk, minMs, maxMs }])]);
+  return summary && { ...summary };
+}
+
+/** What `scan` must give for a sound chunk of these samples. */
+export function verdictOn({ encoding }: Chunk, samples: readonly JsonSample[]) {
+  return isClassic(encoding) && samples.length > 0 ? summaryOf(samples) : undefined;
 }

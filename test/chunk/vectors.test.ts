@@ -1,10 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { scanChunk } from '../../src/chunk/decode.ts';
 import { FormatError } from '../../src/model/errors.ts';
 import { isClassic } from '../../src/model/series.ts';
 import { fromJsonChunk, STALE_HEX } from '../support/samples.ts';
-import { cut, decode, readVectors, summaryOf, unbounded, vectorFiles } from './helpers.ts';
+import { cut, decode, readVectors, scan, unbounded, vectorFiles, verdictOn } from './helpers.ts';
 
 test('there are vectors of all six encodings', () => {
   const encodings = vectorFiles().map((file) => readVectors(file)[0].chunk.encoding);
@@ -17,15 +16,17 @@ for (const file of vectorFiles()) {
   test(`${file}: reads what Prometheus reads`, () => {
     for (const { name, chunk, samples } of vectors) {
       assert.deepEqual(decode([chunk]), samples, name);
-      assert.deepEqual(scanChunk(chunk), summaryOf(samples), name);
+      assert.deepEqual(scan(chunk), verdictOn(chunk, samples), name);
     }
   });
 
   test(`${file}: a chunk cut at any byte ends early`, () => {
     for (const { name, chunk } of vectors) {
       for (let size = 0; size < chunk.data.length; size++) {
+        const cut = unbounded(chunk.encoding, chunk.data.subarray(0, size));
+        assert.equal(scan(cut), undefined, `${name} at ${size}`);
         assert.throws(
-          () => scanChunk(unbounded(chunk.encoding, chunk.data.subarray(0, size))),
+          () => decode([cut]),
           (error) => error instanceof FormatError && /ends early/.test(error.message),
           `${name} at ${size}`,
         );
@@ -40,8 +41,10 @@ for (const file of vectorFiles()) {
         data: Uint8Array.of(...chunk.data, ...more),
       });
       assert.deepEqual(decode([plus(0)]), samples, name);
-      assert.throws(() => scanChunk(plus(1)), /left over/, name);
-      assert.throws(() => scanChunk(plus(0, 0)), /left over/, name);
+      for (const longer of [plus(1), plus(0, 0)]) {
+        assert.throws(() => decode([longer]), /left over/, name);
+        assert.equal(scan(longer), undefined, name);
+      }
     }
   });
 

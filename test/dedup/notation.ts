@@ -1,6 +1,7 @@
 // A series as text, a word for each scrape: `5` is a float, `h5` and `f5` are an integer and a
 // float histogram of that count, `stale` and `hstale` are markers, and `_` is a miss. Scrapes are
 // 15 s apart; `5@40` puts one at 40 s, and those after it go on from there.
+import { unpack } from '../../src/chunk/packs.ts';
 import { Deduplicator } from '../../src/dedup/deduplicator.ts';
 import { encodeLabels } from '../../src/model/labels.ts';
 import { LABELS_ONLY } from '../../src/model/query.ts';
@@ -13,6 +14,7 @@ import {
   floatSample,
   hexFloat,
   type JsonSample,
+  packOf,
   STALE_HEX,
   staleHistogram,
 } from '../support/samples.ts';
@@ -68,10 +70,11 @@ export function mergeChunks(copies, { name = 'm', func = '', range = ALL_TIME } 
     new Samples(),
     { samples: 0, samplesFilled: 0, chunksPassed: 0, chunksRecut: 0 },
   );
-  return deduplicator.merge(
+  const merged = deduplicator.merge(
     encodeLabels([['__name__', name]]),
-    copies.map((chunks) => ({ chunks, range })),
+    copies.map((chunks) => ({ chunks: [packOf(chunks)], range })),
   );
+  return unpack(merged);
 }
 
 /** The replicas' samples, the leader's first, through chunks and back. */

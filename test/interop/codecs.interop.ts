@@ -3,9 +3,16 @@ import { mkdtempSync, readdirSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { scanChunk } from '../../src/chunk/decode.ts';
 import { type Chunk, Encoding, isClassic } from '../../src/model/series.ts';
-import { cut, decode, decodeAll, summaryOf, VECTOR_DIR, vectorFiles } from '../chunk/helpers.ts';
+import {
+  cut,
+  decode,
+  decodeAll,
+  scan,
+  VECTOR_DIR,
+  vectorFiles,
+  verdictOn,
+} from '../chunk/helpers.ts';
 import {
   oracleDecode,
   oracleEncode,
@@ -60,7 +67,7 @@ for (const [name, encoding] of Object.entries(Encoding)) {
     assert.equal(theirs.flat().length, all.flat().length);
     for (const [i, chunk] of chunks.entries()) {
       assert.deepEqual(decode([chunk]), theirs[i]);
-      assert.deepEqual(scanChunk(chunk), summaryOf(theirs[i]));
+      assert.deepEqual(scan(chunk), verdictOn(chunk, theirs[i]));
     }
   });
 

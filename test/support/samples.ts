@@ -1,6 +1,6 @@
 // Samples in the oracle's JSON form, which is exact and suits assert.deepEqual: a time is a decimal
 // string, and any other 64-bit value is its bits in hex, without leading zeros.
-import { scanChunk } from '../../src/chunk/decode.ts';
+import { decodeChunk } from '../../src/chunk/decode.ts';
 import {
   bucketCount,
   CUSTOM_BUCKETS_SCHEMA,
@@ -11,6 +11,8 @@ import {
 } from '../../src/model/histogram.ts';
 import { type Picks, Samples } from '../../src/model/samples.ts';
 import type { Chunk } from '../../src/model/series.ts';
+import { pack } from '../../src/wire/chunked.ts';
+import { Writer } from '../../src/wire/protobuf.ts';
 import type { Random } from './random.ts';
 
 export interface JsonHistogram {
@@ -128,8 +130,12 @@ export function toSamples(json: readonly JsonSample[], into = new Samples()): Sa
 }
 
 export function sampleCount(chunk: Chunk): number {
-  return scanChunk(chunk).count;
+  const samples = new Samples();
+  decodeChunk(chunk, samples);
+  return samples.length;
 }
+
+export const packOf = (chunks: readonly Chunk[]) => pack(chunks, new Writer(0));
 
 export function allPicks(samples: Samples): Picks {
   return Int32Array.from({ length: samples.length }, (_, at) => at);

@@ -1,34 +1,35 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { FrameReader, UNFINISHED_FRAME } from '../../src/wire/frames.ts';
-import { frame } from '../support/protocol.ts';
+import { unpack } from '../../src/chunk/packs.ts';
+import { MAX_CHUNK_BYTES } from '../../src/kernel/abi.ts';
+import { UNFINISHED_FRAME } from '../../src/wire/frames.ts';
+import { seriesFrame } from '../support/fake.ts';
 import { seeded } from '../support/random.ts';
-import { hex } from './helpers.ts';
+import { arrivals, hex } from './helpers.ts';
 
-function payloadsOf(body: Buffer, pieceBytes = body.length) {
-  const payloads: Buffer[] = [];
-  const reader = new FrameReader(20_000, (bytes, start, end) =>
-    payloads.push(Buffer.from(bytes.subarray(start, end))),
-  );
-  for (let at = 0; at < body.length; at += pieceBytes)
-    reader.push(body.subarray(at, at + pieceBytes));
-  reader.end();
-  return payloads;
+const frameOf = (data: Uint8Array) => seriesFrame({ a: '1' }, [{ encoding: 1, data }]);
+
+function dataOf(body: Buffer, pieceBytes = body.length, maxFrameBytes = 20_000) {
+  const packs = arrivals(body, { pieceBytes, maxFrameBytes }).map(({ chunks }) => chunks);
+  return unpack(packs).map(({ data }) => Buffer.from(data));
 }
 
 test('frames come out the same however the body is split', () => {
-  const payloads = [1, 127, 128, 16_384, 20_000, 5].map((size) =>
-    Buffer.from(seeded(size).bytes(size)),
-  );
-  const body = Buffer.concat(payloads.map(frame));
+  const all = [1, 111, 112, 16_384, 19_900, 5].map((size) => Buffer.from(seeded(size).bytes(size)));
+  const body = Buffer.concat(all.map(frameOf));
   for (const size of [1, 2, 3, 7, 133, 1024, 16_390, body.length])
-    assert.deepEqual(payloadsOf(body, size), payloads);
+    assert.deepEqual(dataOf(body, size), all);
+});
+
+test("a frame may be larger than the kernel's usual memory", () => {
+  const all = [5, MAX_CHUNK_BYTES + 1, 5].map((size) => Buffer.alloc(size, `${size}`));
+  assert.deepEqual(dataOf(Buffer.concat(all.map(frameOf)), 2 ** 20, Infinity), all);
 });
 
 test('a cut at any byte inside a frame is an error', () => {
-  const body = frame(Buffer.alloc(200, 1));
+  const body = frameOf(Buffer.alloc(200, 1));
   for (let end = 1; end < body.length; end++)
-    assert.throws(() => payloadsOf(body.subarray(0, end)), /ends inside a frame/);
+    assert.throws(() => dataOf(body.subarray(0, end)), /ends inside a frame/);
 });
 
 for (const [name, bytes, cause] of [
@@ -41,7 +42,7 @@ for (const [name, bytes, cause] of [
   ['our own unfinished frame', UNFINISHED_FRAME, /ends inside a frame/],
 ] as const) {
   test(`after a sound frame, ${name} is an error`, () => {
-    const body = Buffer.concat([frame(hex('01')), bytes]);
-    for (const size of [1, body.length]) assert.throws(() => payloadsOf(body, size), cause);
+    const body = Buffer.concat([frameOf(hex('01')), bytes]);
+    for (const size of [1, body.length]) assert.throws(() => dataOf(body, size), cause);
   });
 }

@@ -3,19 +3,20 @@ import assert from 'node:assert/strict';
 import { isAscii } from 'node:buffer';
 import { test } from 'node:test';
 import { openReply } from '../../src/backend/reply.ts';
+import { unpack } from '../../src/chunk/packs.ts';
 import { decodeLabels, encodeLabels } from '../../src/model/labels.ts';
 import { Samples } from '../../src/model/samples.ts';
-import { readChunkedResponse } from '../../src/wire/chunked.ts';
-import { FrameReader } from '../../src/wire/frames.ts';
+import { bytesOf } from '../../src/model/series.ts';
+import { NO_EDITS } from '../../src/wire/labels.ts';
 import { decodeRequest } from '../../src/wire/request.ts';
 import { SAMPLES_HEADERS } from '../../src/wire/sampled.ts';
 import { uncompress } from '../../src/wire/snappy.ts';
 import { requestMessage } from '../support/client.ts';
 import { chunksOf, floats, seriesFrame } from '../support/fake.ts';
-import { compress, encode, splitFrames, toTimeSeries } from '../support/protocol.ts';
+import { compress, encode, frame, splitFrames, toTimeSeries } from '../support/protocol.ts';
 import { type Random, seeded } from '../support/random.ts';
 import { randomHistograms } from '../support/samples.ts';
-import { dataChunk, framed, isOurs } from './helpers.ts';
+import { arrivals, dataChunk, framed, isOurs } from './helpers.ts';
 
 const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 3000);
 /** Bytes that mean something to a varint or a tag. */
@@ -67,16 +68,21 @@ function checkLabels(found: Uint8Array) {
 }
 
 function readFrames(body: Uint8Array, random: Random) {
-  const reader = new FrameReader(1024 * 1024, (bytes, start, end) => {
+  const pieceBytes = random.int(1, body.length + 1);
+  for (const { chunks } of arrivals(body, { pieceBytes, maxFrameBytes: 1024 * 1024 })) {
+    const bytes = Buffer.from(bytesOf(chunks));
     assert.ok(
-      payloads.some((each) => each.equals(bytes.subarray(start, end))),
+      payloads.some((each) => each.includes(bytes)),
       'damage got through',
     );
-  });
-  const split = random.int(0, body.length);
-  reader.push(body.subarray(0, split));
-  reader.push(body.subarray(split));
-  reader.end();
+  }
+}
+
+function readPayload(payload: Uint8Array) {
+  for (const { labels, chunks } of arrivals(frame(payload))) {
+    checkLabels(labels);
+    assert.equal(unpack([chunks]).length, chunks.count);
+  }
 }
 
 const samples = new Samples();
@@ -88,7 +94,8 @@ function readSampled(message: Uint8Array) {
     maxFrameBytes: Infinity,
     hold: () => {},
     isClosed: () => false,
-    onSeries: checkLabels,
+    edits: NO_EDITS,
+    onSeries: (each) => checkLabels(each.labels),
   });
   reply.push(Buffer.concat([framed(Buffer.alloc(0)), dataChunk(message, false)]));
   return reply.end();
@@ -102,11 +109,7 @@ for (const [name, corpus, parse] of [
     unsnappy,
   ],
   ['frames', [Buffer.concat(frames)], readFrames],
-  [
-    'streamed series',
-    payloads,
-    (bytes) => readChunkedResponse(bytes, 0, bytes.length, checkLabels),
-  ],
+  ['streamed series', payloads, readPayload],
   ['SAMPLES answers', sampled, readSampled],
   ['requests', [request], (bytes) => decodeRequest(bytes, { queries: 10, matchers: 10 })],
 ] as const) {

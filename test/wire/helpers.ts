@@ -1,4 +1,7 @@
 import { FormatError, LimitError } from '../../src/model/errors.ts';
+import { FrameJoiner } from '../../src/wire/frames.ts';
+import { NO_EDITS } from '../../src/wire/labels.ts';
+import { type Arrival, readFrames } from '../../src/wire/series-reader.ts';
 import { compress, crc32c } from '../support/protocol.ts';
 
 export const IDENTIFIER = Buffer.from('ff060000734e61507059', 'hex');
@@ -30,3 +33,17 @@ export function framed(data: Uint8Array) {
 
 export const isOurs = (error: unknown) =>
   error instanceof FormatError || error instanceof LimitError;
+
+/** The series of a streamed body that arrives in pieces of the given size. */
+export function arrivals(
+  body: Uint8Array,
+  { pieceBytes = body.length, maxFrameBytes = Infinity, edits = NO_EDITS } = {},
+) {
+  const found: Arrival[] = [];
+  const onSeries = (series: Arrival) => found.push(series);
+  const joiner = new FrameJoiner((block) => readFrames(block, { edits, maxFrameBytes, onSeries }));
+  for (let at = 0; at < body.length; at += pieceBytes)
+    joiner.push(body.subarray(at, at + pieceBytes));
+  joiner.end();
+  return found;
+}

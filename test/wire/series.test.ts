@@ -3,30 +3,27 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { decodeLabels, encodeLabels } from '../../src/model/labels.ts';
 import { Samples } from '../../src/model/samples.ts';
-import { readChunkedResponse, writeSeriesFrames } from '../../src/wire/chunked.ts';
+import { writeFrames } from '../../src/wire/chunked.ts';
 import { Reader, varintSize, Writer } from '../../src/wire/protobuf.ts';
 import { readSampledResponse, SampledResponse } from '../../src/wire/sampled.ts';
 import { floats } from '../support/fake.ts';
 import {
   decode,
   encode,
+  frame,
   fromTimeSeries,
   splitFrames,
   toTimeSeries,
   uncompress,
 } from '../support/protocol.ts';
 import { floatSample, fromSamples, toSamples } from '../support/samples.ts';
-import { hex } from './helpers.ts';
+import { arrivals, hex } from './helpers.ts';
 
 const { MAX_SAFE_INTEGER: MAX } = Number;
 const labels = encodeLabels([['__name__', 'm']]);
 
 function labelsIn(payload: Uint8Array) {
-  const found: string[] = [];
-  readChunkedResponse(payload, 0, payload.length, (each) =>
-    found.push([...decodeLabels(each)].join(' ')),
-  );
-  return found;
+  return arrivals(frame(payload)).map((each) => [...decodeLabels(each.labels)].join(' '));
 }
 
 function withLabels(text: string) {
@@ -76,7 +73,7 @@ for (const [name, payload, cause] of [
 test("a series is split over frames only at Prometheus's limit of 50 MB", () => {
   const chunk = { encoding: 1, minMs: -5, maxMs: MAX, data: new Uint8Array(1e6), fresh: false };
   const writer = new Writer(0);
-  writeSeriesFrames(writer, { labels, chunks: Array(51).fill(chunk) }, 3);
+  writeFrames(writer, [{ labels, chunks: Array(51).fill(chunk) }], 3);
   const frames = splitFrames(Buffer.from(writer.take())).payloads.map((each) =>
     decode('ChunkedReadResponse', each),
   );

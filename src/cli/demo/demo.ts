@@ -1,6 +1,7 @@
 import { HttpClient } from '../../backend/client.ts';
 import { makeTarget } from '../../backend/target.ts';
 import { decodeChunk } from '../../chunk/decode.ts';
+import { unpack } from '../../chunk/packs.ts';
 import { parseSettings } from '../../config/settings.ts';
 import type { ListenAddress } from '../../http/server.ts';
 import { remoteReadBlock } from '../../http/snippet.ts';
@@ -75,7 +76,7 @@ async function pointsOf(url: string, query: Query): Promise<Points> {
   const client = new HttpClient(makeTarget(new URL(url), {}, {}));
   const samples = new Samples();
   for await (const { chunks } of readRemote(client, query, { idleMs: MINUTE_MS }))
-    for (const chunk of chunks) decodeChunk(chunk, samples);
+    for (const chunk of unpack(chunks)) decodeChunk(chunk, samples);
   client.close();
   return Array.from({ length: samples.length }, (_, at) => at)
     .filter((at) => !samples.isStale(at))

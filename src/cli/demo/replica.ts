@@ -10,7 +10,7 @@ import { type Matcher, matches } from '../../model/matchers.ts';
 import { Samples } from '../../model/samples.ts';
 import { parseSelector } from '../../model/selector.ts';
 import type { Chunk } from '../../model/series.ts';
-import { writeSeriesFrames } from '../../wire/chunked.ts';
+import { writeFrames } from '../../wire/chunked.ts';
 import { STREAMED_CONTENT_TYPE } from '../../wire/frames.ts';
 import { Writer } from '../../wire/protobuf.ts';
 import { decodeRequest } from '../../wire/request.ts';
@@ -77,9 +77,9 @@ export async function startReplica(
           scrape(series, story, startedMs, range, samples);
           if (samples.length === 0) continue;
           cutChunks(samples, samples.inOrder(0, range.startMs, range.endMs), DEFAULT_CUT, chunks);
-          writeSeriesFrames(
+          writeFrames(
             writer,
-            { labels: encodeLabels([...series.labels, ...external]), chunks },
+            [{ labels: encodeLabels([...series.labels, ...external]), chunks }],
             index,
           );
         }

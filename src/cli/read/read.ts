@@ -1,6 +1,7 @@
 import { HttpClient } from '../../backend/client.ts';
 import { makeTarget } from '../../backend/target.ts';
 import { decodeChunk } from '../../chunk/decode.ts';
+import { unpack } from '../../chunk/packs.ts';
 import { parseAddress } from '../../model/address.ts';
 import { READ_PATH } from '../../model/config.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
@@ -43,7 +44,7 @@ export async function read(url: string, selector: string, flags: ReadFlags): Pro
       readRemote(client, query, { idleMs: flags.timeout, onPartial }),
     )) {
       samples.clear();
-      for (const chunk of chunks) decodeChunk(chunk, samples);
+      for (const chunk of unpack(chunks)) decodeChunk(chunk, samples);
       const picks = samples.inOrder(0, query.range.startMs, query.range.endMs);
       if (picks.length === 0) continue;
       await printer.print(

@@ -3,7 +3,7 @@
 //
 // Reads are not checked one by one. They may run past the chunk's end into other memory, and a
 // codec asks `isSound` once a sample.
-import { BYTES, FAULT_LEFTOVER, FAULT_TRUNCATED, MIRROR_END } from '../abi';
+import { FAULT_LEFTOVER, FAULT_TRUNCATED, MIRROR_END } from '../abi';
 
 /** A peek loses up to seven bits to alignment. */
 export const PEEK_BITS: u32 = 57;
@@ -14,10 +14,30 @@ export let position: u32 = 0;
 export let end: u32 = 0;
 let fault = 0;
 
-export function openBits(size: u32): void {
-  store<u64>(size, 0, BYTES);
-  for (let at: u32 = 0; at <= size; at += 8) {
-    store<u64>(MIRROR_END - 8 - at, bswap<u64>(load<u64>(at, BYTES)));
+export function openBits(chunk: usize, size: u32): void {
+  for (let at: u32 = 0; at <= size; at += 16) {
+    const bytes = v128.load(chunk + at);
+    const mirrored = i8x16.shuffle(
+      bytes,
+      bytes,
+      15,
+      14,
+      13,
+      12,
+      11,
+      10,
+      9,
+      8,
+      7,
+      6,
+      5,
+      4,
+      3,
+      2,
+      1,
+      0,
+    );
+    v128.store(MIRROR_END - 16 - at, mirrored);
   }
   position = 0;
   end = size << 3;

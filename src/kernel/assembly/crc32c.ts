@@ -1,5 +1,5 @@
 // Slicing-by-16: table n holds the CRC of each byte followed by n zero bytes.
-import { BYTES, CRC_TABLES } from '../abi';
+import { CRC_TABLES } from '../abi';
 
 const REVERSED_POLYNOMIAL: u32 = 0x82f63b78;
 const TABLE_BYTES = 1024;
@@ -27,17 +27,16 @@ function slice(word: u32, following: u32): u32 {
   );
 }
 
-export function crc32c(previous: u32, size: usize): u32 {
+export function crc32c(previous: u32, start: usize, size: usize): u32 {
   let crc = ~previous;
-  let at: usize = 0;
-  for (; at + 16 <= size; at += 16) {
+  const end = start + size;
+  let at = start;
+  for (; at + 16 <= end; at += 16) {
     const rest =
-      slice(load<u32>(at, BYTES + 4), 8) ^
-      slice(load<u32>(at, BYTES + 8), 4) ^
-      slice(load<u32>(at, BYTES + 12), 0);
-    crc = rest ^ slice(load<u32>(at, BYTES) ^ crc, 12);
+      slice(load<u32>(at, 4), 8) ^ slice(load<u32>(at, 8), 4) ^ slice(load<u32>(at, 12), 0);
+    crc = rest ^ slice(load<u32>(at) ^ crc, 12);
   }
-  for (; at + 4 <= size; at += 4) crc = slice(load<u32>(at, BYTES) ^ crc, 0);
-  for (; at < size; at++) crc = (crc >> 8) ^ lookUp(0, crc ^ u32(load<u8>(at, BYTES)));
+  for (; at + 4 <= end; at += 4) crc = slice(load<u32>(at) ^ crc, 0);
+  for (; at < end; at++) crc = (crc >> 8) ^ lookUp(0, crc ^ u32(load<u8>(at)));
   return ~crc;
 }

@@ -84,8 +84,8 @@ export function rewindHistograms(): u32 {
   return fields;
 }
 
-export function scanHistograms(size: u32, isFloat: bool, hasStartTimes: bool): i32 {
-  openBits(size);
+export function scanHistograms(chunk: usize, size: u32, isFloat: bool, hasStartTimes: bool): i32 {
+  openBits(chunk, size);
   const head = u32(readBits(16));
   const flags = u32(readBits(8));
   const count = hasStartTimes ? head & 0x3fff : head;

@@ -1,9 +1,10 @@
 // The kernel allocates nothing and imports nothing. ../kernel.ts describes its exports.
-import { MIRROR_END } from '../abi';
 import { buildCrcTables } from './crc32c';
 
 export { sealChunk } from './bit-writer';
+export { listChunks, scanChunks } from './chunks';
 export { crc32c } from './crc32c';
+export { sealFrames } from './frames';
 export {
   readHistograms,
   rewindHistograms,
@@ -11,10 +12,8 @@ export {
   startHistograms,
   writeHistogram,
 } from './histogram';
+export { editLoneLabels, openSeries, readSeries } from './series';
 export { readXor, writeXor } from './xor';
 export { readXor2 } from './xor2';
 
-const PAGE_BYTES = 65536;
-
-memory.grow(MIRROR_END / PAGE_BYTES + 1 - memory.size());
 buildCrcTables();

@@ -26,6 +26,10 @@ export function report(index: i32, value: f64): void {
   store<f64>(index << 3, value, SUMMARY);
 }
 
+export function reported(index: i32): f64 {
+  return load<f64>(index << 3, SUMMARY);
+}
+
 export function startTimeline(firstMs: i64): void {
   if (firstMs < -MAX_TIME_MS || firstMs > MAX_TIME_MS) fail(FAULT_TIME_RANGE);
   report(SUMMARY_FIRST_MS, f64(firstMs));

@@ -55,8 +55,8 @@ const MAX_STRIDE: u32 = 255;
 
 // Every sample that the gateway sends passes through this loop. It reads the bits itself, with its
 // state in locals, because the helpers that the other codecs share keep theirs in memory.
-export function readXor(size: u32, keep: bool): i32 {
-  openBits(size);
+export function readXor(chunk: usize, size: u32, keep: bool): i32 {
+  openBits(chunk, size);
   const count = u32(readBits(16));
   if (count === 0) return summarize(0, 0, false);
   let timeMs = readVarint();

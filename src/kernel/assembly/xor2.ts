@@ -40,8 +40,8 @@ function readJoint(): u32 {
   return ones === 0 ? SAME : STALE;
 }
 
-export function readXor2(size: u32): i32 {
-  openBits(size);
+export function readXor2(chunk: usize, size: u32): i32 {
+  openBits(chunk, size);
   const count = u32(readBits(16));
   const startTimes = u32(readBits(8));
   let base: u64 = 0;

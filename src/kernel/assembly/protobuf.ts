@@ -1,0 +1,73 @@
+// Reads protobuf at a cursor. A fault moves the cursor past every end for good, so that loops stop
+// by themselves and the caller asks once. https://protobuf.dev/programming-guides/encoding/
+import { FAULT_FIELD, FAULT_TAG, FAULT_VARINT, SUMMARY_DETAIL, SUMMARY_FAULT } from '../abi';
+import { report } from './timeline';
+
+const VARINT = 0;
+const FIXED_64 = 1;
+const SIZED = 2;
+const FIXED_32 = 5;
+const NOWHERE: usize = usize.MAX_VALUE;
+
+export let cursor: usize = 0;
+
+export function begin(at: usize): void {
+  cursor = at;
+  report(SUMMARY_FAULT, 0);
+}
+
+export function isRefused(): bool {
+  return cursor === NOWHERE;
+}
+
+export function refuse(fault: i32, detail: f64 = 0): void {
+  if (isRefused()) return;
+  cursor = NOWHERE;
+  report(SUMMARY_FAULT, fault);
+  report(SUMMARY_DETAIL, detail);
+}
+
+export function moveTo(at: usize): void {
+  if (!isRefused()) cursor = at;
+}
+
+function readLongNumber(end: usize): u64 {
+  let value: u64 = 0;
+  for (let at = cursor, shift: u64 = 0; shift < 70 && at < end; shift += 7) {
+    const byte = u64(load<u8>(at++));
+    value |= (byte & 0x7f) << shift;
+    if (byte < 0x80) {
+      cursor = at;
+      return value;
+    }
+  }
+  refuse(FAULT_VARINT);
+  return 0;
+}
+
+export function readNumber(end: usize): u64 {
+  const at = cursor;
+  if (at >= end || load<u8>(at) >= 0x80) return inline.always(readLongNumber(end));
+  cursor = at + 1;
+  return load<u8>(at);
+}
+
+function endOf(size: u64, end: usize): usize {
+  if (!isRefused() && size <= u64(end - cursor)) return cursor + usize(size);
+  refuse(FAULT_FIELD);
+  return 0;
+}
+
+/** Reads the size of a sized field, and returns the address at which the field ends. */
+export function readSized(end: usize): usize {
+  return endOf(inline.always(readNumber(end)), end);
+}
+
+export function skipField(tag: u64, end: usize): void {
+  const type = tag < 8 ? -1 : i32(tag & 7);
+  if (type === VARINT) readNumber(end);
+  else if (type === SIZED) moveTo(readSized(end));
+  else if (type === FIXED_64) moveTo(endOf(8, end));
+  else if (type === FIXED_32) moveTo(endOf(4, end));
+  else refuse(FAULT_TAG, f64(tag));
+}

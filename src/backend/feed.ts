@@ -2,8 +2,9 @@ import type { IncomingHttpHeaders } from 'node:http';
 import type { CutOptions } from '../chunk/cut.ts';
 import type { Lease } from '../model/budget.ts';
 import type { StringMap } from '../model/config.ts';
-import type { LabelOrder } from '../model/labels.ts';
+import type { LabelOrder, Labels } from '../model/labels.ts';
 import { type Query, wantsLabelsOnly } from '../model/query.ts';
+import { MAX_RUN_BYTES, type Run } from '../model/run.ts';
 import type { Samples } from '../model/samples.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
 import type { Arrival } from '../wire/series-reader.ts';
@@ -11,6 +12,7 @@ import type { Backend } from './backend.ts';
 import { Doubts } from './doubts.ts';
 import { asBackendError, BackendError } from './errors.ts';
 import type { Exchange, Receiver } from './exchange.ts';
+import { SeriesQueue } from './queue.ts';
 import { type LabelRule, type OwnValueHandler, Relabeling } from './relabel.ts';
 import { openReply, type Reply } from './reply.ts';
 import type { Stream } from './slots.ts';
@@ -59,9 +61,7 @@ export class Feed implements Receiver, Stream {
   readonly #doubts: Doubts;
   readonly #exchange: Exchange;
   #reply: Reply | undefined;
-  #queue: (Incoming | undefined)[] = [];
-  #next = 0;
-  #queuedBytes = 0;
+  #queue = new SeriesQueue();
   #heldBytes = 0;
   #draining = false;
   #complete = false;
@@ -73,10 +73,9 @@ export class Feed implements Receiver, Stream {
     this.#backend = backend;
     this.#context = context;
     const { series_bytes } = backend.env.config.limits;
-    this.#sorter = new Sorter(ask.order, ask.sortAll, series_bytes, (series) => {
-      this.#queue.push(series);
-      this.#queuedBytes += series.bytes;
-    });
+    this.#sorter = new Sorter(ask.order, ask.sortAll, series_bytes, (series) =>
+      this.#queue.push(series, series.bytes),
+    );
     this.#doubts = new Doubts(backend, (error) =>
       error ? this.fail(error) : context.notify(false),
     );
@@ -99,19 +98,17 @@ export class Feed implements Receiver, Stream {
 
   /** The next series, if it has come. */
   get head(): Incoming | undefined {
-    return this.#doubts.pending || this.#next === this.#queue.length
-      ? undefined
-      : this.#queue[this.#next];
+    return this.#doubts.pending ? undefined : this.#queue.head;
   }
 
-  /** The series that `head` last showed, even if a later one has raised a doubt since. */
-  get shown(): Incoming | undefined {
-    return this.#queue[this.#next];
+  /** Begins with the series that `head` last showed, even if a later one has raised a doubt since. */
+  get shown(): Pick<SeriesQueue, 'head' | 'runLength' | 'run'> {
+    return this.#queue;
   }
 
   /** Whether every series has been taken. */
   get ended(): boolean {
-    return this.#complete && !this.#doubts.pending && this.#next === this.#queue.length;
+    return this.#complete && !this.#doubts.pending && this.#queue.isEmpty;
   }
 
   get answered(): boolean {
@@ -132,16 +129,10 @@ export class Feed implements Receiver, Stream {
     return (this.#hungUpMs ?? this.pausedMs ?? nowMs) - this.startedMs - this.#idleMs;
   }
 
-  shift(): void {
-    const bytes = this.#queue[this.#next]?.bytes ?? 0;
-    this.#queue[this.#next++] = undefined;
-    if (this.#next >= 1024 && 2 * this.#next >= this.#queue.length) {
-      this.#queue = this.#queue.slice(this.#next);
-      this.#next = 0;
-    }
-    this.#queuedBytes -= bytes;
-    this.#hold(-bytes);
-    if (this.pausedMs !== undefined && this.#queuedBytes < this.#windowBytes / 2) this.#resume();
+  /** Takes the head, or several series of a run. */
+  shift(count = 1): void {
+    this.#hold(-this.#queue.shift(count));
+    if (this.pausedMs !== undefined && this.#queue.bytes < this.#windowBytes / 2) this.#resume();
   }
 
   drain(): void {
@@ -156,8 +147,7 @@ export class Feed implements Receiver, Stream {
     this.#hold(-this.#heldBytes);
     this.#closed = true;
     this.#complete = false;
-    this.#queue = [];
-    this.#next = 0;
+    this.#queue = new SeriesQueue();
     this.#sorter.clear();
   }
 
@@ -182,6 +172,7 @@ export class Feed implements Receiver, Stream {
       isClosed: () => this.#closed,
       edits: this.#relabeling.edits,
       onSeries: (series) => this.#add(series),
+      onRun: (run, follows) => this.#addRun(run, follows),
     });
     if (!this.#reply.streamed) this.#sorter.holdAll = true;
   }
@@ -189,7 +180,7 @@ export class Feed implements Receiver, Stream {
   onData(piece: Uint8Array): void {
     this.receivedBytes += piece.length;
     this.#reply?.push(piece);
-    if (this.#queuedBytes > this.#windowBytes) {
+    if (this.#queue.bytes > this.#windowBytes) {
       this.#draining &&= this.#backend.slots.wantsDrain;
       if (!this.#draining) {
         this.pausedMs ??= performance.now();
@@ -231,6 +222,18 @@ export class Feed implements Receiver, Stream {
     this.#hold(bytes);
     this.receivedSeries++;
     this.#sorter.push({ labels, chunks: [chunks], variant, twins: undefined, bytes }, follows);
+  }
+
+  #addRun(run: Run, follows: Labels): boolean {
+    const wireBytes = run.chunkBytes.length + run.labelBytes.length;
+    const mostBytes = Math.min(MAX_RUN_BYTES, this.#backend.env.config.limits.series_bytes);
+    if (wireBytes > mostBytes || !this.#relabeling.acceptsUsual || this.#closed) return false;
+    if (!this.#sorter.makeWay(run, follows)) return false;
+    const bytes = wireBytes + run.rows.byteLength + SERIES_OVERHEAD_BYTES;
+    this.#hold(bytes);
+    this.receivedSeries += run.length;
+    this.#queue.push(run, bytes);
+    return true;
   }
 
   #finish(): void {

@@ -24,8 +24,9 @@ const cursor = new LabelCursor();
 /** The rules for one backend's series: the edits to their labels, and which of them go out. */
 export class Relabeling {
   readonly edits: Edits;
+  /** Whether series with no value of their own go out. */
+  readonly acceptsUsual: boolean;
   readonly #steps: readonly Step[];
-  readonly #acceptsUsual: boolean;
 
   constructor(rules: readonly LabelRule[]) {
     this.edits = encodeEdits(rules);
@@ -37,7 +38,7 @@ export class Relabeling {
         value: new Uint8Array(Buffer.from(rule.value)),
         acceptsExternal: rule.accepts(rule.remove === 'never' ? rule.value : ''),
       }));
-    this.#acceptsUsual = this.#steps.every(({ acceptsExternal }) => acceptsExternal);
+    this.acceptsUsual = this.#steps.every(({ acceptsExternal }) => acceptsExternal);
   }
 
   /**
@@ -45,7 +46,7 @@ export class Relabeling {
    * matchers rule it out. `received` is set only where the edits met something unusual.
    */
   variantOf(received: Labels | undefined, onOwnValue: OwnValueHandler): string | undefined {
-    if (!received) return this.#acceptsUsual ? '' : undefined;
+    if (!received) return this.acceptsUsual ? '' : undefined;
     let variant = '';
     let more = cursor.open(received).next();
     for (const { rule, name, value, acceptsExternal } of this.#steps) {

@@ -6,6 +6,7 @@ import {
   type LabelOrder,
   type Labels,
 } from '../model/labels.ts';
+import type { Run } from '../model/run.ts';
 import type { ChunkPack } from '../model/series.ts';
 import { shorten } from '../model/text.ts';
 import { formatBytes } from '../model/units.ts';
@@ -56,6 +57,17 @@ export class Sorter {
     this.#checkSize(series);
     if (this.holdAll) this.#held.push(series);
     else this.#stack(series, this.#order === compareLabels ? follows : undefined);
+  }
+
+  /** Says whether a run that rises from `follows` may go out next, as it is, and lets out what precedes it. */
+  makeWay(run: Run, follows: Labels): boolean {
+    const held = this.#held;
+    if (this.holdAll || this.#order !== compareLabels) return false;
+    if (held.length !== 1 || held[0].labels !== follows) return false;
+    this.#onSorted(held[0]);
+    held.pop();
+    this.#released = run.labelsAt(run.length - 1);
+    return true;
   }
 
   end(): void {

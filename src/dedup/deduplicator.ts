@@ -3,14 +3,16 @@ import { decodeChunk } from '../chunk/decode.ts';
 import { unpack } from '../chunk/packs.ts';
 import { type Labels, labelValue, METRIC_NAME } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
+import type { Run } from '../model/run.ts';
 import type { Picks, Samples } from '../model/samples.ts';
 import type { Chunk, Chunks } from '../model/series.ts';
 import type { Tally } from '../model/telemetry.ts';
 import type { TimeRange } from '../model/time.ts';
-import { blame, type Copy, countIfWhole } from './copy.ts';
+import { blame, type Copy } from './copy.ts';
 import { HOLE, Intervals } from './intervals.ts';
 import { type DecodedChunk, splice } from './splice.ts';
 import { weave } from './weave.ts';
+import { countIfWhole, countWhileWhole } from './whole.ts';
 
 const COUNTER_NAME = /_(total|count|sum|bucket)$/;
 const COUNTER_FUNCTIONS = new Set(['rate', 'irate', 'increase', 'resets']);
@@ -52,6 +54,15 @@ export class Deduplicator {
     const chunks = this.#rework(labels, copies);
     for (const { fresh } of chunks) this.#count(fresh, 1);
     return chunks;
+  }
+
+  /** Takes runs with the same label sets. Says how many of the leader's series go out as they are. */
+  pass(runs: readonly Run[], range: TimeRange): number {
+    if (this.#chunking.recutAll) return 0;
+    const { series, chunks, samples } = countWhileWhole(runs, range, this.#query.range.endMs);
+    this.#tally.samples += samples;
+    this.#count(false, chunks);
+    return series;
   }
 
   #count(fresh: boolean, chunks: number): void {

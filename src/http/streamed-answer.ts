@@ -42,7 +42,7 @@ export class StreamedAnswer {
     const writer = this.#writer;
     try {
       for (const [index, query] of queries.entries()) {
-        for await (const batch of this.#read.series(query)) {
+        for await (const batch of this.#read.seriesAndRuns(query)) {
           writeFrames(writer, batch, index);
           if (writer.size >= FLUSH_BYTES || this.#outlet.isBlocked) await this.#flush();
           else this.#timer ??= setTimeout(() => this.#outlet.write(this.#take()), FLUSH_AFTER_MS);

@@ -6,22 +6,22 @@ export const MAX_SAMPLES = 65535;
 export const MAX_CHUNK_BYTES = 16 << 20;
 /** Bounds a histogram's buckets, its spans of either sign and its custom bounds. */
 export const MAX_BUCKETS = 65536;
+export const CHECKSUM_BYTES = 4;
 export const MIN_SCHEMA = -9;
 export const MAX_SCHEMA = 52;
 /** The 64-bit words that TIMES and VALUES each hold. */
 export const COLUMN_WORDS = 1 << 17;
 export const MAX_ROWS = 256;
-export const ROW_CELLS = 8;
 /** No row is added once the edited labels of those before it come to this. */
 export const ROWS_LABEL_BYTES = 64 * 1024;
 
 // The memory is sized once, so views of it stay valid. A page takes no RAM until it is touched.
 export const SUMMARY = 1024;
 export const CRC_TABLES = SUMMARY + 128;
-/** Doubles: a row for each series or chunk found. */
+/** Doubles: a row for each series or chunk; see model/rows.ts. */
 export const ROWS = CRC_TABLES + 16 * 1024;
 /** Doubles. */
-export const TIMES = ROWS + 8 * ROW_CELLS * MAX_ROWS;
+export const TIMES = ROWS + 128 * MAX_ROWS;
 /** The bits of floats, or the fields of histograms, one after another. */
 export const VALUES = TIMES + 8 * COLUMN_WORDS;
 /** For each field of a histogram, its last value, and its last delta or XOR window. */
@@ -51,52 +51,11 @@ export const SUMMARY_DETAIL = 8;
 export const SUMMARY_FRAME_START = 9;
 export const SUMMARY_MISSING_BYTES = 10;
 
-// The cells of a series' row. Places count from BYTES, but edited labels from the first row's.
-export const SERIES_FLAGS = 0;
-export const SERIES_LABELS_END = 1;
-export const SERIES_START = 2;
-export const SERIES_CHUNKS_START = 3;
-export const SERIES_END = 4;
-export const SERIES_CHUNK_COUNT = 5;
-export const SERIES_MIN_MS = 6;
-export const SERIES_MAX_MS = 7;
-
-// The cells of a chunk's row.
-export const CHUNK_ENCODING = 0;
-export const CHUNK_MIN_MS = 1;
-export const CHUNK_MAX_MS = 2;
-export const CHUNK_DATA_START = 3;
-export const CHUNK_DATA_END = 4;
-
-// SERIES_FLAGS.
-/** The labels are not in our own form, and were not edited. */
-export const LABELS_IRREGULAR = 1;
-/** The series has its own value for an edit's name, or lacks a label that the backend serves. */
-export const LABELS_SURPRISING = 2;
-/** The edited labels are greater than those of the row before. */
-export const LABELS_RISING = 4;
-
 // The flags of a label edit, and the bytes before its name; see assembly/labels.ts.
 export const EDIT_SERVED = 1;
 export const EDIT_DROPS_EXTERNAL = 2;
 export const EDIT_DROPS_OWN = 4;
 export const EDIT_HEADER_BYTES = 12;
-
-// The protocol's numbers. A tag is eight times its field's number, plus two if it has a size.
-export const CHECKSUM_BYTES = 4;
-export const SERIES_TAG = 0x0a;
-export const QUERY_INDEX_TAG = 0x10;
-export const LABEL_TAG = 0x0a;
-export const NAME_TAG = 0x0a;
-export const VALUE_TAG = 0x12;
-export const CHUNK_TAG = 0x12;
-export const MIN_TIME_TAG = 0x08;
-export const MAX_TIME_TAG = 0x10;
-export const TYPE_TAG = 0x18;
-export const DATA_TAG = 0x22;
-export const ENCODING_XOR = 1;
-export const ENCODING_FLOAT_HISTOGRAM = 3;
-export const ENCODING_LAST = 6;
 
 // LAYOUT, as indexes of doubles. The lists are the positive spans, then the negative ones, each as
 // offset and length, then the custom bounds.

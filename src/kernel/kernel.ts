@@ -18,8 +18,13 @@ export interface Kernel {
 
   /** Puts the first or the next chunks of the pack in BYTES in ROWS, and returns how many. */
   listChunks(size: number, isFirst: number): number;
-  /** Adds the pack in BYTES to SUMMARY, or starts it. Returns 0 unless all of it may pass. */
-  scanChunks(size: number, continues: number): number;
+  /** Starts or continues the scan in a row, with the pack between two addresses. */
+  scanChunks(row: number, start: number, end: number, continues: number): void;
+
+  /** Replaces the rows of a loaded run with their scans. */
+  scanRun(rows: number): void;
+  /** Writes the frames of a loaded run behind its bytes, and returns their size. */
+  frameRun(rows: number, size: number, queryIndex: number): number;
 
   // Each of these checks the chunk at an address, fills SUMMARY and returns a fault or 0.
   // Floats are left in TIMES and VALUES, by `readXor` only if `keep`; a layout is left in LAYOUT.

@@ -1,3 +1,5 @@
+import { ROW_CELLS } from '../model/rows.ts';
+import type { Run } from '../model/run.ts';
 import * as abi from './abi.ts';
 import { instantiate, type Kernel, kernel } from './kernel.ts';
 
@@ -13,7 +15,7 @@ export class Workspace {
     const memory = kernel.memory.buffer;
     this.kernel = kernel;
     this.bytes = new Uint8Array(memory, abi.BYTES, roomBytes);
-    this.rows = new Float64Array(memory, abi.ROWS, abi.ROW_CELLS * abi.MAX_ROWS);
+    this.rows = new Float64Array(memory, abi.ROWS, ROW_CELLS * abi.MAX_ROWS);
     this.report = new Float64Array(memory, abi.SUMMARY, (abi.CRC_TABLES - abi.SUMMARY) / 8);
     this.#memory = memory;
   }
@@ -21,6 +23,15 @@ export class Workspace {
   /** A kernel never gives memory back, so a giant gets one of its own, which is then garbage. */
   withRoom(bytes: number): Workspace {
     return bytes <= this.bytes.length ? this : new Workspace(bytes);
+  }
+
+  /** Puts a run's rows in ROWS, and its chunks and then its labels in BYTES. Gives their size. */
+  load(run: Run): number {
+    const { chunkBytes, labelBytes } = run;
+    this.rows.set(run.rows);
+    this.bytes.set(chunkBytes);
+    this.bytes.set(labelBytes, chunkBytes.length);
+    return chunkBytes.length + labelBytes.length;
   }
 
   view(start: number, size: number): Uint8Array {

@@ -5,15 +5,14 @@
 // +------+------+------+------+------+------+------+-------+
 //
 // Equal label sets are then equal bytes, and a series goes out without a string being made.
+import { LABEL_TAG, NAME_TAG, VALUE_TAG } from './tags.ts';
+
 export type Labels = Uint8Array;
 
 export type LabelMap = ReadonlyMap<string, string>;
 export type LabelOrder = (a: Labels, b: Labels) => number;
 
 export const METRIC_NAME = '__name__';
-export const LABEL_TAG = 0x0a;
-export const NAME_TAG = 0x0a;
-export const VALUE_TAG = 0x12;
 
 const NO_BYTES = new Uint8Array(0);
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true });

@@ -1,4 +1,5 @@
 import type { Labels } from './labels.ts';
+import type { Run } from './run.ts';
 
 /** The protocol's numbers for chunk encodings. */
 export const Encoding = {
@@ -48,7 +49,7 @@ export interface Series {
  * Yields batches, each label set once, in ascending order.
  * An answer that cannot be completed throws. Leaving the loop early cancels the backend reads.
  */
-export type SeriesStream = AsyncIterable<readonly Series[]>;
+export type SeriesStream<Item extends Series | Run = Series> = AsyncIterable<readonly Item[]>;
 
 export function isPack(piece: Chunk | ChunkPack): piece is ChunkPack {
   return 'block' in piece;

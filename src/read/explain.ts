@@ -5,7 +5,7 @@ import { decodeLabels } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
 import type { Chunks, Series } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
-import type { ReplicaCopy } from './merge.ts';
+import type { ReplicaCopy } from './copies.ts';
 import type { Plan } from './plan.ts';
 import type { Read } from './read.ts';
 

@@ -15,6 +15,10 @@ export class Frontier<Item> {
     this.#order = order;
   }
 
+  get least(): Labels | undefined {
+    return this.#fronts.at(-1)?.labels;
+  }
+
   add(labels: Labels, item: Item): void {
     const fronts = this.#fronts;
     const least = fronts.at(-1);

@@ -1,26 +1,20 @@
 import { asBackendError } from '../backend/errors.ts';
-import type { Feed } from '../backend/feed.ts';
-import type { Incoming } from '../backend/sorter.ts';
-import { type Copy, CorruptCopyError } from '../dedup/copy.ts';
+import { CorruptCopyError } from '../dedup/copy.ts';
 import type { Deduplicator } from '../dedup/deduplicator.ts';
-import { compareText, type LabelOrder, type Labels } from '../model/labels.ts';
+import type { LabelOrder, Labels } from '../model/labels.ts';
+import type { Run } from '../model/run.ts';
 import type { Chunks, Series, SeriesStream } from '../model/series.ts';
 import type { Tally } from '../model/telemetry.ts';
+import { copiesOf, type Input, type ReplicaCopy, runsOf, sharedRunLength } from './copies.ts';
 import type { FanOut } from './fan-out.ts';
 import { Frontier } from './frontier.ts';
-import type { ReplicaRead } from './replica-read.ts';
 import { takeTurn } from './turns.ts';
 
 const BATCH_SERIES = 256;
 const BATCH_SAMPLES = 8000;
+const MIN_STREAK = 4;
 /** Longer than this on the processor, and other reads get a turn. */
 const SLICE_MS = 1;
-
-/** A copy of a series, and whose it is. */
-export interface ReplicaCopy extends Copy {
-  readonly replica: ReplicaRead;
-  readonly variant: string;
-}
 
 export interface MergeOptions {
   readonly order: LabelOrder;
@@ -32,11 +26,8 @@ export interface MergeOptions {
   readonly admit: (labels: Labels) => boolean;
   /** Sees each series that does, and may throw to end the read. */
   readonly onSeries: (series: Series, copies: readonly ReplicaCopy[]) => void;
-}
-
-interface Input {
-  readonly feed: Feed;
-  readonly replica: ReplicaRead;
+  /** Likewise sees runs. Unset where each series must be looked at by itself. */
+  readonly onRun: ((run: Run) => void) | undefined;
 }
 
 /** The k-way merge: a series goes out once every live replica has shown that it is the next. */
@@ -49,6 +40,8 @@ export class Merge {
   #last: Labels | undefined;
   /** Inputs that began after series had gone out, and have yet to pass those. */
   #behind = new Set<Input>();
+  /** Series in a row that went out as they came. Runs are tried in proportion, to waste little. */
+  #streak = 0;
 
   constructor(fanOut: FanOut, options: MergeOptions) {
     this.#fanOut = fanOut;
@@ -56,11 +49,11 @@ export class Merge {
     this.#frontier = new Frontier(options.order);
   }
 
-  async *run(): SeriesStream {
+  async *run(): SeriesStream<Series | Run> {
     let sliceStartMs = performance.now();
     for (;;) {
       this.#options.signal.throwIfAborted();
-      const batch: Series[] = [];
+      const batch: (Series | Run)[] = [];
       const state = this.#fill(batch);
       if (batch.length > 0) yield batch;
       if (state === 'done') return;
@@ -72,7 +65,7 @@ export class Merge {
     }
   }
 
-  #fill(batch: Series[]): 'full' | 'dry' | 'done' {
+  #fill(batch: (Series | Run)[]): 'full' | 'dry' | 'done' {
     const { tally } = this.#options;
     const samplesAtEnd = tally.samples + BATCH_SAMPLES;
     for (let count = 0; count < BATCH_SERIES && tally.samples < samplesAtEnd; count++) {
@@ -83,6 +76,7 @@ export class Merge {
       const front = this.#frontier.pop();
       if (!front) return 'done';
       this.#pending = front.items;
+      if (this.#takeRun(front.items, batch)) continue;
       if (!this.#take(front.labels, front.items, batch)) continue;
       this.#last = front.labels;
       for (const { feed } of front.items) feed.shift();
@@ -118,8 +112,26 @@ export class Merge {
     if (feed.head || feed.ended) this.#behind.delete(input);
   }
 
+  /** The fast path: many series at once, where the inputs have the same ones and the leader's are whole. */
+  #takeRun(inputs: readonly Input[], batch: (Series | Run)[]): boolean {
+    const { deduplicator, onRun } = this.#options;
+    if (!deduplicator || !onRun || this.#streak < MIN_STREAK) return false;
+    const length = Math.min(sharedRunLength(inputs), 2 * this.#streak);
+    if (length < 2) return false;
+    const runs = runsOf(inputs, length, this.#frontier.least);
+    const count = runs ? deduplicator.pass(runs, inputs[0].replica.set.range) : 0;
+    this.#streak = count < length ? 0 : this.#streak + count;
+    if (!runs || count === 0) return false;
+    const run = runs[0].slice(0, count);
+    onRun(run);
+    batch.push(run);
+    this.#last = run.labelsAt(count - 1);
+    for (const { feed } of inputs) feed.shift(count);
+    return true;
+  }
+
   /** Says false where a replica's copy was corrupt; the series is then done again without it. */
-  #take(labels: Labels, inputs: readonly Input[], batch: Series[]): boolean {
+  #take(labels: Labels, inputs: readonly Input[], batch: (Series | Run)[]): boolean {
     const { deduplicator, admit, onSeries } = this.#options;
     if (!admit(labels)) return true;
     const copies = copiesOf(inputs);
@@ -134,36 +146,10 @@ export class Merge {
       return false;
     }
     if (deduplicator && chunks.length === 0) return true;
+    this.#streak = chunks === copies[0].chunks ? this.#streak + 1 : 0;
     const series = { labels, chunks };
     onSeries(series, copies);
     batch.push(series);
     return true;
   }
-}
-
-/** In the order of leadership, with what one replica sent in several requests put together. */
-function copiesOf(inputs: readonly Input[]): ReplicaCopy[] {
-  const copies: ReplicaCopy[] = [];
-  for (const { feed, replica } of inputs) {
-    const { shown } = feed;
-    if (!shown) continue;
-    addCopy(copies, replica, shown);
-    if (shown.twins) for (const twin of shown.twins) addCopy(copies, replica, twin);
-  }
-  return copies;
-}
-
-function addCopy(copies: ReplicaCopy[], replica: ReplicaRead, { chunks, variant }: Incoming): void {
-  const copy = { chunks, range: replica.set.range, replica, variant };
-  let at = copies.length;
-  for (; at > 0; at--) {
-    const other = copies[at - 1];
-    if (other.replica === replica && other.variant === variant) {
-      copies[at - 1] = { ...copy, chunks: [...other.chunks, ...chunks] };
-      return;
-    }
-    if ((other.replica.rank - replica.rank || compareText(other.variant, variant)) < 0) break;
-  }
-  if (at === copies.length) copies.push(copy);
-  else copies.splice(at, 0, copy);
 }

@@ -1,6 +1,6 @@
 import { unpack } from '../chunk/packs.ts';
 import { intersect, isEmpty } from '../model/time.ts';
-import type { ReplicaCopy } from './merge.ts';
+import type { ReplicaCopy } from './copies.ts';
 
 /** Whether two sets have samples of one series for the same time, going by their chunks' bounds. */
 export function setsOverlap(copies: readonly ReplicaCopy[]): boolean {

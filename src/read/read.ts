@@ -6,17 +6,19 @@ import type { Lease } from '../model/budget.ts';
 import { type Config, DEFAULT_SAMPLES_PER_CHUNK, type StringMap } from '../model/config.ts';
 import { orderWithout } from '../model/labels.ts';
 import { type Query, wantsLabelsOnly } from '../model/query.ts';
+import type { Run } from '../model/run.ts';
 import { Samples } from '../model/samples.ts';
 import type { Chunks, Series, SeriesStream } from '../model/series.ts';
 import type { ReadType } from '../model/telemetry.ts';
 import { isEmpty } from '../model/time.ts';
 import type { Admission } from './admission.ts';
+import type { ReplicaCopy } from './copies.ts';
 import { FanOut } from './fan-out.ts';
 import { explainEmpty } from './hint.ts';
 import { isEcho, isInScope, type Scope } from './intent.ts';
 import type { Journal } from './journal.ts';
 import { checkQueries, checkTally } from './limits.ts';
-import { Merge, type ReplicaCopy } from './merge.ts';
+import { Merge } from './merge.ts';
 import { setsOverlap } from './overlap.ts';
 import { type Plan, planRead, silenceOf } from './plan.ts';
 import { type Caller, Report } from './report.ts';
@@ -82,30 +84,14 @@ export class Read {
   }
 
   /** The answer to one query. */
-  async *series(query: Query, inspector?: Inspector): SeriesStream {
-    // Before admission: the read that set off an echo is holding a slot and waiting for it.
-    if (query.matchers.length === 0 || isEmpty(query.range) || isEcho(query, this.#fleet)) return;
-    const { tally } = this.report;
-    const seriesBefore = tally.series;
-    for (let mayReplan = true; ; mayReplan = false) {
-      const plan = await this.plan(query);
-      inspector?.onPlan(plan);
-      try {
-        yield* this.#merge(plan, inspector);
-      } catch (error) {
-        const isOutdated = error instanceof SetDownError && error.outdated;
-        if (!mayReplan || !isOutdated || tally.series > seriesBefore) throw error;
-        await Promise.all(
-          this.#fleet.backends.map(({ refreshing, identified }) => identified && refreshing),
-        );
-        continue;
-      }
-      if (tally.series === seriesBefore) {
-        this.report.answeredEmpty = true;
-        this.report.hint ??= explainEmpty(plan);
-      }
-      return;
-    }
+  series(query: Query, inspector?: Inspector): SeriesStream {
+    return this.#answer(query, false, inspector) as SeriesStream;
+  }
+
+  /** The same, with the series that need no change in runs where they can be. */
+  seriesAndRuns(query: Query): SeriesStream<Series | Run> {
+    // Matchers that a client is bound to are checked on each series.
+    return this.#answer(query, this.options.scope.matchers.length === 0);
   }
 
   /** Lends out the samples of chunks that have been checked. */
@@ -136,7 +122,37 @@ export class Read {
     this.#journal.record(this.report, error, this.config.timeouts.slow_read);
   }
 
-  async *#merge({ intent, sets }: Plan, inspector?: Inspector): SeriesStream {
+  async *#answer(query: Query, inRuns: boolean, inspector?: Inspector): SeriesStream<Series | Run> {
+    // Before admission: the read that set off an echo is holding a slot and waiting for it.
+    if (query.matchers.length === 0 || isEmpty(query.range) || isEcho(query, this.#fleet)) return;
+    const { tally } = this.report;
+    const seriesBefore = tally.series;
+    for (let mayReplan = true; ; mayReplan = false) {
+      const plan = await this.plan(query);
+      inspector?.onPlan(plan);
+      try {
+        yield* this.#merge(plan, inRuns, inspector);
+      } catch (error) {
+        const isOutdated = error instanceof SetDownError && error.outdated;
+        if (!mayReplan || !isOutdated || tally.series > seriesBefore) throw error;
+        await Promise.all(
+          this.#fleet.backends.map(({ refreshing, identified }) => identified && refreshing),
+        );
+        continue;
+      }
+      if (tally.series === seriesBefore) {
+        this.report.answeredEmpty = true;
+        this.report.hint ??= explainEmpty(plan);
+      }
+      return;
+    }
+  }
+
+  async *#merge(
+    { intent, sets }: Plan,
+    inRuns: boolean,
+    inspector?: Inspector,
+  ): SeriesStream<Series | Run> {
     const { config, report, lease, signal, options } = this;
     const { tally } = report;
     const samples = this.#samples;
@@ -162,6 +178,12 @@ export class Read {
         checkTally(tally, config.limits);
         inspector?.onSeries(series, copies);
       },
+      onRun: inRuns
+        ? ({ length }) => {
+            tally.series += length;
+            checkTally(tally, config.limits);
+          }
+        : undefined,
     });
     let whole = false;
     try {

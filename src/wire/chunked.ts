@@ -5,8 +5,10 @@
 //   Chunk               { int64 min_time_ms = 1; int64 max_time_ms = 2; type = 3; bytes data = 4 }
 //
 // It is written here, and read by the kernel for series-reader.ts.
-import * as abi from '../kernel/abi.ts';
+import { workspace } from '../kernel/workspace.ts';
+import { Run } from '../model/run.ts';
 import { bytesOf, type Chunk, type ChunkPack, isPack, type Series } from '../model/series.ts';
+import * as tags from '../model/tags.ts';
 import { beginFrame, sealFrames } from './frames.ts';
 import { fieldSize, varintSize, type Writer } from './protobuf.ts';
 
@@ -14,13 +16,23 @@ import { fieldSize, varintSize, type Writer } from './protobuf.ts';
 const MAX_SERIES_BYTES_IN_FRAME = 50_000_000 - 32;
 
 /** Writes each series as one frame, or as several where a reader would refuse one so large. */
-export function writeFrames(writer: Writer, batch: readonly Series[], queryIndex: number): void {
-  const sizeBefore = writer.size;
+export function writeFrames(
+  writer: Writer,
+  batch: readonly (Series | Run)[],
+  queryIndex: number,
+): void {
+  let sealedSize = writer.size;
   try {
-    for (const series of batch) writeSeries(writer, series, queryIndex);
+    for (const item of batch) {
+      if (item instanceof Run) {
+        sealFrames(writer, writer.size - sealedSize);
+        writeRun(writer, item, queryIndex);
+        sealedSize = writer.size;
+      } else writeSeries(writer, item, queryIndex);
+    }
   } finally {
     // Where the writer was refused more room, what it has still goes out.
-    sealFrames(writer, writer.size - sizeBefore);
+    sealFrames(writer, writer.size - sealedSize);
   }
 }
 
@@ -39,6 +51,13 @@ export function pack(chunks: readonly Chunk[], writer: Writer): ChunkPack {
   return { block, start: 0, end: block.length, count: chunks.length, minMs, maxMs, fresh };
 }
 
+function writeRun(writer: Writer, run: Run, queryIndex: number): void {
+  const at = workspace.load(run);
+  const size = workspace.kernel.frameRun(run.length, at, queryIndex);
+  writer.reserve(size);
+  writer.raw(workspace.view(at, size));
+}
+
 function writeSeries(writer: Writer, { labels, chunks }: Series, queryIndex: number): void {
   let from = 0;
   do {
@@ -50,10 +69,10 @@ function writeSeries(writer: Writer, { labels, chunks }: Series, queryIndex: num
       size += more;
     }
     beginFrame(writer, fieldSize(size) + (queryIndex && 1 + varintSize(queryIndex)));
-    writer.field(abi.SERIES_TAG, size);
+    writer.field(tags.SERIES_TAG, size);
     writer.raw(labels);
     for (; from < to; from++) write(writer, chunks[from]);
-    if (queryIndex > 0) writer.field(abi.QUERY_INDEX_TAG, queryIndex);
+    if (queryIndex > 0) writer.field(tags.QUERY_INDEX_TAG, queryIndex);
   } while (from < chunks.length);
 }
 
@@ -70,10 +89,10 @@ function write(writer: Writer, piece: Chunk | ChunkPack): void {
     writer.raw(bytesOf(piece));
     return;
   }
-  writer.field(abi.CHUNK_TAG, messageSize(piece));
-  writer.field(abi.MIN_TIME_TAG, piece.minMs);
-  writer.field(abi.MAX_TIME_TAG, piece.maxMs);
-  writer.field(abi.TYPE_TAG, piece.encoding);
-  writer.field(abi.DATA_TAG, piece.data.length);
+  writer.field(tags.CHUNK_TAG, messageSize(piece));
+  writer.field(tags.MIN_TIME_TAG, piece.minMs);
+  writer.field(tags.MAX_TIME_TAG, piece.maxMs);
+  writer.field(tags.TYPE_TAG, piece.encoding);
+  writer.field(tags.DATA_TAG, piece.data.length);
   writer.raw(piece.data);
 }

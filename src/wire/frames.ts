@@ -91,6 +91,7 @@ export function beginFrame(writer: Writer, payloadSize: number): void {
 
 /** Fills in the checksums of the frames that make up the last `size` bytes written. */
 export function sealFrames({ bytes, at }: Writer, size: number): void {
+  if (size === 0) return;
   const space = workspace.withRoom(size);
   space.bytes.set(bytes.subarray(at - size, at));
   space.kernel.sealFrames(size);

@@ -1,16 +1,10 @@
 import * as abi from '../kernel/abi.ts';
 import { workspace } from '../kernel/workspace.ts';
 import { FormatError } from '../model/errors.ts';
-import {
-  compareText,
-  encodeLabels,
-  joinLabels,
-  LABEL_TAG,
-  type Labels,
-  NAME_TAG,
-  VALUE_TAG,
-} from '../model/labels.ts';
+import { compareText, encodeLabels, joinLabels, type Labels } from '../model/labels.ts';
+import * as cells from '../model/rows.ts';
 import { pooledCopy } from '../model/slab.ts';
+import { LABEL_TAG, NAME_TAG, VALUE_TAG } from '../model/tags.ts';
 import { plainBytes, Reader } from './protobuf.ts';
 
 /** Rebuilding makes objects of each, which no budget has counted. */
@@ -67,11 +61,11 @@ function tryEdit(fields: Uint8Array, edits: Edits): Edited | undefined {
   space.bytes.set(fields);
   space.bytes.set(edits, fields.length);
   space.kernel.editLoneLabels(fields.length, edits.length);
-  const flags = space.rows[abi.SERIES_FLAGS];
-  if (flags === abi.LABELS_IRREGULAR) return undefined;
+  const flags = space.rows[cells.SERIES_FLAGS];
+  if (flags === cells.LABELS_IRREGULAR) return undefined;
   return {
-    labels: pooledCopy(space.view(labelsAt, space.rows[abi.SERIES_LABELS_END])),
-    received: flags === abi.LABELS_SURPRISING ? fields : undefined,
+    labels: pooledCopy(space.view(labelsAt, space.rows[cells.SERIES_LABELS_END])),
+    received: flags === cells.LABELS_SURPRISING ? fields : undefined,
   };
 }
 

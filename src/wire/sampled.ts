@@ -5,8 +5,9 @@
 //   TimeSeries   { repeated Label labels = 1; repeated Sample samples = 2; histograms = 4 }
 //   Sample       { double value = 1; int64 timestamp = 2 }
 import { FormatError, GatewayError } from '../model/errors.ts';
-import { LABEL_TAG, type Labels } from '../model/labels.ts';
+import type { Labels } from '../model/labels.ts';
 import type { Samples } from '../model/samples.ts';
+import { LABEL_TAG } from '../model/tags.ts';
 import { decodeHistogram, encodeHistogram } from './histogram.ts';
 import { rebuildLabels } from './labels.ts';
 import {

@@ -3,6 +3,8 @@ import * as abi from '../kernel/abi.ts';
 import { Workspace } from '../kernel/workspace.ts';
 import { FormatError, LimitError } from '../model/errors.ts';
 import type { Labels } from '../model/labels.ts';
+import * as cells from '../model/rows.ts';
+import { Run } from '../model/run.ts';
 import type { ChunkPack } from '../model/series.ts';
 import { pooledCopy } from '../model/slab.ts';
 import { asText, type Rest } from './frames.ts';
@@ -19,6 +21,11 @@ export interface SeriesSink {
   readonly edits: Edits;
   readonly maxFrameBytes: number;
   readonly onSeries: (series: Arrival) => void;
+  /**
+   * Is offered series with nothing unusual about them, each greater than the one before; the first
+   * follows the given labels, and a greater series comes next. If it declines, they come one by one.
+   */
+  readonly onRun?: (run: Run, follows: Labels) => boolean;
 }
 
 /** Its own, as the rows must outlast whatever a sink does with the other. */
@@ -34,8 +41,12 @@ export function readFrames(block: Uint8Array, sink: SeriesSink): Rest {
   space.bytes.set(edits, block.length);
   kernel.openSeries(block.length, edits.length, maxFrameBytes);
   for (let count = kernel.readSeries(); count > 0; count = kernel.readSeries()) {
-    const labelsSize = rows[(count - 1) * abi.ROW_CELLS + abi.SERIES_LABELS_END];
-    deliver(block, rows, count, pooledCopy(space.view(labelsAt, labelsSize)), sink);
+    const size = count * cells.ROW_CELLS;
+    const labelsSize = rows[size - cells.ROW_CELLS + cells.SERIES_LABELS_END];
+    deliver(
+      new Run(block, pooledCopy(space.view(labelsAt, labelsSize)), rows.slice(0, size)),
+      sink,
+    );
   }
   if (report[abi.SUMMARY_FAULT] !== 0) throw refusal(report, block, maxFrameBytes);
   return {
@@ -44,39 +55,38 @@ export function readFrames(block: Uint8Array, sink: SeriesSink): Rest {
   };
 }
 
-function deliver(
-  block: Uint8Array,
-  rows: Float64Array,
-  count: number,
-  { buffer, byteOffset }: Uint8Array,
-  { edits, onSeries }: SeriesSink,
-): void {
-  let labels: Labels | undefined;
-  let labelsStart = 0;
-  for (let row = 0; row < count * abi.ROW_CELLS; row += abi.ROW_CELLS) {
-    const flags = rows[row + abi.SERIES_FLAGS] | 0;
-    const labelsEnd = rows[row + abi.SERIES_LABELS_END] | 0;
-    const start = rows[row + abi.SERIES_START] | 0;
-    const chunks: ChunkPack = {
-      block,
-      start: rows[row + abi.SERIES_CHUNKS_START] | 0,
-      end: rows[row + abi.SERIES_END] | 0,
-      count: rows[row + abi.SERIES_CHUNK_COUNT] | 0,
-      minMs: rows[row + abi.SERIES_MIN_MS],
-      maxMs: rows[row + abi.SERIES_MAX_MS],
-      fresh: false,
-    };
-    const follows = flags & abi.LABELS_RISING ? labels : undefined;
-    let received: Labels | undefined;
-    if (flags & abi.LABELS_IRREGULAR) {
-      ({ labels, received } = editLabels(rebuildLabels(block, start, chunks.end), edits));
-    } else {
-      labels = new Uint8Array(buffer, byteOffset + labelsStart, labelsEnd - labelsStart);
-      if (flags & abi.LABELS_SURPRISING) received = block.subarray(start, chunks.start);
+function deliver(all: Run, { edits, onSeries, onRun }: SeriesSink): void {
+  let last: Labels | undefined;
+  let usualEnd = 0;
+  for (let row = 0; row < all.length; row++) {
+    usualEnd = Math.max(usualEnd, row);
+    while (usualEnd < all.length && all.place(usualEnd, cells.SERIES_FLAGS) === cells.LABELS_RISING)
+      usualEnd++;
+    if (last && usualEnd - row > 1 && onRun?.(all.slice(row, usualEnd - 1), last)) {
+      row = usualEnd - 1;
+      last = undefined;
     }
-    labelsStart = labelsEnd;
-    onSeries({ labels, received, chunks, follows });
+    const series = arrivalAt(all, row, edits, last);
+    onSeries(series);
+    last = series.labels;
   }
+}
+
+function arrivalAt(all: Run, row: number, edits: Edits, last: Labels | undefined): Arrival {
+  const flags = all.place(row, cells.SERIES_FLAGS);
+  const start = all.place(row, cells.SERIES_START);
+  const chunks = all.packAt(row);
+  if (flags & cells.LABELS_IRREGULAR) {
+    const { labels, received } = editLabels(rebuildLabels(chunks.block, start, chunks.end), edits);
+    return { labels, received, chunks, follows: undefined };
+  }
+  return {
+    labels: all.labelsAt(row),
+    received:
+      flags & cells.LABELS_SURPRISING ? chunks.block.subarray(start, chunks.start) : undefined,
+    chunks,
+    follows: flags & cells.LABELS_RISING ? last : undefined,
+  };
 }
 
 function refusal(report: Float64Array, block: Uint8Array, maxFrameBytes: number): Error {

@@ -1,20 +1,13 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { decodeChunk } from '../../src/chunk/decode.ts';
-import { scanPacks } from '../../src/chunk/packs.ts';
 import { MAX_BUCKETS, MAX_CHUNK_BYTES } from '../../src/kernel/abi.ts';
 import { FormatError, LimitError } from '../../src/model/errors.ts';
 import { Samples } from '../../src/model/samples.ts';
 import { type Chunk, Encoding } from '../../src/model/series.ts';
 import { seeded } from '../support/random.ts';
-import {
-  floatSample,
-  fromSamples,
-  packOf,
-  randomFloats,
-  randomHistograms,
-} from '../support/samples.ts';
-import { cut, decode, decodeAll, scan, unbounded } from './helpers.ts';
+import { floatSample, fromSamples, randomFloats, randomHistograms } from '../support/samples.ts';
+import { cut, decode, decodeAll, scan, scanAsStated, unbounded } from './helpers.ts';
 
 const { XOR, XOR2, HISTOGRAM, FLOAT_HISTOGRAM } = Encoding;
 
@@ -85,7 +78,7 @@ for (const [name, chunk, message] of corrupt) {
     const samples = new Samples();
     const isBounded = chunk.minMs > -Infinity || chunk.maxMs < Infinity;
     const stated = { ...chunk, minMs: Math.max(0, chunk.minMs), maxMs: Math.min(10, chunk.maxMs) };
-    assert.equal(isBounded ? scanPacks([packOf([stated])]) : scan(chunk), undefined);
+    assert.equal(isBounded ? scanAsStated(stated) : scan(chunk), undefined);
     assert.throws(() => decodeChunk(chunk, samples), named);
     assert.equal(samples.length, 0);
   });

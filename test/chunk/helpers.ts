@@ -80,8 +80,12 @@ export function scan(chunk: Chunk) {
   const [minMs, maxMs] = [SUMMARY_FIRST_MS, SUMMARY_LAST_MS].map((at) =>
     Number.isSafeInteger(workspace.report[at]) ? workspace.report[at] : 0,
   );
-  const summary = scanPacks([packOf([{ ...chunk, minMs, maxMs }])]);
-  return summary && { ...summary };
+  return scanAsStated({ ...chunk, minMs, maxMs });
+}
+
+export function scanAsStated(chunk: Chunk) {
+  const [count, , lastMs, minGapMs, maxGapMs, stale] = scanPacks([packOf([chunk])]);
+  return count > 0 ? { count, lastMs, minGapMs, maxGapMs, stale: stale === 1 } : undefined;
 }
 
 /** What `scan` must give for a sound chunk of these samples. */

@@ -1,33 +1,39 @@
 // The chunks of a series as they travel; wire/chunked.ts has their fields.
 import {
-  BYTES,
   CHUNK_DATA_END,
   CHUNK_DATA_START,
   CHUNK_ENCODING,
   CHUNK_MAX_MS,
   CHUNK_MIN_MS,
-  CHUNK_TAG,
-  DATA_TAG,
-  ENCODING_FLOAT_HISTOGRAM,
-  ENCODING_LAST,
-  ENCODING_XOR,
+  SCAN_COUNT,
+  SCAN_FIRST_MS,
+  SCAN_LAST_MS,
+  SCAN_MAX_GAP_MS,
+  SCAN_MIN_GAP_MS,
+  SCAN_STALE,
+} from '../../model/rows';
+import { CHUNK_TAG, DATA_TAG, MAX_TIME_TAG, MIN_TIME_TAG, TYPE_TAG } from '../../model/tags';
+import {
+  BYTES,
   FAULT_ENCODING,
   MAX_ROWS,
-  MAX_TIME_TAG,
-  MIN_TIME_TAG,
   SUMMARY_COUNT,
   SUMMARY_FIRST_MS,
   SUMMARY_LAST_MS,
   SUMMARY_MAX_GAP_MS,
   SUMMARY_MIN_GAP_MS,
   SUMMARY_STALE,
-  TYPE_TAG,
 } from '../abi';
-import { putCell } from './columns';
 import { scanHistograms } from './histogram';
 import { begin, cursor, moveTo, readNumber, readSized, refuse, skipField } from './protobuf';
-import { report, reported } from './timeline';
+import { cellAt, putCell } from './rows';
+import { reported } from './timeline';
 import { readXor } from './xor';
+
+// As `Encoding` in model/series.ts.
+const XOR = 1;
+const FLOAT_HISTOGRAM = 3;
+const LAST_ENCODING = 6;
 
 /** The chunk last read. */
 export let minMs: f64 = 0;
@@ -57,7 +63,7 @@ export function readChunk(seriesEnd: usize): bool {
       skipField(tag, end);
     }
   }
-  if (encoding < ENCODING_XOR || encoding > ENCODING_LAST) refuse(FAULT_ENCODING, f64(encoding));
+  if (encoding < XOR || encoding > LAST_ENCODING) refuse(FAULT_ENCODING, f64(encoding));
   return isPlain;
 }
 
@@ -83,12 +89,12 @@ export function listChunks(size: usize, isFirst: bool): u32 {
 
 /** Whether the chunk last read is classic and sound, and has samples at both its stated bounds. */
 function mayPass(): bool {
-  if (encoding > ENCODING_FLOAT_HISTOGRAM) return false;
+  if (encoding > FLOAT_HISTOGRAM) return false;
   const size = u32(dataEnd - data);
   const fault =
-    encoding === ENCODING_XOR
+    encoding === XOR
       ? readXor(data, size, false)
-      : scanHistograms(data, size, encoding === ENCODING_FLOAT_HISTOGRAM, false);
+      : scanHistograms(data, size, encoding === FLOAT_HISTOGRAM, false);
   return (
     fault === 0 &&
     reported(SUMMARY_COUNT) > 0 &&
@@ -97,16 +103,18 @@ function mayPass(): bool {
   );
 }
 
-export function scanChunks(size: usize, continues: bool): bool {
-  const end = usize(BYTES) + size;
-  let count = continues ? reported(SUMMARY_COUNT) : 0;
-  let lastMs = continues ? reported(SUMMARY_LAST_MS) : 0;
-  let minGapMs = continues ? reported(SUMMARY_MIN_GAP_MS) : Infinity;
-  let maxGapMs = continues ? reported(SUMMARY_MAX_GAP_MS) : 0;
-  let stale = continues && reported(SUMMARY_STALE) !== 0;
-  for (begin(BYTES); cursor < end; ) {
-    if (readNumber(end) !== CHUNK_TAG || !readChunk(end) || !mayPass()) return false;
-    if (count > 0) {
+/** Checks every sample of the chunks from `start` to `end`, and starts or continues a scan's row. */
+export function scanChunks(row: u32, start: usize, end: usize, continues: bool): void {
+  let count = continues ? cellAt(row, SCAN_COUNT) : 0;
+  let lastMs = cellAt(row, SCAN_LAST_MS);
+  let minGapMs = continues ? cellAt(row, SCAN_MIN_GAP_MS) : Infinity;
+  let maxGapMs = continues ? cellAt(row, SCAN_MAX_GAP_MS) : 0;
+  let stale = continues && cellAt(row, SCAN_STALE) !== 0;
+  putCell(row, SCAN_COUNT, 0);
+  for (begin(start); cursor < end; ) {
+    if (readNumber(end) !== CHUNK_TAG || !readChunk(end) || !mayPass()) return;
+    if (count === 0) putCell(row, SCAN_FIRST_MS, minMs);
+    else {
       minGapMs = min(minGapMs, minMs - lastMs);
       maxGapMs = max(maxGapMs, minMs - lastMs);
     }
@@ -116,10 +124,9 @@ export function scanChunks(size: usize, continues: bool): bool {
     count += reported(SUMMARY_COUNT);
     lastMs = maxMs;
   }
-  report(SUMMARY_COUNT, count);
-  report(SUMMARY_LAST_MS, lastMs);
-  report(SUMMARY_MIN_GAP_MS, minGapMs);
-  report(SUMMARY_MAX_GAP_MS, maxGapMs);
-  report(SUMMARY_STALE, stale ? 1 : 0);
-  return true;
+  putCell(row, SCAN_COUNT, count);
+  putCell(row, SCAN_LAST_MS, lastMs);
+  putCell(row, SCAN_MIN_GAP_MS, minGapMs);
+  putCell(row, SCAN_MAX_GAP_MS, maxGapMs);
+  putCell(row, SCAN_STALE, stale ? 1 : 0);
 }

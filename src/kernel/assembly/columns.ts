@@ -1,4 +1,4 @@
-import { ROW_CELLS, ROWS, TIMES, VALUES } from '../abi';
+import { TIMES, VALUES } from '../abi';
 
 export function timeAt(index: u32): i64 {
   return i64(load<f64>(index << 3, TIMES));
@@ -14,8 +14,4 @@ export function putTime(index: u32, timeMs: i64): void {
 
 export function putValue(index: u32, bits: u64): void {
   store<u64>(index << 3, bits, VALUES);
-}
-
-export function putCell(row: u32, cell: u32, value: f64): void {
-  store<f64>((row * ROW_CELLS + cell) << 3, value, ROWS);
 }

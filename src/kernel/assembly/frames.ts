@@ -47,12 +47,16 @@ function refused(fault: i32, detail: f64): usize {
   return 0;
 }
 
+export function seal(payload: usize, size: usize): void {
+  store<u32>(payload - CHECKSUM_BYTES, bswap<u32>(crc32c(0, payload, size)));
+}
+
 export function sealFrames(size: usize): void {
   const end = usize(BYTES) + size;
   for (begin(BYTES); cursor < end; ) {
     const payloadSize = usize(readNumber(end));
     const payload = cursor + CHECKSUM_BYTES;
-    store<u32>(cursor, bswap<u32>(crc32c(0, payload, payloadSize)));
+    seal(payload, payloadSize);
     moveTo(payload + payloadSize);
   }
 }

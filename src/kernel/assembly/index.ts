@@ -12,6 +12,7 @@ export {
   startHistograms,
   writeHistogram,
 } from './histogram';
+export { frameRun, scanRun } from './runs';
 export { editLoneLabels, openSeries, readSeries } from './series';
 export { readXor, writeXor } from './xor';
 export { readXor2 } from './xor2';

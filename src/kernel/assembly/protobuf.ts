@@ -1,5 +1,5 @@
-// Reads protobuf at a cursor. A fault moves the cursor past every end for good, so that loops stop
-// by themselves and the caller asks once. https://protobuf.dev/programming-guides/encoding/
+// Protobuf is read at a cursor. A fault moves the cursor past every end for good, so that loops
+// stop by themselves and the caller asks once.
 import { FAULT_FIELD, FAULT_TAG, FAULT_VARINT, SUMMARY_DETAIL, SUMMARY_FAULT } from '../abi';
 import { report } from './timeline';
 
@@ -70,4 +70,17 @@ export function skipField(tag: u64, end: usize): void {
   else if (type === FIXED_64) moveTo(endOf(8, end));
   else if (type === FIXED_32) moveTo(endOf(4, end));
   else refuse(FAULT_TAG, f64(tag));
+}
+
+export function sizeOfNumber(value: usize): usize {
+  return (38 - clz(value | 1)) / 7;
+}
+
+/** Returns the address behind it. */
+export function putNumber(at: usize, value: usize): usize {
+  let next = at;
+  let rest = value;
+  for (; rest >= 0x80; rest >>= 7) store<u8>(next++, rest | 0x80);
+  store<u8>(next, rest);
+  return next + 1;
 }

@@ -1,28 +1,27 @@
 // Turns frames into rows, one for each series. Behind the frames in BYTES lie the label edits, and
 // behind those go the edited labels of the rows.
 import {
-  BYTES,
-  CHUNK_TAG,
-  FAULT_QUERY_INDEX,
-  LABEL_TAG,
   LABELS_IRREGULAR,
   LABELS_RISING,
-  MAX_ROWS,
-  QUERY_INDEX_TAG,
-  ROWS_LABEL_BYTES,
   SERIES_CHUNK_COUNT,
   SERIES_CHUNKS_START,
   SERIES_END,
   SERIES_FLAGS,
   SERIES_LABELS_END,
+  SERIES_LABELS_START,
   SERIES_MAX_MS,
   SERIES_MIN_MS,
   SERIES_START,
-  SERIES_TAG,
+} from '../../model/rows';
+import { CHUNK_TAG, LABEL_TAG, QUERY_INDEX_TAG, SERIES_TAG } from '../../model/tags';
+import {
+  BYTES,
+  FAULT_QUERY_INDEX,
+  MAX_ROWS,
+  ROWS_LABEL_BYTES,
   SUMMARY_MISSING_BYTES,
 } from '../abi';
 import { maxMs, minMs, readChunk } from './chunks';
-import { putCell } from './columns';
 import { enterFrame } from './frames';
 import { editLabels, readEnd, rises, writtenEnd } from './labels';
 import {
@@ -35,6 +34,7 @@ import {
   refuse,
   skipField,
 } from './protobuf';
+import { putCell } from './rows';
 import { report } from './timeline';
 
 let framesEnd: usize = 0;
@@ -106,6 +106,7 @@ function putSeries(row: u32, end: usize): void {
   labelsStart = labelsEnd;
   labelsEnd = written;
   putCell(row, SERIES_FLAGS, f64(flags));
+  putCell(row, SERIES_LABELS_START, f64(labelsStart - editsEnd));
   putCell(row, SERIES_LABELS_END, f64(labelsEnd - editsEnd));
   putCell(row, SERIES_START, f64(start - BYTES));
   putCell(row, SERIES_CHUNKS_START, f64(chunksStart - BYTES));

@@ -1,0 +1,84 @@
+import type { Labels } from './labels.ts';
+import * as cells from './rows.ts';
+import type { ChunkPack } from './series.ts';
+
+/** Keeps a run within the kernel's memory, and the objects that it could turn into few. */
+export const MAX_RUN_BYTES = 256 * 1024;
+
+/**
+ * Successive series of one backend, as rows that point into the block that they came in. Most
+ * series go from backend to client in runs, and never have an object of their own.
+ */
+export class Run {
+  readonly rows: Float64Array;
+  readonly length: number;
+  readonly #block: Uint8Array;
+  readonly #labels: Uint8Array;
+
+  constructor(block: Uint8Array, labels: Uint8Array, rows: Float64Array) {
+    this.rows = rows;
+    this.length = (rows.length / cells.ROW_CELLS) | 0;
+    this.#block = block;
+    this.#labels = labels;
+  }
+
+  /** The labels of all its series, back to back. */
+  get labelBytes(): Uint8Array {
+    return this.#labels.subarray(
+      this.place(0, cells.SERIES_LABELS_START),
+      this.place(this.length - 1, cells.SERIES_LABELS_END),
+    );
+  }
+
+  /** The stretch of the block that has all their chunks. */
+  get chunkBytes(): Uint8Array {
+    return this.#block.subarray(
+      this.place(0, cells.SERIES_CHUNKS_START),
+      this.place(this.length - 1, cells.SERIES_END),
+    );
+  }
+
+  cell(row: number, cell: number): number {
+    return this.rows[row * cells.ROW_CELLS + cell];
+  }
+
+  /** A cell that holds a small integer. */
+  place(row: number, cell: number): number {
+    return this.cell(row, cell) | 0;
+  }
+
+  labelsAt(row: number): Labels {
+    return this.#labels.subarray(
+      this.place(row, cells.SERIES_LABELS_START),
+      this.place(row, cells.SERIES_LABELS_END),
+    );
+  }
+
+  packAt(row: number): ChunkPack {
+    return {
+      block: this.#block,
+      start: this.place(row, cells.SERIES_CHUNKS_START),
+      end: this.place(row, cells.SERIES_END),
+      count: this.place(row, cells.SERIES_CHUNK_COUNT),
+      minMs: this.cell(row, cells.SERIES_MIN_MS),
+      maxMs: this.cell(row, cells.SERIES_MAX_MS),
+      fresh: false,
+    };
+  }
+
+  slice(from: number, to: number): Run {
+    const rows = this.rows.subarray(from * cells.ROW_CELLS, to * cells.ROW_CELLS);
+    return new Run(this.#block, this.#labels, rows);
+  }
+
+  /** Whether another run of its length has the same label sets. */
+  hasLabelsOf(other: Run): boolean {
+    const offset =
+      other.place(0, cells.SERIES_LABELS_START) - this.place(0, cells.SERIES_LABELS_START);
+    for (let row = 0; row < this.length; row++) {
+      const end = this.place(row, cells.SERIES_LABELS_END);
+      if (other.place(row, cells.SERIES_LABELS_END) !== end + offset) return false;
+    }
+    return Buffer.compare(this.labelBytes, other.labelBytes) === 0;
+  }
+}

@@ -1,0 +1,69 @@
+import type { Feed } from '../backend/feed.ts';
+import type { Incoming } from '../backend/sorter.ts';
+import type { Copy } from '../dedup/copy.ts';
+import { compareLabels, compareText, type Labels } from '../model/labels.ts';
+import type { Run } from '../model/run.ts';
+import type { ReplicaRead } from './replica-read.ts';
+
+/** What the merge reads from. */
+export interface Input {
+  readonly feed: Feed;
+  readonly replica: ReplicaRead;
+}
+
+/** A copy of a series, and whose it is. */
+export interface ReplicaCopy extends Copy {
+  readonly replica: ReplicaRead;
+  readonly variant: string;
+}
+
+/** In the order of leadership, with what one replica sent in several requests put together. */
+export function copiesOf(inputs: readonly Input[]): ReplicaCopy[] {
+  const copies: ReplicaCopy[] = [];
+  for (const { feed, replica } of inputs) {
+    const shown = feed.shown.head;
+    if (!shown) continue;
+    addCopy(copies, replica, shown);
+    if (shown.twins) for (const twin of shown.twins) addCopy(copies, replica, twin);
+  }
+  return copies;
+}
+
+function addCopy(copies: ReplicaCopy[], replica: ReplicaRead, { chunks, variant }: Incoming): void {
+  const copy = { chunks, range: replica.set.range, replica, variant };
+  let at = copies.length;
+  for (; at > 0; at--) {
+    const other = copies[at - 1];
+    if (other.replica === replica && other.variant === variant) {
+      copies[at - 1] = { ...copy, chunks: [...other.chunks, ...chunks] };
+      return;
+    }
+    if ((other.replica.rank - replica.rank || compareText(other.variant, variant)) < 0) break;
+  }
+  if (at === copies.length) copies.push(copy);
+  else copies.splice(at, 0, copy);
+}
+
+/** How many series from their heads on all the inputs have in runs, if they are peers in one set. */
+export function sharedRunLength(inputs: readonly Input[]): number {
+  let length = Infinity;
+  for (const { feed, replica } of inputs) {
+    const isPeer = replica.set === inputs[0].replica.set && replica.feeds.length === 1;
+    length = Math.min(length, isPeer || inputs.length === 1 ? feed.shown.runLength : 0);
+  }
+  return length;
+}
+
+/** Those runs, in the order of leadership; nothing unless all have the same labels, less than `limit`. */
+export function runsOf(
+  inputs: readonly Input[],
+  length: number,
+  limit: Labels | undefined,
+): Run[] | undefined {
+  const runs = inputs
+    .toSorted((a, b) => a.replica.rank - b.replica.rank)
+    .map(({ feed }) => feed.shown.run(length));
+  const [leader, ...peers] = runs;
+  if (limit && compareLabels(leader.labelsAt(length - 1), limit) >= 0) return undefined;
+  return peers.every((peer) => peer.hasLabelsOf(leader)) ? runs : undefined;
+}

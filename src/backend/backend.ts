@@ -1,10 +1,11 @@
 import type { MemoryBudget } from '../model/budget.ts';
-import { type Config, DEFAULT_REPLICA_LABELS } from '../model/config.ts';
+import { type Config, replicaLabelsOf } from '../model/config.ts';
 import { LimitError } from '../model/errors.ts';
 import { formatLabels, type LabelMap } from '../model/labels.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { BackendMetrics, Telemetry } from '../model/telemetry.ts';
 import { HttpClient } from './client.ts';
+import { type BackendEdits, drawEdits } from './edits.ts';
 import { asBackendError, type BackendError } from './errors.ts';
 import { Health } from './health.ts';
 import { ANONYMOUS, type Identity, identify } from './identity.ts';
@@ -26,10 +27,6 @@ export interface Environment extends Telemetry {
   /** Aborted when the gateway stops; ends background calls. */
   readonly signal: AbortSignal;
   readonly onStarved?: (backend: string) => void;
-}
-
-export function replicaLabelsOf(config: Config): readonly string[] {
-  return config.dedup.replica_labels ?? DEFAULT_REPLICA_LABELS;
 }
 
 /** One server of a group, and what is known of it. */
@@ -56,6 +53,8 @@ export class Backend {
   attempts = 0;
   /** Label values that its series showed, though its label API may not list them. */
   #seen = new Map<string, Set<string>>();
+  /** By whether the read deduplicates. */
+  readonly #edits = new Map<boolean, BackendEdits>();
   #sortUntilMs = 0;
   #refreshing: Promise<boolean> | undefined;
   #refreshingNext: Promise<boolean> | undefined;
@@ -82,6 +81,13 @@ export class Backend {
   /** Whether its series have come in an order that only sorting them all repairs. */
   get needsSorting(): boolean {
     return Date.now() < this.#sortUntilMs;
+  }
+
+  edits(dedup: boolean): BackendEdits {
+    const edits =
+      this.#edits.get(dedup) ?? drawEdits(this.env.config, this.identity, this.labels, dedup);
+    this.#edits.set(dedup, edits);
+    return edits;
   }
 
   /** The values that stored series have for a label of an external or a replica name. */
@@ -192,6 +198,7 @@ export class Backend {
     }
     this.identity = identity;
     this.labels = labels;
+    this.#edits.clear();
     this.labelsKey = formatLabels(labels);
     this.setLabels = new Map([...labels].filter(([name]) => !replicaLabels.includes(name)));
     this.setKey = formatLabels(this.setLabels);

@@ -119,7 +119,7 @@ export class Exchange {
       onResponseData: guarded((piece: Buffer) => this.#data(piece)),
       onResponseEnd: guarded(() => this.#end(dispatcher)),
       onResponseError: guarded((error: Error) => {
-        this.#gatherer.flush();
+        this.#gatherer.end();
         if (!this.#mayRetry) throw error;
         this.#mayRetry = false;
         this.#sendAgain();
@@ -157,7 +157,7 @@ export class Exchange {
     this.#dispatcher = this.#controller = undefined;
     this.#connections.giveBack(dispatcher);
     if (this.#refusal) this.#refuse(this.#refusal);
-    this.#gatherer.flush();
+    this.#gatherer.end();
     if (!this.#over) this.#receiver.onEnd();
     this.#over = true;
   }

@@ -6,6 +6,7 @@ import type { LabelOrder, Labels } from '../model/labels.ts';
 import { type Query, wantsLabelsOnly } from '../model/query.ts';
 import { MAX_RUN_BYTES, type Run } from '../model/run.ts';
 import type { Samples } from '../model/samples.ts';
+import type { Edits } from '../wire/labels.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
 import type { Arrival } from '../wire/series-reader.ts';
 import type { Backend } from './backend.ts';
@@ -29,6 +30,8 @@ const CHUNK_OVERHEAD_BYTES = 208;
 export interface Ask {
   readonly query: Query;
   readonly rules: readonly LabelRule[];
+  /** The same rules, for the kernel. */
+  readonly edits: Edits;
   readonly order: LabelOrder;
   readonly sortAll: boolean;
   readonly dedup: boolean;
@@ -56,6 +59,7 @@ export class Feed implements Receiver, Stream {
   receivedSeries = 0;
   readonly #backend: Backend;
   readonly #context: FeedContext;
+  readonly #edits: Edits;
   readonly #relabeling: Relabeling;
   readonly #sorter: Sorter;
   readonly #doubts: Doubts;
@@ -79,6 +83,7 @@ export class Feed implements Receiver, Stream {
     this.#doubts = new Doubts(backend, (error) =>
       error ? this.fail(error) : context.notify(false),
     );
+    this.#edits = ask.edits;
     this.#relabeling = new Relabeling(ask.rules);
 
     const { readPath } = backend.client.target;
@@ -170,7 +175,7 @@ export class Feed implements Receiver, Stream {
       maxFrameBytes: this.#backend.env.config.limits.frame_bytes,
       hold: (bytes) => this.#hold(bytes),
       isClosed: () => this.#closed,
-      edits: this.#relabeling.edits,
+      edits: this.#edits,
       onSeries: (series) => this.#add(series),
       onRun: (run, follows) => this.#addRun(run, follows),
     });

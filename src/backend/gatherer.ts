@@ -1,16 +1,17 @@
 import { plainBytes } from '../wire/protobuf.ts';
 
 const MAX_GATHERED_BYTES = 64 * 1024;
+const MAX_WAIT_MS = 3;
 
 /**
- * Joins the pieces that come out of one read of a socket. Prometheus flushes after every frame,
- * so there may be hundreds, and all that is done for each piece is then done once.
+ * Joins the pieces of a body that come close together. Prometheus sends a frame or a few at a
+ * time, and all that is done for each piece is then done once for many.
  */
 export class Gatherer {
   readonly #deliver: (bytes: Uint8Array) => void;
-  readonly #flushSoon = (): void => this.flush();
   #pieces: Uint8Array[] = [];
   #size = 0;
+  #timer: NodeJS.Timeout | undefined;
 
   /** `deliver` must not throw. */
   constructor(deliver: (bytes: Uint8Array) => void) {
@@ -18,12 +19,22 @@ export class Gatherer {
   }
 
   push(piece: Uint8Array): void {
-    if (this.#pieces.push(piece) === 1) process.nextTick(this.#flushSoon);
+    if (this.#pieces.push(piece) === 1) {
+      if (this.#timer) this.#timer.refresh();
+      else this.#timer = setTimeout(() => this.#flush(), MAX_WAIT_MS);
+    }
     this.#size += piece.length;
-    if (this.#size >= MAX_GATHERED_BYTES) this.flush();
+    if (this.#size >= MAX_GATHERED_BYTES) this.#flush();
   }
 
-  flush(): void {
+  /** Delivers what there is, for the last time. */
+  end(): void {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    this.#flush();
+  }
+
+  #flush(): void {
     const pieces = this.#pieces;
     if (pieces.length === 0) return;
     const joined = plainBytes(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, this.#size));

@@ -1,6 +1,7 @@
 import { compareLabels, METRIC_NAME } from '../model/labels.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { ResponseType } from '../model/query.ts';
+import { NO_EDITS } from '../wire/labels.ts';
 import type { Backend } from './backend.ts';
 import { drain } from './drain.ts';
 
@@ -18,7 +19,14 @@ export async function probe(backend: Backend, timeoutMs: number): Promise<ProbeR
   if (backend.identity?.kind !== 'other') matchers.push(hop);
   const query = { range: { startMs: Date.now() - RANGE_MS, endMs: Date.now() }, matchers };
 
-  const ask = { query, rules: [], order: compareLabels, sortAll: true, dedup: true };
+  const ask = {
+    query,
+    rules: [],
+    edits: NO_EDITS,
+    order: compareLabels,
+    sortAll: true,
+    dedup: true,
+  };
   const stop = new AbortController();
   const abort = (): void => stop.abort(signal.reason);
   const lease = budget.lease((error) => stop.abort(error));

@@ -1,6 +1,6 @@
 import { compareText, LabelCursor, type Labels } from '../model/labels.ts';
 import type { Predicate } from '../model/matchers.ts';
-import { type Edits, encodeEdits, type LabelEdit } from '../wire/labels.ts';
+import type { LabelEdit } from '../wire/labels.ts';
 
 export interface LabelRule extends LabelEdit {
   /** Decides on the value that the series would go out with. */
@@ -14,31 +14,33 @@ export type OwnValueHandler = (rule: LabelRule, value: string) => void;
 
 interface Step {
   readonly rule: LabelRule;
+  readonly acceptsExternal: boolean;
   readonly name: Uint8Array;
   readonly value: Uint8Array;
-  readonly acceptsExternal: boolean;
 }
 
 const cursor = new LabelCursor();
 
-/** The rules for one backend's series: the edits to their labels, and which of them go out. */
+function acceptsExternal({ accepts, remove, value }: LabelRule): boolean {
+  return accepts(remove === 'never' ? value : '');
+}
+
+function stepOf(rule: LabelRule): Step {
+  const [name, value] = [rule.name, rule.value].map((text) => new Uint8Array(Buffer.from(text)));
+  return { rule, name, value, acceptsExternal: acceptsExternal(rule) };
+}
+
+/** What the rules for one backend make of its series: which go out, and as which variant. */
 export class Relabeling {
-  readonly edits: Edits;
   /** Whether series with no value of their own go out. */
   readonly acceptsUsual: boolean;
-  readonly #steps: readonly Step[];
+  readonly #rules: readonly LabelRule[];
+  /** Most reads never need these. */
+  #steps: readonly Step[] | undefined;
 
   constructor(rules: readonly LabelRule[]) {
-    this.edits = encodeEdits(rules);
-    this.#steps = rules
-      .toSorted((a, b) => compareText(a.name, b.name))
-      .map((rule) => ({
-        rule,
-        name: new Uint8Array(Buffer.from(rule.name)),
-        value: new Uint8Array(Buffer.from(rule.value)),
-        acceptsExternal: rule.accepts(rule.remove === 'never' ? rule.value : ''),
-      }));
-    this.acceptsUsual = this.#steps.every(({ acceptsExternal }) => acceptsExternal);
+    this.#rules = rules;
+    this.acceptsUsual = rules.every(acceptsExternal);
   }
 
   /**
@@ -47,6 +49,7 @@ export class Relabeling {
    */
   variantOf(received: Labels | undefined, onOwnValue: OwnValueHandler): string | undefined {
     if (!received) return this.acceptsUsual ? '' : undefined;
+    this.#steps ??= this.#rules.toSorted((a, b) => compareText(a.name, b.name)).map(stepOf);
     let variant = '';
     let more = cursor.open(received).next();
     for (const { rule, name, value, acceptsExternal } of this.#steps) {

@@ -7,7 +7,6 @@ import { createLogger } from '../telemetry/log.ts';
 import { exposeProcess } from '../telemetry/state.ts';
 import { Primary } from './cluster/primary.ts';
 import { type Loaded, load, reloadOnChange } from './reload.ts';
-import { tuneRuntime } from './runtime.ts';
 import { onShutdown } from './signals.ts';
 
 export interface ServeFlags extends SettingsFlags {
@@ -27,7 +26,6 @@ export interface Runner {
 }
 
 export async function serve(flags: ServeFlags): Promise<void> {
-  tuneRuntime();
   if (cluster.isWorker) return (await import('./cluster/worker.ts')).runWorker(flags);
   const loaded = load(flags);
   const log = createLogger(flags.logLevel);

@@ -136,16 +136,16 @@ export class Deduplicator {
 function findDoubts(samples: Samples, leader: Picks, intervals: Intervals): TimeRange[] {
   const { times } = samples;
   const wholeMs = HOLE * intervals.finestMs;
-  const doubts: TimeRange[] = [];
-  let startMs = -Infinity;
-  for (let i = 0; i < leader.length; i++) {
-    const endMs = times[leader[i]];
-    const gapMs = endMs - startMs;
-    const isLong = i === 0 || (gapMs > wholeMs && gapMs > HOLE * intervals.across(startMs, endMs));
-    if (isLong || samples.isStale(leader[i])) doubts.push({ startMs, endMs });
-    startMs = endMs;
+  const timeAt = (i: number): number => times[leader[i]];
+  const doubts: TimeRange[] = [{ startMs: -Infinity, endMs: timeAt(0) }];
+  for (let i = 1; i < leader.length; i++) {
+    const gapMs = timeAt(i) - timeAt(i - 1);
+    if (gapMs <= wholeMs && !samples.isStale(leader[i])) continue;
+    const [startMs, endMs] = [timeAt(i - 1), timeAt(i)];
+    if (gapMs > HOLE * intervals.across(startMs, endMs) || samples.isStale(leader[i]))
+      doubts.push({ startMs, endMs });
   }
-  doubts.push({ startMs, endMs: Infinity });
+  doubts.push({ startMs: timeAt(leader.length - 1), endMs: Infinity });
   return doubts;
 }
 

@@ -157,9 +157,9 @@ export interface WebConfig {
 }
 
 export const DEFAULT_SAMPLES_PER_CHUNK = 120;
-export const DEFAULT_REPLICA_LABELS: readonly string[] = [
-  'prometheus_replica',
-  'replica',
-  '__replica__',
-];
+const DEFAULT_REPLICA_LABELS: readonly string[] = ['prometheus_replica', 'replica', '__replica__'];
 export const READ_PATH = '/api/v1/read';
+
+export function replicaLabelsOf(config: Config): readonly string[] {
+  return config.dedup.replica_labels ?? DEFAULT_REPLICA_LABELS;
+}

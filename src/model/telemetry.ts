@@ -8,6 +8,7 @@ export interface Logger {
   readonly info: LogMethod;
   readonly warn: LogMethod;
   readonly error: LogMethod;
+  isLevelEnabled(level: LogLevel): boolean;
 }
 
 /** `unknown` is a request that failed before its response type was read. */

@@ -1,5 +1,5 @@
 import { RE2JS } from 're2js';
-import { type Backend, replicaLabelsOf } from '../backend/backend.ts';
+import type { Backend } from '../backend/backend.ts';
 import type { Ask } from '../backend/feed.ts';
 import { HOP_LABEL } from '../backend/fleet.ts';
 import type { LabelRule } from '../backend/relabel.ts';
@@ -51,9 +51,10 @@ export function shownLabels(backend: Backend, dedup: boolean): LabelMap {
 
 /** The requests that together give one backend's answer. Nearly always there is one. */
 export function asksFor(backend: Backend, intent: Intent, range: TimeRange): Ask[] {
-  const rules = rulesFor(backend, intent);
   const kind = backend.identity?.kind;
   const { matchers } = intent.query;
+  const edits = backend.edits(intent.dedup);
+  const rules = edits.list.map((edit) => ruleOf(edit, matchers));
   // The backend's index knows nothing of external labels, so their matchers are decided here.
   const external = rules.filter(keepsExternal);
   const sent = matchers.filter(
@@ -99,34 +100,26 @@ export function asksFor(backend: Backend, intent: Intent, range: TimeRange): Ask
       hints: intent.query.hints,
     },
     rules: settled,
+    edits: edits.encoded,
     order: orderWithout(intent.stripped),
     sortAll,
     dedup: intent.dedup,
   }));
 }
 
-function rulesFor(backend: Backend, intent: Intent): LabelRule[] {
-  const { config } = backend.env;
-  const replicaLabels = replicaLabelsOf(config);
-  const own = backend.identity?.external;
-  const isGateway = backend.identity?.kind === 'gateway';
-  return [...new Set([...backend.labels.keys(), ...replicaLabels])]
-    .filter((name) => !(isGateway && own?.has(name)))
-    .map((name) => {
-      const value = backend.labels.get(name) ?? '';
-      let remove: LabelRule['remove'] = 'never';
-      if (intent.dedup && replicaLabels.includes(name))
-        remove = config.dedup.replica_labels ? 'always' : 'external';
-      return {
-        name,
-        value,
-        served: own?.has(name) ?? false,
-        remove,
-        // Matchers on other labels are the backend's: to a gateway, one may be picking a leader.
-        accepts: value === '' ? () => true : acceptor(intent.query.matchers, name),
-        ownDisturbs: remove === 'always' || keepsExternal({ remove, value }),
-      };
-    });
+function ruleOf(
+  { name, value, served, remove }: Omit<LabelRule, 'accepts' | 'ownDisturbs'>,
+  matchers: readonly Matcher[],
+): LabelRule {
+  return {
+    name,
+    value,
+    served,
+    remove,
+    // Matchers on other labels are the backend's: to a gateway, one may be picking a leader.
+    accepts: value === '' ? () => true : acceptor(matchers, name),
+    ownDisturbs: remove === 'always' || keepsExternal({ remove, value }),
+  };
 }
 
 /** Matchers for the series that have their own value of the label, and that the query wants. */

@@ -5,8 +5,10 @@ import type { MemoryBudget } from '../model/budget.ts';
 const MIB = 1024 * 1024;
 /** Objects and buffers made between two collections of the young generation. */
 const YOUNG_BYTES = 8 * MIB;
+/** The young generation grows no further than this, where V8 would let it take 32 MiB or more. */
+const YOUNG_SPACE_BYTES = 8 * MIB;
 /** Memory that no read holds and that is worth a full collection, at the least. */
-const OLD_BYTES = 32 * MIB;
+const OLD_BYTES = 20 * MIB;
 /** Unless garbage doubles, it rests for this many times as long as a full collection took. */
 const REST_FACTOR = 5;
 
@@ -19,12 +21,26 @@ function collector(): Collect {
   return collect;
 }
 
-function measure(budget: MemoryBudget): { young: number; external: number; unheld: number } {
+interface Levels {
+  readonly young: number;
+  readonly youngSpace: number;
+  readonly external: number;
+  readonly unheld: number;
+}
+
+function measure(budget: MemoryBudget): Levels {
   const { used_heap_size: heap, external_memory: external } = getHeapStatistics();
-  const young =
-    getHeapSpaceStatistics().find((space) => space.space_name === 'new_space')?.space_used_size ??
-    0;
-  return { young, external, unheld: heap - young + external - budget.used };
+  const { space_used_size: young = 0, space_size: youngSpace = 0 } =
+    getHeapSpaceStatistics().find((space) => space.space_name === 'new_space') ?? {};
+  return { young, youngSpace, external, unheld: heap - young + external - budget.used };
+}
+
+let youngMayGrow: boolean | undefined;
+
+/** Its size can be set only on Node's command line, but its growth at any time. */
+export function letYoungGrow(mayGrow: boolean): void {
+  if (mayGrow !== youngMayGrow) setFlagsFromString(`--semi-space-growth-factor=${mayGrow ? 2 : 1}`);
+  youngMayGrow = mayGrow;
 }
 
 /**
@@ -40,7 +56,8 @@ export function collectWithTurnover(budget: MemoryBudget): void {
 
   const look = (): void => {
     isDue = false;
-    const { young, external, unheld } = measure(budget);
+    const { young, youngSpace, external, unheld } = measure(budget);
+    letYoungGrow(youngSpace < YOUNG_SPACE_BYTES);
     leastExternal = Math.min(leastExternal, external);
     leastUnheld = Math.min(leastUnheld, unheld);
     const startMs = performance.now();

@@ -1,6 +1,7 @@
-import { type Backend, replicaLabelsOf } from '../backend/backend.ts';
+import type { Backend } from '../backend/backend.ts';
 import type { Fleet } from '../backend/fleet.ts';
 import type { Group } from '../backend/group.ts';
+import { replicaLabelsOf } from '../model/config.ts';
 import { type Labels, labelValue } from '../model/labels.ts';
 import { type Matcher, matches } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';

@@ -42,6 +42,34 @@ function outcomeOf(report: Report, error: unknown): Outcome {
   return 'error';
 }
 
+function recordOf(
+  report: Report,
+  outcome: Outcome,
+  durationMs: number,
+  error: unknown,
+): ReadRecord {
+  const { caller, tally, missing } = report;
+  return {
+    caller: caller.address,
+    client: caller.client,
+    request_id: caller.requestId,
+    type: report.type,
+    queries: report.queries.slice(0, LOGGED_QUERIES).map(({ matchers, range }) => ({
+      matchers: shorten(formatSelector(matchers), LOGGED_SELECTOR_LENGTH),
+      start: formatTime(range.startMs),
+      end: formatTime(range.endMs),
+    })),
+    backends: report.backends,
+    series: tally.series,
+    samples: tally.samples,
+    bytes: tally.bytes,
+    duration_ms: Math.round(durationMs * 10) / 10,
+    outcome,
+    error: error === undefined ? [...missing.values()].join('; ') || undefined : messageOf(error),
+    hint: report.hint,
+  };
+}
+
 /** Accounts for reads as they end: one log line each, the metrics, and the last few of note. */
 export class Journal {
   /** Slow, partial and failed reads, the newest first. */
@@ -57,37 +85,21 @@ export class Journal {
 
   record(report: Report, error: unknown, slowMs: number): void {
     const { log, metrics } = this.#telemetry;
-    const { caller, tally, missing } = report;
+    const { tally, missing } = report;
     const durationMs = performance.now() - report.startedMs;
     const outcome = outcomeOf(report, error);
     metrics.readEnded(report.type, outcome, durationMs / 1000, tally);
     if (error instanceof LimitError) metrics.limitExceeded(error.limit);
     if (outcome === 'partial') for (const group of missing.keys()) metrics.groupMissed(group);
 
-    const record: ReadRecord = {
-      caller: caller.address,
-      client: caller.client,
-      request_id: caller.requestId,
-      type: report.type,
-      queries: report.queries.slice(0, LOGGED_QUERIES).map(({ matchers, range }) => ({
-        matchers: shorten(formatSelector(matchers), LOGGED_SELECTOR_LENGTH),
-        start: formatTime(range.startMs),
-        end: formatTime(range.endMs),
-      })),
-      backends: report.backends,
-      series: tally.series,
-      samples: tally.samples,
-      bytes: tally.bytes,
-      duration_ms: Math.round(durationMs * 10) / 10,
-      outcome,
-      error: error === undefined ? [...missing.values()].join('; ') || undefined : messageOf(error),
-      hint: report.hint,
-    };
     const isTroubled = outcome !== 'success' || durationMs >= slowMs;
     // An empty graph with a known cause is worth a line too, but alerts run by the thousand.
     const isHinted =
       report.hint !== undefined && performance.now() - this.#hintedMs > HINT_EVERY_MS;
     if (isHinted) this.#hintedMs = performance.now();
+    if (!isTroubled && !report.answeredEmpty && !isHinted && !log.isLevelEnabled('debug')) return;
+
+    const record = recordOf(report, outcome, durationMs, error);
     if (outcome === 'error')
       log.error({ ...record, stack: error instanceof Error ? error.stack : undefined }, 'read');
     else if (isTroubled || isHinted) log.info(record, 'read');

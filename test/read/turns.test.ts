@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Gatherer } from '../../src/backend/gatherer.ts';
 import { takeTurn } from '../../src/read/turns.ts';
+import { eventually } from '../support/net.ts';
 
 test('busy reads take turns in order, and the event loop turns between their slices', async () => {
   const order: string[] = [];
@@ -25,13 +26,14 @@ test('busy reads take turns in order, and the event loop turns between their sli
   assert.deepEqual([order.join(''), seen.size], ['abcabcabc', 9]);
 });
 
-test('pieces of one tick are delivered as one, in order and once', async () => {
+test('pieces that come close together are delivered as one, in order and once', async () => {
   const delivered: number[][] = [];
   const gatherer = new Gatherer((bytes) => delivered.push([...bytes]));
   for (const piece of [[1], [2, 3], [4]]) gatherer.push(Buffer.from(piece));
-  await takeTurn();
+  await eventually('the first delivery', () => delivered.length === 1);
   gatherer.push(Buffer.from([5]));
-  gatherer.flush();
-  await takeTurn();
-  assert.deepEqual(delivered, [[1, 2, 3, 4], [5]]);
+  await eventually('the second', () => delivered.length === 2);
+  gatherer.push(Buffer.from([6]));
+  gatherer.end();
+  assert.deepEqual(delivered, [[1, 2, 3, 4], [5], [6]]);
 });

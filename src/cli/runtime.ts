@@ -1,7 +1,7 @@
 import { setFlagsFromString } from 'node:v8';
 // Compiled before the flags below are set, so that it is still optimised.
 import '../kernel/kernel.ts';
-import { letYoungGrow } from '../read/collector.ts';
+import { letYoungGrow } from '../read/heap.ts';
 
 /** To be called before the gateway's code is loaded. */
 export function tuneRuntime(): void {
@@ -13,8 +13,6 @@ export function tuneRuntime(): void {
   setFlagsFromString('--no-allocation-site-pretenuring');
   // Buffers count against the heap's limit, and with less room each large read sets off a full collection.
   setFlagsFromString('--heap-growing-percent=200');
-  // Inlining larger functions too costs more in compiling than it saves in running.
-  setFlagsFromString('--max-inlined-bytecode-size=100');
   // undici's HTTP parser is one huge WebAssembly function. Optimising it takes 40 MiB at a stroke.
   setFlagsFromString('--no-wasm-dynamic-tiering');
   setFlagsFromString('--no-wasm-tier-up');

@@ -1,4 +1,4 @@
-// npm run bench [-- NAME...] [--rounds=9] [--no-prometheus]. See docs/performance.md. Needs Linux.
+// npm run bench [-- NAME...] [--rounds=9] [--no-peers]. See docs/performance.md. Needs Linux.
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { PROMETHEUS, requireTool } from '../test/support/prometheus.ts';
@@ -14,12 +14,12 @@ const REPLAYED = 'replayed';
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
-  options: { rounds: { type: 'string', default: '9' }, 'no-prometheus': { type: 'boolean' } },
+  options: { rounds: { type: 'string', default: '9' }, 'no-peers': { type: 'boolean' } },
 });
 const known = [...WORKLOADS.map(({ name }) => name), REPLAYED];
 const names = positionals.length > 0 ? positionals : known;
 if (!names.every((name) => known.includes(name)) || !(Number(flags.rounds) >= 1)) {
-  console.error(`usage: npm run bench -- [--rounds=N] [--no-prometheus] [${known.join(' | ')}]...`);
+  console.error(`usage: npm run bench -- [--rounds=N] [--no-peers] [${known.join(' | ')}]...`);
   process.exit(2);
 }
 
@@ -76,9 +76,9 @@ for (const data of new Set(chosen.map((workload) => workload.data))) {
     const backends = await startFleet(scope, data);
     for (const workload of chosen.filter((each) => each.data === data)) {
       // Prometheus has no chunk settings to compare, and Prometheus 2 relays no histograms.
-      const withPrometheus =
-        !flags['no-prometheus'] && !workload.tenfoldOf && !workload.config && !data.histograms;
-      report(workload, await compare(workload, backends, Number(flags.rounds), withPrometheus));
+      const withPeers =
+        !flags['no-peers'] && !workload.tenfoldOf && !workload.config && !data.histograms;
+      report(workload, await compare(workload, backends, Number(flags.rounds), withPeers));
     }
   });
 }

@@ -2,8 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { within } from '../within.ts';
 import {
   type Contender,
+  PROMXY,
   startPrometheusGateway,
   startPromweave,
+  startPromxy,
   startRelay,
 } from './contenders.ts';
 import { bodyOf, cpuMs, peakMiB, quantile, requestOf, timeRead } from './measure.ts';
@@ -37,14 +39,16 @@ export function compare(
   workload: Workload,
   backends: readonly string[],
   rounds: number,
-  withPrometheus: boolean,
+  withPeers: boolean,
 ) {
   return within(async (scope): Promise<Results> => {
     const contenders = [
       await startPromweave(scope, backends, workload.config),
       await startRelay(scope, backends),
     ];
-    if (withPrometheus) contenders.push(await startPrometheusGateway(scope, backends));
+    if (withPeers) contenders.push(await startPrometheusGateway(scope, backends));
+    if (withPeers && PROMXY && workload.type === 'samples')
+      contenders.push(await startPromxy(scope, backends));
     const request = requestOf(workload);
     const measured = contenders.map(() => []);
     for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {

@@ -7,8 +7,10 @@ import { eventually, freePort, type Scope, tempFolder } from '../../test/support
 import { startReader } from '../../test/support/prometheus.ts';
 import type { Answer } from './verify.ts';
 
+export const PROMXY = process.env.PROMXY_BIN;
+
 export interface Contender {
-  readonly name: 'promweave' | 'relay' | 'prometheus';
+  readonly name: 'promweave' | 'relay' | 'prometheus' | 'promxy';
   readonly url: string;
   readonly pid: number;
   readonly answer: Answer;
@@ -26,18 +28,25 @@ export async function startPromweave(
   return { name: 'promweave', url, pid: Number(child.pid), answer: 'merged' };
 }
 
-/** Runs one of this folder's plain servers, which take their port as the first argument. */
-export async function startScript(scope: Scope, script: string, args: readonly string[]) {
-  const port = String(await freePort());
-  const child = spawn(
-    process.execPath,
-    [fileURLToPath(new URL(script, import.meta.url)), port, ...args],
-    { stdio: 'inherit' },
-  );
+/** Runs a server on a free port, and waits for its route to answer. */
+async function startServer(
+  scope: Scope,
+  command: string,
+  argsFor: (port: number) => string[],
+  route = '',
+) {
+  const port = await freePort();
+  const child = spawn(command, argsFor(port), { stdio: 'inherit' });
   scope.after(() => child.kill('SIGKILL'));
   const url = `http://127.0.0.1:${port}`;
-  await eventually(script, () => fetch(url));
+  await eventually(command, async () => (await fetch(url + route)).status < 500);
   return { url, pid: Number(child.pid) };
+}
+
+/** Runs one of this folder's plain servers, which take their port as the first argument. */
+export function startScript(scope: Scope, script: string, args: readonly string[]) {
+  const path = fileURLToPath(new URL(script, import.meta.url));
+  return startServer(scope, process.execPath, (port) => [path, String(port), ...args]);
 }
 
 export async function startRelay(scope: Scope, backends: readonly string[]): Promise<Contender> {
@@ -52,4 +61,20 @@ export async function startPrometheusGateway(
     flags: ['--storage.remote.read-sample-limit=0'],
   });
   return { name: 'prometheus', url: server.url, pid: Number(server.pid()), answer: 'all replicas' };
+}
+
+/** Before one pair, which it reads over remote read as the others do. It cannot answer with a stream. */
+export async function startPromxy(scope: Scope, pair: readonly string[]): Promise<Contender> {
+  const file = join(tempFolder(scope), 'promxy.json');
+  const group = {
+    static_configs: [{ targets: pair.map((url) => new URL(url).host) }],
+    remote_read: true,
+    anti_affinity: '10s',
+    metrics_relabel_configs: [{ action: 'labeldrop', source_label: 'replica' }],
+  };
+  writeFileSync(file, JSON.stringify({ promxy: { server_groups: [group] } }));
+  const flags = [`--config=${file}`, '--log-level=error', '--access-log-destination=none'];
+  const argsFor = (port: number) => [`--bind-addr=127.0.0.1:${port}`, ...flags];
+  const server = await startServer(scope, String(PROMXY), argsFor, '/-/ready');
+  return { name: 'promxy', answer: 'leaders', ...server };
 }

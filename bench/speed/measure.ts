@@ -26,9 +26,8 @@ export function quantile(values: readonly number[], q: number) {
 }
 
 export function requestOf({ data, type }: Workload) {
-  return compress(
-    requestMessage({ selector: SELECTOR, startMs: START_MS, endMs: START_MS + data.rangeMs, type }),
-  );
+  const range = { startMs: START_MS, endMs: START_MS + data.rangeMs };
+  return compress(requestMessage({ selector: SELECTOR, ...range, hints: range, type }));
 }
 
 /** One read over a kept connection, to its end. */

@@ -6,6 +6,7 @@ import type { LabelOrder, Labels } from '../model/labels.ts';
 import { type Query, wantsLabelsOnly } from '../model/query.ts';
 import { MAX_RUN_BYTES, type Run } from '../model/run.ts';
 import type { Samples } from '../model/samples.ts';
+import { splitPack } from '../wire/chunked.ts';
 import type { Edits } from '../wire/labels.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
 import type { Arrival } from '../wire/series-reader.ts';
@@ -22,9 +23,15 @@ import { type Incoming, Sorter } from './sorter.ts';
 /** How far a feed reads ahead of the merge; less when memory is short, so that more reads fit. */
 const WINDOW_BYTES = 256 * 1024;
 const TIGHT_WINDOW_BYTES = 32 * 1024;
-/** What the objects around the bytes take; a chunk has them only if it is unpacked. */
+/** What the objects around the bytes take, once a series is unpacked. */
 const SERIES_OVERHEAD_BYTES = 448;
 const CHUNK_OVERHEAD_BYTES = 208;
+/** Two tags, a size and an encoding. */
+const MIN_CHUNK_BYTES = 4;
+
+function costOf(bytes: number, chunks: number): number {
+  return bytes + SERIES_OVERHEAD_BYTES + CHUNK_OVERHEAD_BYTES * chunks;
+}
 
 /** One request to one backend, and what to make of its series. */
 export interface Ask {
@@ -218,23 +225,26 @@ export class Feed implements Receiver, Stream {
     this.#doubts.saw(rule.name, value);
   };
 
-  #add({ labels, received, chunks, follows }: Arrival): void {
+  #add({ labels, received, chunks, messageBytes, follows }: Arrival): void {
     const variant = this.#relabeling.variantOf(received, this.#onOwnValue);
     if (variant === undefined || this.#closed) return;
-    // The labels are there twice: as they came, and edited.
-    const wireBytes = 2 * labels.length + chunks.end - chunks.start;
-    const bytes = wireBytes + SERIES_OVERHEAD_BYTES + CHUNK_OVERHEAD_BYTES * chunks.count;
+    const bytes = costOf(messageBytes + labels.length, chunks.count);
     this.#hold(bytes);
     this.receivedSeries++;
-    this.#sorter.push({ labels, chunks: [chunks], variant, twins: undefined, bytes }, follows);
+    this.#sorter.push(
+      { labels, chunks: splitPack(chunks), variant, twins: undefined, bytes },
+      follows,
+    );
   }
 
   #addRun(run: Run, follows: Labels): boolean {
-    const wireBytes = run.chunkBytes.length + run.labelBytes.length;
-    const mostBytes = Math.min(MAX_RUN_BYTES, this.#backend.env.config.limits.series_bytes);
-    if (wireBytes > mostBytes || !this.#relabeling.acceptsUsual || this.#closed) return false;
+    const size = run.messageBytes + run.labelBytes.length;
+    if (size > MAX_RUN_BYTES || !this.#relabeling.acceptsUsual || this.#closed) return false;
+    // Series that could be over the limit are weighed one by one.
+    if (costOf(size, size / MIN_CHUNK_BYTES) > this.#backend.env.config.limits.series_bytes)
+      return false;
     if (!this.#sorter.makeWay(run, follows)) return false;
-    const bytes = wireBytes + run.rows.byteLength + SERIES_OVERHEAD_BYTES;
+    const bytes = costOf(size + run.rows.byteLength, 0);
     this.#hold(bytes);
     this.receivedSeries += run.length;
     this.#queue.push(run, bytes);

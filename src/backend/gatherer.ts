@@ -27,7 +27,7 @@ export class Gatherer {
     if (this.#size >= MAX_GATHERED_BYTES) this.#flush();
   }
 
-  /** Delivers what there is, for the last time. */
+  /** Stops waiting, and delivers what there is. */
   end(): void {
     clearTimeout(this.#timer);
     this.#timer = undefined;

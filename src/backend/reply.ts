@@ -97,7 +97,8 @@ function sampledReply(sink: ReplySink): Reply {
         for (const fields of readSampledResponse(bytes, samples)) {
           work += samples.length + 100;
           const chunks = toChunks(sink, writer);
-          sink.onSeries({ ...editLabels(fields, sink.edits), chunks, follows: undefined });
+          const { labels, received } = editLabels(fields, sink.edits);
+          sink.onSeries({ labels, received, chunks, messageBytes: chunks.end, follows: undefined });
           if (work < SAMPLES_PER_TURN) continue;
           work = 0;
           await nextTurn();

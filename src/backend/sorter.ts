@@ -59,7 +59,10 @@ export class Sorter {
     else this.#stack(series, this.#order === compareLabels ? follows : undefined);
   }
 
-  /** Says whether a run that rises from `follows` may go out next, as it is, and lets out what precedes it. */
+  /**
+   * Says whether a run that rises from `follows` may go out next, as it is. If so, what precedes it
+   * has been let out, and the caller must put the run behind that.
+   */
   makeWay(run: Run, follows: Labels): boolean {
     const held = this.#held;
     if (this.holdAll || this.#order !== compareLabels) return false;

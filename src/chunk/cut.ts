@@ -12,9 +12,9 @@ import {
 } from '../model/histogram.ts';
 import type { Picks, Samples } from '../model/samples.ts';
 import { type Chunk, Encoding } from '../model/series.ts';
-import { pooledCopy } from '../model/slab.ts';
 import { stageLayout } from './layout.ts';
 import { fields, times, words } from './regions.ts';
+import { pooledCopy } from './slab.ts';
 import { mayFollow } from './succession.ts';
 
 export interface CutOptions {

@@ -5,16 +5,13 @@ import { kernel, memory } from './kernel.ts';
 const PIECE_BYTES = 16 * 1024;
 const piece = new Uint8Array(memory, BYTES, PIECE_BYTES);
 
-/** The Castagnoli CRC of the bytes from `start` up to `end`, unsigned. */
-export function crc32c(bytes: Uint8Array, start = 0, end: number = bytes.length): number {
-  const stop = Math.min(end, bytes.length);
+/** The Castagnoli CRC, unsigned. */
+export function crc32c(bytes: Uint8Array): number {
   let crc = 0;
-  for (let at = start; at < stop; at += PIECE_BYTES) {
-    const size = Math.min(PIECE_BYTES, stop - at);
-    piece.set(
-      size === bytes.length ? bytes : new Uint8Array(bytes.buffer, bytes.byteOffset + at, size),
-    );
-    crc = kernel.crc32c(crc, BYTES, size);
+  for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
+    const part = bytes.subarray(at, at + PIECE_BYTES);
+    piece.set(part);
+    crc = kernel.crc32c(crc, BYTES, part.length);
   }
   return crc >>> 0;
 }

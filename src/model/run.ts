@@ -38,6 +38,11 @@ export class Run {
     );
   }
 
+  /** The size of the messages that they came in. */
+  get messageBytes(): number {
+    return this.place(this.length - 1, cells.SERIES_END) - this.place(0, cells.SERIES_START);
+  }
+
   cell(row: number, cell: number): number {
     return this.rows[row * cells.ROW_CELLS + cell];
   }

@@ -13,7 +13,7 @@ export const Encoding = {
 
 export interface Chunk {
   readonly encoding: number;
-  /** No sample lies outside these bounds. Scanning a chunk tightens them to its samples. */
+  /** No sample lies outside these bounds. Decoding a chunk tightens them to its samples. */
   minMs: number;
   maxMs: number;
   readonly data: Uint8Array;
@@ -31,7 +31,7 @@ export interface ChunkPack {
   readonly start: number;
   readonly end: number;
   readonly count: number;
-  /** The least and the greatest of its chunks' stated bounds. */
+  /** No chunk's stated bounds lie outside these. */
   readonly minMs: number;
   readonly maxMs: number;
   readonly fresh: boolean;

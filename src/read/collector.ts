@@ -48,7 +48,7 @@ export function collectWithTurnover(budget: MemoryBudget): void {
       collected();
     } else if (fullness > 1 && !isCollecting) {
       isCollecting = true;
-      collectInSteps().then(collected);
+      collectInSteps().then(collected, collected);
     }
   };
 

@@ -10,10 +10,12 @@ import { Run } from '../model/run.ts';
 import { bytesOf, type Chunk, type ChunkPack, isPack, type Series } from '../model/series.ts';
 import * as tags from '../model/tags.ts';
 import { beginFrame, sealFrames } from './frames.ts';
-import { fieldSize, varintSize, type Writer } from './protobuf.ts';
+import { fieldSize, Reader, varintSize, type Writer } from './protobuf.ts';
 
 /** Prometheus refuses a frame over 50 MB, and takes each frame for a series; so split only there. */
 const MAX_SERIES_BYTES_IN_FRAME = 50_000_000 - 32;
+/** Well within what the kernel scans at once. */
+const MAX_PACK_BYTES = 1024 * 1024;
 
 /** Writes each series as one frame, or as several where a reader would refuse one so large. */
 export function writeFrames(
@@ -49,6 +51,26 @@ export function pack(chunks: readonly Chunk[], writer: Writer): ChunkPack {
   const block = writer.take();
   const fresh = chunks.every((chunk) => chunk.fresh);
   return { block, start: 0, end: block.length, count: chunks.length, minMs, maxMs, fresh };
+}
+
+/** Parts that can each be scanned and framed as a whole. All keep the bounds of the pack. */
+export function splitPack(whole: ChunkPack): ChunkPack[] {
+  if (whole.end - whole.start <= MAX_PACK_BYTES) return [whole];
+  const parts: ChunkPack[] = [];
+  let { start } = whole;
+  let count = 0;
+  for (const reader = new Reader().open(whole.block, start, whole.end); reader.at < whole.end; ) {
+    const at = reader.at;
+    const tag = reader.varint();
+    reader.skip(tag);
+    if (tag !== tags.CHUNK_TAG) continue;
+    if (count > 0 && reader.at - start > MAX_PACK_BYTES) {
+      parts.push({ ...whole, start, end: at, count });
+      [start, count] = [at, 0];
+    }
+    count++;
+  }
+  return [...parts, { ...whole, start, count }];
 }
 
 function writeRun(writer: Writer, run: Run, queryIndex: number): void {

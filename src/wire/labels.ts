@@ -3,7 +3,6 @@ import { workspace } from '../kernel/workspace.ts';
 import { FormatError } from '../model/errors.ts';
 import { compareText, encodeLabels, joinLabels, type Labels } from '../model/labels.ts';
 import * as cells from '../model/rows.ts';
-import { pooledCopy } from '../model/slab.ts';
 import { LABEL_TAG, NAME_TAG, VALUE_TAG } from '../model/tags.ts';
 import { plainBytes, Reader } from './protobuf.ts';
 
@@ -64,7 +63,7 @@ function tryEdit(fields: Uint8Array, edits: Edits): Edited | undefined {
   const flags = space.rows[cells.SERIES_FLAGS];
   if (flags === cells.LABELS_IRREGULAR) return undefined;
   return {
-    labels: pooledCopy(space.view(labelsAt, space.rows[cells.SERIES_LABELS_END])),
+    labels: space.view(labelsAt, space.rows[cells.SERIES_LABELS_END]).slice(),
     received: flags === cells.LABELS_SURPRISING ? fields : undefined,
   };
 }

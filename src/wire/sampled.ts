@@ -38,7 +38,8 @@ const PART_BYTES = 65_536;
 
 /**
  * Reads an answer to a request of one query. Each step appends one series' samples, in the order
- * that they came, and yields its label fields, which are for `editLabels`. The caller empties `samples` between steps.
+ * that they came, and yields its label fields, which are for `editLabels`. The caller empties
+ * `samples` between steps.
  */
 export function* readSampledResponse(bytes: Uint8Array, samples: Samples): Generator<Uint8Array> {
   const reader = new Reader().open(bytes, 0, bytes.length);

@@ -6,13 +6,14 @@ import type { Labels } from '../model/labels.ts';
 import * as cells from '../model/rows.ts';
 import { Run } from '../model/run.ts';
 import type { ChunkPack } from '../model/series.ts';
-import { pooledCopy } from '../model/slab.ts';
 import { asText, type Rest } from './frames.ts';
 import { type Edited, type Edits, editLabels, rebuildLabels } from './labels.ts';
 
 /** A series, or a part of a long one, as a backend sent it but for the edits to its labels. */
 export interface Arrival extends Edited {
   readonly chunks: ChunkPack;
+  /** Of the message that it came in, all of which its chunks keep in memory. */
+  readonly messageBytes: number;
   /** Labels that these are known to be greater than. */
   readonly follows: Labels | undefined;
 }
@@ -28,7 +29,7 @@ export interface SeriesSink {
   readonly onRun?: (run: Run, follows: Labels) => boolean;
 }
 
-/** Its own, as the rows must outlast whatever a sink does with the other. */
+/** Apart from the shared one, which a sink may use while frames are still being read. */
 const ownWorkspace = new Workspace(abi.MAX_CHUNK_BYTES);
 
 /** Reads the whole frames of an answer to a request of one query. Chunks are views of `block`. */
@@ -43,10 +44,7 @@ export function readFrames(block: Uint8Array, sink: SeriesSink): Rest {
   for (let count = kernel.readSeries(); count > 0; count = kernel.readSeries()) {
     const size = count * cells.ROW_CELLS;
     const labelsSize = rows[size - cells.ROW_CELLS + cells.SERIES_LABELS_END];
-    deliver(
-      new Run(block, pooledCopy(space.view(labelsAt, labelsSize)), rows.slice(0, size)),
-      sink,
-    );
+    deliver(new Run(block, space.view(labelsAt, labelsSize).slice(), rows.slice(0, size)), sink);
   }
   if (report[abi.SUMMARY_FAULT] !== 0) throw refusal(report, block, maxFrameBytes);
   return {
@@ -62,6 +60,7 @@ function deliver(all: Run, { edits, onSeries, onRun }: SeriesSink): void {
     usualEnd = Math.max(usualEnd, row);
     while (usualEnd < all.length && all.place(usualEnd, cells.SERIES_FLAGS) === cells.LABELS_RISING)
       usualEnd++;
+    // The last of them stays out of the run, as the next frame may continue it.
     if (last && usualEnd - row > 1 && onRun?.(all.slice(row, usualEnd - 1), last)) {
       row = usualEnd - 1;
       last = undefined;
@@ -76,15 +75,17 @@ function arrivalAt(all: Run, row: number, edits: Edits, last: Labels | undefined
   const flags = all.place(row, cells.SERIES_FLAGS);
   const start = all.place(row, cells.SERIES_START);
   const chunks = all.packAt(row);
+  const messageBytes = chunks.end - start;
   if (flags & cells.LABELS_IRREGULAR) {
     const { labels, received } = editLabels(rebuildLabels(chunks.block, start, chunks.end), edits);
-    return { labels, received, chunks, follows: undefined };
+    return { labels, received, chunks, messageBytes, follows: undefined };
   }
   return {
     labels: all.labelsAt(row),
     received:
       flags & cells.LABELS_SURPRISING ? chunks.block.subarray(start, chunks.start) : undefined,
     chunks,
+    messageBytes,
     follows: flags & cells.LABELS_RISING ? last : undefined,
   };
 }

@@ -20,25 +20,20 @@ test('gives the published check values', () => {
   assert.equal(crc32c(new Uint8Array(32).fill(0xff)), 0x62a8ab43);
 });
 
-test('takes any range of a view', () => {
-  const bytes = seeded(1).bytes(100).subarray(3);
+test('takes a view of any start and length', () => {
+  const bytes = seeded(1).bytes(100);
   for (let start = 0; start < 20; start++) {
-    assert.equal(crc32c(bytes, start), bitByBit(bytes.subarray(start)));
     for (let end = start; end <= bytes.length; end++) {
-      assert.equal(crc32c(bytes, start, end), bitByBit(bytes.subarray(start, end)));
+      const view = bytes.subarray(start, end);
+      assert.equal(crc32c(view), bitByBit(view));
     }
   }
-});
-
-test('does not read past the end of a view', () => {
-  const bytes = seeded(2).bytes(100).subarray(0, 50);
-  assert.equal(crc32c(bytes, 1, 80), bitByBit(bytes.subarray(1)));
 });
 
 test('carries the sum from piece to piece', () => {
   const bytes = seeded(3).bytes(70_000);
   for (const size of [16_383, 16_384, 16_385, 32_768, 70_000]) {
-    assert.equal(crc32c(bytes, 0, size), bitByBit(bytes.subarray(0, size)));
+    assert.equal(crc32c(bytes.subarray(0, size)), bitByBit(bytes.subarray(0, size)));
   }
 });
 

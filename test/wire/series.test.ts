@@ -3,7 +3,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { decodeLabels, encodeLabels } from '../../src/model/labels.ts';
 import { Samples } from '../../src/model/samples.ts';
-import { writeFrames } from '../../src/wire/chunked.ts';
+import { pack, splitPack, writeFrames } from '../../src/wire/chunked.ts';
 import { Reader, varintSize, Writer } from '../../src/wire/protobuf.ts';
 import { readSampledResponse, SampledResponse } from '../../src/wire/sampled.ts';
 import { floats } from '../support/fake.ts';
@@ -70,25 +70,37 @@ for (const [name, payload, cause] of [
   test(`a frame may not have ${name}`, () => assert.throws(() => labelsIn(payload), cause));
 }
 
-test("a series is split over frames only at Prometheus's limit of 50 MB", () => {
-  const chunk = { encoding: 1, minMs: -5, maxMs: MAX, data: new Uint8Array(1e6), fresh: false };
-  const writer = new Writer(0);
-  writeFrames(writer, [{ labels, chunks: Array(51).fill(chunk) }], 3);
-  const frames = splitFrames(Buffer.from(writer.take())).payloads.map((each) =>
-    decode('ChunkedReadResponse', each),
-  );
-  assert.deepEqual(
-    frames.map(({ queryIndex, chunkedSeries: [{ chunks }] }) => [
-      queryIndex,
-      chunks.length,
-      chunks[0].minMs,
-    ]),
-    [
-      ['3', 49, '-5'],
-      ['3', 2, '-5'],
-    ],
-  );
+const large = Array(51).fill({
+  encoding: 1,
+  minMs: -5,
+  maxMs: MAX,
+  data: new Uint8Array(1e6),
+  fresh: false,
 });
+
+for (const [form, make] of [
+  ['chunks', () => large],
+  ['one pack', () => splitPack(pack(large, new Writer(0)))],
+] as const) {
+  test(`a series of ${form} is split over frames only at Prometheus's limit of 50 MB`, () => {
+    const writer = new Writer(0);
+    writeFrames(writer, [{ labels, chunks: make() }], 3);
+    const frames = splitFrames(Buffer.from(writer.take())).payloads.map((each) =>
+      decode('ChunkedReadResponse', each),
+    );
+    assert.deepEqual(
+      frames.map(({ queryIndex, chunkedSeries: [{ chunks }] }) => [
+        queryIndex,
+        chunks.length,
+        chunks[0].minMs,
+      ]),
+      [
+        ['3', 49, '-5'],
+        ['3', 2, '-5'],
+      ],
+    );
+  });
+}
 
 const odd = {
   labels: { __name__: 'm' },

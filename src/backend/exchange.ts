@@ -24,6 +24,8 @@ export interface Request {
 
 /** Ends with one call of `onEnd` or `onError`, unless cancelled. What it throws goes to `onError`. */
 export interface Receiver {
+  /** Set where it takes more data at a time than is usual. */
+  readonly blockBytes?: number;
   onStart(status: number, headers: IncomingHttpHeaders): void;
   onData(piece: Uint8Array): void;
   onEnd(): void;
@@ -146,7 +148,7 @@ export class Exchange {
     // A pause takes effect on the piece after it was asked for, which must not be the last.
     if (this.#unreadBytes === 0) this.#controller?.resume();
     if (!this.#refusal) {
-      this.#gatherer.push(piece);
+      this.#gatherer.push(piece, this.#receiver.blockBytes);
       return;
     }
     this.#refusal.body = Buffer.concat([this.#refusal.body, piece]);

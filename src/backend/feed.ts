@@ -23,6 +23,7 @@ import { type Incoming, Sorter } from './sorter.ts';
 /** How far a feed reads ahead of the merge; less when memory is short, so that more reads fit. */
 const WINDOW_BYTES = 256 * 1024;
 const TIGHT_WINDOW_BYTES = 32 * 1024;
+const BLOCK_BYTES = 192 * 1024;
 /** What the objects around the bytes take, once a series is unpacked. */
 const SERIES_OVERHEAD_BYTES = 448;
 const CHUNK_OVERHEAD_BYTES = 208;
@@ -121,6 +122,10 @@ export class Feed implements Receiver, Stream {
   /** Whether every series has been taken. */
   get ended(): boolean {
     return this.#complete && !this.#doubts.pending && this.#queue.isEmpty;
+  }
+
+  get blockBytes(): number | undefined {
+    return this.#context.lease.budget.hasSpare ? BLOCK_BYTES : undefined;
   }
 
   get answered(): boolean {

@@ -1,6 +1,6 @@
 import { plainBytes } from '../wire/protobuf.ts';
 
-const MAX_GATHERED_BYTES = 64 * 1024;
+const USUAL_BLOCK_BYTES = 64 * 1024;
 const MAX_WAIT_MS = 3;
 
 /**
@@ -18,13 +18,14 @@ export class Gatherer {
     this.#deliver = deliver;
   }
 
-  push(piece: Uint8Array): void {
+  /** Delivers at once when it has `blockBytes`. */
+  push(piece: Uint8Array, blockBytes = USUAL_BLOCK_BYTES): void {
     if (this.#pieces.push(piece) === 1) {
       if (this.#timer) this.#timer.refresh();
       else this.#timer = setTimeout(() => this.#flush(), MAX_WAIT_MS);
     }
     this.#size += piece.length;
-    if (this.#size >= MAX_GATHERED_BYTES) this.#flush();
+    if (this.#size >= blockBytes) this.#flush();
   }
 
   /** Stops waiting, and delivers what there is. */

@@ -3,7 +3,7 @@ import * as cells from './rows.ts';
 import type { ChunkPack } from './series.ts';
 
 /** Keeps a run within the kernel's memory, and the objects that it could turn into few. */
-export const MAX_RUN_BYTES = 256 * 1024;
+export const MAX_RUN_BYTES = 384 * 1024;
 
 /**
  * Successive series of one backend, as rows that point into the block that they came in. Most

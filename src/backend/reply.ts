@@ -97,7 +97,7 @@ function sampledReply(sink: ReplySink): Reply {
         for (const fields of readSampledResponse(bytes, samples)) {
           work += samples.length + 100;
           const chunks = toChunks(sink, writer);
-          const { labels, received } = editLabels(fields, sink.edits);
+          const { labels, received } = editLabels(fields, sink.edits, writer);
           sink.onSeries({ labels, received, chunks, messageBytes: chunks.end, follows: undefined });
           if (work < SAMPLES_PER_TURN) continue;
           work = 0;

@@ -4,7 +4,7 @@ import { FormatError } from '../model/errors.ts';
 import { compareText, encodeLabels, joinLabels, type Labels } from '../model/labels.ts';
 import * as cells from '../model/rows.ts';
 import { LABEL_TAG, NAME_TAG, VALUE_TAG } from '../model/tags.ts';
-import { plainBytes, Reader } from './protobuf.ts';
+import { plainBytes, Reader, Writer } from './protobuf.ts';
 
 /** Rebuilding makes objects of each, which no budget has counted. */
 const MAX_REBUILT_LABELS = 10_000;
@@ -47,14 +47,16 @@ export function encodeEdits(edits: readonly LabelEdit[]): Edits {
   return plainBytes(Buffer.concat(rows));
 }
 
-/** Takes label fields in any form, and gives a copy. */
-export function editLabels(fields: Uint8Array, edits: Edits): Edited {
-  const edited = tryEdit(fields, edits) ?? tryEdit(rebuildLabels(fields, 0, fields.length), edits);
+/** Takes label fields in any form, and gives a copy. `writer` lends the memory, and must be empty. */
+export function editLabels(fields: Uint8Array, edits: Edits, writer = new Writer(0)): Edited {
+  const edited =
+    tryEdit(fields, edits, writer) ??
+    tryEdit(rebuildLabels(fields, 0, fields.length), edits, writer);
   if (!edited) throw new FormatError('a series has a label of absurd length');
   return edited;
 }
 
-function tryEdit(fields: Uint8Array, edits: Edits): Edited | undefined {
+function tryEdit(fields: Uint8Array, edits: Edits, writer: Writer): Edited | undefined {
   const labelsAt = fields.length + edits.length;
   const space = workspace.withRoom(2 * labelsAt);
   space.bytes.set(fields);
@@ -62,8 +64,11 @@ function tryEdit(fields: Uint8Array, edits: Edits): Edited | undefined {
   space.kernel.editLoneLabels(fields.length, edits.length);
   const flags = space.rows[cells.SERIES_FLAGS];
   if (flags === cells.LABELS_IRREGULAR) return undefined;
+  const labels = space.view(labelsAt, space.rows[cells.SERIES_LABELS_END]);
+  writer.reserve(labels.length);
+  writer.raw(labels);
   return {
-    labels: space.view(labelsAt, space.rows[cells.SERIES_LABELS_END]).slice(),
+    labels: writer.take(),
     received: flags === cells.LABELS_SURPRISING ? fields : undefined,
   };
 }

@@ -34,6 +34,9 @@ const VALUE = fixed64Tag(1);
 const TIMESTAMP = varintTag(2);
 /** A sample but for its timestamp: two tags and the value. */
 const SAMPLE_BYTES = 10;
+/** As a varint, from 1971 to 2109. */
+const USUAL_TIME_BYTES = 6;
+const SPAN_MS = 2 ** 28;
 const PART_BYTES = 65_536;
 
 /**
@@ -114,17 +117,42 @@ function floatsSize({ length, times, histograms }: Samples): number {
 
 function writeFloats(writer: Writer, { length, times, words, histograms }: Samples): void {
   const view = new DataView(writer.bytes.buffer);
+  let { at } = writer;
+  // For three days on end, only the first four bytes of a time change; the other two are kept.
+  let spanStartMs = Infinity;
+  let spanBytes = 0;
   for (let i = 0; i < length; i++) {
     if (i < histograms.length && histograms[i]) continue;
-    const start = writer.at;
-    view.setInt32(start + 3, words[2 * i], true);
-    view.setInt32(start + 7, words[2 * i + 1], true);
-    view.setUint8(start + 11, TIMESTAMP);
-    writer.at = start + 2 + SAMPLE_BYTES;
-    writer.varint(times[i]);
-    view.setUint16(start, (SAMPLE << 8) | (writer.at - start - 2));
-    view.setUint8(start + 2, VALUE);
+    const timeAt = at + 2 + SAMPLE_BYTES;
+    const sinceMs = times[i] - spanStartMs;
+    let end = timeAt + USUAL_TIME_BYTES;
+    if (sinceMs >= 0 && sinceMs < SPAN_MS) {
+      view.setInt32(timeAt, firstVarintBytes(sinceMs), true);
+      view.setUint16(timeAt + 4, spanBytes, true);
+    } else {
+      writer.at = timeAt;
+      writer.varint(times[i]);
+      if (writer.at === end) {
+        spanStartMs = times[i] - (times[i] % SPAN_MS);
+        spanBytes = view.getUint16(timeAt + 4, true);
+      }
+      end = writer.at;
+    }
+    view.setUint16(at, (SAMPLE << 8) | (end - at - 2));
+    view.setUint8(at + 2, VALUE);
+    view.setInt32(at + 3, words[2 * i], true);
+    view.setInt32(at + 7, words[2 * i + 1], true);
+    view.setUint8(at + 11, TIMESTAMP);
+    at = end;
   }
+  writer.at = at;
+}
+
+/** The low 28 bits of a longer varint, as a little-endian word. */
+function firstVarintBytes(bits: number): number {
+  const spread =
+    (bits & 0x7f) | ((bits << 1) & 0x7f00) | ((bits << 2) & 0x7f0000) | ((bits << 3) & 0x7f000000);
+  return spread | 0x80808080;
 }
 
 /**

@@ -126,6 +126,28 @@ test('a SAMPLES answer holds each result, and accounts for what it keeps', () =>
   assert.ok(held >= body.length && held < body.length + 256 * 1024, `${held} for ${body.length}`);
 });
 
+test('times are exact in SAMPLES where their varints change size or carry', () => {
+  const edges = [
+    -(2 ** 41),
+    0,
+    2 ** 28,
+    2 ** 35,
+    2 ** 35 + 2 ** 28,
+    6669 * 2 ** 28,
+    2 ** 42,
+    2 ** 52,
+  ];
+  const times = edges.flatMap((edge) =>
+    [-(2 ** 21), -129, -1, 0, 1, 128, 2 ** 21].map((by) => edge + by),
+  );
+  const series = { labels: { __name__: 'm' }, samples: times.map((ms, i) => floatSample(ms, i)) };
+  const response = new SampledResponse(() => {});
+  response.add(labels, toSamples(series.samples));
+  response.endResult();
+  const { results } = decode('ReadResponse', uncompress(Buffer.concat(response.finish())));
+  assert.deepEqual(results[0].timeseries.map(fromTimeSeries), [series]);
+});
+
 test("a backend's SAMPLES are read to the bit, and must be one result", () => {
   const result = { timeseries: [toTimeSeries(odd)] };
   const samples = new Samples();

@@ -26,19 +26,19 @@ test('the build context leaves out local files', async () => {
 test("the Dockerfile's stages, replayed on its version of Node", async (t) => {
   const folder = tempFolder(t);
   chmodSync(folder, 0o755);
-  const [context, bin] = [join(folder, 'context'), join(folder, 'bin')];
+  const context = join(folder, 'context');
   const files = await sourceFiles();
   const leftOut = await ignored(files);
   copyFiles(
     files.filter((path) => !leftOut.includes(path)),
     context,
   );
-  mkdirSync(bin);
-  const keepNode = ['sh', '-c', 'cp "$(command -v node)" "$0"', bin];
-  await run(join(ROOT, 'test/deploy/on-image-node.sh'), keepNode);
+  const path = await run(join(ROOT, 'test/deploy/on-image-node.sh'), ['printenv', 'PATH'], {
+    env: { ...process.env, NODE_FOLDER: join(folder, 'node') },
+  });
   const { root, workdir, env, settings } = await replay(textOf('Dockerfile'), context, folder, {
     ...process.env,
-    PATH: `${bin}:${process.env.PATH}`,
+    PATH: path.trim(),
     npm_config_prefer_offline: 'true',
     npm_config_audit: 'false',
   });

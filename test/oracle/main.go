@@ -4,6 +4,7 @@
 //	oracle decode       chunks on stdin, samples on stdout
 //	oracle read         a remote read on stdin, its series on stdout
 //	oracle serve        series on stdin; prints an address and serves them until stdin closes
+//	oracle promql       lists of PromQL queries over remote read on stdin, a line of results for each
 //	oracle vectors DIR  writes the seeded test vectors
 package main
 
@@ -35,9 +36,11 @@ func run(args []string) error {
 			return answer(read)
 		case "serve":
 			return serve()
+		case "promql":
+			return evaluateAll()
 		}
 	}
-	return errors.New("usage: oracle encode | decode | read | serve | vectors DIR")
+	return errors.New("usage: oracle encode | decode | read | serve | promql | vectors DIR")
 }
 
 // readInput takes one JSON value from stdin, without waiting for its end.

@@ -34,6 +34,8 @@ export interface Reply {
 /** These may be changed while it runs, through `fake.options`. */
 export interface FakeOptions {
   series?: readonly JsonSeries[];
+  /** In place of `series`, for a store that changes from one read to the next. */
+  seriesFor?: (query) => readonly JsonSeries[];
   external?: Record<string, string>;
   port?: number;
   samplesOnly?: boolean;
@@ -101,7 +103,7 @@ function answer(options: FakeOptions, query, streamed: boolean): Buffer[] {
   const matchers = query.matchers.map((each) =>
     each.op === '=' && external[each.name] === each.value ? { ...each, value: '' } : each,
   );
-  const found = select(options, matchers)
+  const found = select({ series: options.seriesFor?.(query) ?? options.series }, matchers)
     .filter(({ samples }) => samples.some(inRange))
     .map(({ labels, samples }) => ({
       labels: { ...external, ...labels },

@@ -11,6 +11,7 @@ import { fileURLToPath } from 'node:url';
 import type { Matcher } from '../../src/model/matchers.ts';
 import type { Hints, ResponseType } from '../../src/model/query.ts';
 import type { Chunk } from '../../src/model/series.ts';
+import type { Scope } from './net.ts';
 import {
   fromJsonChunk,
   type JsonChunk,
@@ -164,5 +165,36 @@ export async function oracleServe(options: ServeOptions): Promise<OracleServer> 
       child.stdin.end();
       return done;
     },
+  };
+}
+
+/** An instant query at `endMs`, or a range query if it has a step. `url` includes the path. */
+export interface Evaluation {
+  readonly url: string;
+  readonly expr: string;
+  readonly endMs: number;
+  readonly startMs?: number;
+  readonly stepMs?: number;
+  readonly responseType?: ResponseType;
+}
+
+export interface Evaluated {
+  /** A matrix, as in Prometheus's JSON API. */
+  readonly series: { metric: Record<string, string>; values: [number, string][] }[] | null;
+  readonly error?: string;
+}
+
+/** Prometheus 3's PromQL engine over remote read. It takes one list of queries at a time. */
+export async function oraclePromql(t: Scope) {
+  const { child, done } = start(await buildOracle(), ['promql']);
+  const lines = createInterface(child.stdout)[Symbol.asyncIterator]();
+  t.after(() => {
+    child.stdin.end();
+    return done;
+  });
+  return async (batch: readonly Evaluation[]): Promise<Evaluated[]> => {
+    child.stdin.write(JSON.stringify(batch));
+    const { value } = await lines.next();
+    return JSON.parse(value ?? (await done));
   };
 }

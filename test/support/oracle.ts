@@ -39,17 +39,17 @@ async function run(command: string, args: readonly string[], input = ''): Promis
   return output;
 }
 
-async function build(): Promise<string> {
+async function build(suffix: string, goCommand: readonly string[]): Promise<string> {
   const hash = createHash('sha256');
   for (const name of readdirSync(SOURCE).sort()) hash.update(readFileSync(join(SOURCE, name)));
   const dir = join(tmpdir(), `promweave-oracle-${userInfo().uid}`);
-  const path = join(dir, hash.digest('hex').slice(0, 16));
+  const path = join(dir, hash.digest('hex').slice(0, 16) + suffix);
   if (existsSync(path)) return path;
   mkdirSync(dir, { recursive: true, mode: 0o700 });
   // Test files run as separate processes, and none may see another's half-written binary.
   const draft = `${path}.${process.pid}`;
   try {
-    await run('go', ['build', '-o', draft, '.']);
+    await run('go', [...goCommand, '-o', draft, '.']);
   } catch (cause) {
     if ((cause as NodeJS.ErrnoException).code !== 'ENOENT') throw cause;
     throw new Error('the interop tests need Go on the PATH, to build test/oracle', { cause });
@@ -62,8 +62,13 @@ let built: Promise<string> | undefined;
 
 /** The oracle's path. It is built once for each version of its source, which can take minutes. */
 export function buildOracle(): Promise<string> {
-  built ??= build();
+  built ??= build('', ['build']);
   return built;
+}
+
+/** The path of the oracle's Go tests as a program, for what needs a `testing.T`. */
+export function buildOracleTests(): Promise<string> {
+  return build('.test', ['test', '-c', '-vet=off']);
 }
 
 async function ask<Answer>(command: string, input: unknown): Promise<Answer> {

@@ -42,16 +42,20 @@ export async function startPrometheus(
   const folder = mkdtempSync(join(tmpdir(), 'promweave-'));
   const address = `127.0.0.1:${port ?? (await freePort())}`;
   const url = `http://${address}`;
-  const global = { external_labels: external, ...config.global };
-  writeFileSync(join(folder, 'prometheus.yml'), JSON.stringify({ ...config, global }));
+  const configure = (settings) => {
+    const global = { external_labels: external, ...settings.global };
+    writeFileSync(join(folder, 'prometheus.yml'), JSON.stringify({ ...settings, global }));
+  };
+  configure(config);
   let child: ChildProcess | undefined;
+  let log = '';
 
   const stop = async (signal: NodeJS.Signals = 'SIGKILL') => {
     if (child?.kill(signal)) await once(child, 'exit');
     child = undefined;
   };
   const start = async () => {
-    let log = '';
+    log = '';
     const started = spawn(
       PROMETHEUS,
       [
@@ -85,6 +89,13 @@ export async function startPrometheus(
   });
   await start();
 
+  /** Replaces `config` in the running server. */
+  const reload = async (settings: object) => {
+    configure(settings);
+    log = '';
+    child?.kill('SIGHUP');
+    await eventually('Prometheus to reload', () => log.includes('Completed loading'));
+  };
   const post = async (body: Uint8Array) => {
     const headers = { 'content-type': 'application/x-protobuf', 'content-encoding': 'snappy' };
     const response = await fetch(`${url}/api/v1/write`, { method: 'POST', headers, body });
@@ -113,7 +124,7 @@ export async function startPrometheus(
   const query = (expression: string, atMs = Date.now()) =>
     api('query', { query: expression, time: String(atMs / 1000) });
 
-  return { url, version, start, stop, post, write, api, query, pid: () => child?.pid };
+  return { url, version, start, stop, reload, post, write, api, query, pid: () => child?.pid };
 }
 
 export type Prometheus = Awaited<ReturnType<typeof startPrometheus>>;

@@ -30,7 +30,11 @@ export function drain(
       feed.fail(new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`));
     }, timeoutMs);
     const look = (): void => {
-      for (; feed.head; feed.shift()) onSeries(feed.head);
+      try {
+        for (; feed.head; feed.shift()) onSeries(feed.head);
+      } catch (error) {
+        feed.fail(asBackendError(error));
+      }
       if (feed.error) reject(feed.error);
       else if (feed.ended) resolve(feed);
       else return;

@@ -1,7 +1,7 @@
 import * as abi from '../kernel/abi.ts';
 import { kernel, memory } from '../kernel/kernel.ts';
 import { FormatError } from '../model/errors.ts';
-import { Field, ResetHint, STALE_NAN_BITS } from '../model/histogram.ts';
+import { Field, ResetHint, STALE_NAN_BITS, staleFields } from '../model/histogram.ts';
 import type { Samples } from '../model/samples.ts';
 import { type Chunk, Encoding } from '../model/series.ts';
 import { takeLayout } from './layout.ts';
@@ -117,7 +117,7 @@ function appendHistograms({ encoding, fresh }: Chunk, count: number, into: Sampl
     let batch: BigInt64Array | undefined;
     for (let row = 0, at = 0; row < rows; row++, at += width) {
       if (fields[at + Field.SUM] === STALE_NAN_BITS) {
-        marker ??= markerFields(width);
+        marker ??= staleFields(width);
         into.pushHistogram(times[row], { layout, hint, fields: marker });
       } else {
         batch ??= fields.slice(0, rows * width);
@@ -126,10 +126,4 @@ function appendHistograms({ encoding, fresh }: Chunk, count: number, into: Sampl
       hint = laterHint;
     }
   }
-}
-
-function markerFields(width: number): BigInt64Array {
-  const marker = new BigInt64Array(width);
-  marker[Field.SUM] = STALE_NAN_BITS;
-  return marker;
 }

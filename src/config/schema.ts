@@ -13,6 +13,7 @@ import {
   list,
   map,
   name,
+  oneOf,
   pattern,
   scalar,
   section,
@@ -88,6 +89,11 @@ export function configSchema(folder: string): z.ZodType<Config> {
       replica_labels: list(name.refine(isLabelName, 'cannot be a replica label'))
         .optional()
         .describe('Removed wherever they appear.'),
+      presence: oneOf(['leader', 'union'])
+        .prefault('leader')
+        .describe(
+          'Who says whether a series exists: the first replica that reaches its target, or any.',
+        ),
     }).prefault({}),
     ignore_matchers: map(isLabelName, 'a label name that can be ignored', pattern)
       .default({})

@@ -2,10 +2,20 @@ import { FormatError } from '../model/errors.ts';
 import type { ChunkPack } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
 
-/** One replica's version of a series. Its chunks may overlap, and reach outside `range`. */
+/** The replica set that a copy comes from. Copies of one set share the object. */
+export interface CopySource {
+  readonly range: TimeRange;
+}
+
+/**
+ * One replica's version of a series. Its chunks may overlap, and reach outside the set's range.
+ * A copy without chunks says that the replica answered and does not have the series.
+ */
 export interface Copy {
   readonly chunks: readonly ChunkPack[];
-  readonly range: TimeRange;
+  readonly set: CopySource;
+  /** The client is this replica, and will merge the answer with the samples that it stores. */
+  readonly isReader: boolean;
 }
 
 export class CorruptCopyError extends FormatError {
@@ -15,9 +25,4 @@ export class CorruptCopyError extends FormatError {
     super(cause.message, { cause });
     this.copy = copy;
   }
-}
-
-/** Names the copy in an error from its chunks. */
-export function blame(copy: Copy, error: unknown): unknown {
-  return error instanceof FormatError ? new CorruptCopyError(copy, error) : error;
 }

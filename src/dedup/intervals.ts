@@ -1,4 +1,5 @@
 import type { Picks } from '../model/samples.ts';
+import type { RangeEnds } from './range-ends.ts';
 
 /** A gap of more than this many intervals is a hole. */
 export const HOLE = 1.5;
@@ -81,27 +82,15 @@ function typicalGap(times: Float64Array, replicas: readonly Picks[]): number {
  * where a long gap may be a hole or a new interval, the peers do.
  */
 export class Intervals {
-  /** No gap of up to `HOLE` times this is a hole. 0 where the leader has no steady run. */
-  readonly finestMs: number;
-  readonly coarsestMs: number;
-  readonly #allRuns: readonly Run[];
-  #runs: readonly Run[];
-  #peerRuns: readonly (readonly Run[])[] = [];
-  #typicalMs = ASSUMED_INTERVAL_MS;
+  /** No gap of up to this is a hole anywhere in the series. */
+  readonly #shortGapMs: number;
+  readonly #runs: readonly Run[];
+  readonly #peerRuns: readonly (readonly Run[])[];
+  readonly #typicalMs: number;
 
-  constructor(times: Float64Array, leader: Picks) {
-    this.#allRuns = findRuns(times, leader);
-    this.#runs = this.#allRuns.filter(isSteady);
-    this.coarsestMs = this.#runs.reduce((most, run) => Math.max(most, run.intervalMs), 0);
-    this.finestMs = this.#runs.reduce(
-      (least, run) => Math.min(least, run.intervalMs),
-      this.coarsestMs,
-    );
-  }
-
-  /** Takes in the peers' samples, once they are decoded. */
-  consult(times: Float64Array, replicas: readonly Picks[]): void {
-    const [leader, ...peers] = replicas;
+  /** The first of `copies` that has samples is the leader. */
+  constructor(times: Float64Array, copies: readonly Picks[]) {
+    const [leader = new Int32Array(0), ...peers] = copies.filter((copy) => copy.length > 0);
     const peerRuns = peers.map((picks) => findRuns(times, picks));
     const isConfirmed = (run: Run): boolean =>
       (run.startMs === times[leader[0]] || run.endMs === times[leader[leader.length - 1]]) &&
@@ -109,9 +98,29 @@ export class Intervals {
         const seen = runs[runBefore(runs, (run.startMs + run.endMs) / 2)] as Run | undefined;
         return seen && seen.endMs > run.startMs && areLike(seen.intervalMs, run.intervalMs);
       });
-    this.#runs = this.#allRuns.filter((run) => isSteady(run) || isConfirmed(run));
+    this.#runs = findRuns(times, leader).filter((run) => isSteady(run) || isConfirmed(run));
     this.#peerRuns = peerRuns.map((runs) => runs.filter(isSteady));
-    if (this.#runs.length === 0) this.#typicalMs = typicalGap(times, replicas);
+    const finestMs = this.#runs.reduce((least, run) => Math.min(least, run.intervalMs), Infinity);
+    this.#shortGapMs = this.#runs.length > 0 ? HOLE * finestMs : 0;
+    this.#typicalMs = this.#runs.length > 0 ? finestMs : typicalGap(times, copies);
+  }
+
+  /** Whether a scrape is missing between two successive samples. */
+  isHole(fromMs: number, toMs: number): boolean {
+    const gapMs = toMs - fromMs;
+    return gapMs > this.#shortGapMs && gapMs > HOLE * this.across(fromMs, toMs);
+  }
+
+  /**
+   * Until when the scrape at `scrapes[position]` speaks: until the next one, or until the next one
+   * was due if that was missed. A last scrape that is not late speaks for the rest of the range.
+   */
+  nextDueMs(times: Float64Array, scrapes: Picks, position: number, ends: RangeEnds): number {
+    const timeMs = times[scrapes[position]];
+    const nextMs = position + 1 < scrapes.length ? times[scrapes[position + 1]] : Infinity;
+    if (nextMs < Infinity && !this.isHole(timeMs, nextMs)) return nextMs;
+    const intervalMs = this.at(timeMs);
+    return nextMs > ends.endMs && !ends.isLate(timeMs, intervalMs) ? Infinity : timeMs + intervalMs;
   }
 
   /** The interval by which to judge a gap between two samples. */

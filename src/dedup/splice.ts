@@ -1,14 +1,7 @@
 import { type CutOptions, cutChunks } from '../chunk/cut.ts';
-import type { Picks, Samples } from '../model/samples.ts';
+import { firstFrom, type Picks, type Samples } from '../model/samples.ts';
 import { type Chunk, Encoding, isClassic } from '../model/series.ts';
-import { firstFrom } from './markers.ts';
-
-/** A chunk, and where its samples lie once decoded. */
-export interface DecodedChunk {
-  readonly chunk: Chunk;
-  readonly from: number;
-  readonly count: number;
-}
+import type { DecodedChunk } from './decoded.ts';
 
 /** A chunk whose samples are all picked, in a row from `position`. */
 interface Intact extends DecodedChunk {

@@ -50,6 +50,8 @@ export const SUMMARY_DETAIL = 8;
 /** The frame last looked at, and what it lacks at the least if it is unfinished. */
 export const SUMMARY_FRAME_START = 9;
 export const SUMMARY_MISSING_BYTES = 10;
+/** The value of an XOR chunk whose value never changes, and else NaN. */
+export const SUMMARY_CONSTANT = 11;
 
 // The flags of a label edit, and the bytes before its name; see assembly/labels.ts.
 export const EDIT_SERVED = 1;

@@ -16,6 +16,7 @@ export class MemoryBudget {
   #turnedBytes = 0;
   #pressed = false;
   readonly #leases = new Set<Lease>();
+  readonly #spareLimits = new Map<Lease, number>();
 
   constructor(limit: number) {
     this.limit = limit;
@@ -37,12 +38,27 @@ export class MemoryBudget {
     return lease;
   }
 
+  /**
+   * A lease for what a read can do without. It holds up to `maxBytes` while memory is spare, never
+   * makes another lease give way, and is the first to be evicted.
+   */
+  spareLease(maxBytes: number, evict: (error: LimitError) => void): Lease {
+    const lease = this.lease(evict);
+    this.#spareLimits.set(lease, maxBytes);
+    return lease;
+  }
+
   /** When memory runs out, the read that holds the most gives way, whichever one asked. */
   makeRoom(asker: Lease, bytes: number): void {
     this.#turnedBytes += Math.min(bytes, TURNOVER_BYTES);
     if (this.#turnedBytes >= TURNOVER_BYTES) {
       this.#turnedBytes = 0;
       this.onTurnover?.();
+    }
+    const maxBytes = this.#spareLimits.get(asker);
+    if (maxBytes !== undefined) {
+      if (asker.bytes + bytes <= maxBytes && this.used + bytes <= this.limit * SPARE_BELOW) return;
+      throw new LimitError('memory', 'there is no memory to spare');
     }
     while (this.used + bytes > this.limit) {
       let largest = asker;
@@ -51,9 +67,10 @@ export class MemoryBudget {
         if (lease.bytes > most) [largest, most] = [lease, lease.bytes];
       const cause = `the read needs ${formatBytes(most)} or more of the gateway's ${formatBytes(this.limit)} of memory`;
       const error = new LimitError('memory', cause, most > this.limit * CLOSE_ABOVE ? 422 : 503);
-      if (largest === asker) throw error;
-      largest.release();
-      largest.evict(error);
+      const [evicted = largest] = this.#spareLimits.keys();
+      if (evicted === asker) throw error;
+      evicted.release();
+      evicted.evict(error);
     }
   }
 
@@ -65,6 +82,7 @@ export class MemoryBudget {
 
   forget(lease: Lease): void {
     this.#leases.delete(lease);
+    this.#spareLimits.delete(lease);
   }
 }
 

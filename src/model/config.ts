@@ -108,7 +108,10 @@ export interface Limits {
 
 export interface Config {
   readonly groups: readonly GroupConfig[];
-  readonly dedup: { readonly replica_labels?: readonly string[] };
+  readonly dedup: {
+    readonly replica_labels?: readonly string[];
+    readonly presence: 'leader' | 'union';
+  };
   readonly ignore_matchers: Readonly<Record<string, Predicate>>;
   readonly chunks: { readonly samples_per_chunk?: number; readonly max_bytes: number };
   readonly timeouts: Timeouts;

@@ -40,6 +40,13 @@ export function isStaleHistogram(histogram: Histogram): boolean {
   return histogram.fields[Field.SUM] === STALE_NAN_BITS;
 }
 
+/** The fields of a stale marker. */
+export function staleFields(length: number): BigInt64Array {
+  const fields = new BigInt64Array(length);
+  fields[Field.SUM] = STALE_NAN_BITS;
+  return fields;
+}
+
 export function bucketCount(spans: readonly Span[]): number {
   return spans.reduce((sum, span) => sum + span.length, 0);
 }

@@ -31,6 +31,8 @@ export const SCAN_MIN_GAP_MS = 3;
 export const SCAN_MAX_GAP_MS = 4;
 /** 1 if any sample, float or histogram, is a stale marker. */
 export const SCAN_STALE = 5;
+/** The float that all the samples have, or NaN. */
+export const SCAN_CONSTANT = 6;
 
 // A chunk. Places count from the start of its pack.
 export const CHUNK_ENCODING = 0;

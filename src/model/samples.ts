@@ -1,4 +1,4 @@
-import { type Histogram, isStaleHistogram, observationCount } from './histogram.ts';
+import { type Histogram, isStaleHistogram, observationCount, staleFields } from './histogram.ts';
 
 const STALE_NAN_HI = 0x7ff00000;
 const STALE_NAN_LO = 2;
@@ -13,6 +13,17 @@ const BYTES_PER_HISTOGRAM = 320;
 
 /** Indexes into a `Samples`, in order of time: a series, chosen without copying it. */
 export type Picks = Int32Array;
+
+/** The position of the first pick at or after the time. */
+export function firstFrom(times: Float64Array, picks: Picks, timeMs: number): number {
+  let low = 0;
+  for (let high = picks.length; low < high; ) {
+    const middle = (low + high) >> 1;
+    if (times[picks[middle]] < timeMs) low = middle + 1;
+    else high = middle;
+  }
+  return low;
+}
 
 /**
  * Decoded samples in columns, reused from series to series. They lie in the order that they were
@@ -76,6 +87,20 @@ export class Samples {
     if (isStaleHistogram(histogram)) this.pushStale(timeMs);
     else this.push(timeMs, observationCount(histogram));
     this.histograms[this.length - 1] = histogram;
+  }
+
+  /** Adds a stale marker of the same type as the sample that it ends, and gives its index. */
+  pushMarkerAfter(last: number, timeMs: number): number {
+    const histogram = this.histograms[last];
+    if (!histogram) this.pushStale(timeMs);
+    else this.pushHistogram(timeMs, { ...histogram, fields: staleFields(histogram.fields.length) });
+    return this.length - 1;
+  }
+
+  /** The one of the picks that lies at exactly this time. */
+  indexAt(picks: Picks, timeMs: number): number | undefined {
+    const at = picks[firstFrom(this.times, picks, timeMs)];
+    return this.times[at] === timeMs ? at : undefined;
   }
 
   isStale(at: number): boolean {

@@ -46,6 +46,10 @@ export const FAULTS = [
 /** Why a backend gave no whole answer to a read. */
 export type Fault = (typeof FAULTS)[number];
 
+/** `limited` is a look-up of `up` that was too large, or one more than a read may make. */
+export const LOOKUP_OUTCOMES = ['success', 'failed', 'limited'] as const;
+export type LookupOutcome = (typeof LOOKUP_OUTCOMES)[number];
+
 /** What went into one answer. */
 export class Tally {
   series = 0;
@@ -55,6 +59,8 @@ export class Tally {
   chunksRecut = 0;
   samplesFilled = 0;
   overlappingSeries = 0;
+  seriesOverruled = 0;
+  samplesOverruled = 0;
 }
 
 export interface BackendMetrics {
@@ -67,6 +73,7 @@ export interface BackendMetrics {
 export interface Metrics {
   readStarted(): void;
   readEnded(type: ReadType, outcome: Outcome, seconds: number, tally: Tally): void;
+  upLookedUp(outcome: LookupOutcome): void;
   groupMissed(group: string): void;
   limitExceeded(limit: string): void;
   accessDenied(): void;

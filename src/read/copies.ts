@@ -3,6 +3,7 @@ import type { Incoming } from '../backend/sorter.ts';
 import type { Copy } from '../dedup/copy.ts';
 import { compareLabels, compareText, type Labels } from '../model/labels.ts';
 import type { Run } from '../model/run.ts';
+import type { SetPlan } from './plan.ts';
 import type { ReplicaRead } from './replica-read.ts';
 
 /** What the merge reads from. */
@@ -13,6 +14,7 @@ export interface Input {
 
 /** A copy of a series, and whose it is. */
 export interface ReplicaCopy extends Copy {
+  readonly set: SetPlan;
   readonly replica: ReplicaRead;
   readonly variant: string;
 }
@@ -29,8 +31,28 @@ export function copiesOf(inputs: readonly Input[]): ReplicaCopy[] {
   return copies;
 }
 
+/**
+ * One copy for each of `replicas`, with an empty one for those that lack the series. Nothing if the
+ * copies are not simply theirs: some are from another set, or from a backend that stores replicas.
+ */
+export function oneCopyEach(
+  copies: ReplicaCopy[],
+  replicas: readonly ReplicaRead[],
+): ReplicaCopy[] | undefined {
+  if (copies.some(({ set, variant }) => set !== replicas[0].set || variant !== ''))
+    return undefined;
+  if (copies.length === replicas.length) return copies;
+  return replicas.map(
+    (replica) => copies.find((copy) => copy.replica === replica) ?? copyOf(replica, [], ''),
+  );
+}
+
+function copyOf(replica: ReplicaRead, chunks: Copy['chunks'], variant: string): ReplicaCopy {
+  return { chunks, set: replica.set, isReader: replica.plan.isReader, replica, variant };
+}
+
 function addCopy(copies: ReplicaCopy[], replica: ReplicaRead, { chunks, variant }: Incoming): void {
-  const copy = { chunks, range: replica.set.range, replica, variant };
+  const copy = copyOf(replica, chunks, variant);
   let at = copies.length;
   for (; at > 0; at--) {
     const other = copies[at - 1];

@@ -1,4 +1,5 @@
-import { HOLE, Intervals } from '../dedup/intervals.ts';
+import { type Decision, UNCHANGED } from '../dedup/decision.ts';
+import { Intervals } from '../dedup/intervals.ts';
 import { formatSeries } from '../model/display.ts';
 import { FormatError } from '../model/errors.ts';
 import { decodeLabels } from '../model/labels.ts';
@@ -29,9 +30,10 @@ export interface ExplainedSeries {
   readonly merged: Line;
   /** In the order of leadership. */
   readonly replicas: readonly Line[];
-  /** The stretches that came from a peer, and how many samples they hold. */
+  /** The stretches that came from a peer. */
   readonly fills: readonly TimeRange[];
-  readonly filled: number;
+  /** It names replicas by their place in `replicas`. */
+  readonly decision: Decision;
   /** Whether its values are the counts of native histograms. */
   readonly histograms: boolean;
 }
@@ -45,10 +47,11 @@ export class Explanation {
 
 /** Runs a query as any reader's, and keeps what the first few series were made from. */
 export async function explain(read: Read, query: Query, into: Explanation): Promise<void> {
-  const onSeries = (series: Series, copies: readonly ReplicaCopy[]): void => {
+  const onSeries = (series: Series, copies: readonly ReplicaCopy[], decision?: Decision): void => {
+    if (series.chunks.length === 0 && !decision?.overruled.length) return;
     const isFull = into.series.length > 0 && read.report.tally.samples > MAX_EXPLAINED_SAMPLES;
     if (isFull || into.series.length === MAX_EXPLAINED_SERIES) into.truncated = true;
-    else into.series.push(explainSeries(read, query.range, series, copies));
+    else into.series.push(explainSeries(read, query.range, series, copies, decision));
   };
   const onPlan = (plan: Plan): void => {
     into.plan = plan;
@@ -61,9 +64,10 @@ function explainSeries(
   range: TimeRange,
   series: Series,
   copies: readonly ReplicaCopy[],
+  decision: Decision = UNCHANGED,
 ): ExplainedSeries {
   const merged = trace(read, 'merged', series.chunks, range, range);
-  const replicas = copies.map(({ replica, variant, chunks, range: own }) => {
+  const replicas = copies.map(({ replica, variant, chunks, set: { range: own } }) => {
     const name = `${replica.backend.name} ${variant}`.trim();
     try {
       return trace(read, name, chunks, own, range);
@@ -76,12 +80,10 @@ function explainSeries(
 
   const leader = replicas.find(({ allMs }) => allMs.length > 0)?.allMs ?? [];
   const fills: { startMs: number; endMs: number }[] = [];
-  let filled = 0;
   let next = 0;
   merged.allMs.forEach((timeMs, i, all) => {
     while (leader[next] < timeMs) next++;
     if (leader[next] === timeMs) return;
-    filled++;
     const last = fills.at(-1);
     const endMs = all[i + 1] ?? timeMs;
     if (last?.endMs === timeMs) last.endMs = endMs;
@@ -93,7 +95,7 @@ function explainSeries(
     merged: merged.line,
     replicas: replicas.map(({ line }) => line),
     fills,
-    filled,
+    decision,
     histograms: merged.histograms,
   };
 }
@@ -108,8 +110,7 @@ function trace(
   return read.withSamples(chunks, (samples) => {
     const { times, values } = samples;
     const picks = samples.inOrder(0, own.startMs, own.endMs);
-    const intervals = new Intervals(times, picks);
-    intervals.consult(times, [picks]);
+    const intervals = new Intervals(times, [picks]);
     const line = {
       name,
       samples: 0,
@@ -130,7 +131,7 @@ function trace(
     let lastMs = Number.NaN;
     let brokenMs = -Infinity;
     for (const at of picks.filter((each) => !samples.isStale(each))) {
-      if (times[at] - lastMs > HOLE * intervals.across(lastMs, times[at])) {
+      if (intervals.isHole(lastMs, times[at])) {
         line.holes++;
         if (lastMs - brokenMs >= sliceMs) {
           endSlice();

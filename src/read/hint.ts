@@ -1,5 +1,6 @@
 import type { Backend } from '../backend/backend.ts';
 import { HOP_LABEL } from '../backend/fleet.ts';
+import { plural } from '../model/display.ts';
 import { METRIC_NAME } from '../model/labels.ts';
 import { formatMatcher, matches } from '../model/matchers.ts';
 import { shorten } from '../model/text.ts';
@@ -10,7 +11,16 @@ const READER_ADVICE =
   'remote_read block, or list the label under ignore_matchers';
 
 /** The likely cause of an empty answer, where one stands out. */
-export function explainEmpty({ intent, sets, skipped, pruned }: Plan): string | undefined {
+export function explainEmpty(
+  { intent, sets, skipped, pruned }: Plan,
+  overruled: number,
+): string | undefined {
+  if (overruled > 0) {
+    return (
+      `A peer has ${plural(overruled, 'series', 'series')} that the leader lacks while it scrapes the same target. ` +
+      'If the replicas differ on purpose, set dedup.presence: union.'
+    );
+  }
   const asked = sets.flatMap(({ replicas }) => replicas.map(({ backend }) => backend));
   const backends = asked.length > 0 ? asked : pruned;
   const lacks = (backend: Backend, name: string): boolean =>

@@ -23,6 +23,8 @@ export interface ReadRecord {
   readonly backends: readonly BackendReport[];
   readonly series: number;
   readonly samples: number;
+  /** Unset where no series was overruled. */
+  readonly series_overruled?: number;
   readonly bytes: number;
   readonly duration_ms: number;
   readonly outcome: Outcome;
@@ -62,6 +64,7 @@ function recordOf(
     backends: report.backends,
     series: tally.series,
     samples: tally.samples,
+    series_overruled: tally.seriesOverruled || undefined,
     bytes: tally.bytes,
     duration_ms: Math.round(durationMs * 10) / 10,
     outcome,

@@ -1,14 +1,25 @@
 import { asBackendError } from '../backend/errors.ts';
 import { CorruptCopyError } from '../dedup/copy.ts';
+import type { Decision } from '../dedup/decision.ts';
 import type { Deduplicator } from '../dedup/deduplicator.ts';
 import type { LabelOrder, Labels } from '../model/labels.ts';
 import type { Run } from '../model/run.ts';
-import type { Chunks, Series, SeriesStream } from '../model/series.ts';
+import type { Series, SeriesStream } from '../model/series.ts';
 import type { Tally } from '../model/telemetry.ts';
-import { copiesOf, type Input, type ReplicaCopy, runsOf, sharedRunLength } from './copies.ts';
+import {
+  copiesOf,
+  type Input,
+  oneCopyEach,
+  type ReplicaCopy,
+  runsOf,
+  sharedRunLength,
+} from './copies.ts';
 import type { FanOut } from './fan-out.ts';
 import { Frontier } from './frontier.ts';
+import type { SetPlan } from './plan.ts';
+import type { ReplicaRead } from './replica-read.ts';
 import { takeTurn } from './turns.ts';
+import type { UpLookups } from './up-lookups.ts';
 
 const BATCH_SERIES = 256;
 const BATCH_SAMPLES = 8000;
@@ -20,12 +31,16 @@ export interface MergeOptions {
   readonly order: LabelOrder;
   /** Unset where only labels are wanted. */
   readonly deduplicator: Deduplicator | undefined;
+  /** Unset where a series exists wherever any replica has it. */
+  readonly lookups: UpLookups | undefined;
   readonly tally: Tally;
   readonly signal: AbortSignal;
   /** Says whether a series may go out, and may throw to end the read. */
   readonly admit: (labels: Labels) => boolean;
   /** Sees each series that does, and may throw to end the read. */
-  readonly onSeries: (series: Series, copies: readonly ReplicaCopy[]) => void;
+  readonly onSeries: (copies: readonly ReplicaCopy[]) => void;
+  /** Sees what became of each series, even of one that was overruled and has no chunks left. */
+  readonly onMerged?: (series: Series, copies: readonly ReplicaCopy[], decision?: Decision) => void;
   /** Likewise sees runs. Unset where each series must be looked at by itself. */
   readonly onRun: ((run: Run) => void) | undefined;
 }
@@ -42,6 +57,10 @@ export class Merge {
   #behind = new Set<Input>();
   /** Series in a row that went out as they came. Runs are tried in proportion, to waste little. */
   #streak = 0;
+  /** The live replicas of each set that has several, where `up` may be looked up. */
+  readonly #peers = new Map<SetPlan, ReplicaRead[]>();
+  /** The look-up of `up` that the next series is waiting for. */
+  #lookup: Promise<void> | undefined;
 
   constructor(fanOut: FanOut, options: MergeOptions) {
     this.#fanOut = fanOut;
@@ -59,6 +78,7 @@ export class Merge {
       if (state === 'done') return;
       // Feeds may have moved on while a batch was being sent, so only an empty one means "wait".
       if (batch.length === 0 && state === 'dry') await this.#fanOut.wait();
+      else if (this.#lookup) await this.#lookup;
       else if (performance.now() - sliceStartMs > SLICE_MS) await takeTurn();
       else continue;
       sliceStartMs = performance.now();
@@ -67,8 +87,10 @@ export class Merge {
 
   #fill(batch: (Series | Run)[]): 'full' | 'dry' | 'done' {
     const { tally } = this.#options;
+    this.#lookup = undefined;
     const samplesAtEnd = tally.samples + BATCH_SAMPLES;
     for (let count = 0; count < BATCH_SERIES && tally.samples < samplesAtEnd; count++) {
+      if (this.#lookup) break;
       if (this.#fanOut.needsReview) this.#regroup();
       const isReady = this.#advance();
       if (this.#fanOut.needsReview) continue;
@@ -87,6 +109,15 @@ export class Merge {
   #regroup(): void {
     const replicas = this.#fanOut.review(this.#last !== undefined);
     this.#frontier.clear();
+    this.#peers.clear();
+    for (const { set } of this.#options.lookups ? replicas : []) {
+      const peers = replicas.filter((replica) => replica.set === set);
+      if (peers.length > 1)
+        this.#peers.set(
+          set,
+          peers.sort((a, b) => a.rank - b.rank),
+        );
+    }
     this.#pending = replicas.flatMap((replica) => replica.feeds.map((feed) => ({ feed, replica })));
     this.#behind = new Set(this.#last ? this.#pending : []);
   }
@@ -118,8 +149,11 @@ export class Merge {
     if (!deduplicator || !onRun || this.#streak < MIN_STREAK) return false;
     const length = Math.min(sharedRunLength(inputs), 2 * this.#streak);
     if (length < 2) return false;
+    const { set } = inputs[0].replica;
+    const peers = this.#peers.get(set);
+    if (peers && !inputs.some(({ replica }) => replica === peers[0])) return false;
     const runs = runsOf(inputs, length, this.#frontier.least);
-    const count = runs ? deduplicator.pass(runs, inputs[0].replica.set.range) : 0;
+    const count = runs ? deduplicator.pass(runs, set, runs.length > 1 || peers !== undefined) : 0;
     this.#streak = count < length ? 0 : this.#streak + count;
     if (!runs || count === 0) return false;
     const run = runs[0].slice(0, count);
@@ -130,14 +164,18 @@ export class Merge {
     return true;
   }
 
-  /** Says false where a replica's copy was corrupt; the series is then done again without it. */
+  /** Says false where the series has to be done again: without a corrupt copy, or with `up`. */
   #take(labels: Labels, inputs: readonly Input[], batch: (Series | Run)[]): boolean {
-    const { deduplicator, admit, onSeries } = this.#options;
+    const { deduplicator, lookups, admit, onSeries, onMerged } = this.#options;
     if (!admit(labels)) return true;
-    const copies = copiesOf(inputs);
-    let chunks: Chunks = [];
+    const found = copiesOf(inputs);
+    const peers = this.#peers.get(found[0].set);
+    const ofPeers = peers && oneCopyEach(found, peers);
+    const copies = ofPeers ?? found;
+    const evidence = ofPeers && lookups?.of(peers);
+    let merged: ReturnType<Deduplicator['merge']>;
     try {
-      if (deduplicator) chunks = deduplicator.merge(labels, copies);
+      merged = deduplicator?.merge(labels, copies, evidence?.find) ?? { chunks: [] };
     } catch (error) {
       const corrupt =
         error instanceof CorruptCopyError && copies.find((copy) => copy === error.copy);
@@ -145,10 +183,18 @@ export class Merge {
       corrupt.replica.feeds[0].fail(asBackendError(error));
       return false;
     }
-    if (deduplicator && chunks.length === 0) return true;
-    this.#streak = chunks === copies[0].chunks ? this.#streak + 1 : 0;
+    if ('needsUpOf' in merged) {
+      this.#lookup = evidence?.lookUp(merged.needsUpOf);
+      return false;
+    }
+    const { chunks, decision } = merged;
+    for (const { by } of decision?.overruled ?? [])
+      copies[by].replica.hasOverruled ||= copies[by].chunks.length === 0;
     const series = { labels, chunks };
-    onSeries(series, copies);
+    onMerged?.(series, copies, decision);
+    if (deduplicator && chunks.length === 0) return true;
+    this.#streak = decision ? 0 : this.#streak + 1;
+    onSeries(copies);
     batch.push(series);
     return true;
   }

@@ -5,12 +5,12 @@ import type { ReplicaCopy } from './copies.ts';
 /** Whether two sets have samples of one series for the same time, going by their chunks' bounds. */
 export function setsOverlap(copies: readonly ReplicaCopy[]): boolean {
   // Copies come in order of set, so most series are settled here.
-  if (copies[0].replica.set === copies[copies.length - 1].replica.set) return false;
+  if (copies[0].set === copies[copies.length - 1].set) return false;
   const spans = copies
-    .flatMap(({ chunks, range, replica }) =>
+    .flatMap(({ chunks, set }) =>
       unpack(chunks).map(({ minMs, maxMs }) => ({
-        set: replica.set,
-        ...intersect(range, { startMs: minMs, endMs: maxMs }),
+        set,
+        ...intersect(set.range, { startMs: minMs, endMs: maxMs }),
       })),
     )
     .filter((span) => !isEmpty(span))

@@ -16,6 +16,8 @@ const FRESH_MS = 1000;
 export interface ReplicaPlan {
   readonly backend: Backend;
   readonly asks: readonly Ask[];
+  /** The query names this replica by its replica label, as the replica does when it reads. */
+  readonly isReader: boolean;
 }
 
 /** A set that the read needs a whole answer from. */
@@ -113,12 +115,14 @@ function planSet(plan: Plan, { config }: Group, set: ReplicaSet, range: TimeRang
     plan.pruned.push(...set.members);
     return;
   }
-  const leads = (backend: Backend): number =>
-    Number(intent.leaders.some((matcher) => names(matcher, backend)));
   const replicas = set.members
     .filter((_, i) => mismatches[i] === undefined)
-    .sort((a, b) => leads(b) - leads(a))
-    .map((backend) => ({ backend, asks: asksFor(backend, intent, range) }));
+    .map((backend) => ({
+      backend,
+      asks: asksFor(backend, intent, range),
+      isReader: intent.leaders.some((matcher) => names(matcher, backend)),
+    }))
+    .sort((a, b) => Number(b.isReader) - Number(a.isReader));
   const absence =
     replicas.length > 0
       ? undefined

@@ -1,6 +1,7 @@
 import type { Fleet } from '../backend/fleet.ts';
 import { decodeChunk } from '../chunk/decode.ts';
 import { unpack } from '../chunk/packs.ts';
+import type { Decision } from '../dedup/decision.ts';
 import { type Chunking, Deduplicator } from '../dedup/deduplicator.ts';
 import type { Lease } from '../model/budget.ts';
 import { type Config, DEFAULT_SAMPLES_PER_CHUNK, type StringMap } from '../model/config.ts';
@@ -23,6 +24,7 @@ import { setsOverlap } from './overlap.ts';
 import { type Plan, planRead, silenceOf } from './plan.ts';
 import { type Caller, Report } from './report.ts';
 import { SetDownError } from './set-read.ts';
+import { LookupAllowance, UpLookups } from './up-lookups.ts';
 
 export interface ReadOptions {
   readonly caller: Caller;
@@ -36,7 +38,7 @@ export interface ReadOptions {
 /** Sees a query from the inside. */
 export interface Inspector {
   onPlan(plan: Plan): void;
-  onSeries(series: Series, copies: readonly ReplicaCopy[]): void;
+  onSeries(series: Series, copies: readonly ReplicaCopy[], decision?: Decision): void;
 }
 
 /** One client request, from admission to its log line. It keeps the config that it began with. */
@@ -53,6 +55,7 @@ export class Read {
   readonly #journal: Journal;
   /** Scratch space, which holds nothing between one series and the next. */
   readonly #samples = new Samples((bytes) => this.lease.borrow(bytes));
+  readonly #lookupAllowance: LookupAllowance;
   #leave: (() => void) | undefined;
   #fanOut: FanOut | undefined;
 
@@ -62,6 +65,7 @@ export class Read {
     this.report = new Report(options.caller, options.type);
     this.lease = fleet.env.budget.lease((error) => this.abort(error));
     this.signal = this.#abort.signal;
+    this.#lookupAllowance = new LookupAllowance(this.config.timeouts);
     this.#fleet = fleet;
     this.#admission = admission;
     this.#journal = journal;
@@ -126,7 +130,7 @@ export class Read {
     // Before admission: the read that set off an echo is holding a slot and waiting for it.
     if (query.matchers.length === 0 || isEmpty(query.range) || isEcho(query, this.#fleet)) return;
     const { tally } = this.report;
-    const seriesBefore = tally.series;
+    const { series: seriesBefore, seriesOverruled: overruledBefore } = tally;
     for (let mayReplan = true; ; mayReplan = false) {
       const plan = await this.plan(query);
       inspector?.onPlan(plan);
@@ -142,7 +146,7 @@ export class Read {
       }
       if (tally.series === seriesBefore) {
         this.report.answeredEmpty = true;
-        this.report.hint ??= explainEmpty(plan);
+        this.report.hint ??= explainEmpty(plan, tally.seriesOverruled - overruledBefore);
       }
       return;
     }
@@ -157,6 +161,13 @@ export class Read {
     const { tally } = report;
     const samples = this.#samples;
     const cut = chunkingOf(config, report.type);
+    const nowMs = Date.now();
+    const lookups = new UpLookups(intent, this.#fleet.env, this.#lookupAllowance, {
+      headers: options.headers,
+      signal,
+    });
+    const usesUp =
+      intent.dedup && config.dedup.presence === 'leader' && !wantsLabelsOnly(intent.query);
     const fanOut = new FanOut(
       sets,
       { lease, headers: options.headers, cut, samples },
@@ -168,15 +179,24 @@ export class Read {
       order: orderWithout(intent.stripped),
       deduplicator: wantsLabelsOnly(intent.query)
         ? undefined
-        : new Deduplicator(intent.query, cut, samples, tally),
+        : new Deduplicator({
+            query: intent.query,
+            nowMs,
+            chunking: cut,
+            tally,
+            samples,
+            upSamples: lookups.samples,
+            hold: (bytes) => lease.add(bytes),
+          }),
+      lookups: usesUp ? lookups : undefined,
       tally,
       signal,
       admit: (labels) => isInScope(labels, options.scope),
-      onSeries: (series, copies) => {
+      onMerged: inspector?.onSeries,
+      onSeries: (copies) => {
         tally.series++;
         if (setsOverlap(copies)) tally.overlappingSeries++;
         checkTally(tally, config.limits);
-        inspector?.onSeries(series, copies);
       },
       onRun: inRuns
         ? ({ length }) => {
@@ -191,6 +211,7 @@ export class Read {
       whole = true;
     } finally {
       fanOut.close(whole);
+      lookups.close();
     }
   }
 }

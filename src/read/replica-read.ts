@@ -21,6 +21,8 @@ export class ReplicaRead {
   /** Its place among all the replicas of the query; the least leads. */
   readonly rank: number;
   readonly feeds: readonly Feed[];
+  /** A peer's series has been left out because this replica went past it without having it. */
+  hasOverruled = false;
   /** Time that the merge spent waiting for it: in all, while a peer was ready, and since its last byte. */
   #waitedMs = 0;
   #laggedMs = 0;

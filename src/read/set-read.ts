@@ -75,7 +75,11 @@ export class SetRead {
         this.#lost.set(replica.plan, sinceMs);
       }
       // A series that came too late may be missing from what went out.
-      if (anyWentOut && (error.fault === 'order' || error.fault === 'labels')) isGapless = false;
+      const wasDisordered = error.fault === 'order' || error.fault === 'labels';
+      if (anyWentOut && wasDisordered) isGapless = false;
+      // It may have had a series after all that its peers' copies were left out for.
+      if (wasDisordered && replica.hasOverruled)
+        for (const peer of this.live.splice(0)) peer.close();
       this.failures.push({ backend, error });
       replica.close();
     }

@@ -2,6 +2,7 @@ import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
 import {
   type BackendMetrics,
   FAULTS,
+  LOOKUP_OUTCOMES,
   type Metrics,
   OUTCOMES,
   READ_TYPES,
@@ -55,6 +56,14 @@ export function createMetrics(registry: Registry): Metrics {
     'samples_filled_total',
     "Samples taken from a peer to fill a leader's holes.",
   );
+  const seriesOverruled = counter(
+    'series_overruled_total',
+    "Series of which a peer's samples were left out, as the leader scraped the target without them.",
+  );
+  const samplesOverruled = counter('samples_overruled_total', 'The samples that were so left out.');
+  const upLookups = counter('up_lookups_total', 'Look-ups of up, made where replicas disagree.', [
+    'outcome',
+  ]);
   const overlapping = counter(
     'overlapping_series_total',
     'Series of which two replica sets had samples for the same time.',
@@ -116,6 +125,7 @@ export function createMetrics(registry: Registry): Metrics {
   for (const type of READ_TYPES) duration.zero({ type });
   for (const limit of LIMITS) limited.inc({ limit }, 0);
   for (const outcome of ['success', 'failure']) reloads.inc({ outcome }, 0);
+  for (const outcome of LOOKUP_OUTCOMES) upLookups.inc({ outcome }, 0);
   reloadOk.set(1);
 
   const backends = new Map<string, BackendMetrics>();
@@ -157,11 +167,14 @@ export function createMetrics(registry: Registry): Metrics {
       series.inc(tally.series);
       samples.inc(tally.samples);
       filled.inc(tally.samplesFilled);
+      seriesOverruled.inc(tally.seriesOverruled);
+      samplesOverruled.inc(tally.samplesOverruled);
       overlapping.inc(tally.overlappingSeries);
       if (type !== 'streamed') return;
       chunksPassed.inc(tally.chunksPassed);
       chunksRecut.inc(tally.chunksRecut);
     },
+    upLookedUp: (outcome) => upLookups.inc({ outcome }),
     groupMissed: (group) => partial.inc({ group }),
     limitExceeded: (limit) => limited.inc({ limit }),
     accessDenied: () => denied.inc(),

@@ -6,6 +6,7 @@ import { Deduplicator } from '../../src/dedup/deduplicator.ts';
 import { encodeLabels } from '../../src/model/labels.ts';
 import { LABELS_ONLY } from '../../src/model/query.ts';
 import { Samples } from '../../src/model/samples.ts';
+import { Tally } from '../../src/model/telemetry.ts';
 import { ALL_TIME } from '../../src/model/time.ts';
 import { chunksOf } from '../support/fake.ts';
 import { samplesOfChunks } from '../support/protocol.ts';
@@ -63,18 +64,25 @@ export function resetsOf(samples: readonly JsonSample[]) {
   return values.filter((value, i) => value < values[i - 1]).length;
 }
 
-export function mergeChunks(copies, { name = 'm', func = '', range = ALL_TIME } = {}) {
-  const deduplicator = new Deduplicator(
-    { range, matchers: [], hints: { ...LABELS_ONLY, func } },
-    { samplesPerChunk: 120, maxBytes: Infinity, recutAll: false },
-    new Samples(),
-    { samples: 0, samplesFilled: 0, chunksPassed: 0, chunksRecut: 0 },
-  );
+export function mergeChunks(
+  copies,
+  { name = 'm', func = '', range = ALL_TIME, isReader = false } = {},
+) {
+  const deduplicator = new Deduplicator({
+    query: { range, matchers: [], hints: { ...LABELS_ONLY, func } },
+    nowMs: Date.now(),
+    chunking: { samplesPerChunk: 120, maxBytes: Infinity, recutAll: false },
+    tally: new Tally(),
+    samples: new Samples(),
+    upSamples: new Samples(),
+    hold: () => {},
+  });
+  const set = { range };
   const merged = deduplicator.merge(
     encodeLabels([['__name__', name]]),
-    copies.map((chunks) => ({ chunks: [packOf(chunks)], range })),
+    copies.map((chunks) => ({ chunks: [packOf(chunks)], set, isReader })),
   );
-  return unpack(merged);
+  return unpack(merged.chunks);
 }
 
 /** The replicas' samples, the leader's first, through chunks and back. */

@@ -20,8 +20,14 @@ const RULES = {
     return keysOf(merged).find((key) => !known.has(key));
   },
 
-  "the leader's values all stay": ({ merged, replicas }) => {
-    const kept = new Set(keysOf(merged));
+  "the leader's values all stay, unless one peer's go out alone": ({
+    merged,
+    replicas,
+    options,
+  }) => {
+    const kept = new Set(keysOf(valuesIn(merged)));
+    const isAlone = (peer) => String(keysOf(valuesIn(peer))) === String([...kept]);
+    if (!options.isReader && replicas.some(isAlone)) return undefined;
     return keysOf(valuesIn(replicas[0])).find((key) => !kept.has(key));
   },
 
@@ -38,6 +44,8 @@ const RULES = {
     ),
 
   'no hole is left that a peer could fill': ({ merged, replicas, world }) => {
+    // Of single samples, the first stands alone.
+    if (replicas.every((samples) => samples.length < 2)) return undefined;
     const values = valuesIn(replicas.flat());
     // A counter's fills may be left out within the skew, and around a reset.
     const margin = 0.8 + (world.skew ?? 0) + (world.jitter ?? 0);
@@ -118,7 +126,8 @@ function generate(seed: number, vary) {
     outages: 0.02,
   };
   const world = { ...base, ...vary(random, base) };
-  const options = { name: 'm_total', samplesPerChunk: random.pick([7, 30, 120]) };
+  const samplesPerChunk = random.pick([7, 30, 120]);
+  const options = { name: 'm_total', samplesPerChunk, isReader: seed % 2 === 1 };
   return { world, options, replicas: scrape(random, world) };
 }
 
@@ -128,7 +137,7 @@ for (const [name, vary] of Object.entries(WORLDS)) {
       const { world, options, replicas } = generate(seed, vary);
       const merged = dedupe(replicas, options);
       for (const [rule, findBreach] of Object.entries(RULES)) {
-        const breach = findBreach({ world, replicas, merged });
+        const breach = findBreach({ world, options, replicas, merged });
         if (!breach) continue;
         const texts = [...replicas, merged].map(formatTimed).join('\n');
         assert.fail(`seed ${seed} breaks "${rule}" at ${JSON.stringify(breach)}\n${texts}`);

@@ -8,9 +8,9 @@ import { m, readWhole, startStack } from './helpers.ts';
 const { samples } = floats({}, 500, { value: Math.sin });
 const bytesOf = (chunks) => chunks.map(({ data }) => Buffer.from(data).toString('hex'));
 
-async function readChunks(t, leader, chunks = {}) {
+async function readChunks(t, leader, chunks = {}, peer = samples) {
   const a = { series: [m(leader)], samplesPerChunk: 100 };
-  const gateway = await startStack(t, a, { series: [m(samples)], samplesPerChunk: 77 }, { chunks });
+  const gateway = await startStack(t, a, { series: [m(peer)], samplesPerChunk: 77 }, { chunks });
   const [series] = await readWhole(gateway);
   assert.deepEqual(series.samples, samples);
   const [passed, recut, filled] = await Promise.all(
@@ -27,8 +27,19 @@ test("a clean leader's chunks pass through as they are", async (t) => {
   assert.deepEqual(counted, { passed: 5, recut: 0, filled: 0 });
 });
 
-test('only the chunk with the hole is cut anew', async (t) => {
+test("a whole peer's chunks pass through where the leader has a hole", async (t) => {
   const { chunks, counted } = await readChunks(t, samples.toSpliced(250, 30));
+  assert.deepEqual(bytesOf(chunks), bytesOf(chunksOf(samples, 77)));
+  assert.deepEqual(counted, { passed: 7, recut: 0, filled: 30 });
+});
+
+test('only the chunk with the hole is cut anew', async (t) => {
+  const { chunks, counted } = await readChunks(
+    t,
+    samples.toSpliced(250, 30),
+    {},
+    samples.toSpliced(10, 1),
+  );
   assert.deepEqual(chunks.map(sampleCount), [100, 100, 65, 65, 100, 70]);
   assert.deepEqual(counted, { passed: 4, recut: 2, filled: 30 });
 });

@@ -60,9 +60,9 @@ test('one final marker and an ordinary NaN survive being cut anew', (t) =>
 test('a reset that the peer sees later comes out once', (t) =>
   withMerged(
     t,
-    '9000 10',
+    '8980@-30 8990 9000 10',
     '9005@7 9010 40 55',
-    (samples) => assert.equal(formatTimed(samples), '9000@0 10@15 40@37 55@52'),
+    (samples) => assert.equal(formatTimed(samples.slice(2)), '9000@0 10@15 40@37 55@52'),
     { hints: { func: 'increase' } },
   ));
 

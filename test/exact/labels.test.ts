@@ -94,7 +94,7 @@ test('one backend may store both replicas, under several labels', async (t) => {
   const dedup = { replica_labels: ['ha', 'pod'] };
   const gateway = await startGateway(t, { groups: [group('g', [fake])], dedup });
   assert.deepEqual(await shown(gateway), ['z=1']);
-  assert.deepEqual(await valuesOf(gateway), ['1 8 3']);
+  assert.deepEqual(await valuesOf(gateway), ['9 8 7']);
 });
 
 test('ignore_matchers drops only the equality matchers that it names', async (t) => {

@@ -32,6 +32,7 @@ test('common mistakes are warnings', async (t) => {
     group('pods', await Promise.all(['0', '1', '2'].map((pod) => server({ pod })))),
     group('one', [await server({ dc: 'eu' }, { intercept })]),
     group('two', [await server({ dc: 'eu' })], { min_time: '-1d' }),
+    group('upgrading', await startPair(t, { external: { dc: 'us' } }, { version: '2.55.1' })),
     group('bare', [await server({}), await server({})], { files: `${tempFolder(t)}/*.yml` }),
   ];
   const { code, stdout } = await check(t, { groups });
@@ -39,6 +40,7 @@ test('common mistakes are warnings', async (t) => {
     /^warning: .* differ only in the label pod.*dedup.replica_labels/,
     /^warning: groups one and two have equal labels/,
     /^warning: set one\{dc="eu"\} has only one replica/,
+    /^warning: set upgrading.* straddles Prometheus 3: .* is version 2.55.1 .*le="1.0"/,
     /^warning: clock skew: .* is 1h.* ahead/,
     /^warning: .* have no external labels/,
     /^warning: .*\*.yml lists no targets/,

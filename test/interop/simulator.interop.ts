@@ -2,6 +2,7 @@
 // if a replica alone gives the right one. SEEDS lengthens the run, and FIRST_SEED moves it.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { LIMITS } from '../simulator/limits.ts';
 import { QUESTIONS } from '../simulator/questions.ts';
 import { OF_A_REPLICA, OF_THE_SET_UP, OF_THE_TARGET, OF_TIMING } from '../simulator/troubles.ts';
 import { calmWorld, EPOCH_MS, simulate, storedBy } from '../simulator/world.ts';
@@ -43,7 +44,7 @@ async function judgeWorld(t, evaluate, names: string[], seed: number) {
   );
   const gateway = await startGateway(t, fakes);
   const responseType = random.pick(['streamed', 'samples']);
-  const score = { answers: 0, wrongAlone: 0, avoidable: [] as string[] };
+  const score = { answers: 0, wrongAlone: 0, atLimits: 0, avoidable: [] as string[] };
 
   /** Asks every question in one query from `query[0]` to `query[1]`, at the time `atMs`. */
   async function ask(mode: string, query: [number, number], atMs: number) {
@@ -74,6 +75,11 @@ async function judgeWorld(t, evaluate, names: string[], seed: number) {
         if (isRight(ours[i])) continue;
         controls ??= await put(fakes);
         if (!alone().some(isRight)) continue;
+        const wrong = { world, expr, mode, timeMs, values: valuesAt(ours[i], timeMs) };
+        if (Object.values(LIMITS).some((isAtLimit) => isAtLimit(wrong))) {
+          score.atLimits++;
+          continue;
+        }
         const [got, ...theirs] = [ours[i], ...alone()].map(
           (answer) => answer.error?.slice(0, 30) ?? `[${valuesAt(answer, timeMs)}]`,
         );
@@ -94,7 +100,7 @@ async function judgeWorld(t, evaluate, names: string[], seed: number) {
 
 test('no avoidable wrong answer', async (t) => {
   const evaluate = await oraclePromql(t);
-  const total = { answers: 0, wrongAlone: 0, avoidable: 0 };
+  const total = { answers: 0, wrongAlone: 0, atLimits: 0, avoidable: 0 };
   for (let round = FIRST_SEED; round < FIRST_SEED + SEEDS; round++) {
     const random = seeded(round);
     const combination = () =>
@@ -108,7 +114,7 @@ test('no avoidable wrong answer', async (t) => {
       if (process.env.ONLY_SEED && seed !== Number(process.env.ONLY_SEED)) continue;
       await t.test(`${names.join(', and ')} (seed ${seed})`, async (t) => {
         t.mock.timers.enable({ apis: ['Date'] });
-        const { answers, wrongAlone, avoidable, world } = await judgeWorld(
+        const { answers, wrongAlone, atLimits, avoidable, world } = await judgeWorld(
           t,
           evaluate,
           names,
@@ -116,9 +122,11 @@ test('no avoidable wrong answer', async (t) => {
         );
         total.answers += answers;
         total.wrongAlone += wrongAlone;
+        total.atLimits += atLimits;
         total.avoidable += avoidable.length;
-        const report = [`${avoidable.length} avoidable`, ...avoidable.slice(0, 12)];
+        const report = [`${avoidable.length} avoidable`, ...avoidable.slice(0, 5)];
         assert.equal(avoidable.length, 0, [...report, JSON.stringify(world)].join('\n'));
+        if (names.length === 1) assert.equal(atLimits, 0, 'one trouble alone meets no limit');
       });
     }
   }

@@ -30,8 +30,12 @@ const touches = (periods: readonly Period[], fromMs: number, toMs: number) =>
 
 const troublesOf = ({ downtimes, timeouts, refusals }) => [...downtimes, ...timeouts, ...refusals];
 
+/** A slow scrape counts, as it leaves a hole at the live edge. */
 const allHaveHoles = ({ replicas }: World, fromMs: number, toMs: number) =>
-  replicas.every((replica) => touches(troublesOf(replica), fromMs - INTERVAL_MS, toMs));
+  replicas.every(
+    (replica) =>
+      replica.scrapeMs > 1000 || touches(troublesOf(replica), fromMs - INTERVAL_MS, toMs),
+  );
 
 const isOne = (values: number[], wanted: number, tolerance = 1e-9) =>
   values.length === 1 && Math.abs(values[0] - wanted) <= tolerance * wanted;

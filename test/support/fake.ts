@@ -38,6 +38,7 @@ export interface FakeOptions {
   seriesFor?: (query) => readonly JsonSeries[];
   external?: Record<string, string>;
   port?: number;
+  version?: string;
   samplesOnly?: boolean;
   samplesPerChunk?: number;
   chunksPerFrame?: number;
@@ -134,7 +135,8 @@ function apiData(options: FakeOptions, url: URL) {
       yaml: `global:\n  scrape_interval: 15s\n  external_labels:\n${lines.join('')}scrape_configs: []\n`,
     };
   }
-  if (route === 'status/buildinfo' && !options.noConfigRoute) return { version: '3.0.0' };
+  if (route === 'status/buildinfo' && !options.noConfigRoute)
+    return { version: options.version ?? '3.0.0' };
   const [, escaped] = /^(?:labels|label\/(.+)\/values)$/.exec(route) ?? [undefined, null];
   if (escaped === null || options.noLabelApi) return undefined;
   const name = escaped?.startsWith('U__')

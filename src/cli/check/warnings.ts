@@ -29,7 +29,7 @@ export function findWarnings(fleet: Fleet): string[] {
         .map((a) => (a.group === b.group ? unlistedReplicaLabel(a, b) : overlap(a, b)))
         .find(Boolean),
     ),
-    ...sets.flatMap(({ set }) => [lonely(set), indistinct(set)]),
+    ...sets.flatMap(({ set }) => [lonely(set), indistinct(set), straddlesVersion3(set)]),
     ...fleet.groups.flatMap(({ sources }) => sources.map(barren)),
     ...fleet.backends.map(skew),
   ];
@@ -73,6 +73,19 @@ function indistinct({ members }: ReplicaSet): string | undefined {
     b &&
     `${a.name} and ${b.name} have no external labels, so they are taken for replicas and either one ` +
       'makes a whole answer. If they hold different data, give them labels or a group each.'
+  );
+}
+
+function straddlesVersion3({ name, members }: ReplicaSet): string | undefined {
+  const majorOf = ({ identity }: Backend): number =>
+    identity?.kind === 'prometheus' ? Number.parseInt(identity.version ?? '', 10) : Number.NaN;
+  const older = members.find((backend) => majorOf(backend) === 2);
+  const newer = members.find((backend) => majorOf(backend) >= 3);
+  if (!older || !newer) return undefined;
+  return (
+    `set ${name} straddles Prometheus 3: ${older.name} is version ${older.identity?.version} and ${newer.name} is ` +
+    `${newer.identity?.version}. One stores le="1" where the other stores le="1.0", and likewise for quantile, so ` +
+    'a histogram_quantile across a hole of the leader can be wrong. Finish the upgrade.'
   );
 }
 

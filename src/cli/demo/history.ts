@@ -11,6 +11,8 @@ const CYCLE_MINUTES = 60;
 export interface DemoSeries {
   readonly labels: LabelMap;
   readonly valueAt: (seconds: number) => number;
+  /** What a failed scrape stores. Unset: a stale marker, once. */
+  readonly valueOnFailure?: number;
 }
 
 export interface ReplicaStory {
@@ -35,7 +37,7 @@ export const SERIES: readonly DemoSeries[] = [1, 2, 3].flatMap((n) => {
       ['job', 'web'],
     ]);
   return [
-    { labels: labels('up'), valueAt: () => 1 },
+    { labels: labels('up'), valueAt: () => 1, valueOnFailure: 0 },
     {
       labels: labels('http_requests_total'),
       valueAt: (s) => Math.floor(20 * n * (s + 150 * Math.sin(s / 300 + n))) + 10_000,
@@ -71,6 +73,7 @@ export function scrape(
     if (within(timeMs, story.down)) continue;
     if (!within(timeMs, story.cutOff))
       into.push(timeMs, series.valueAt((timeMs - originMs) / 1000));
+    else if (series.valueOnFailure !== undefined) into.push(timeMs, series.valueOnFailure);
     else if (!within(timeMs - INTERVAL_MS, story.cutOff)) into.pushStale(timeMs);
   }
 }

@@ -5,8 +5,11 @@ import { formatBytes } from '../../model/units.ts';
 import type { ExplainedSeries, Line } from '../../read/explain.ts';
 import type { Plan, SetPlan } from '../../read/plan.ts';
 import type { Report } from '../../read/report.ts';
+import { DecisionList } from './decision.tsx';
 import type { Inquiry } from './inquiry.ts';
 import { Pill, Table } from './parts.tsx';
+
+const MAX_SHADED = 200;
 
 export function ExplainSection({ inquiry }: { inquiry: Inquiry }): JSX.Element {
   const { explanation, report, range, error } = inquiry;
@@ -98,37 +101,54 @@ function Replies({ set, report }: { set: SetPlan; report: Report }): JSX.Element
 }
 
 function SeriesCard({ series, range }: { series: ExplainedSeries; range: TimeRange }): JSX.Element {
-  const { name, merged, replicas, fills, filled, histograms } = series;
+  const { name, merged, replicas, fills, histograms, decision } = series;
+  const { filled } = decision;
   return (
     <figure class="card series" data-range={JSON.stringify(range)}>
       <figcaption>
         <code>{name}</code> {histograms && <Pill tone="plain">histogram counts</Pill>}{' '}
         <Pill tone={filled > 0 ? 'warn' : 'plain'}>
           {filled > 0 ? `${plural(filled, 'sample')} filled` : 'nothing filled'}
-        </Pill>
+        </Pill>{' '}
+        {decision.overruled.length > 0 && <Pill tone="bad">overruled</Pill>}
       </figcaption>
-      {replicas.map((line) => (
-        <Plot line={line} />
+      <DecisionList decision={decision} names={replicas.map((line) => line.name)} />
+      {replicas.map((line, i) => (
+        <Plot line={line} overruled={decision.overruled.filter(({ copy }) => copy === i)} />
       ))}
       <Plot line={merged} fills={fills} />
     </figure>
   );
 }
 
-/** The script draws into it. Only the merged line has `fills`. */
-function Plot({ line, fills }: { line: Line; fills?: readonly TimeRange[] }): JSX.Element {
+interface PlotProps {
+  readonly line: Line;
+  /** Only the merged line has these. */
+  readonly fills?: readonly TimeRange[];
+  readonly overruled?: readonly TimeRange[];
+}
+
+/** The page's script draws into it. */
+function Plot({ line, fills, overruled = [] }: PlotProps): JSX.Element {
   const { name, samples, holes, timesMs, values } = line;
   return (
     <div class={fills ? 'line merged' : 'line'}>
       <div class="legend">
         <code>{name}</code>
         <span class="quiet">{`${plural(samples, 'sample')}, ${plural(holes, 'hole')}`}</span>
-        {fills && (
-          <span class="quiet">Shaded: filled from a peer. Times are in UTC; drag to zoom.</span>
-        )}
+        {overruled.length > 0 && <span class="quiet">Shaded: left out.</span>}
+        {fills && <span class="quiet">Shaded: from a peer. Times are in UTC; drag to zoom.</span>}
         <output />
       </div>
-      <div class="plot" data-line={JSON.stringify({ timesMs, values, fills })} />
+      <div
+        class="plot"
+        data-line={JSON.stringify({
+          timesMs,
+          values,
+          fills,
+          overruled: overruled.slice(0, MAX_SHADED),
+        })}
+      />
     </div>
   );
 }

@@ -5,6 +5,7 @@ import {
   CHUNK_ENCODING,
   CHUNK_MAX_MS,
   CHUNK_MIN_MS,
+  SCAN_CONSTANT,
   SCAN_COUNT,
   SCAN_FIRST_MS,
   SCAN_LAST_MS,
@@ -17,6 +18,7 @@ import {
   BYTES,
   FAULT_ENCODING,
   MAX_ROWS,
+  SUMMARY_CONSTANT,
   SUMMARY_COUNT,
   SUMMARY_FIRST_MS,
   SUMMARY_LAST_MS,
@@ -110,6 +112,7 @@ export function scanChunks(row: u32, start: usize, end: usize, continues: bool):
   let minGapMs = continues ? cellAt(row, SCAN_MIN_GAP_MS) : Infinity;
   let maxGapMs = continues ? cellAt(row, SCAN_MAX_GAP_MS) : 0;
   let stale = continues && cellAt(row, SCAN_STALE) !== 0;
+  let constant = cellAt(row, SCAN_CONSTANT);
   putCell(row, SCAN_COUNT, 0);
   for (begin(start); cursor < end; ) {
     if (readNumber(end) !== CHUNK_TAG || !readChunk(end) || !mayPass()) return;
@@ -121,6 +124,8 @@ export function scanChunks(row: u32, start: usize, end: usize, continues: bool):
     minGapMs = min(minGapMs, reported(SUMMARY_MIN_GAP_MS));
     maxGapMs = max(maxGapMs, reported(SUMMARY_MAX_GAP_MS));
     if (reported(SUMMARY_STALE) !== 0) stale = true;
+    if (count === 0) constant = reported(SUMMARY_CONSTANT);
+    else if (constant !== reported(SUMMARY_CONSTANT)) constant = NaN;
     count += reported(SUMMARY_COUNT);
     lastMs = maxMs;
   }
@@ -129,4 +134,5 @@ export function scanChunks(row: u32, start: usize, end: usize, continues: bool):
   putCell(row, SCAN_MIN_GAP_MS, minGapMs);
   putCell(row, SCAN_MAX_GAP_MS, maxGapMs);
   putCell(row, SCAN_STALE, stale ? 1 : 0);
+  putCell(row, SCAN_CONSTANT, constant);
 }

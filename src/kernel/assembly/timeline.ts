@@ -3,6 +3,7 @@ import {
   FAULT_BACKWARDS,
   FAULT_TIME_RANGE,
   SUMMARY,
+  SUMMARY_CONSTANT,
   SUMMARY_COUNT,
   SUMMARY_FIRST_MS,
   SUMMARY_LAST_MS,
@@ -61,7 +62,8 @@ export function advance(change: i64): void {
 }
 
 /** Fills in SUMMARY, and returns the chunk's fault or 0. */
-export function summarize(count: u32, lastMs: i64, stale: bool): i32 {
+export function summarize(count: u32, lastMs: i64, stale: bool, constant: f64 = NaN): i32 {
+  report(SUMMARY_CONSTANT, constant);
   report(SUMMARY_COUNT, f64(count));
   report(SUMMARY_LAST_MS, f64(lastMs));
   report(SUMMARY_MIN_GAP_MS, count < 2 ? Infinity : f64(i64(minGapMs)));

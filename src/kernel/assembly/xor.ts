@@ -65,7 +65,7 @@ export function readXor(chunk: usize, size: u32, keep: bool): i32 {
   startTimeline(timeMs);
   putTime(0, timeMs);
   putValue(0, value);
-  if (count === 1) return summarize(1, timeMs, stale);
+  if (count === 1) return summarize(1, timeMs, stale, reinterpret<f64>(value));
 
   let gapMs = i64(readUvarint());
   noteGap(gapMs);
@@ -79,6 +79,7 @@ export function readXor(chunk: usize, size: u32, keep: bool): i32 {
   let width: u32 = 64;
   let mask = u64.MAX_VALUE;
   let index: u32 = 1;
+  let changes = false;
   // Each turn starts at a sample's float, with at least its prefix and window in `bits`.
   while (true) {
     if (i64(bits) < 0) {
@@ -108,6 +109,7 @@ export function readXor(chunk: usize, size: u32, keep: bool): i32 {
         timeMs += gapMs * i64(most - left);
       }
       if (value === STALE_NAN) stale = true;
+      changes = true;
     } else {
       at++;
       // Pairs of zero bits repeat both gap and value, so a steady series goes many at a time.
@@ -151,7 +153,7 @@ export function readXor(chunk: usize, size: u32, keep: bool): i32 {
   seek(at);
   if (leading + width > 64) fail(FAULT_WINDOW);
   if (!isPossibleGap(gapMs) || timeMs > MAX_TIME_MS) failTime(gapMs);
-  return summarize(count, timeMs, stale);
+  return summarize(count, timeMs, stale, changes ? NaN : reinterpret<f64>(value));
 }
 
 function writeGapChange(change: i64): void {

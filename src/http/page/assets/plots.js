@@ -14,12 +14,11 @@ function timeTicks(plot, ticks) {
   return ticks.map((ms) => new Date(ms).toJSON()?.slice(from, to).replace('T', ' '));
 }
 
-/** Shades the stretches that came from a peer. */
-function shade(plot, fills) {
+function shade(plot, stretches, tone) {
   const { ctx, bbox } = plot;
   ctx.save();
-  ctx.fillStyle = color('fill');
-  for (const { startMs, endMs } of fills) {
+  ctx.fillStyle = color(tone);
+  for (const { startMs, endMs } of stretches) {
     const left = Math.max(bbox.left, plot.valToPos(startMs, 'x', true));
     const right = Math.min(bbox.left + bbox.width, plot.valToPos(endMs, 'x', true));
     if (right >= left) ctx.fillRect(left, bbox.top, Math.max(2, right - left), bbox.height);
@@ -55,7 +54,7 @@ function drawSeries(figure, key) {
     ticks: { show: false },
   };
 
-  const plots = lines.map(({ timesMs, values, fills }, i) => {
+  const plots = lines.map(({ timesMs, values, fills, overruled }, i) => {
     const holder = holders[i];
     const stroke = () => color(fills ? 'accent' : `replica-${i % 3}`);
     const options = {
@@ -81,7 +80,7 @@ function drawSeries(figure, key) {
         },
       ],
       hooks: {
-        drawClear: [(plot) => shade(plot, fills ?? [])],
+        drawClear: [(plot) => shade(plot, fills ?? overruled, fills ? 'fill' : 'overruled')],
         setCursor: [(plot) => showValue(plot, holder.parentElement.querySelector('output'))],
       },
     };

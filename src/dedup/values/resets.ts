@@ -1,7 +1,6 @@
-import { ResetHint } from '../model/histogram.ts';
-import type { Picks, Samples } from '../model/samples.ts';
-import { HOLE } from './intervals.ts';
-import { firstFrom } from './markers.ts';
+import { ResetHint } from '../../model/histogram.ts';
+import { firstFrom, type Picks, type Samples } from '../../model/samples.ts';
+import { HOLE } from '../intervals.ts';
 
 /** Two intervals, and half of one more so that jitter does not decide. */
 const CATCH_UP = 2.5;
@@ -11,15 +10,21 @@ const NEAR = 4;
 /**
  * Replicas see a counter a moment apart, so a switch between them can step back in value, which
  * PromQL takes for a reset; or back over a real reset, which it then counts twice.
- * This finds the fills that would do either.
+ * This finds the fills that would do either. With B lagging a scrape behind A:
+ *
+ *     A       10    20                50
+ *     B          5     8    18    38
+ *     answer  10    20            38  50
+ *
+ * B's 18 would follow A's 20 as a fall, and B catches up at once, so the 18 is left out.
  */
 export class ResetGuard {
   readonly #samples: Samples;
   readonly #replicas: readonly Picks[];
-  readonly #isCalledCounter: () => boolean;
+  readonly #isCalledCounter: boolean;
   #floatsCount: boolean | undefined;
 
-  constructor(samples: Samples, replicas: readonly Picks[], isCalledCounter: () => boolean) {
+  constructor(samples: Samples, replicas: readonly Picks[], isCalledCounter: boolean) {
     this.#samples = samples;
     this.#replicas = replicas;
     this.#isCalledCounter = isCalledCounter;
@@ -29,7 +34,7 @@ export class ResetGuard {
   refusesEntry(taken: Picks, peer: Picks, position: number, intervalMs: number): boolean {
     const { times } = this.#samples;
     const fill = peer[position];
-    const last = taken.findLast((at) => !this.#samples.isStale(at));
+    const last = taken.at(-1);
     if (last === undefined || times[fill] - times[last] > NEAR * intervalMs) return false;
     const spanMs = CATCH_UP * intervalMs;
 
@@ -104,7 +109,7 @@ export class ResetGuard {
       // Where it resets first, that is the one reset.
       if (values[picks[i]] >= values[ahead] || this.#falls(picks[i - 1], picks[i])) return true;
     }
-    const last = this.#previous(picks, i);
+    const last = picks[i - 1];
     if (times[last] - lowMs > HOLE * intervalMs) return false;
 
     // It missed the scrapes that would tell, or the range ends first, as it does for every alert.
@@ -115,7 +120,7 @@ export class ResetGuard {
     const recent = other[firstFrom(times, other, times[ahead] - CATCH_UP * intervalMs)];
     if (values[recent] <= values[picks[position]]) return true;
     if (last === picks[0]) return false;
-    const previous = this.#previous(picks, firstFrom(times, picks, times[last]));
+    const previous = picks[i - 2];
     const pace = (values[last] - values[previous]) / (times[last] - times[previous]);
     return values[last] + pace * Math.max(0, lowMs + 2 * intervalMs - times[last]) >= values[ahead];
   }
@@ -125,7 +130,7 @@ export class ResetGuard {
     const { times } = this.#samples;
     const first = Math.max(1, firstFrom(times, picks, Math.floor(afterMs) + 1));
     for (let i = first; i < picks.length && times[picks[i]] <= untilMs; i++) {
-      if (this.#falls(this.#previous(picks, i), picks[i])) return times[picks[i]];
+      if (this.#falls(picks[i - 1], picks[i])) return times[picks[i]];
     }
     return undefined;
   }
@@ -133,13 +138,7 @@ export class ResetGuard {
   /** The time of the value before a fall. The reset may lie anywhere between the two. */
   #timeBefore(picks: Picks, fallMs: number): number {
     const { times } = this.#samples;
-    const i = firstFrom(times, picks, fallMs);
-    return times[this.#previous(picks, i)];
-  }
-
-  /** The sample before `picks[i]`, looking past a stale marker. */
-  #previous(picks: Picks, i: number): number {
-    return i > 1 && this.#samples.isStale(picks[i - 1]) ? picks[i - 2] : picks[i - 1];
+    return times[picks[firstFrom(times, picks, fallMs) - 1]];
   }
 
   #falls(from: number, to: number): boolean {
@@ -151,7 +150,7 @@ export class ResetGuard {
     const histogram = this.#samples.histograms[at];
     if (histogram) return histogram.hint !== ResetHint.GAUGE;
     this.#floatsCount ??=
-      this.#isCalledCounter() ||
+      this.#isCalledCounter ||
       this.#replicas.every((picks) => this.#fallIn(picks, -Infinity, Infinity) === undefined);
     return this.#floatsCount;
   }

@@ -1,0 +1,68 @@
+// What one copy lacks that another has. A hole or an end that no copy covers does not count.
+import { firstFrom, type Picks } from '../model/samples.ts';
+import type { DecodedSeries } from './decoded.ts';
+import { HOLE } from './intervals.ts';
+import type { RangeEnds } from './range-ends.ts';
+
+/** A sample this many intervals or more from both sides of a hole stands for a missed scrape. */
+const INSIDE = 0.8;
+
+/** Why a copy cannot go out alone. */
+export type Flaw = 'absent' | 'start' | 'end' | 'hole' | 'contradicted';
+
+/** Judges lists of values, which have no stale markers, against each other. */
+export class Coverage {
+  readonly #series: DecodedSeries;
+  readonly #ends: RangeEnds;
+
+  constructor(series: DecodedSeries, ends: RangeEnds) {
+    this.#series = series;
+    this.#ends = ends;
+  }
+
+  flawOf(own: Picks, all: readonly Picks[]): Flaw | undefined {
+    const peers = all.filter((peer) => peer !== own && peer.length > 0);
+    if (own.length === 0) return peers.length > 0 ? 'absent' : undefined;
+    if (peers.some((peer) => this.missesStart(own, peer))) return 'start';
+    if (peers.some((peer) => this.missesEnd(own, peer))) return 'end';
+    return peers.some((peer) => this.#hasHoleCoveredBy(own, peer)) ? 'hole' : undefined;
+  }
+
+  missesStart(own: Picks, peer: Picks): boolean {
+    if (this.#areSingleScrapes(own, peer)) return false;
+    const { samples, intervals } = this.#series;
+    const firstMs = samples.times[own[0]];
+    const intervalMs = intervals.across(firstMs, firstMs);
+    return this.#ends.missesStart(firstMs, samples.times[peer[0]], intervalMs);
+  }
+
+  missesEnd(own: Picks, peer: Picks): boolean {
+    if (this.#areSingleScrapes(own, peer)) return false;
+    const { samples, intervals } = this.#series;
+    const lastMs = samples.times[own[own.length - 1]];
+    const intervalMs = intervals.across(lastMs, lastMs);
+    return this.#ends.missesEnd(lastMs, samples.times[peer[peer.length - 1]], intervalMs);
+  }
+
+  /** With one sample each, the interval may be as long as the range, and then both are one scrape. */
+  #areSingleScrapes(own: Picks, peer: Picks): boolean {
+    return own.length === 1 && peer.length === 1 && this.#series.isOneSet;
+  }
+
+  #hasHoleCoveredBy(own: Picks, peer: Picks): boolean {
+    const { samples, intervals } = this.#series;
+    const { times } = samples;
+    for (let i = 1; i < own.length; i++) {
+      const fromMs = times[own[i - 1]];
+      const toMs = times[own[i]];
+      if (!intervals.isHole(fromMs, toMs)) continue;
+      const intervalMs = intervals.at((fromMs + toMs) / 2);
+      const next = firstFrom(times, peer, fromMs + INSIDE * intervalMs);
+      const nextMs = times[peer[next]];
+      if (nextMs <= toMs - INSIDE * intervalMs) return true;
+      // A hole of one scrape may have a peer's sample near each side and none in the middle.
+      if (nextMs < toMs && nextMs - times[peer[next - 1]] <= HOLE * intervalMs) return true;
+    }
+    return false;
+  }
+}

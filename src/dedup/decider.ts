@@ -1,0 +1,94 @@
+// The two questions, in their order: does the series exist at this time, and whose values?
+import type { Labels } from '../model/labels.ts';
+import type { Query } from '../model/query.ts';
+import type { Picks, Samples } from '../model/samples.ts';
+import { countFills, type Decision, sourcesOf, UNCHANGED } from './decision.ts';
+import type { DecodedSeries } from './decoded.ts';
+import { type Evidence, type ScrapeTarget, scrapeTargetOf } from './evidence.ts';
+import { agreementOf } from './presence/agreement.ts';
+import { presenceByMarkers } from './presence/by-markers.ts';
+import { presenceByScrapes } from './presence/by-scrapes.ts';
+import {
+  type Candidate,
+  candidateOf,
+  findOverruled,
+  type Presence,
+  withMarkers,
+} from './presence/presence.ts';
+import { scrapesOf } from './presence/scrapes.ts';
+import { ValueChooser } from './values/choose.ts';
+
+/** The series has to be tried again once this target's `up` has been read. */
+export interface Undecided {
+  readonly needsUpOf: ScrapeTarget;
+}
+
+interface Decided {
+  readonly picks: Picks;
+  readonly decision: Decision;
+}
+
+export class Decider {
+  readonly #upSamples: Samples;
+  readonly #values: ValueChooser;
+
+  constructor(query: Query, upSamples: Samples, hold: (bytes: number) => void) {
+    this.#upSamples = upSamples;
+    this.#values = new ValueChooser(query, hold);
+  }
+
+  decide(labels: Labels, series: DecodedSeries, evidence?: Evidence): Decided | Undecided {
+    const { copies } = series;
+    const candidatesUnder = (presence: Presence): Candidate[] =>
+      copies.map((copy) => candidateOf(series, copy, presence));
+    const withSamples = copies.filter((copy) => copy.length > 0);
+    if (withSamples.length === 0) return unchanged(series, 0);
+
+    const union = presenceByMarkers(series);
+    const inUnion = candidatesUnder(union);
+    const agreement = agreementOf(series, union, inUnion);
+    const byUp =
+      agreement === 'disagree' ? this.#presenceByUp(labels, series, evidence) : undefined;
+    if (byUp && 'needsUpOf' in byUp) return byUp;
+    if (!byUp && withSamples.length === 1) return unchanged(series, copies.indexOf(withSamples[0]));
+
+    const presence = byUp ?? union;
+    const candidates = byUp ? candidatesUnder(byUp) : inUnion;
+    const { values, ...why } = this.#values.choose(labels, series, presence, candidates);
+    if (agreement === 'agree' && values === inUnion[0].values) return unchanged(series, 0);
+    return {
+      picks: withMarkers(series, values, presence),
+      decision: {
+        ...why,
+        sources: sourcesOf(values, copies),
+        filled: countFills(series, values, withSamples[0]),
+        presence: agreement === 'disagree' ? (byUp ? 'up' : 'union') : undefined,
+        overruled: findOverruled(series, presence),
+      },
+    };
+  }
+
+  /** Nothing where there is no evidence. */
+  #presenceByUp(
+    labels: Labels,
+    series: DecodedSeries,
+    evidence: Evidence | undefined,
+  ): Presence | Undecided | undefined {
+    const target = evidence && scrapeTargetOf(labels);
+    if (!target) return undefined;
+    const up = evidence(target);
+    if (up === 'unavailable') return undefined;
+    if (up === 'unread') return { needsUpOf: target };
+    try {
+      const scrapes = scrapesOf(series, labels, up, this.#upSamples);
+      return scrapes && presenceByScrapes(series, scrapes);
+    } finally {
+      this.#upSamples.clear();
+    }
+  }
+}
+
+function unchanged({ copies }: DecodedSeries, copy: number): Decided {
+  const ofPeer: Decision = { ...UNCHANGED, sources: [copy], flaw: 'absent', presence: 'union' };
+  return { picks: copies[copy], decision: copy === 0 ? UNCHANGED : ofPeer };
+}

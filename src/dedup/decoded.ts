@@ -1,0 +1,62 @@
+import { decodeChunk } from '../chunk/decode.ts';
+import { unpack } from '../chunk/packs.ts';
+import { FormatError } from '../model/errors.ts';
+import type { Picks, Samples } from '../model/samples.ts';
+import type { Chunk } from '../model/series.ts';
+import { type Copy, CorruptCopyError } from './copy.ts';
+import { Intervals } from './intervals.ts';
+import { RangeEnds } from './range-ends.ts';
+
+/** A chunk, and where its samples lie once decoded. */
+export interface DecodedChunk {
+  readonly chunk: Chunk;
+  readonly from: number;
+  readonly count: number;
+}
+
+/** The copies of one series, decoded into one pool of samples. */
+export interface DecodedSeries {
+  readonly samples: Samples;
+  /** Each copy's samples in range, stale markers included, in leader order. */
+  readonly copies: readonly Picks[];
+  readonly chunks: readonly DecodedChunk[];
+  readonly intervals: Intervals;
+  readonly ends: RangeEnds;
+  /** Whether all the copies come from one replica set, and so from scrapes of one target. */
+  readonly isOneSet: boolean;
+  /** Whether the client is the leader itself. */
+  readonly leaderIsReader: boolean;
+}
+
+/** Throws a `CorruptCopyError`. */
+export function decodeCopies(
+  copies: readonly Copy[],
+  samples: Samples,
+  nowMs: number,
+): DecodedSeries {
+  const chunks: DecodedChunk[] = [];
+  const decoded = copies.map((copy) => {
+    // The encoder takes neighbouring indexes for one replica's, so a filler keeps the copies apart.
+    samples.push(0, 0);
+    const first = samples.length;
+    try {
+      for (const chunk of unpack(copy.chunks)) {
+        const from = samples.length;
+        decodeChunk(chunk, samples);
+        chunks.push({ chunk, from, count: samples.length - from });
+      }
+    } catch (error) {
+      throw error instanceof FormatError ? new CorruptCopyError(copy, error) : error;
+    }
+    return samples.inOrder(first, copy.set.range.startMs, copy.set.range.endMs);
+  });
+  return {
+    samples,
+    copies: decoded,
+    chunks,
+    intervals: new Intervals(samples.times, decoded),
+    ends: RangeEnds.of(copies, nowMs),
+    isOneSet: copies.every(({ set }) => set === copies[0].set),
+    leaderIsReader: copies[0].isReader,
+  };
+}

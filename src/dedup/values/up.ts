@@ -1,0 +1,40 @@
+// For `up` itself, a 0 is a hole where a peer has 1: a target is down only if no replica reaches it.
+import { firstFrom, type Picks } from '../../model/samples.ts';
+import type { DecodedSeries } from '../decoded.ts';
+import type { Candidate } from '../presence/presence.ts';
+
+export function withoutContradictedZeros(
+  series: DecodedSeries,
+  candidates: readonly Candidate[],
+): Candidate[] {
+  const { times, values: numbers } = series.samples;
+  return candidates.map(({ values, isContradicted }) => {
+    const kept = values.filter(
+      (at) =>
+        numbers[at] !== 0 ||
+        !candidates.some(
+          (peer) => peer.values !== values && reachesTarget(series, peer.values, times[at]),
+        ),
+    );
+    return { values: kept, isContradicted: isContradicted || kept.length < values.length };
+  });
+}
+
+function reachesTarget(series: DecodedSeries, up: Picks, timeMs: number): boolean {
+  const { samples, intervals, ends } = series;
+  const { times, values } = samples;
+  if (up.length === 0) return false;
+  const last = firstFrom(times, up, timeMs + 1) - 1;
+  // The scrape before the range's start is not in the copy, so the next one speaks for it.
+  if (last < 0) return values[up[0]] !== 0 && ends.coversStart(times[up[0]], intervals.at(timeMs));
+  return values[up[last]] !== 0 && timeMs < intervals.nextDueMs(times, up, last, ends);
+}
+
+/** The samples at which the target goes down or comes back, whichever replica has them. */
+export function changesOfUp({ samples }: DecodedSeries, all: readonly Candidate[]): number[] {
+  const { times, values } = samples;
+  return all
+    .flatMap((candidate) => [...candidate.values])
+    .sort((a, b) => times[a] - times[b])
+    .filter((at, i, sorted) => i > 0 && values[at] !== values[sorted[i - 1]]);
+}

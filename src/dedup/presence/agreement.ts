@@ -42,7 +42,8 @@ function isUnbroken({ samples, copies: [leader], intervals, ends }: DecodedSerie
   const { times } = samples;
   const lastMs = times[leader[leader.length - 1]];
   return (
-    leader.length > 0 &&
+    // One sample does not show when the next was due.
+    leader.length > 1 &&
     !ends.isLate(lastMs, intervals.at(lastMs)) &&
     leader.every(
       (at, i) =>

@@ -52,10 +52,9 @@ export class Coverage {
   #hasHoleCoveredBy(own: Picks, peer: Picks): boolean {
     const { samples, intervals } = this.#series;
     const { times } = samples;
-    for (let i = 1; i < own.length; i++) {
+    for (const i of intervals.holesIn(times, own)) {
       const fromMs = times[own[i - 1]];
       const toMs = times[own[i]];
-      if (!intervals.isHole(fromMs, toMs)) continue;
       const intervalMs = intervals.at((fromMs + toMs) / 2);
       const next = firstFrom(times, peer, fromMs + INSIDE * intervalMs);
       const nextMs = times[peer[next]];

@@ -8,13 +8,7 @@ import { type Evidence, type ScrapeTarget, scrapeTargetOf } from './evidence.ts'
 import { agreementOf } from './presence/agreement.ts';
 import { presenceByMarkers } from './presence/by-markers.ts';
 import { presenceByScrapes } from './presence/by-scrapes.ts';
-import {
-  type Candidate,
-  candidateOf,
-  findOverruled,
-  type Presence,
-  withMarkers,
-} from './presence/presence.ts';
+import { candidatesOf, findOverruled, type Presence, withMarkers } from './presence/presence.ts';
 import { scrapesOf } from './presence/scrapes.ts';
 import { ValueChooser } from './values/choose.ts';
 
@@ -39,13 +33,11 @@ export class Decider {
 
   decide(labels: Labels, series: DecodedSeries, evidence?: Evidence): Decided | Undecided {
     const { copies } = series;
-    const candidatesUnder = (presence: Presence): Candidate[] =>
-      copies.map((copy) => candidateOf(series, copy, presence));
     const withSamples = copies.filter((copy) => copy.length > 0);
     if (withSamples.length === 0) return unchanged(series, 0);
 
     const union = presenceByMarkers(series);
-    const inUnion = candidatesUnder(union);
+    const inUnion = candidatesOf(series, union);
     const agreement = agreementOf(series, union, inUnion);
     const byUp =
       agreement === 'disagree' ? this.#presenceByUp(labels, series, evidence) : undefined;
@@ -53,15 +45,15 @@ export class Decider {
     if (!byUp && withSamples.length === 1) return unchanged(series, copies.indexOf(withSamples[0]));
 
     const presence = byUp ?? union;
-    const candidates = byUp ? candidatesUnder(byUp) : inUnion;
+    const candidates = byUp ? candidatesOf(series, byUp) : inUnion;
     const { values, ...why } = this.#values.choose(labels, series, presence, candidates);
     if (agreement === 'agree' && values === inUnion[0].values) return unchanged(series, 0);
     return {
       picks: withMarkers(series, values, presence),
       decision: {
         ...why,
-        sources: sourcesOf(values, copies),
-        filled: countFills(series, values, withSamples[0]),
+        sources: sourcesOf(series, values),
+        filled: countFills(series, values, copies.indexOf(withSamples[0])),
         presence: agreement === 'disagree' ? (byUp ? 'up' : 'union') : undefined,
         overruled: findOverruled(series, presence),
       },

@@ -1,4 +1,4 @@
-import { firstFrom, type Picks } from '../model/samples.ts';
+import type { Picks } from '../model/samples.ts';
 import type { Flaw } from './coverage.ts';
 import type { DecodedSeries } from './decoded.ts';
 import type { Overruled } from './presence/presence.ts';
@@ -20,33 +20,30 @@ export interface Decision {
 /** The leader's copy goes out as it is. */
 export const UNCHANGED: Decision = { sources: [0], filled: 0, overruled: [] };
 
-export function sourcesOf(values: Picks, copies: readonly Picks[]): number[] {
-  // Each copy was decoded into a stretch of the pool of its own, after those before it.
-  const starts = copies.map((copy) => copy.reduce((least, at) => Math.min(least, at), Infinity));
+export function sourcesOf({ starts }: DecodedSeries, values: Picks): number[] {
   const sources = new Set<number>();
   for (let i = 0; i < values.length; i++) {
-    if (values[i] !== values[i - 1] + 1)
+    if (i === 0 || values[i] !== values[i - 1] + 1)
       sources.add(starts.findLastIndex((start) => start <= values[i]));
   }
   return [...sources].sort((a, b) => a - b);
 }
 
 /** Where a peer's copy goes out alone, its values beside the leader's own are no fills. */
-export function countFills(
-  { samples, intervals }: DecodedSeries,
-  picks: Picks,
-  leader: Picks,
-): number {
+export function countFills(series: DecodedSeries, values: Picks, copy: number): number {
+  const { samples, intervals, starts } = series;
   const { times } = samples;
+  const leader = series.copies[copy];
+  const peersStart = starts[copy + 1] ?? Infinity;
   let fills = 0;
   let next = 0;
-  for (let i = 0; i < picks.length; i++) {
-    const at = picks[i];
-    while (times[leader[next]] < times[at]) next++;
-    if (leader[next] === at || samples.isStale(at)) continue;
-    const nearMs = intervals.at(times[at]) / 2;
-    const near = leader[firstFrom(times, leader, times[at] - nearMs + 1)];
-    if (!(times[near] <= times[at] + nearMs) || samples.isStale(near)) fills++;
+  for (let i = 0; i < values.length; i++) {
+    if (values[i] < peersStart) continue;
+    const timeMs = times[values[i]];
+    const nearMs = intervals.at(timeMs) / 2;
+    while (next < leader.length && times[leader[next]] <= timeMs - nearMs) next++;
+    const near = next < leader.length && times[leader[next]] <= timeMs + nearMs;
+    if (!near || samples.isStale(leader[next])) fills++;
   }
   return fills;
 }

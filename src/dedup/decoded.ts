@@ -19,6 +19,10 @@ export interface DecodedSeries {
   readonly samples: Samples;
   /** Each copy's samples in range, stale markers included, in leader order. */
   readonly copies: readonly Picks[];
+  /** Each copy's stale markers. */
+  readonly markers: readonly (readonly number[])[];
+  /** Where each copy begins in the pool. It ends before the next one. */
+  readonly starts: readonly number[];
   readonly chunks: readonly DecodedChunk[];
   readonly intervals: Intervals;
   readonly ends: RangeEnds;
@@ -35,10 +39,12 @@ export function decodeCopies(
   nowMs: number,
 ): DecodedSeries {
   const chunks: DecodedChunk[] = [];
+  const starts: number[] = [];
   const decoded = copies.map((copy) => {
     // The encoder takes neighbouring indexes for one replica's, so a filler keeps the copies apart.
     samples.push(0, 0);
     const first = samples.length;
+    starts.push(first);
     try {
       for (const chunk of unpack(copy.chunks)) {
         const from = samples.length;
@@ -53,10 +59,18 @@ export function decodeCopies(
   return {
     samples,
     copies: decoded,
+    markers: decoded.map((copy) => markersIn(copy, samples)),
+    starts,
     chunks,
     intervals: new Intervals(samples.times, decoded),
     ends: RangeEnds.of(copies, nowMs),
     isOneSet: copies.every(({ set }) => set === copies[0].set),
     leaderIsReader: copies[0].isReader,
   };
+}
+
+function markersIn(copy: Picks, samples: Samples): number[] {
+  const markers: number[] = [];
+  for (let i = 0; i < copy.length; i++) if (samples.isStale(copy[i])) markers.push(copy[i]);
+  return markers;
 }

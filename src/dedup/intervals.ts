@@ -87,6 +87,7 @@ export class Intervals {
   readonly #runs: readonly Run[];
   readonly #peerRuns: readonly (readonly Run[])[];
   readonly #typicalMs: number;
+  readonly #holes = new Map<Picks, number[]>();
 
   /** The first of `copies` that has samples is the leader. */
   constructor(times: Float64Array, copies: readonly Picks[]) {
@@ -109,6 +110,17 @@ export class Intervals {
   isHole(fromMs: number, toMs: number): boolean {
     const gapMs = toMs - fromMs;
     return gapMs > this.#shortGapMs && gapMs > HOLE * this.across(fromMs, toMs);
+  }
+
+  /** The position of each sample that follows a hole. */
+  holesIn(times: Float64Array, picks: Picks): readonly number[] {
+    let holes = this.#holes.get(picks);
+    if (holes) return holes;
+    holes = [];
+    for (let i = 1; i < picks.length; i++)
+      if (this.isHole(times[picks[i - 1]], times[picks[i]])) holes.push(i);
+    this.#holes.set(picks, holes);
+    return holes;
   }
 
   /**

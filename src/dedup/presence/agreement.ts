@@ -38,16 +38,12 @@ export function agreementOf(
 }
 
 /** Whether the leader had the series at every scrape, from its first sample to the range's end. */
-function isUnbroken({ samples, copies: [leader], intervals, ends }: DecodedSeries): boolean {
-  const { times } = samples;
-  const lastMs = times[leader[leader.length - 1]];
-  return (
-    // One sample does not show when the next was due.
-    leader.length > 1 &&
-    !ends.isLate(lastMs, intervals.at(lastMs)) &&
-    leader.every(
-      (at, i) =>
-        !samples.isStale(at) && (i === 0 || !intervals.isHole(times[leader[i - 1]], times[at])),
-    )
-  );
+function isUnbroken(series: DecodedSeries): boolean {
+  const { samples, copies, markers, intervals, ends } = series;
+  const [leader] = copies;
+  // One sample does not show when the next was due.
+  if (leader.length < 2 || markers[0].length > 0) return false;
+  const lastMs = samples.times[leader[leader.length - 1]];
+  const isLate = ends.isLate(lastMs, intervals.at(lastMs));
+  return !isLate && intervals.holesIn(samples.times, leader).length === 0;
 }

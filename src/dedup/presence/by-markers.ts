@@ -9,12 +9,11 @@ import type { Absence, Presence } from './presence.ts';
  * ending a scrape apart, the leader's marker counts.
  */
 export function presenceByMarkers(series: DecodedSeries): Presence {
-  const { samples, copies } = series;
+  const { samples, copies, markers } = series;
   const endingsMs: number[] = [];
-  copies.forEach((copy, own) => {
-    for (let i = 0; i < copy.length; i++) {
-      if (!samples.isStale(copy[i])) continue;
-      const timeMs = samples.times[copy[i]];
+  markers.forEach((ownMarkers, own) => {
+    for (const at of ownMarkers) {
+      const timeMs = samples.times[at];
       const isContradicted = copies.some(
         (peer, other) => other !== own && goesOn(series, peer, timeMs, other < own),
       );

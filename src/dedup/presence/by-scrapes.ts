@@ -49,14 +49,13 @@ export function presenceByScrapes(series: DecodedSeries, scrapes: Scrapes): Pres
 
 /** The times at which presence can change: sightings, failed scrapes and stale markers. */
 function eventTimes(
-  { samples, copies, ends }: DecodedSeries,
+  { samples, markers, ends }: DecodedSeries,
   scrapes: Scrapes,
   sightings: readonly Sighting[][],
 ): Float64Array {
   const all: number[] = [];
   for (const own of sightings) for (const { timeMs } of own) all.push(timeMs);
-  for (const copy of copies)
-    for (const at of copy) if (samples.isStale(at)) all.push(samples.times[at]);
+  for (const at of markers.flat()) all.push(samples.times[at]);
   const { times, values } = scrapes.samples;
   for (const own of scrapes.replicas)
     for (const at of own) if (values[at] === 0 && times[at] <= ends.endMs) all.push(times[at]);

@@ -26,7 +26,15 @@ export interface Candidate {
   readonly isContradicted: boolean;
 }
 
-export function candidateOf(series: DecodedSeries, copy: Picks, { absences }: Presence): Candidate {
+export function candidatesOf(series: DecodedSeries, { absences }: Presence): Candidate[] {
+  return series.copies.map((copy, i) =>
+    absences.length === 0 && series.markers[i].length === 0
+      ? { values: copy, isContradicted: false }
+      : candidateOf(series, copy, absences),
+  );
+}
+
+function candidateOf(series: DecodedSeries, copy: Picks, absences: readonly Absence[]): Candidate {
   const { samples, intervals } = series;
   const values = new Int32Array(copy.length);
   let count = 0;

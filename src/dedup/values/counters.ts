@@ -52,10 +52,15 @@ function differWhereTheyOverlap(
   for (let i = 0; i < other.length; i++) {
     const timeMs = times[other[i]];
     const value = values[other[i]];
-    while (times[own[next]] < timeMs) next++;
+    while (next < own.length && times[own[next]] < timeMs) next++;
     if (next >= own.length) break;
     const before = own[next - 1];
     const after = own[next];
+    // The usual case, told quickly.
+    if (compared > inARow && value >= values[before] && value <= values[after]) {
+      inARow = 0;
+      continue;
+    }
     if (timeMs < times[before] || intervals.isHole(times[before], times[after])) continue;
     const beyond = Math.max(values[before] - value, value - values[after]);
     const margin = beyond > 0 ? MAX_LAG_SCRAPES * largestRiseNear(samples, own, next) : 0;

@@ -43,14 +43,19 @@ class Weave {
   run(fillsStart: boolean, fillsEnd: boolean): Picks {
     const { times } = this.#samples;
     const base = this.#base;
-    let lastMs = -Infinity;
-    for (let i = 0; i < base.length; i++) {
-      const timeMs = times[base[i]];
-      if (i === 0 ? fillsStart : this.#intervals.isHole(lastMs, timeMs)) this.#fill(lastMs, i);
-      lastMs = timeMs;
-      this.#taken[this.#count++] = base[i];
+    let from = 0;
+    const takeUntil = (position: number): void => {
+      this.#taken.set(base.subarray(from, position), this.#count);
+      this.#count += position - from;
+      from = position;
+    };
+    if (fillsStart) this.#fill(-Infinity, 0);
+    for (const position of this.#intervals.holesIn(times, base)) {
+      takeUntil(position);
+      this.#fill(times[base[position - 1]], position);
     }
-    if (fillsEnd) this.#fill(lastMs, base.length);
+    takeUntil(base.length);
+    if (fillsEnd) this.#fill(times[base[base.length - 1]], base.length);
     return this.#taken.subarray(0, this.#count);
   }
 

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { decodeChunk } from '../../src/chunk/decode.ts';
-import { unpack } from '../../src/chunk/packs.ts';
+import { listChunks } from '../../src/chunk/scan.ts';
 import { compareLabels, decodeLabels, type Labels } from '../../src/model/labels.ts';
 import { Samples } from '../../src/model/samples.ts';
 import { NO_EDITS } from '../../src/wire/labels.ts';
@@ -33,7 +33,7 @@ function eachSeries(
     edits: NO_EDITS,
     maxFrameBytes: Infinity,
     onSeries({ labels, chunks }) {
-      for (const chunk of unpack([chunks])) decodeChunk(chunk, samples);
+      for (const chunk of listChunks([chunks])) decodeChunk(chunk, samples);
       visit(labels, samples);
       samples.clear();
     },

@@ -1,5 +1,5 @@
 import { FormatError, LimitError, messageOf } from '../model/errors.ts';
-import type { Fault } from '../model/telemetry.ts';
+import type { Fault } from '../telemetry/outcomes.ts';
 
 /** Why one backend gave no whole answer. */
 export class BackendError extends Error {

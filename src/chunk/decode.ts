@@ -1,10 +1,10 @@
-import * as abi from '../kernel/abi.ts';
-import { kernel, memory } from '../kernel/kernel.ts';
 import { FormatError } from '../model/errors.ts';
 import { Field, ResetHint, STALE_NAN_BITS, staleFields } from '../model/histogram.ts';
 import type { Samples } from '../model/samples.ts';
 import { type Chunk, Encoding } from '../model/series.ts';
-import { takeLayout } from './layout.ts';
+import * as abi from '../wasm/abi.ts';
+import { kernel, memory } from '../wasm/kernel.ts';
+import { takeLayout } from './histogram-layout.ts';
 import { bytes, fields, layoutSlots, report, times } from './regions.ts';
 
 /**

@@ -1,7 +1,7 @@
 // Views of the kernel's memory. What they hold is good only until the next call into the kernel.
-import * as abi from '../kernel/abi.ts';
-import { memory } from '../kernel/kernel.ts';
-import { workspace } from '../kernel/workspace.ts';
+import * as abi from '../wasm/abi.ts';
+import { memory } from '../wasm/kernel.ts';
+import { workspace } from '../wasm/workspace.ts';
 
 export const { bytes, report } = workspace;
 export const layoutSlots = new Float64Array(memory, abi.LAYOUT, (abi.SAMPLE_ENDS - abi.LAYOUT) / 8);

@@ -1,6 +1,6 @@
 import { InvalidArgumentError } from 'commander';
+import { normalizePrefix } from '../config/address.ts';
 import type { ListenAddress } from '../http/server.ts';
-import { normalizePrefix } from '../model/address.ts';
 
 const MAX_WORKERS = 64;
 

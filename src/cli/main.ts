@@ -1,12 +1,12 @@
 #!/usr/bin/env node
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { SettingsFlags } from '../config/settings.ts';
+import { READ_PATH } from '../config/types.ts';
 import type { ListenAddress } from '../http/server.ts';
-import { READ_PATH } from '../model/config.ts';
 import { UsageError } from '../model/errors.ts';
-import { LOG_LEVELS, type LogLevel } from '../model/telemetry.ts';
 import { parseDuration } from '../model/units.ts';
-import { VERSION } from '../model/version.ts';
+import { VERSION } from '../runtime/version.ts';
+import { LOG_LEVELS, type LogLevel } from '../telemetry/log.ts';
 import { collect, parseListenAddress, parseRoutePrefix, parseWorkers } from './flags.ts';
 import type { ReadFlags } from './read/read.ts';
 
@@ -85,8 +85,8 @@ commandWithSettings('serve')
   .option('--workers <count>', 'processes to serve with, one for each core to use', parseWorkers, 1)
   .addHelpText('after', example('serve --backend=http://prom-a:9090 --backend=http://prom-b:9090'))
   .action(async (options: ServeOptions) => {
-    (await import('./runtime.ts')).tuneRuntime();
-    const { serve } = await import('./serve.ts');
+    (await import('./serve/runtime.ts')).tuneRuntime();
+    const { serve } = await import('./serve/serve.ts');
     await serve({
       ...settingsFlags(options),
       listenAddress: options['web.listenAddress'],

@@ -1,8 +1,8 @@
-import type { HttpClient } from '../backend/client.ts';
+import type { HttpClient } from '../backend/client/http-client.ts';
 import { asBackendError } from '../backend/errors.ts';
-import { openReply, type Reply } from '../backend/reply.ts';
-import { DEFAULT_CUT } from '../chunk/cut.ts';
-import { PARTIAL_HEADER } from '../http/outlet.ts';
+import { openReply, type Reply } from '../backend/stream/reply.ts';
+import { DEFAULT_ENCODE_OPTIONS } from '../chunk/encode.ts';
+import { PARTIAL_HEADER } from '../http/response-writer.ts';
 import type { Query } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
 import type { Series } from '../model/series.ts';
@@ -49,7 +49,7 @@ export async function* readRemote(
           hold: () => {},
           isClosed: () => outcome !== undefined,
           maxFrameBytes: MAX_FRAME_BYTES,
-          cut: DEFAULT_CUT,
+          encodeOptions: DEFAULT_ENCODE_OPTIONS,
           samples: new Samples(),
         });
       },

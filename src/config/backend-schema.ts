@@ -1,8 +1,8 @@
 import { z } from 'zod';
-import type { BackendConfig, GroupConfig, ReplicaConfig } from '../model/config.ts';
 import { METRIC_NAME } from '../model/labels.ts';
 import { coveredRange, isEmpty } from '../model/time.ts';
 import { checkCertificates, type FileKinds } from './files.ts';
+import type { BackendConfig, GroupConfig, ReplicaConfig } from './types.ts';
 import {
   address,
   checkVersions,

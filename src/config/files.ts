@@ -3,8 +3,8 @@ import { resolve } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import type { z } from 'zod';
 import { messageOf } from '../model/errors.ts';
-import { readSecret } from '../model/secrets.ts';
-import { whyUnreadable } from '../model/text.ts';
+import { readSecret } from './secrets.ts';
+import { whyUnreadable } from './text.ts';
 import { scalar } from './values.ts';
 
 /** Where the paths in a config file lead. */

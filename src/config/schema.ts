@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
 import type { z } from 'zod';
-import type { ClientConfig, Config } from '../model/config.ts';
 import { groupSchema, isFreeHeader, isLabelName, replicaSchema } from './backend-schema.ts';
 import { type FileKinds, fileKinds } from './files.ts';
+import type { ClientConfig, Config } from './types.ts';
 import {
   delay,
   duration,

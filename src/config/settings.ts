@@ -1,11 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { parseAddress } from '../model/address.ts';
-import type { Config, WebConfig } from '../model/config.ts';
 import { UsageError } from '../model/errors.ts';
-import { decodeText, whyUnreadable } from '../model/text.ts';
+import { parseAddress } from './address.ts';
 import { parseFile, problemAt, type SourceFile } from './document.ts';
 import { configSchema } from './schema.ts';
+import { decodeText, whyUnreadable } from './text.ts';
+import type { Config, WebConfig } from './types.ts';
 import { webSchema } from './web-schema.ts';
 
 /** What the flags say about where the settings are. */

@@ -2,13 +2,13 @@
 // password of 007 or a label of 1.10 stays as it is; each kind reads the text in its own way.
 import { distance } from 'fastest-levenshtein';
 import { z } from 'zod';
-import { parseAddress } from '../model/address.ts';
-import type { TlsVersion } from '../model/config.ts';
 import { messageOf } from '../model/errors.ts';
+import { shorten } from '../model/format.ts';
 import { compilePattern, predicateOf } from '../model/matchers.ts';
 import { parseSelector } from '../model/selector.ts';
-import { shorten } from '../model/text.ts';
 import { parseBytes, parseDuration, parseMoment } from '../model/units.ts';
+import { parseAddress } from './address.ts';
+import type { TlsVersion } from './types.ts';
 
 /** Node's timers go no further. */
 const MAX_TIMEOUT_MS = 24 * 86_400_000;

@@ -1,8 +1,8 @@
 // Prometheus's web config: https://prometheus.io/docs/prometheus/latest/configuration/https/
 import { getCiphers } from 'node:tls';
 import type { z } from 'zod';
-import { CLIENT_AUTH_TYPES, type WebConfig } from '../model/config.ts';
 import { checkCertificates, fileKinds } from './files.ts';
+import { CLIENT_AUTH_TYPES, type WebConfig } from './types.ts';
 import {
   checkVersions,
   exclusive,

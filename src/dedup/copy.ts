@@ -1,5 +1,5 @@
 import { FormatError } from '../model/errors.ts';
-import type { ChunkPack } from '../model/series.ts';
+import type { EncodedChunks } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
 
 /** The replica set that a copy comes from. Copies of one set share the object. */
@@ -12,7 +12,7 @@ export interface CopySource {
  * A copy without chunks says that the replica answered and does not have the series.
  */
 export interface Copy {
-  readonly chunks: readonly ChunkPack[];
+  readonly chunks: readonly EncodedChunks[];
   readonly set: CopySource;
   /** The client is this replica, and will merge the answer with the samples that it stores. */
   readonly isReader: boolean;

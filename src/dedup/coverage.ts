@@ -1,5 +1,5 @@
 // What one copy lacks that another has. A hole or an end that no copy covers does not count.
-import { firstFrom, type Picks } from '../model/samples.ts';
+import { firstFrom, type SampleIndexes } from '../model/samples.ts';
 import type { DecodedSeries } from './decoded.ts';
 import { HOLE } from './intervals.ts';
 import type { RangeEnds } from './range-ends.ts';
@@ -20,7 +20,7 @@ export class Coverage {
     this.#ends = ends;
   }
 
-  flawOf(own: Picks, all: readonly Picks[]): Flaw | undefined {
+  flawOf(own: SampleIndexes, all: readonly SampleIndexes[]): Flaw | undefined {
     const peers = all.filter((peer) => peer !== own && peer.length > 0);
     if (own.length === 0) return peers.length > 0 ? 'absent' : undefined;
     if (peers.some((peer) => this.missesStart(own, peer))) return 'start';
@@ -28,7 +28,7 @@ export class Coverage {
     return peers.some((peer) => this.#hasHoleCoveredBy(own, peer)) ? 'hole' : undefined;
   }
 
-  missesStart(own: Picks, peer: Picks): boolean {
+  missesStart(own: SampleIndexes, peer: SampleIndexes): boolean {
     if (this.#areSingleScrapes(own, peer)) return false;
     const { samples, intervals } = this.#series;
     const firstMs = samples.times[own[0]];
@@ -36,7 +36,7 @@ export class Coverage {
     return this.#ends.missesStart(firstMs, samples.times[peer[0]], intervalMs);
   }
 
-  missesEnd(own: Picks, peer: Picks): boolean {
+  missesEnd(own: SampleIndexes, peer: SampleIndexes): boolean {
     if (this.#areSingleScrapes(own, peer)) return false;
     const { samples, intervals } = this.#series;
     const lastMs = samples.times[own[own.length - 1]];
@@ -45,11 +45,11 @@ export class Coverage {
   }
 
   /** With one sample each, the interval may be as long as the range, and then both are one scrape. */
-  #areSingleScrapes(own: Picks, peer: Picks): boolean {
+  #areSingleScrapes(own: SampleIndexes, peer: SampleIndexes): boolean {
     return own.length === 1 && peer.length === 1 && this.#series.isOneSet;
   }
 
-  #hasHoleCoveredBy(own: Picks, peer: Picks): boolean {
+  #hasHoleCoveredBy(own: SampleIndexes, peer: SampleIndexes): boolean {
     const { samples, intervals } = this.#series;
     const { times } = samples;
     for (const i of intervals.holesIn(times, own)) {

@@ -1,7 +1,7 @@
 // The two questions, in their order: does the series exist at this time, and whose values?
 import type { Labels } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
-import type { Picks, Samples } from '../model/samples.ts';
+import type { SampleIndexes, Samples } from '../model/samples.ts';
 import { countFills, type Decision, sourcesOf, UNCHANGED } from './decision.ts';
 import type { DecodedSeries } from './decoded.ts';
 import { type Evidence, type ScrapeTarget, scrapeTargetOf } from './evidence.ts';
@@ -18,7 +18,7 @@ export interface Undecided {
 }
 
 interface Decided {
-  readonly picks: Picks;
+  readonly indexes: SampleIndexes;
   readonly decision: Decision;
 }
 
@@ -49,7 +49,7 @@ export class Decider {
     const { values, ...why } = this.#values.choose(labels, series, presence, candidates);
     if (agreement === 'agree' && values === inUnion[0].values) return unchanged(series, 0);
     return {
-      picks: withMarkers(series, values, presence),
+      indexes: withMarkers(series, values, presence),
       decision: {
         ...why,
         sources: sourcesOf(series, values),
@@ -82,5 +82,5 @@ export class Decider {
 
 function unchanged({ copies }: DecodedSeries, copy: number): Decided {
   const ofPeer: Decision = { ...UNCHANGED, sources: [copy], flaw: 'absent', presence: 'union' };
-  return { picks: copies[copy], decision: copy === 0 ? UNCHANGED : ofPeer };
+  return { indexes: copies[copy], decision: copy === 0 ? UNCHANGED : ofPeer };
 }

@@ -1,4 +1,4 @@
-import type { Picks } from '../model/samples.ts';
+import type { SampleIndexes } from '../model/samples.ts';
 import type { Flaw } from './coverage.ts';
 import type { DecodedSeries } from './decoded.ts';
 import type { Overruled } from './presence/presence.ts';
@@ -20,7 +20,7 @@ export interface Decision {
 /** The leader's copy goes out as it is. */
 export const UNCHANGED: Decision = { sources: [0], filled: 0, overruled: [] };
 
-export function sourcesOf({ starts }: DecodedSeries, values: Picks): number[] {
+export function sourcesOf({ starts }: DecodedSeries, values: SampleIndexes): number[] {
   const sources = new Set<number>();
   for (let i = 0; i < values.length; i++) {
     if (i === 0 || values[i] !== values[i - 1] + 1)
@@ -30,7 +30,7 @@ export function sourcesOf({ starts }: DecodedSeries, values: Picks): number[] {
 }
 
 /** Where a peer's copy goes out alone, its values beside the leader's own are no fills. */
-export function countFills(series: DecodedSeries, values: Picks, copy: number): number {
+export function countFills(series: DecodedSeries, values: SampleIndexes, copy: number): number {
   const { samples, intervals, starts } = series;
   const { times } = samples;
   const leader = series.copies[copy];

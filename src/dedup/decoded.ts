@@ -1,7 +1,7 @@
 import { decodeChunk } from '../chunk/decode.ts';
-import { unpack } from '../chunk/packs.ts';
+import { listChunks } from '../chunk/scan.ts';
 import { FormatError } from '../model/errors.ts';
-import type { Picks, Samples } from '../model/samples.ts';
+import type { SampleIndexes, Samples } from '../model/samples.ts';
 import type { Chunk } from '../model/series.ts';
 import { type Copy, CorruptCopyError } from './copy.ts';
 import { Intervals } from './intervals.ts';
@@ -18,7 +18,7 @@ export interface DecodedChunk {
 export interface DecodedSeries {
   readonly samples: Samples;
   /** Each copy's samples in range, stale markers included, in leader order. */
-  readonly copies: readonly Picks[];
+  readonly copies: readonly SampleIndexes[];
   /** Each copy's stale markers. */
   readonly markers: readonly (readonly number[])[];
   /** Where each copy begins in the pool. It ends before the next one. */
@@ -46,7 +46,7 @@ export function decodeCopies(
     const first = samples.length;
     starts.push(first);
     try {
-      for (const chunk of unpack(copy.chunks)) {
+      for (const chunk of listChunks(copy.chunks)) {
         const from = samples.length;
         decodeChunk(chunk, samples);
         chunks.push({ chunk, from, count: samples.length - from });
@@ -69,7 +69,7 @@ export function decodeCopies(
   };
 }
 
-function markersIn(copy: Picks, samples: Samples): number[] {
+function markersIn(copy: SampleIndexes, samples: Samples): number[] {
   const markers: number[] = [];
   for (let i = 0; i < copy.length; i++) if (samples.isStale(copy[i])) markers.push(copy[i]);
   return markers;

@@ -1,10 +1,10 @@
-import type { CutOptions } from '../chunk/cut.ts';
+import type { EncodeOptions } from '../chunk/encode.ts';
 import type { Labels } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
-import type { Run } from '../model/run.ts';
-import type { Picks, Samples } from '../model/samples.ts';
+import type { SampleIndexes, Samples } from '../model/samples.ts';
 import type { Chunks } from '../model/series.ts';
-import type { Tally } from '../model/telemetry.ts';
+import type { ReadStats } from '../telemetry/read-stats.ts';
+import type { SeriesBlock } from '../wasm/series-block.ts';
 import type { Copy, CopySource } from './copy.ts';
 import { Decider, type Undecided } from './decider.ts';
 import type { Decision } from './decision.ts';
@@ -13,9 +13,9 @@ import type { Evidence } from './evidence.ts';
 import { FastPath } from './fast-path.ts';
 import { splice } from './splice.ts';
 
-export interface Chunking extends CutOptions {
+export interface Chunking extends EncodeOptions {
   /** Whether chunks that could pass through are cut anew too. */
-  readonly recutAll: boolean;
+  readonly reencodeAll: boolean;
 }
 
 export interface DeduplicatorOptions {
@@ -23,7 +23,7 @@ export interface DeduplicatorOptions {
   /** The clock before the replicas were asked. */
   readonly nowMs: number;
   readonly chunking: Chunking;
-  readonly tally: Tally;
+  readonly stats: ReadStats;
   /** Scratch space for a series, and for its target's `up`. Neither holds anything between calls. */
   readonly samples: Samples;
   readonly upSamples: Samples;
@@ -55,10 +55,10 @@ export class Deduplicator {
    * answered; without, the series exists wherever any copy has it. Throws a `CorruptCopyError`.
    */
   merge(labels: Labels, copies: readonly Copy[], evidence?: Evidence): Deduplicated | Undecided {
-    const { chunking, samples, nowMs, tally } = this.#options;
-    const passed = chunking.recutAll ? 0 : this.#fastPath.passSeries(labels, copies);
+    const { chunking, samples, nowMs, stats } = this.#options;
+    const passed = chunking.reencodeAll ? 0 : this.#fastPath.passSeries(labels, copies);
     if (passed > 0) {
-      tally.samples += passed;
+      stats.samples += passed;
       for (const { fresh, count } of copies[0].chunks) this.#countChunks(fresh, count);
       return { chunks: copies[0].chunks };
     }
@@ -66,43 +66,43 @@ export class Deduplicator {
       const series = decodeCopies(copies, samples, nowMs);
       const outcome = this.#decider.decide(labels, series, evidence);
       if ('needsUpOf' in outcome) return outcome;
-      const { picks, decision } = outcome;
-      this.#count(picks, decision);
-      return { chunks: this.#encode(series, picks, decision), decision };
+      const { indexes, decision } = outcome;
+      this.#count(indexes, decision);
+      return { chunks: this.#encode(series, indexes, decision), decision };
     } finally {
       samples.clear();
     }
   }
 
   /** Takes runs with the same label sets. Says how many of the leader's series go out as they are. */
-  pass(runs: readonly Run[], set: CopySource, hasPeers: boolean): number {
-    if (this.#options.chunking.recutAll) return 0;
-    const { series, chunks, samples } = this.#fastPath.passRun(runs, set, hasPeers);
-    this.#options.tally.samples += samples;
+  pass(runs: readonly SeriesBlock[], set: CopySource, hasPeers: boolean): number {
+    if (this.#options.chunking.reencodeAll) return 0;
+    const { series, chunks, samples } = this.#fastPath.passBlock(runs, set, hasPeers);
+    this.#options.stats.samples += samples;
     this.#countChunks(false, chunks);
     return series;
   }
 
-  #encode(series: DecodedSeries, picks: Picks, { sources }: Decision): Chunks {
+  #encode(series: DecodedSeries, indexes: SampleIndexes, { sources }: Decision): Chunks {
     const { chunking } = this.#options;
-    const reusable = chunking.recutAll ? [] : series.chunks;
-    const isOneCopy = sources.length === 1 && picks.length === series.copies[sources[0]].length;
+    const reusable = chunking.reencodeAll ? [] : series.chunks;
+    const isOneCopy = sources.length === 1 && indexes.length === series.copies[sources[0]].length;
     const minSamples = isOneCopy ? 0 : chunking.samplesPerChunk / 2;
-    const chunks = splice(series.samples, picks, reusable, chunking, minSamples);
+    const chunks = splice(series.samples, indexes, reusable, chunking, minSamples);
     for (const { fresh } of chunks) this.#countChunks(fresh, 1);
     return chunks;
   }
 
-  #count(picks: Picks, { filled, overruled }: Decision): void {
-    const { tally } = this.#options;
-    tally.samples += picks.length;
-    tally.samplesFilled += filled;
-    if (overruled.length > 0) tally.seriesOverruled++;
-    for (const { samples } of overruled) tally.samplesOverruled += samples;
+  #count(indexes: SampleIndexes, { filled, overruled }: Decision): void {
+    const { stats } = this.#options;
+    stats.samples += indexes.length;
+    stats.samplesFilled += filled;
+    if (overruled.length > 0) stats.seriesOverruled++;
+    for (const { samples } of overruled) stats.samplesOverruled += samples;
   }
 
   #countChunks(fresh: boolean, chunks: number): void {
-    if (fresh) this.#options.tally.chunksRecut += chunks;
-    else this.#options.tally.chunksPassed += chunks;
+    if (fresh) this.#options.stats.chunksReencoded += chunks;
+    else this.#options.stats.chunksPassed += chunks;
   }
 }

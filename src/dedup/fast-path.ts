@@ -1,12 +1,12 @@
 // Most series need no decision: the leader's samples are sound, in range, evenly spaced and free of
 // stale markers, and no peer reaches further. That is told from the kernel's scan of the leader's
 // chunks and from the time bounds of the peers' chunks, with nothing decoded.
-import { scanPacks, scanRun } from '../chunk/packs.ts';
+import { scanBlock, scanEncoded } from '../chunk/scan.ts';
 import { type Labels, labelValue, METRIC_NAME } from '../model/labels.ts';
 import { matches } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
-import * as cells from '../model/rows.ts';
-import type { Run } from '../model/run.ts';
+import * as cells from '../wasm/rows.ts';
+import type { SeriesBlock } from '../wasm/series-block.ts';
 import type { Copy, CopySource } from './copy.ts';
 import { UP } from './evidence.ts';
 import { EVEN_GAPS, HOLE } from './intervals.ts';
@@ -35,7 +35,7 @@ export class FastPath {
 
   /** The number of the leader's samples if its chunks can go out as they are, and else 0. */
   passSeries(labels: Labels, copies: readonly Copy[]): number {
-    const scan = scanPacks(copies[0].chunks);
+    const scan = scanEncoded(copies[0].chunks);
     if (!isSound(scan, 0, copies[0].set)) return 0;
     let minMs = Infinity;
     let maxMs = -Infinity;
@@ -56,10 +56,10 @@ export class FastPath {
    * Takes runs of the same series, the leader's first, and stops at the first series that needs a
    * closer look. `hasPeers` is also true where the peers answered and lack these series.
    */
-  passRun(runs: readonly Run[], set: CopySource, hasPeers: boolean): Passed {
+  passBlock(runs: readonly SeriesBlock[], set: CopySource, hasPeers: boolean): Passed {
     const [leader] = runs;
     const ends = this.#endsOf([{ set }]);
-    const scans = scanRun(leader);
+    const scans = scanBlock(leader);
     const passed = { series: 0, chunks: 0, samples: 0 };
     for (let row = 0; row < leader.length; row++) {
       const at = row * cells.ROW_CELLS;

@@ -1,4 +1,4 @@
-import type { Picks } from '../model/samples.ts';
+import type { SampleIndexes } from '../model/samples.ts';
 import type { RangeEnds } from './range-ends.ts';
 
 /** A gap of more than this many intervals is a hole. */
@@ -6,7 +6,7 @@ export const HOLE = 1.5;
 /** A series with no hole among this many gaps has shown its interval. */
 export const EVEN_GAPS = 4;
 /** Amid holes it takes this many like gaps in a row; fewer may be every other scrape missed. */
-const RUN_GAPS = 6;
+const STEADY_GAPS = 6;
 /** At either end of a series this many will do, if a peer shows the same. */
 const EDGE_GAPS = 3;
 const LIKE = 1.25;
@@ -14,7 +14,7 @@ const LIKE = 1.25;
 const ASSUMED_INTERVAL_MS = 60_000;
 
 /** A stretch of like gaps. */
-interface Run {
+interface SteadySpan {
   readonly startMs: number;
   readonly endMs: number;
   readonly gaps: number;
@@ -25,51 +25,51 @@ function areLike(aMs: number, bMs: number): boolean {
   return aMs <= bMs * LIKE && bMs <= aMs * LIKE;
 }
 
-function findRuns(times: Float64Array, picks: Picks): Run[] {
-  const runOf = (from: number, to: number): Run => {
-    const [startMs, endMs] = [times[picks[from]], times[picks[to]]];
+function findSpans(times: Float64Array, indexes: SampleIndexes): SteadySpan[] {
+  const spanOf = (from: number, to: number): SteadySpan => {
+    const [startMs, endMs] = [times[indexes[from]], times[indexes[to]]];
     return { startMs, endMs, gaps: to - from, intervalMs: (endMs - startMs) / (to - from) };
   };
-  const runs: Run[] = [];
-  const last = picks.length - 1;
+  const spans: SteadySpan[] = [];
+  const last = indexes.length - 1;
   let from = 0;
   let minGapMs = Infinity;
   let maxGapMs = 0;
   for (let i = 0; i < last; i++) {
-    const timeMs = times[picks[i]];
-    const gapMs = times[picks[i + 1]] - timeMs;
+    const timeMs = times[indexes[i]];
+    const gapMs = times[indexes[i + 1]] - timeMs;
     if (gapMs < minGapMs) minGapMs = gapMs;
     if (gapMs > maxGapMs) maxGapMs = gapMs;
-    if (areLike(gapMs * (i - from), timeMs - times[picks[from]])) continue;
-    if (i - from >= EDGE_GAPS) runs.push(runOf(from, i));
+    if (areLike(gapMs * (i - from), timeMs - times[indexes[from]])) continue;
+    if (i - from >= EDGE_GAPS) spans.push(spanOf(from, i));
     from = i;
   }
   if (last >= EVEN_GAPS && maxGapMs <= HOLE * minGapMs)
-    return [{ ...runOf(0, last), gaps: Infinity }];
-  if (last - from >= EDGE_GAPS) runs.push(runOf(from, last));
-  return runs;
+    return [{ ...spanOf(0, last), gaps: Infinity }];
+  if (last - from >= EDGE_GAPS) spans.push(spanOf(from, last));
+  return spans;
 }
 
-function isSteady(run: Run): boolean {
-  return run.gaps >= RUN_GAPS;
+function isSteady(span: SteadySpan): boolean {
+  return span.gaps >= STEADY_GAPS;
 }
 
 /** The index of the last run that starts at or before the time, or -1. */
-function runBefore(runs: readonly Run[], timeMs: number): number {
+function spanBefore(spans: readonly SteadySpan[], timeMs: number): number {
   let low = 0;
-  for (let high = runs.length; low < high; ) {
+  for (let high = spans.length; low < high; ) {
     const middle = (low + high) >> 1;
-    if (runs[middle].startMs <= timeMs) low = middle + 1;
+    if (spans[middle].startMs <= timeMs) low = middle + 1;
     else high = middle;
   }
   return low - 1;
 }
 
 /** For series too short or ragged for a run. Holes only lengthen gaps, so it leans to the short. */
-function typicalGap(times: Float64Array, replicas: readonly Picks[]): number {
+function typicalGap(times: Float64Array, replicas: readonly SampleIndexes[]): number {
   const gaps: number[] = [];
-  for (const picks of replicas) {
-    for (let i = 1; i < picks.length; i++) gaps.push(times[picks[i]] - times[picks[i - 1]]);
+  for (const indexes of replicas) {
+    for (let i = 1; i < indexes.length; i++) gaps.push(times[indexes[i]] - times[indexes[i - 1]]);
   }
   if (gaps.length === 0) return ASSUMED_INTERVAL_MS;
   const shortMs = gaps.sort((a, b) => a - b)[Math.floor((gaps.length - 1) / 3)];
@@ -84,26 +84,31 @@ function typicalGap(times: Float64Array, replicas: readonly Picks[]): number {
 export class Intervals {
   /** No gap of up to this is a hole anywhere in the series. */
   readonly #shortGapMs: number;
-  readonly #runs: readonly Run[];
-  readonly #peerRuns: readonly (readonly Run[])[];
+  readonly #spans: readonly SteadySpan[];
+  readonly #peerSpans: readonly (readonly SteadySpan[])[];
   readonly #typicalMs: number;
-  readonly #holes = new Map<Picks, number[]>();
+  readonly #holes = new Map<SampleIndexes, number[]>();
 
   /** The first of `copies` that has samples is the leader. */
-  constructor(times: Float64Array, copies: readonly Picks[]) {
+  constructor(times: Float64Array, copies: readonly SampleIndexes[]) {
     const [leader = new Int32Array(0), ...peers] = copies.filter((copy) => copy.length > 0);
-    const peerRuns = peers.map((picks) => findRuns(times, picks));
-    const isConfirmed = (run: Run): boolean =>
-      (run.startMs === times[leader[0]] || run.endMs === times[leader[leader.length - 1]]) &&
-      peerRuns.some((runs) => {
-        const seen = runs[runBefore(runs, (run.startMs + run.endMs) / 2)] as Run | undefined;
-        return seen && seen.endMs > run.startMs && areLike(seen.intervalMs, run.intervalMs);
+    const peerSpans = peers.map((indexes) => findSpans(times, indexes));
+    const isConfirmed = (span: SteadySpan): boolean =>
+      (span.startMs === times[leader[0]] || span.endMs === times[leader[leader.length - 1]]) &&
+      peerSpans.some((spans) => {
+        const seen = spans[spanBefore(spans, (span.startMs + span.endMs) / 2)] as
+          | SteadySpan
+          | undefined;
+        return seen && seen.endMs > span.startMs && areLike(seen.intervalMs, span.intervalMs);
       });
-    this.#runs = findRuns(times, leader).filter((run) => isSteady(run) || isConfirmed(run));
-    this.#peerRuns = peerRuns.map((runs) => runs.filter(isSteady));
-    const finestMs = this.#runs.reduce((least, run) => Math.min(least, run.intervalMs), Infinity);
-    this.#shortGapMs = this.#runs.length > 0 ? HOLE * finestMs : 0;
-    this.#typicalMs = this.#runs.length > 0 ? finestMs : typicalGap(times, copies);
+    this.#spans = findSpans(times, leader).filter((span) => isSteady(span) || isConfirmed(span));
+    this.#peerSpans = peerSpans.map((spans) => spans.filter(isSteady));
+    const finestMs = this.#spans.reduce(
+      (least, span) => Math.min(least, span.intervalMs),
+      Infinity,
+    );
+    this.#shortGapMs = this.#spans.length > 0 ? HOLE * finestMs : 0;
+    this.#typicalMs = this.#spans.length > 0 ? finestMs : typicalGap(times, copies);
   }
 
   /** Whether a scrape is missing between two successive samples. */
@@ -113,13 +118,13 @@ export class Intervals {
   }
 
   /** The position of each sample that follows a hole. */
-  holesIn(times: Float64Array, picks: Picks): readonly number[] {
-    let holes = this.#holes.get(picks);
+  holesIn(times: Float64Array, indexes: SampleIndexes): readonly number[] {
+    let holes = this.#holes.get(indexes);
     if (holes) return holes;
     holes = [];
-    for (let i = 1; i < picks.length; i++)
-      if (this.isHole(times[picks[i - 1]], times[picks[i]])) holes.push(i);
-    this.#holes.set(picks, holes);
+    for (let i = 1; i < indexes.length; i++)
+      if (this.isHole(times[indexes[i - 1]], times[indexes[i]])) holes.push(i);
+    this.#holes.set(indexes, holes);
     return holes;
   }
 
@@ -127,7 +132,12 @@ export class Intervals {
    * Until when the scrape at `scrapes[position]` speaks: until the next one, or until the next one
    * was due if that was missed. A last scrape that is not late speaks for the rest of the range.
    */
-  nextDueMs(times: Float64Array, scrapes: Picks, position: number, ends: RangeEnds): number {
+  nextDueMs(
+    times: Float64Array,
+    scrapes: SampleIndexes,
+    position: number,
+    ends: RangeEnds,
+  ): number {
     const timeMs = times[scrapes[position]];
     const nextMs = position + 1 < scrapes.length ? times[scrapes[position + 1]] : Infinity;
     if (nextMs < Infinity && !this.isHole(timeMs, nextMs)) return nextMs;
@@ -137,9 +147,9 @@ export class Intervals {
 
   /** The interval by which to judge a gap between two samples. */
   across(fromMs: number, toMs: number): number {
-    const index = runBefore(this.#runs, fromMs);
-    const before = this.#runs[index] as Run | undefined;
-    const after = this.#runs[index + 1] as Run | undefined;
+    const index = spanBefore(this.#spans, fromMs);
+    const before = this.#spans[index] as SteadySpan | undefined;
+    const after = this.#spans[index + 1] as SteadySpan | undefined;
     if (before && toMs <= before.endMs) return before.intervalMs;
     // Where the interval changes, the gap in between may have any length up to the longer one.
     if (before?.endMs === fromMs && toMs - fromMs <= HOLE * before.intervalMs)
@@ -152,15 +162,16 @@ export class Intervals {
 
   /** The interval at which peers' samples are expected around a time. */
   at(timeMs: number): number {
-    const index = runBefore(this.#runs, timeMs);
-    const before = this.#runs[index] as Run | undefined;
+    const index = spanBefore(this.#spans, timeMs);
+    const before = this.#spans[index] as SteadySpan | undefined;
     if (before && timeMs <= before.endMs) return before.intervalMs;
     const beforeMs = before?.intervalMs ?? Infinity;
-    const afterMs = this.#runs[index + 1]?.intervalMs ?? Infinity;
-    for (const runs of this.#peerRuns) {
-      const run = runs[runBefore(runs, timeMs)] as Run | undefined;
-      if (run && timeMs <= run.endMs) return Math.min(run.intervalMs, Math.max(beforeMs, afterMs));
+    const afterMs = this.#spans[index + 1]?.intervalMs ?? Infinity;
+    for (const spans of this.#peerSpans) {
+      const span = spans[spanBefore(spans, timeMs)] as SteadySpan | undefined;
+      if (span && timeMs <= span.endMs)
+        return Math.min(span.intervalMs, Math.max(beforeMs, afterMs));
     }
-    return this.#runs.length > 0 ? Math.min(beforeMs, afterMs) : this.#typicalMs;
+    return this.#spans.length > 0 ? Math.min(beforeMs, afterMs) : this.#typicalMs;
   }
 }

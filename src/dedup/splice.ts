@@ -1,5 +1,5 @@
-import { type CutOptions, cutChunks } from '../chunk/cut.ts';
-import { firstFrom, type Picks, type Samples } from '../model/samples.ts';
+import { type EncodeOptions, encodeChunks } from '../chunk/encode.ts';
+import { firstFrom, type SampleIndexes, type Samples } from '../model/samples.ts';
 import { type Chunk, Encoding, isClassic } from '../model/series.ts';
 import type { DecodedChunk } from './decoded.ts';
 
@@ -14,9 +14,9 @@ interface Intact extends DecodedChunk {
  */
 export function splice(
   samples: Samples,
-  picks: Picks,
+  indexes: SampleIndexes,
   decoded: readonly DecodedChunk[],
-  options: CutOptions,
+  options: EncodeOptions,
   minSamples: number,
 ): Chunk[] {
   const intact = decoded
@@ -25,9 +25,9 @@ export function splice(
       chunk,
       from,
       count,
-      position: firstFrom(samples.times, picks, chunk.minMs),
+      position: firstFrom(samples.times, indexes, chunk.minMs),
     }))
-    .filter((each) => isIntact(each, picks))
+    .filter((each) => isIntact(each, indexes))
     .sort((a, b) => a.position - b.position);
 
   const isRunt = (count: number): boolean => count > 0 && count < minSamples;
@@ -38,24 +38,24 @@ export function splice(
     kept.push(each);
     end = each.position + each.count;
   }
-  if (isRunt(picks.length - end)) kept.pop();
+  if (isRunt(indexes.length - end)) kept.pop();
 
   const chunks: Chunk[] = [];
   end = 0;
   for (const { chunk, position, count } of kept) {
-    if (position > end) cutChunks(samples, picks.subarray(end, position), options, chunks);
+    if (position > end) encodeChunks(samples, indexes.subarray(end, position), options, chunks);
     chunks.push(chunk);
     end = position + count;
   }
-  if (end < picks.length) cutChunks(samples, picks.subarray(end), options, chunks);
+  if (end < indexes.length) encodeChunks(samples, indexes.subarray(end), options, chunks);
   return chunks;
 }
 
-function isIntact({ chunk, from, count, position }: Intact, picks: Picks): boolean {
+function isIntact({ chunk, from, count, position }: Intact, indexes: SampleIndexes): boolean {
   // A histogram chunk's header may claim "no reset" since a sample that no longer precedes it.
-  if (chunk.encoding !== Encoding.XOR && position > 0 && picks[position - 1] !== from - 1)
+  if (chunk.encoding !== Encoding.XOR && position > 0 && indexes[position - 1] !== from - 1)
     return false;
-  if (position + count > picks.length) return false;
-  for (let i = 0; i < count; i++) if (picks[position + i] !== from + i) return false;
+  if (position + count > indexes.length) return false;
+  for (let i = 0; i < count; i++) if (indexes[position + i] !== from + i) return false;
   return true;
 }

@@ -1,7 +1,7 @@
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
-import type { ReadType } from '../model/telemetry.ts';
 import type { Gateway } from '../read/gateway.ts';
 import type { Read } from '../read/read.ts';
+import type { ReadType } from '../telemetry/outcomes.ts';
 import { type AppContext, withRead } from './context.ts';
 
 /** For a read that writes to Node's response itself. A failure after the status cuts the connection. */

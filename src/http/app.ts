@@ -1,10 +1,11 @@
 import { Hono } from 'hono';
-import { READ_PATH } from '../model/config.ts';
+import { READ_PATH } from '../config/types.ts';
 import { GatewayError, messageOf } from '../model/errors.ts';
-import { Access } from './access.ts';
+import { Access } from './access/access.ts';
+import { callerAddress } from './access/caller.ts';
 import { metadataApi } from './api/metadata.ts';
 import { queryApi } from './api/query.ts';
-import { callerAddress } from './caller.ts';
+import { statusApi } from './api/status.ts';
 import {
   type AppContext,
   type AppEnv,
@@ -13,8 +14,7 @@ import {
   type Services,
 } from './context.ts';
 import { pageRoutes } from './page/routes.ts';
-import { readRoute } from './read-route.ts';
-import { statusApi } from './status-api.ts';
+import { readRoute } from './remote-read/route.ts';
 
 const EXPOSITION_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 const ERROR_TYPES: Partial<Record<number, string>> = {

@@ -1,13 +1,14 @@
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
-import type { WebConfig } from '../model/config.ts';
+import type { WebConfig } from '../config/types.ts';
 import { BadRequestError, GatewayError } from '../model/errors.ts';
-import type { ReadType, Telemetry } from '../model/telemetry.ts';
 import type { Gateway } from '../read/gateway.ts';
-import { CanceledError } from '../read/journal.ts';
+import { CanceledError } from '../read/query-log.ts';
 import type { Read } from '../read/read.ts';
-import { type Client, isBound } from './access.ts';
-import { callerAddress, forwardedHeaders, REQUEST_ID_HEADER, requestId } from './caller.ts';
+import type { Telemetry } from '../telemetry/metrics.ts';
+import type { ReadType } from '../telemetry/outcomes.ts';
+import { type Client, isBound } from './access/access.ts';
+import { callerAddress, forwardedHeaders, REQUEST_ID_HEADER, requestId } from './access/caller.ts';
 
 export interface AppEnv {
   Bindings: HttpBindings;

@@ -5,9 +5,9 @@ import { type AddressInfo, Server as NetServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getRequestListener } from '@hono/node-server';
 import { messageOf, UsageError } from '../model/errors.ts';
+import { listenerKind, secureContextOptions } from './access/tls.ts';
 import { createApp } from './app.ts';
 import type { Services } from './context.ts';
-import { listenerKind, secureContextOptions } from './tls.ts';
 
 const REFRESH_EVERY_MS = 1000;
 const CHECK_EVERY_MS = 25;

@@ -1,4 +1,4 @@
-import { READ_PATH } from '../model/config.ts';
+import { READ_PATH } from '../config/types.ts';
 
 /** What a reading Prometheus needs. Leaving out either setting is the usual cause of empty graphs. */
 export function remoteReadBlock(gatewayUrl: string): string {

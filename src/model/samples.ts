@@ -12,14 +12,14 @@ const BYTES_PER_SAMPLE = 48;
 const BYTES_PER_HISTOGRAM = 320;
 
 /** Indexes into a `Samples`, in order of time: a series, chosen without copying it. */
-export type Picks = Int32Array;
+export type SampleIndexes = Int32Array;
 
 /** The position of the first pick at or after the time. */
-export function firstFrom(times: Float64Array, picks: Picks, timeMs: number): number {
+export function firstFrom(times: Float64Array, indexes: SampleIndexes, timeMs: number): number {
   let low = 0;
-  for (let high = picks.length; low < high; ) {
+  for (let high = indexes.length; low < high; ) {
     const middle = (low + high) >> 1;
-    if (times[picks[middle]] < timeMs) low = middle + 1;
+    if (times[indexes[middle]] < timeMs) low = middle + 1;
     else high = middle;
   }
   return low;
@@ -98,8 +98,8 @@ export class Samples {
   }
 
   /** The one of the picks that lies at exactly this time. */
-  indexAt(picks: Picks, timeMs: number): number | undefined {
-    const at = picks[firstFrom(this.times, picks, timeMs)];
+  indexAt(indexes: SampleIndexes, timeMs: number): number | undefined {
+    const at = indexes[firstFrom(this.times, indexes, timeMs)];
     return this.times[at] === timeMs ? at : undefined;
   }
 
@@ -111,9 +111,9 @@ export class Samples {
    * The samples from index `from` on that lie between the two times, in order of time.
    * Of several at one time, the first that was added is kept.
    */
-  inOrder(from: number, startMs: number, endMs: number): Picks {
+  inOrder(from: number, startMs: number, endMs: number): SampleIndexes {
     const { times } = this;
-    const picks = new Int32Array(this.length - from);
+    const indexes = new Int32Array(this.length - from);
     let count = 0;
     let rising = true;
     let lastMs = -Infinity;
@@ -122,9 +122,9 @@ export class Samples {
       if (timeMs < startMs || timeMs > endMs) continue;
       if (timeMs <= lastMs) rising = false;
       lastMs = timeMs;
-      picks[count++] = at;
+      indexes[count++] = at;
     }
-    const kept = picks.subarray(0, count);
+    const kept = indexes.subarray(0, count);
     if (rising) return kept;
     kept.sort((a, b) => times[a] - times[b] || a - b);
     return kept.filter((at, i) => i === 0 || times[at] !== times[kept[i - 1]]);

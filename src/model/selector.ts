@@ -1,9 +1,9 @@
 import type { SyntaxNode, Tree } from '@lezer/common';
 import { parser } from '@prometheus-io/lezer-promql';
 import { BadRequestError, messageOf } from './errors.ts';
+import { shorten } from './format.ts';
 import { METRIC_NAME } from './labels.ts';
 import { type Matcher, OPERATORS } from './matchers.ts';
-import { shorten } from './text.ts';
 
 const ESCAPES: Readonly<Record<string, string>> = {
   a: '\x07',

@@ -1,5 +1,4 @@
 import type { Labels } from './labels.ts';
-import type { Run } from './run.ts';
 
 /** The protocol's numbers for chunk encodings. */
 export const Encoding = {
@@ -25,7 +24,7 @@ export interface Chunk {
  * Chunks in the form that they travel in: fields of a series message, whose framing has been
  * checked. Those that go out as they came never become objects.
  */
-export interface ChunkPack {
+export interface EncodedChunks {
   /** The pack is a stretch of these bytes, which it shares with its neighbours. */
   readonly block: Uint8Array;
   readonly start: number;
@@ -37,7 +36,7 @@ export interface ChunkPack {
   readonly fresh: boolean;
 }
 
-export type Chunks = readonly (Chunk | ChunkPack)[];
+export type Chunks = readonly (Chunk | EncodedChunks)[];
 
 /** Views of the bytes that a series arrived in; they are the holder's to keep. */
 export interface Series {
@@ -49,13 +48,13 @@ export interface Series {
  * Yields batches, each label set once, in ascending order.
  * An answer that cannot be completed throws. Leaving the loop early cancels the backend reads.
  */
-export type SeriesStream<Item extends Series | Run = Series> = AsyncIterable<readonly Item[]>;
+export type SeriesStream<Item = Series> = AsyncIterable<readonly Item[]>;
 
-export function isPack(piece: Chunk | ChunkPack): piece is ChunkPack {
+export function isEncoded(piece: Chunk | EncodedChunks): piece is EncodedChunks {
   return 'block' in piece;
 }
 
-export function bytesOf({ block, start, end }: ChunkPack): Uint8Array {
+export function bytesOf({ block, start, end }: EncodedChunks): Uint8Array {
   return block.subarray(start, end);
 }
 

@@ -1,7 +1,7 @@
-import type { MemoryBudget } from '../model/budget.ts';
-import type { Config } from '../model/config.ts';
+import type { Config } from '../config/types.ts';
 import { LimitError } from '../model/errors.ts';
 import { formatBytes } from '../model/units.ts';
+import type { MemoryBudget } from '../runtime/memory-budget.ts';
 
 const CHECK_EVERY_MS = 20;
 

@@ -1,13 +1,13 @@
 import { type Decision, UNCHANGED } from '../dedup/decision.ts';
 import { Intervals } from '../dedup/intervals.ts';
-import { formatSeries } from '../model/display.ts';
 import { FormatError } from '../model/errors.ts';
+import { formatSeries } from '../model/format.ts';
 import { decodeLabels } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
 import type { Chunks, Series } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
-import type { ReplicaCopy } from './copies.ts';
-import type { Plan } from './plan.ts';
+import type { ReplicaCopy } from './merge/copies.ts';
+import type { Plan } from './plan/plan.ts';
 import type { Read } from './read.ts';
 
 const MAX_EXPLAINED_SERIES = 10;
@@ -49,7 +49,7 @@ export class Explanation {
 export async function explain(read: Read, query: Query, into: Explanation): Promise<void> {
   const onSeries = (series: Series, copies: readonly ReplicaCopy[], decision?: Decision): void => {
     if (series.chunks.length === 0 && !decision?.overruled.length) return;
-    const isFull = into.series.length > 0 && read.report.tally.samples > MAX_EXPLAINED_SAMPLES;
+    const isFull = into.series.length > 0 && read.report.stats.samples > MAX_EXPLAINED_SAMPLES;
     if (isFull || into.series.length === MAX_EXPLAINED_SERIES) into.truncated = true;
     else into.series.push(explainSeries(read, query.range, series, copies, decision));
   };
@@ -109,8 +109,8 @@ function trace(
 ): { line: Line; allMs: Float64Array; histograms: boolean } {
   return read.withSamples(chunks, (samples) => {
     const { times, values } = samples;
-    const picks = samples.inOrder(0, own.startMs, own.endMs);
-    const intervals = new Intervals(times, [picks]);
+    const indexes = samples.inOrder(0, own.startMs, own.endMs);
+    const intervals = new Intervals(times, [indexes]);
     const line = {
       name,
       samples: 0,
@@ -130,7 +130,7 @@ function trace(
 
     let lastMs = Number.NaN;
     let brokenMs = -Infinity;
-    for (const at of picks.filter((each) => !samples.isStale(each))) {
+    for (const at of indexes.filter((each) => !samples.isStale(each))) {
       if (intervals.isHole(lastMs, times[at])) {
         line.holes++;
         if (lastMs - brokenMs >= sliceMs) {
@@ -148,7 +148,7 @@ function trace(
     endSlice();
     return {
       line,
-      allMs: Float64Array.from(picks, (at) => times[at]),
+      allMs: Float64Array.from(indexes, (at) => times[at]),
       histograms: samples.histograms.length > 0,
     };
   });

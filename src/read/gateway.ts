@@ -1,13 +1,13 @@
 import { setMaxListeners } from 'node:events';
-import { Fleet } from '../backend/fleet.ts';
-import { MemoryBudget } from '../model/budget.ts';
-import type { Config } from '../model/config.ts';
+import type { Config } from '../config/types.ts';
+import { Fleet } from '../fleet/fleet.ts';
 import type { LabelMap } from '../model/labels.ts';
-import type { Telemetry } from '../model/telemetry.ts';
+import { collectWithTurnover } from '../runtime/collector.ts';
+import { MemoryBudget } from '../runtime/memory-budget.ts';
+import type { Telemetry } from '../telemetry/metrics.ts';
 import { Admission } from './admission.ts';
-import { collectWithTurnover } from './collector.ts';
-import { groupsIn, type Scope } from './intent.ts';
-import { Journal } from './journal.ts';
+import { groupsIn, type Scope } from './plan/resolved-query.ts';
+import { QueryLog } from './query-log.ts';
 import { Read, type ReadOptions } from './read.ts';
 
 export interface GatewayOptions extends Telemetry {
@@ -20,7 +20,7 @@ export interface GatewayOptions extends Telemetry {
 /** What outlives a read and a reload. */
 export class Gateway {
   readonly budget: MemoryBudget;
-  readonly journal: Journal;
+  readonly queryLog: QueryLog;
   readonly #options: GatewayOptions;
   readonly #admission: Admission;
   readonly #stopped = new AbortController();
@@ -29,11 +29,11 @@ export class Gateway {
   constructor(config: Config, options: GatewayOptions) {
     this.#options = options;
     this.budget = new MemoryBudget(options.memoryFor(config));
-    this.journal = new Journal(options);
+    this.queryLog = new QueryLog(options);
     this.#admission = new Admission(this.budget);
     setMaxListeners(0, this.#stopped.signal);
     collectWithTurnover(this.budget);
-    this.#fleet = this.#muster(config);
+    this.#fleet = this.#buildFleet(config);
   }
 
   get fleet(): Fleet {
@@ -45,11 +45,11 @@ export class Gateway {
   }
 
   begin(options: ReadOptions): Read {
-    return new Read(options, this.#fleet, this.#admission, this.journal);
+    return new Read(options, this.#fleet, this.#admission, this.queryLog);
   }
 
   reconfigure(config: Config): void {
-    this.#fleet = this.#muster(config, this.#fleet);
+    this.#fleet = this.#buildFleet(config, this.#fleet);
     this.budget.limit = this.#options.memoryFor(config);
   }
 
@@ -57,11 +57,11 @@ export class Gateway {
   async externalLabels(scope: Scope): Promise<LabelMap | undefined> {
     const groups = groupsIn(this.#fleet, scope);
     await Promise.all(groups.filter(({ isSettling }) => isSettling).map((group) => group.settle()));
-    const layouts = groups.map((group) => group.layout());
-    const sets = layouts.flatMap((layout) => layout.sets);
+    const topologies = groups.map((group) => group.topology());
+    const sets = topologies.flatMap((layout) => layout.sets);
     const all = [
       ...sets,
-      ...layouts.flatMap(({ strangers }) => strangers.filter(({ missing }) => missing)),
+      ...topologies.flatMap(({ unidentified }) => unidentified.filter(({ missing }) => missing)),
     ];
     if (sets.length === 0) return undefined;
     return new Map(
@@ -82,7 +82,7 @@ export class Gateway {
     this.#stopped.abort();
   }
 
-  #muster(config: Config, earlier?: Fleet): Fleet {
+  #buildFleet(config: Config, earlier?: Fleet): Fleet {
     const { log, metrics, onStarved } = this.#options;
     return new Fleet(
       { config, log, metrics, onStarved, budget: this.budget, signal: this.#stopped.signal },

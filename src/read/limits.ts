@@ -1,10 +1,10 @@
-import type { Limits } from '../model/config.ts';
+import type { Limits } from '../config/types.ts';
 import { LimitError } from '../model/errors.ts';
 import { isRegex, predicateOf } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
-import type { Tally } from '../model/telemetry.ts';
 import { ALL_TIME } from '../model/time.ts';
 import { formatDuration } from '../model/units.ts';
+import type { ReadStats } from '../telemetry/read-stats.ts';
 
 /** A quoted stretch, a class, an escape, a repeat count or one character. */
 const REGEX_TOKEN =
@@ -71,7 +71,7 @@ export function checkQueries(queries: readonly Query[], limits: Limits): void {
   }
 }
 
-export function checkTally({ series, samples }: Tally, limits: Limits): void {
+export function checkStats({ series, samples }: ReadStats, limits: Limits): void {
   if (series > limits.series)
     throw new LimitError('series', `the answer has more than ${limits.series} series`);
   if (samples > limits.samples)

@@ -1,30 +1,31 @@
-import type { Fleet } from '../backend/fleet.ts';
 import { decodeChunk } from '../chunk/decode.ts';
-import { unpack } from '../chunk/packs.ts';
+import { DEFAULT_SAMPLES_PER_CHUNK } from '../chunk/encode.ts';
+import { listChunks } from '../chunk/scan.ts';
+import type { Config, StringMap } from '../config/types.ts';
 import type { Decision } from '../dedup/decision.ts';
 import { type Chunking, Deduplicator } from '../dedup/deduplicator.ts';
-import type { Lease } from '../model/budget.ts';
-import { type Config, DEFAULT_SAMPLES_PER_CHUNK, type StringMap } from '../model/config.ts';
+import type { Fleet } from '../fleet/fleet.ts';
 import { orderWithout } from '../model/labels.ts';
 import { type Query, wantsLabelsOnly } from '../model/query.ts';
-import type { Run } from '../model/run.ts';
 import { Samples } from '../model/samples.ts';
 import type { Chunks, Series, SeriesStream } from '../model/series.ts';
-import type { ReadType } from '../model/telemetry.ts';
 import { isEmpty } from '../model/time.ts';
+import type { Lease } from '../runtime/memory-budget.ts';
+import type { ReadType } from '../telemetry/outcomes.ts';
+import type { SeriesBlock } from '../wasm/series-block.ts';
 import type { Admission } from './admission.ts';
-import type { ReplicaCopy } from './copies.ts';
-import { FanOut } from './fan-out.ts';
-import { explainEmpty } from './hint.ts';
-import { isEcho, isInScope, type Scope } from './intent.ts';
-import type { Journal } from './journal.ts';
-import { checkQueries, checkTally } from './limits.ts';
-import { Merge } from './merge.ts';
-import { setsOverlap } from './overlap.ts';
-import { type Plan, planRead, silenceOf } from './plan.ts';
+import { diagnoseEmpty } from './diagnosis.ts';
+import { FanOut } from './fanout/fan-out.ts';
+import { SetDownError } from './fanout/set-read.ts';
+import { checkQueries, checkStats } from './limits.ts';
+import type { ReplicaCopy } from './merge/copies.ts';
+import { Merge } from './merge/merge.ts';
+import { setsOverlap } from './merge/overlap.ts';
+import { LookupAllowance, UpLookups } from './merge/up-lookups.ts';
+import { type Plan, planRead, silenceOf } from './plan/plan.ts';
+import { isEcho, isInScope, type Scope } from './plan/resolved-query.ts';
+import type { QueryLog } from './query-log.ts';
 import { type Caller, Report } from './report.ts';
-import { SetDownError } from './set-read.ts';
-import { LookupAllowance, UpLookups } from './up-lookups.ts';
 
 export interface ReadOptions {
   readonly caller: Caller;
@@ -52,14 +53,14 @@ export class Read {
   readonly #abort = new AbortController();
   readonly #fleet: Fleet;
   readonly #admission: Admission;
-  readonly #journal: Journal;
+  readonly #queryLog: QueryLog;
   /** Scratch space, which holds nothing between one series and the next. */
   readonly #samples = new Samples((bytes) => this.lease.borrow(bytes));
   readonly #lookupAllowance: LookupAllowance;
   #leave: (() => void) | undefined;
   #fanOut: FanOut | undefined;
 
-  constructor(options: ReadOptions, fleet: Fleet, admission: Admission, journal: Journal) {
+  constructor(options: ReadOptions, fleet: Fleet, admission: Admission, queryLog: QueryLog) {
     this.options = options;
     this.config = fleet.env.config;
     this.report = new Report(options.caller, options.type);
@@ -68,7 +69,7 @@ export class Read {
     this.#lookupAllowance = new LookupAllowance(this.config.timeouts);
     this.#fleet = fleet;
     this.#admission = admission;
-    this.#journal = journal;
+    this.#queryLog = queryLog;
     fleet.env.metrics.readStarted();
   }
 
@@ -83,7 +84,7 @@ export class Read {
     this.#leave ??= await this.#admission.enter(this.config, this.signal);
     const plan = await planRead(query, this.#fleet, this.options.scope, this.options.dedup);
     this.signal.throwIfAborted();
-    for (const backend of plan.strangers) this.report.backendAbsent(backend, silenceOf(backend));
+    for (const backend of plan.unidentified) this.report.backendAbsent(backend, silenceOf(backend));
     return plan;
   }
 
@@ -93,7 +94,7 @@ export class Read {
   }
 
   /** The same, with the series that need no change in runs where they can be. */
-  seriesAndRuns(query: Query): SeriesStream<Series | Run> {
+  seriesAndBlocks(query: Query): SeriesStream<Series | SeriesBlock> {
     // Matchers that a client is bound to are checked on each series.
     return this.#answer(query, this.options.scope.matchers.length === 0);
   }
@@ -101,7 +102,7 @@ export class Read {
   /** Lends out the samples of chunks that have been checked. */
   withSamples<T>(chunks: Chunks, use: (samples: Samples) => T): T {
     try {
-      for (const chunk of unpack(chunks)) decodeChunk(chunk, this.#samples);
+      for (const chunk of listChunks(chunks)) decodeChunk(chunk, this.#samples);
       return use(this.#samples);
     } finally {
       this.#samples.clear();
@@ -123,85 +124,89 @@ export class Read {
     this.#fanOut?.close(false);
     this.#leave?.();
     this.lease.release();
-    this.#journal.record(this.report, error, this.config.timeouts.slow_read);
+    this.#queryLog.record(this.report, error, this.config.timeouts.slow_read);
   }
 
-  async *#answer(query: Query, inRuns: boolean, inspector?: Inspector): SeriesStream<Series | Run> {
+  async *#answer(
+    query: Query,
+    inBlocks: boolean,
+    inspector?: Inspector,
+  ): SeriesStream<Series | SeriesBlock> {
     // Before admission: the read that set off an echo is holding a slot and waiting for it.
     if (query.matchers.length === 0 || isEmpty(query.range) || isEcho(query, this.#fleet)) return;
-    const { tally } = this.report;
-    const { series: seriesBefore, seriesOverruled: overruledBefore } = tally;
+    const { stats } = this.report;
+    const { series: seriesBefore, seriesOverruled: overruledBefore } = stats;
     for (let mayReplan = true; ; mayReplan = false) {
       const plan = await this.plan(query);
       inspector?.onPlan(plan);
       try {
-        yield* this.#merge(plan, inRuns, inspector);
+        yield* this.#merge(plan, inBlocks, inspector);
       } catch (error) {
         const isOutdated = error instanceof SetDownError && error.outdated;
-        if (!mayReplan || !isOutdated || tally.series > seriesBefore) throw error;
+        if (!mayReplan || !isOutdated || stats.series > seriesBefore) throw error;
         await Promise.all(
           this.#fleet.backends.map(({ refreshing, identified }) => identified && refreshing),
         );
         continue;
       }
-      if (tally.series === seriesBefore) {
+      if (stats.series === seriesBefore) {
         this.report.answeredEmpty = true;
-        this.report.hint ??= explainEmpty(plan, tally.seriesOverruled - overruledBefore);
+        this.report.diagnosis ??= diagnoseEmpty(plan, stats.seriesOverruled - overruledBefore);
       }
       return;
     }
   }
 
   async *#merge(
-    { intent, sets }: Plan,
-    inRuns: boolean,
+    { resolved, sets }: Plan,
+    inBlocks: boolean,
     inspector?: Inspector,
-  ): SeriesStream<Series | Run> {
+  ): SeriesStream<Series | SeriesBlock> {
     const { config, report, lease, signal, options } = this;
-    const { tally } = report;
+    const { stats } = report;
     const samples = this.#samples;
-    const cut = chunkingOf(config, report.type);
+    const encodeOptions = chunkingOf(config, report.type);
     const nowMs = Date.now();
-    const lookups = new UpLookups(intent, this.#fleet.env, this.#lookupAllowance, {
+    const lookups = new UpLookups(resolved, this.#fleet.env, this.#lookupAllowance, {
       headers: options.headers,
       signal,
     });
     const usesUp =
-      intent.dedup && config.dedup.presence === 'leader' && !wantsLabelsOnly(intent.query);
+      resolved.dedup && config.dedup.presence === 'leader' && !wantsLabelsOnly(resolved.query);
     const fanOut = new FanOut(
       sets,
-      { lease, headers: options.headers, cut, samples },
+      { lease, headers: options.headers, encodeOptions, samples },
       config.timeouts,
       report,
     );
     this.#fanOut = fanOut;
     const merge = new Merge(fanOut, {
-      order: orderWithout(intent.stripped),
-      deduplicator: wantsLabelsOnly(intent.query)
+      order: orderWithout(resolved.stripped),
+      deduplicator: wantsLabelsOnly(resolved.query)
         ? undefined
         : new Deduplicator({
-            query: intent.query,
+            query: resolved.query,
             nowMs,
-            chunking: cut,
-            tally,
+            chunking: encodeOptions,
+            stats,
             samples,
             upSamples: lookups.samples,
             hold: (bytes) => lease.add(bytes),
           }),
       lookups: usesUp ? lookups : undefined,
-      tally,
+      stats,
       signal,
       admit: (labels) => isInScope(labels, options.scope),
       onMerged: inspector?.onSeries,
       onSeries: (copies) => {
-        tally.series++;
-        if (setsOverlap(copies)) tally.overlappingSeries++;
-        checkTally(tally, config.limits);
+        stats.series++;
+        if (setsOverlap(copies)) stats.overlappingSeries++;
+        checkStats(stats, config.limits);
       },
-      onRun: inRuns
+      onBlock: inBlocks
         ? ({ length }) => {
-            tally.series += length;
-            checkTally(tally, config.limits);
+            stats.series += length;
+            checkStats(stats, config.limits);
           }
         : undefined,
     });
@@ -222,6 +227,6 @@ function chunkingOf({ chunks }: Config, type: ReadType): Chunking {
   return {
     samplesPerChunk: size ?? DEFAULT_SAMPLES_PER_CHUNK,
     maxBytes: type === 'streamed' ? chunks.max_bytes : Infinity,
-    recutAll: size !== undefined,
+    reencodeAll: size !== undefined,
   };
 }

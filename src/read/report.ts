@@ -1,9 +1,10 @@
-import type { Backend } from '../backend/backend.ts';
 import type { BackendError } from '../backend/errors.ts';
+import type { Backend } from '../fleet/backend.ts';
 import { type GatewayError, LimitError } from '../model/errors.ts';
 import type { Query } from '../model/query.ts';
-import { type ReadType, Tally } from '../model/telemetry.ts';
-import type { SetPlan } from './plan.ts';
+import type { ReadType } from '../telemetry/outcomes.ts';
+import { ReadStats } from '../telemetry/read-stats.ts';
+import type { SetPlan } from './plan/plan.ts';
 
 /** Who is reading. */
 export interface Caller {
@@ -22,7 +23,7 @@ export interface BackendReport {
 export class Report {
   readonly caller: Caller;
   readonly startedMs = performance.now();
-  readonly tally = new Tally();
+  readonly stats = new ReadStats();
   readonly backends: BackendReport[] = [];
   /** The optional groups that are missing from the answer, each with the reason. */
   readonly missing = new Map<string, string>();
@@ -30,7 +31,7 @@ export class Report {
   queries: readonly Query[] = [];
   /** Whether a query was planned and found nothing, and the likely cause. */
   answeredEmpty = false;
-  hint: string | undefined;
+  diagnosis: string | undefined;
 
   constructor(caller: Caller, type: ReadType) {
     this.caller = caller;

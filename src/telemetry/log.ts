@@ -1,5 +1,17 @@
 import { type DestinationStream, pino, stdTimeFunctions } from 'pino';
-import type { Logger, LogLevel } from '../model/telemetry.ts';
+
+export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const;
+export type LogLevel = (typeof LOG_LEVELS)[number];
+
+type LogMethod = (fields: object, message: string) => void;
+
+export interface Logger {
+  readonly debug: LogMethod;
+  readonly info: LogMethod;
+  readonly warn: LogMethod;
+  readonly error: LogMethod;
+  isLevelEnabled(level: LogLevel): boolean;
+}
 
 /** One JSON object a line, on standard error unless told otherwise. */
 export function createLogger(

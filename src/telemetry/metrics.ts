@@ -1,12 +1,40 @@
 import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+import type { Logger } from './log.ts';
 import {
-  type BackendMetrics,
   FAULTS,
+  type Fault,
   LOOKUP_OUTCOMES,
-  type Metrics,
+  type LookupOutcome,
   OUTCOMES,
+  type Outcome,
   READ_TYPES,
-} from '../model/telemetry.ts';
+  type ReadType,
+} from './outcomes.ts';
+import type { ReadStats } from './read-stats.ts';
+
+export interface BackendMetrics {
+  requested(seconds: number, bytes: number): void;
+  failed(fault: Fault): void;
+  /** Drops the backend's series, so that changing addresses do not pile up. */
+  forget(): void;
+}
+
+export interface Metrics {
+  readStarted(): void;
+  readEnded(type: ReadType, outcome: Outcome, seconds: number, stats: ReadStats): void;
+  upLookedUp(outcome: LookupOutcome): void;
+  groupMissed(group: string): void;
+  limitExceeded(limit: string): void;
+  accessDenied(): void;
+  discoveryFailed(group: string): void;
+  reloaded(ok: boolean): void;
+  backend(group: string, name: string): BackendMetrics;
+}
+
+export interface Telemetry {
+  readonly log: Logger;
+  readonly metrics: Metrics;
+}
 
 export const PREFIX = 'promweave_';
 const SECONDS = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120];
@@ -51,7 +79,7 @@ export function createMetrics(registry: Registry): Metrics {
     'chunks_passed_total',
     "Chunks that went out as a backend's own bytes.",
   );
-  const chunksRecut = counter('chunks_recut_total', 'Chunks that were cut anew.');
+  const chunksReencoded = counter('chunks_recut_total', 'Chunks that were cut anew.');
   const filled = counter(
     'samples_filled_total',
     "Samples taken from a peer to fill a leader's holes.",
@@ -159,20 +187,20 @@ export function createMetrics(registry: Registry): Metrics {
 
   return {
     readStarted: () => inFlight.inc(),
-    readEnded(type, outcome, took, tally) {
+    readEnded(type, outcome, took, stats) {
       inFlight.dec();
       reads.inc({ type, outcome });
       duration.observe({ type }, took);
-      bytes.inc({ type }, tally.bytes);
-      series.inc(tally.series);
-      samples.inc(tally.samples);
-      filled.inc(tally.samplesFilled);
-      seriesOverruled.inc(tally.seriesOverruled);
-      samplesOverruled.inc(tally.samplesOverruled);
-      overlapping.inc(tally.overlappingSeries);
+      bytes.inc({ type }, stats.bytes);
+      series.inc(stats.series);
+      samples.inc(stats.samples);
+      filled.inc(stats.samplesFilled);
+      seriesOverruled.inc(stats.seriesOverruled);
+      samplesOverruled.inc(stats.samplesOverruled);
+      overlapping.inc(stats.overlappingSeries);
       if (type !== 'streamed') return;
-      chunksPassed.inc(tally.chunksPassed);
-      chunksRecut.inc(tally.chunksRecut);
+      chunksPassed.inc(stats.chunksPassed);
+      chunksReencoded.inc(stats.chunksReencoded);
     },
     upLookedUp: (outcome) => upLookups.inc({ outcome }),
     groupMissed: (group) => partial.inc({ group }),

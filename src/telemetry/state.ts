@@ -1,5 +1,5 @@
 import { type Aggregator, collectDefaultMetrics, Gauge, type Registry } from 'prom-client';
-import type { MemoryBudget } from '../model/budget.ts';
+import type { MemoryBudget } from '../runtime/memory-budget.ts';
 import { PREFIX } from './metrics.ts';
 
 export interface SetState {

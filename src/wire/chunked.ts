@@ -5,10 +5,17 @@
 //   Chunk               { int64 min_time_ms = 1; int64 max_time_ms = 2; type = 3; bytes data = 4 }
 //
 // It is written here, and read by the kernel for series-reader.ts.
-import { workspace } from '../kernel/workspace.ts';
-import { Run } from '../model/run.ts';
-import { bytesOf, type Chunk, type ChunkPack, isPack, type Series } from '../model/series.ts';
+
+import {
+  bytesOf,
+  type Chunk,
+  type EncodedChunks,
+  isEncoded,
+  type Series,
+} from '../model/series.ts';
 import * as tags from '../model/tags.ts';
+import { SeriesBlock } from '../wasm/series-block.ts';
+import { workspace } from '../wasm/workspace.ts';
 import { beginFrame, sealFrames } from './frames.ts';
 import { fieldSize, Reader, varintSize, type Writer } from './protobuf.ts';
 
@@ -20,15 +27,15 @@ const MAX_PACK_BYTES = 1024 * 1024;
 /** Writes each series as one frame, or as several where a reader would refuse one so large. */
 export function writeFrames(
   writer: Writer,
-  batch: readonly (Series | Run)[],
+  batch: readonly (Series | SeriesBlock)[],
   queryIndex: number,
 ): void {
   let sealedSize = writer.size;
   try {
     for (const item of batch) {
-      if (item instanceof Run) {
+      if (item instanceof SeriesBlock) {
         sealFrames(writer, writer.size - sealedSize);
-        writeRun(writer, item, queryIndex);
+        writeBlock(writer, item, queryIndex);
         sealedSize = writer.size;
       } else writeSeries(writer, item, queryIndex);
     }
@@ -39,7 +46,7 @@ export function writeFrames(
 }
 
 /** Puts chunks in the form that they travel in. `writer` lends the memory, and must be empty. */
-export function pack(chunks: readonly Chunk[], writer: Writer): ChunkPack {
+export function joinChunks(chunks: readonly Chunk[], writer: Writer): EncodedChunks {
   let minMs = Infinity;
   let maxMs = -Infinity;
   writer.reserve(chunks.reduce((sum, chunk) => sum + sizeOf(chunk), 0));
@@ -54,9 +61,9 @@ export function pack(chunks: readonly Chunk[], writer: Writer): ChunkPack {
 }
 
 /** Parts that can each be scanned and framed as a whole. All keep the bounds of the pack. */
-export function splitPack(whole: ChunkPack): ChunkPack[] {
+export function splitEncoded(whole: EncodedChunks): EncodedChunks[] {
   if (whole.end - whole.start <= MAX_PACK_BYTES) return [whole];
-  const parts: ChunkPack[] = [];
+  const parts: EncodedChunks[] = [];
   let { start } = whole;
   let count = 0;
   for (const reader = new Reader().open(whole.block, start, whole.end); reader.at < whole.end; ) {
@@ -73,9 +80,9 @@ export function splitPack(whole: ChunkPack): ChunkPack[] {
   return [...parts, { ...whole, start, count }];
 }
 
-function writeRun(writer: Writer, run: Run, queryIndex: number): void {
+function writeBlock(writer: Writer, run: SeriesBlock, queryIndex: number): void {
   const at = workspace.load(run);
-  const size = workspace.kernel.frameRun(run.length, at, queryIndex);
+  const size = workspace.kernel.frameBlock(run.length, at, queryIndex);
   writer.reserve(size);
   writer.raw(workspace.view(at, size));
 }
@@ -102,12 +109,12 @@ function messageSize({ minMs, maxMs, data }: Chunk): number {
   return 4 + varintSize(minMs) + varintSize(maxMs) + fieldSize(data.length);
 }
 
-function sizeOf(piece: Chunk | ChunkPack): number {
-  return isPack(piece) ? piece.end - piece.start : fieldSize(messageSize(piece));
+function sizeOf(piece: Chunk | EncodedChunks): number {
+  return isEncoded(piece) ? piece.end - piece.start : fieldSize(messageSize(piece));
 }
 
-function write(writer: Writer, piece: Chunk | ChunkPack): void {
-  if (isPack(piece)) {
+function write(writer: Writer, piece: Chunk | EncodedChunks): void {
+  if (isEncoded(piece)) {
     writer.raw(bytesOf(piece));
     return;
   }

@@ -2,9 +2,10 @@
 // | size    | CRC-32C of payload | payload, size bytes |
 // | uvarint | uint32, big-endian | ChunkedReadResponse |
 // +---------+--------------------+---------------------+
-import * as abi from '../kernel/abi.ts';
-import { workspace } from '../kernel/workspace.ts';
+
 import { FormatError } from '../model/errors.ts';
+import * as abi from '../wasm/abi.ts';
+import { workspace } from '../wasm/workspace.ts';
 import { plainBytes, varintSize, type Writer } from './protobuf.ts';
 
 export const STREAMED_CONTENT_TYPE =

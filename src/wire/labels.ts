@@ -1,9 +1,9 @@
-import * as abi from '../kernel/abi.ts';
-import { workspace } from '../kernel/workspace.ts';
 import { FormatError } from '../model/errors.ts';
 import { compareText, encodeLabels, joinLabels, type Labels } from '../model/labels.ts';
-import * as cells from '../model/rows.ts';
 import { LABEL_TAG, NAME_TAG, VALUE_TAG } from '../model/tags.ts';
+import * as abi from '../wasm/abi.ts';
+import * as cells from '../wasm/rows.ts';
+import { workspace } from '../wasm/workspace.ts';
 import { plainBytes, Reader, Writer } from './protobuf.ts';
 
 /** Rebuilding makes objects of each, which no budget has counted. */

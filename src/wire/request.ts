@@ -1,4 +1,4 @@
-import type { Limits } from '../model/config.ts';
+import type { Limits } from '../config/types.ts';
 import { FormatError, LimitError } from '../model/errors.ts';
 import { type Matcher, OPERATORS } from '../model/matchers.ts';
 import type { Query, ResponseType } from '../model/query.ts';

@@ -1,17 +1,18 @@
 // The kernel checks a whole block of frames at a time, and describes each series in a row.
-import * as abi from '../kernel/abi.ts';
-import { Workspace } from '../kernel/workspace.ts';
+
 import { FormatError, LimitError } from '../model/errors.ts';
 import type { Labels } from '../model/labels.ts';
-import * as cells from '../model/rows.ts';
-import { Run } from '../model/run.ts';
-import type { ChunkPack } from '../model/series.ts';
+import type { EncodedChunks } from '../model/series.ts';
+import * as abi from '../wasm/abi.ts';
+import * as cells from '../wasm/rows.ts';
+import { SeriesBlock } from '../wasm/series-block.ts';
+import { Workspace } from '../wasm/workspace.ts';
 import { asText, type Rest } from './frames.ts';
 import { type Edited, type Edits, editLabels, rebuildLabels } from './labels.ts';
 
 /** A series, or a part of a long one, as a backend sent it but for the edits to its labels. */
-export interface Arrival extends Edited {
-  readonly chunks: ChunkPack;
+export interface ParsedSeries extends Edited {
+  readonly chunks: EncodedChunks;
   /** Of the message that it came in, all of which its chunks keep in memory. */
   readonly messageBytes: number;
   /** Labels that these are known to be greater than. */
@@ -21,12 +22,12 @@ export interface Arrival extends Edited {
 export interface SeriesSink {
   readonly edits: Edits;
   readonly maxFrameBytes: number;
-  readonly onSeries: (series: Arrival) => void;
+  readonly onSeries: (series: ParsedSeries) => void;
   /**
    * Is offered series with nothing unusual about them, each greater than the one before; the first
    * follows the given labels, and a greater series comes next. If it declines, they come one by one.
    */
-  readonly onRun?: (run: Run, follows: Labels) => boolean;
+  readonly onBlock?: (run: SeriesBlock, follows: Labels) => boolean;
 }
 
 /** Apart from the shared one, which a sink may use while frames are still being read. */
@@ -44,7 +45,10 @@ export function readFrames(block: Uint8Array, sink: SeriesSink): Rest {
   for (let count = kernel.readSeries(); count > 0; count = kernel.readSeries()) {
     const size = count * cells.ROW_CELLS;
     const labelsSize = rows[size - cells.ROW_CELLS + cells.SERIES_LABELS_END];
-    deliver(new Run(block, space.view(labelsAt, labelsSize).slice(), rows.slice(0, size)), sink);
+    deliver(
+      new SeriesBlock(block, space.view(labelsAt, labelsSize).slice(), rows.slice(0, size)),
+      sink,
+    );
   }
   if (report[abi.SUMMARY_FAULT] !== 0) throw refusal(report, block, maxFrameBytes);
   return {
@@ -53,7 +57,7 @@ export function readFrames(block: Uint8Array, sink: SeriesSink): Rest {
   };
 }
 
-function deliver(all: Run, { edits, onSeries, onRun }: SeriesSink): void {
+function deliver(all: SeriesBlock, { edits, onSeries, onBlock }: SeriesSink): void {
   let last: Labels | undefined;
   let usualEnd = 0;
   for (let row = 0; row < all.length; row++) {
@@ -61,7 +65,7 @@ function deliver(all: Run, { edits, onSeries, onRun }: SeriesSink): void {
     while (usualEnd < all.length && all.place(usualEnd, cells.SERIES_FLAGS) === cells.LABELS_RISING)
       usualEnd++;
     // The last of them stays out of the run, as the next frame may continue it.
-    if (last && usualEnd - row > 1 && onRun?.(all.slice(row, usualEnd - 1), last)) {
+    if (last && usualEnd - row > 1 && onBlock?.(all.slice(row, usualEnd - 1), last)) {
       row = usualEnd - 1;
       last = undefined;
     }
@@ -71,10 +75,15 @@ function deliver(all: Run, { edits, onSeries, onRun }: SeriesSink): void {
   }
 }
 
-function arrivalAt(all: Run, row: number, edits: Edits, last: Labels | undefined): Arrival {
+function arrivalAt(
+  all: SeriesBlock,
+  row: number,
+  edits: Edits,
+  last: Labels | undefined,
+): ParsedSeries {
   const flags = all.place(row, cells.SERIES_FLAGS);
   const start = all.place(row, cells.SERIES_START);
-  const chunks = all.packAt(row);
+  const chunks = all.chunksAt(row);
   const messageBytes = chunks.end - start;
   if (flags & cells.LABELS_IRREGULAR) {
     const { labels, received } = editLabels(rebuildLabels(chunks.block, start, chunks.end), edits);

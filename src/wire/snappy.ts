@@ -8,8 +8,8 @@
 //
 // https://github.com/google/snappy/blob/main/format_description.txt and framing_format.txt
 import snappy from 'snappyjs';
-import { crc32c } from '../kernel/crc32c.ts';
 import { FormatError } from '../model/errors.ts';
+import { crc32c } from '../wasm/crc32c.ts';
 import { plainBytes, Reader, varintSize, Writer } from './protobuf.ts';
 
 const STREAM_IDENTIFIER = Buffer.from('\xff\x06\x00\x00sNaPpY', 'latin1');

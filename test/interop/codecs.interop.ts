@@ -5,15 +5,6 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { type Chunk, Encoding, isClassic } from '../../src/model/series.ts';
 import {
-  cut,
-  decode,
-  decodeAll,
-  scan,
-  VECTOR_DIR,
-  vectorFiles,
-  verdictOn,
-} from '../chunk/helpers.ts';
-import {
   oracleDecode,
   oracleEncode,
   oracleRead,
@@ -28,6 +19,15 @@ import {
   randomHistograms,
   withoutHints,
 } from '../support/samples.ts';
+import {
+  cut,
+  decode,
+  decodeAll,
+  scan,
+  VECTOR_DIR,
+  vectorFiles,
+  verdictOn,
+} from '../unit/chunk/helpers.ts';
 
 const SEEDS = 150;
 

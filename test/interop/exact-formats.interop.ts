@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { isClassic } from '../../src/model/series.ts';
-import { m, readWhole, TYPES } from '../exact/helpers.ts';
+import { m, readWhole, TYPES } from '../gateway/exact/helpers.ts';
 import { startGateway } from '../support/gateway.ts';
 import { oracleRead, oracleServe } from '../support/oracle.ts';
 import { startPrometheus } from '../support/prometheus.ts';

@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { format, parse } from '../dedup/notation.ts';
-import { labelsOf, m, readWhole, TYPES } from '../exact/helpers.ts';
+import { labelsOf, m, readWhole, TYPES } from '../gateway/exact/helpers.ts';
 import { startGateway } from '../support/gateway.ts';
 import { freePort } from '../support/net.ts';
 import { startPrometheus, startReader } from '../support/prometheus.ts';
+import { format, parse } from '../unit/dedup/notation.ts';
 
 async function rangeOn(server, selector: string) {
   const { data, warnings } = await server.query(`${selector}[10m]`, 300_000);

@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage, type ServerResponse } from 'node:http';
 import type { AddressInfo, Socket } from 'node:net';
 import { buffer } from 'node:stream/consumers';
-import { cutChunks } from '../../src/chunk/cut.ts';
+import { encodeChunks } from '../../src/chunk/encode.ts';
 import { matches } from '../../src/model/matchers.ts';
 import { parseSelector } from '../../src/model/selector.ts';
 import type { Scope } from './net.ts';
@@ -20,7 +20,7 @@ import {
   toTimeSeries,
   uncompress,
 } from './protocol.ts';
-import { allPicks, floatSample, type JsonSeries, toSamples } from './samples.ts';
+import { allIndexes, floatSample, type JsonSeries, toSamples } from './samples.ts';
 
 export interface Reply {
   request: IncomingMessage;
@@ -78,7 +78,7 @@ export function chunksOf(samples: JsonSeries['samples'], samplesPerChunk = 120) 
   const chunks = [];
   for (let at = 0; at < samples.length; at += samplesPerChunk) {
     const part = toSamples(samples.slice(at, at + samplesPerChunk));
-    cutChunks(part, allPicks(part), { samplesPerChunk, maxBytes: Infinity }, chunks);
+    encodeChunks(part, allIndexes(part), { samplesPerChunk, maxBytes: Infinity }, chunks);
   }
   return chunks;
 }

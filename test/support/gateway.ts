@@ -1,7 +1,7 @@
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { fileURLToPath } from 'node:url';
-import { Instance } from '../../src/cli/instance.ts';
+import { Instance } from '../../src/cli/serve/instance.ts';
 import { parseSettings } from '../../src/config/settings.ts';
 import { createLogger } from '../../src/telemetry/log.ts';
 import { eventually, type Scope } from './net.ts';

@@ -9,9 +9,9 @@ import {
   type Span,
   STALE_NAN_BITS,
 } from '../../src/model/histogram.ts';
-import { type Picks, Samples } from '../../src/model/samples.ts';
+import { type SampleIndexes, Samples } from '../../src/model/samples.ts';
 import type { Chunk } from '../../src/model/series.ts';
-import { pack } from '../../src/wire/chunked.ts';
+import { joinChunks } from '../../src/wire/chunked.ts';
 import { Writer } from '../../src/wire/protobuf.ts';
 import type { Random } from './random.ts';
 
@@ -135,15 +135,18 @@ export function sampleCount(chunk: Chunk): number {
   return samples.length;
 }
 
-export const packOf = (chunks: readonly Chunk[]) => pack(chunks, new Writer(0));
+export const packOf = (chunks: readonly Chunk[]) => joinChunks(chunks, new Writer(0));
 
-export function allPicks(samples: Samples): Picks {
+export function allIndexes(samples: Samples): SampleIndexes {
   return Int32Array.from({ length: samples.length }, (_, at) => at);
 }
 
-export function fromSamples(samples: Samples, picks: Picks = allPicks(samples)): JsonSample[] {
+export function fromSamples(
+  samples: Samples,
+  indexes: SampleIndexes = allIndexes(samples),
+): JsonSample[] {
   const bits = new BigInt64Array(samples.values.buffer);
-  return Array.from(picks, (at) => {
+  return Array.from(indexes, (at) => {
     const t = String(samples.times[at]);
     const histogram = samples.histograms[at];
     return histogram ? { t, h: toJsonHistogram(histogram) } : { t, v: wordHex(bits[at]) };

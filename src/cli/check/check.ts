@@ -1,16 +1,16 @@
 import { Registry } from 'prom-client';
-import type { Backend } from '../../backend/backend.ts';
 import { asBackendError, type BackendError } from '../../backend/errors.ts';
-import type { Group } from '../../backend/group.ts';
-import { type ProbeResult, probe } from '../../backend/probe.ts';
 import {
   checkClients,
   parseSettings,
   readSources,
   type SettingsFlags,
 } from '../../config/settings.ts';
-import type { Config } from '../../model/config.ts';
-import { plural } from '../../model/display.ts';
+import type { Config } from '../../config/types.ts';
+import type { Backend } from '../../fleet/backend.ts';
+import type { Group } from '../../fleet/group.ts';
+import { type ProbeResult, probe } from '../../fleet/probe.ts';
+import { plural } from '../../model/format.ts';
 import { Gateway } from '../../read/gateway.ts';
 import { createLogger } from '../../telemetry/log.ts';
 import { createMetrics } from '../../telemetry/metrics.ts';
@@ -100,7 +100,7 @@ async function contact(backend: Backend): Promise<Contact> {
 /** Prints the group, and gives its errors. */
 function describeGroup(group: Group, contacts: ReadonlyMap<Backend, Contact>): string[] {
   const { name, optional } = group.config;
-  const { sets, strangers } = group.layout();
+  const { sets, unidentified } = group.topology();
   const errors = group.sources.flatMap((source) =>
     source.error ? [`${source.name}: ${source.error}`] : [],
   );
@@ -129,7 +129,7 @@ function describeGroup(group: Group, contacts: ReadonlyMap<Backend, Contact>): s
     print(`  set ${set.name}: ${plural(set.members.length, 'replica')}`);
     set.members.forEach(describe);
   }
-  for (const { backends, missing } of strangers) {
+  for (const { backends, missing } of unidentified) {
     if (backends.length > 0) print('  in no set, as their labels are unknown');
     backends.forEach(describe);
     if (missing) errors.push(`group ${name}: ${missing}`);

@@ -1,9 +1,9 @@
-import type { Backend } from '../../backend/backend.ts';
-import { SHARD_LABEL } from '../../backend/backend.ts';
-import type { Fleet } from '../../backend/fleet.ts';
-import type { ReplicaSet } from '../../backend/sets.ts';
-import type { Source } from '../../backend/sources.ts';
-import type { GroupConfig } from '../../model/config.ts';
+import type { GroupConfig } from '../../config/types.ts';
+import type { Backend } from '../../fleet/backend.ts';
+import { SHARD_LABEL } from '../../fleet/backend.ts';
+import type { Source } from '../../fleet/discovery/sources.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import type { ReplicaSet } from '../../fleet/replica-sets.ts';
 import { formatLabels, formatName } from '../../model/labels.ts';
 import { coveredRange, intersect, isEmpty } from '../../model/time.ts';
 import { formatDuration } from '../../model/units.ts';
@@ -19,7 +19,7 @@ interface Placed {
 /** What commonly goes wrong in a fleet that answers. */
 export function findWarnings(fleet: Fleet): string[] {
   const sets = fleet.groups.flatMap((group) =>
-    group.layout().sets.map((set) => ({ group: group.config, set })),
+    group.topology().sets.map((set) => ({ group: group.config, set })),
   );
   const warnings = [
     // One warning for each set, where one for each pair of sets would bury the rest.
@@ -30,7 +30,7 @@ export function findWarnings(fleet: Fleet): string[] {
         .find(Boolean),
     ),
     ...sets.flatMap(({ set }) => [lonely(set), indistinct(set), straddlesVersion3(set)]),
-    ...fleet.groups.flatMap(({ sources }) => sources.map(barren)),
+    ...fleet.groups.flatMap(({ sources }) => sources.map(listsNoTargets)),
     ...fleet.backends.map(skew),
   ];
   return warnings.filter((warning) => warning !== undefined);
@@ -89,7 +89,7 @@ function straddlesVersion3({ name, members }: ReplicaSet): string | undefined {
   );
 }
 
-function barren({ name, targets }: Source): string | undefined {
+function listsNoTargets({ name, targets }: Source): string | undefined {
   return targets?.length === 0 ? `${name} lists no targets.` : undefined;
 }
 

@@ -1,19 +1,19 @@
-import { HttpClient } from '../../backend/client.ts';
-import { makeTarget } from '../../backend/target.ts';
+import { HttpClient } from '../../backend/client/http-client.ts';
+import { makeTarget } from '../../backend/client/target.ts';
 import { decodeChunk } from '../../chunk/decode.ts';
-import { unpack } from '../../chunk/packs.ts';
+import { listChunks } from '../../chunk/scan.ts';
 import { parseSettings } from '../../config/settings.ts';
 import type { ListenAddress } from '../../http/server.ts';
 import { remoteReadBlock } from '../../http/snippet.ts';
-import { plural } from '../../model/display.ts';
+import { plural } from '../../model/format.ts';
 import type { Query } from '../../model/query.ts';
 import { Samples } from '../../model/samples.ts';
 import { parseSelector } from '../../model/selector.ts';
 import { createLogger } from '../../telemetry/log.ts';
 import { exposeProcess } from '../../telemetry/state.ts';
-import { Instance } from '../instance.ts';
 import { readRemote } from '../remote.ts';
-import { onShutdown } from '../signals.ts';
+import { Instance } from '../serve/instance.ts';
+import { onShutdown } from '../serve/signals.ts';
 import { INTERVAL_MS, STORIES } from './history.ts';
 import { startReplica } from './replica.ts';
 
@@ -76,7 +76,7 @@ async function pointsOf(url: string, query: Query): Promise<Points> {
   const client = new HttpClient(makeTarget(new URL(url), {}, {}));
   const samples = new Samples();
   for await (const { chunks } of readRemote(client, query, { idleMs: MINUTE_MS }))
-    for (const chunk of unpack(chunks)) decodeChunk(chunk, samples);
+    for (const chunk of listChunks(chunks)) decodeChunk(chunk, samples);
   client.close();
   return Array.from({ length: samples.length }, (_, at) => at)
     .filter((at) => !samples.isStale(at))

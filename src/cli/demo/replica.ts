@@ -3,8 +3,8 @@ import { createServer, type Server } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { Hono } from 'hono';
-import { cutChunks, DEFAULT_CUT } from '../../chunk/cut.ts';
-import { READ_PATH } from '../../model/config.ts';
+import { DEFAULT_ENCODE_OPTIONS, encodeChunks } from '../../chunk/encode.ts';
+import { READ_PATH } from '../../config/types.ts';
 import { compareLabels, encodeLabels } from '../../model/labels.ts';
 import { type Matcher, matches } from '../../model/matchers.ts';
 import { Samples } from '../../model/samples.ts';
@@ -76,7 +76,12 @@ export async function startReplica(
           samples.clear();
           scrape(series, story, startedMs, range, samples);
           if (samples.length === 0) continue;
-          cutChunks(samples, samples.inOrder(0, range.startMs, range.endMs), DEFAULT_CUT, chunks);
+          encodeChunks(
+            samples,
+            samples.inOrder(0, range.startMs, range.endMs),
+            DEFAULT_ENCODE_OPTIONS,
+            chunks,
+          );
           writeFrames(
             writer,
             [{ labels: encodeLabels([...series.labels, ...external]), chunks }],

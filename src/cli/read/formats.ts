@@ -1,6 +1,6 @@
-import { formatSeries, formatValue } from '../../model/display.ts';
+import { formatSeries, formatValue } from '../../model/format.ts';
 import type { LabelMap } from '../../model/labels.ts';
-import type { Picks, Samples } from '../../model/samples.ts';
+import type { SampleIndexes, Samples } from '../../model/samples.ts';
 import { formatTime } from '../../model/time.ts';
 import { printable } from '../terminal.ts';
 import { Closed, type HistogramView, viewHistogram } from './buckets.ts';
@@ -12,7 +12,7 @@ export interface Format {
   readonly head: string;
   readonly separator: string;
   readonly tail: string;
-  series(labels: LabelMap, samples: Samples, picks: Picks): Iterable<string>;
+  series(labels: LabelMap, samples: Samples, indexes: SampleIndexes): Iterable<string>;
 }
 
 function formatCount(count: number | bigint): string {
@@ -54,9 +54,10 @@ const text: Format = {
   head: '',
   separator: '\n',
   tail: '',
-  *series(labels, samples, picks) {
+  *series(labels, samples, indexes) {
     yield `${printable(formatSeries(labels))}\n`;
-    for (const at of picks) yield `  ${formatTime(samples.times[at])}  ${valueText(samples, at)}\n`;
+    for (const at of indexes)
+      yield `  ${formatTime(samples.times[at])}  ${valueText(samples, at)}\n`;
   },
 };
 
@@ -65,9 +66,9 @@ const csv: Format = {
   head: 'series,time,value\n',
   separator: '',
   tail: '',
-  *series(labels, samples, picks) {
+  *series(labels, samples, indexes) {
     const name = csvCell(printable(formatSeries(labels)));
-    for (const at of picks)
+    for (const at of indexes)
       yield `${name},${formatTime(samples.times[at])},${csvCell(valueText(samples, at))}\n`;
   },
 };
@@ -77,12 +78,12 @@ const json: Format = {
   head: '[',
   separator: ',',
   tail: '\n]\n',
-  *series(labels, samples, picks) {
+  *series(labels, samples, indexes) {
     const isHistogram = (at: number): boolean =>
       samples.histograms[at] !== undefined && !samples.isStale(at);
     yield `\n{"metric":${printable(JSON.stringify(Object.fromEntries(labels)))}`;
     for (const key of ['values', 'histograms']) {
-      const own = picks.filter((at) => isHistogram(at) === (key === 'histograms'));
+      const own = indexes.filter((at) => isHistogram(at) === (key === 'histograms'));
       for (const [i, at] of own.entries()) {
         const histogram = key === 'histograms' && samples.histograms[at];
         const value = histogram ? histogramJson(viewHistogram(histogram)) : valueText(samples, at);

@@ -1,5 +1,5 @@
 import { once } from 'node:events';
-import { plural } from '../../model/display.ts';
+import { plural } from '../../model/format.ts';
 import { printable } from '../terminal.ts';
 
 const WRITE_CHARACTERS = 65_536;

@@ -1,11 +1,10 @@
-import { HttpClient } from '../../backend/client.ts';
-import { makeTarget } from '../../backend/target.ts';
+import { HttpClient } from '../../backend/client/http-client.ts';
+import { makeTarget } from '../../backend/client/target.ts';
 import { decodeChunk } from '../../chunk/decode.ts';
-import { unpack } from '../../chunk/packs.ts';
-import { parseAddress } from '../../model/address.ts';
-import { READ_PATH } from '../../model/config.ts';
+import { listChunks } from '../../chunk/scan.ts';
+import { parseAddress } from '../../config/address.ts';
+import { READ_PATH } from '../../config/types.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
-import { parseTypedTime, TYPED_TIME_HELP } from '../../model/instants.ts';
 import { compareLabels, decodeLabels } from '../../model/labels.ts';
 import { predicateOf } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
@@ -13,6 +12,7 @@ import { Samples } from '../../model/samples.ts';
 import { parseSelector } from '../../model/selector.ts';
 import type { Series } from '../../model/series.ts';
 import { isEmpty } from '../../model/time.ts';
+import { parseTypedTime, TYPED_TIME_HELP } from '../../model/timestamps.ts';
 import { readRemote } from '../remote.ts';
 import { printable } from '../terminal.ts';
 import { FORMATS } from './formats.ts';
@@ -44,15 +44,15 @@ export async function read(url: string, selector: string, flags: ReadFlags): Pro
       readRemote(client, query, { idleMs: flags.timeout, onPartial }),
     )) {
       samples.clear();
-      for (const chunk of unpack(chunks)) decodeChunk(chunk, samples);
-      const picks = samples.inOrder(0, query.range.startMs, query.range.endMs);
-      if (picks.length === 0) continue;
+      for (const chunk of listChunks(chunks)) decodeChunk(chunk, samples);
+      const indexes = samples.inOrder(0, query.range.startMs, query.range.endMs);
+      if (indexes.length === 0) continue;
       await printer.print(
         [printer.series === 0 ? format.head : format.separator],
-        format.series(decodeLabels(labels), samples, picks),
+        format.series(decodeLabels(labels), samples, indexes),
       );
       printer.series++;
-      printer.samples += picks.length;
+      printer.samples += indexes.length;
     }
   } catch (error) {
     const what =

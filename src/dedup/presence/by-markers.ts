@@ -1,4 +1,4 @@
-import { firstFrom, type Picks } from '../../model/samples.ts';
+import { firstFrom, type SampleIndexes } from '../../model/samples.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { HOLE } from '../intervals.ts';
 import type { Absence, Presence } from './presence.ts';
@@ -31,7 +31,12 @@ export function presenceByMarkers(series: DecodedSeries): Presence {
 }
 
 /** Whether a copy still has the series at the time of another's marker. */
-function goesOn(series: DecodedSeries, copy: Picks, timeMs: number, leads: boolean): boolean {
+function goesOn(
+  series: DecodedSeries,
+  copy: SampleIndexes,
+  timeMs: number,
+  leads: boolean,
+): boolean {
   const { samples, intervals, ends } = series;
   const { times } = samples;
   const next = firstFrom(times, copy, timeMs);
@@ -42,7 +47,7 @@ function goesOn(series: DecodedSeries, copy: Picks, timeMs: number, leads: boole
   return times[copy[next]] - timeMs <= HOLE * intervalMs && (leads || !samples.isStale(copy[next]));
 }
 
-function nextValueMs({ samples }: DecodedSeries, copy: Picks, afterMs: number): number {
+function nextValueMs({ samples }: DecodedSeries, copy: SampleIndexes, afterMs: number): number {
   for (let i = firstFrom(samples.times, copy, afterMs); i < copy.length; i++)
     if (!samples.isStale(copy[i])) return samples.times[copy[i]];
   return Infinity;

@@ -1,5 +1,5 @@
 // The answer to the first question, "does the series exist at this time?", and how it is applied.
-import { firstFrom, type Picks } from '../../model/samples.ts';
+import { firstFrom, type SampleIndexes } from '../../model/samples.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { HOLE } from '../intervals.ts';
 import type { RangeEnds } from '../range-ends.ts';
@@ -21,7 +21,7 @@ export interface Presence {
 
 /** What is left of a copy where the series exists. */
 export interface Candidate {
-  readonly values: Picks;
+  readonly values: SampleIndexes;
   /** It says that the series ended, or the target was down, where a peer knows better. */
   readonly isContradicted: boolean;
 }
@@ -34,7 +34,11 @@ export function candidatesOf(series: DecodedSeries, { absences }: Presence): Can
   );
 }
 
-function candidateOf(series: DecodedSeries, copy: Picks, absences: readonly Absence[]): Candidate {
+function candidateOf(
+  series: DecodedSeries,
+  copy: SampleIndexes,
+  absences: readonly Absence[],
+): Candidate {
   const { samples, intervals } = series;
   const values = new Int32Array(copy.length);
   let count = 0;
@@ -64,7 +68,11 @@ export function markerAt({ samples, copies }: DecodedSeries, timeMs: number): nu
 }
 
 /** The values, with one stale marker wherever an absence ends a stretch of them. */
-export function withMarkers(series: DecodedSeries, values: Picks, { absences }: Presence): Picks {
+export function withMarkers(
+  series: DecodedSeries,
+  values: SampleIndexes,
+  { absences }: Presence,
+): SampleIndexes {
   if (absences.length === 0) return values;
   const { samples } = series;
   const all = new Int32Array(values.length + absences.length);

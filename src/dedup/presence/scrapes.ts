@@ -1,9 +1,9 @@
 // Turns the `up` series of a job and instance into each replica's scrapes of one target.
 import { decodeChunk } from '../../chunk/decode.ts';
-import { unpack } from '../../chunk/packs.ts';
+import { listChunks } from '../../chunk/scan.ts';
 import { FormatError, LimitError } from '../../model/errors.ts';
 import { decodeLabels, type LabelMap, type Labels, METRIC_NAME } from '../../model/labels.ts';
-import type { Picks, Samples } from '../../model/samples.ts';
+import type { SampleIndexes, Samples } from '../../model/samples.ts';
 import type { Series } from '../../model/series.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { DecodedSeries } from '../decoded.ts';
@@ -15,13 +15,13 @@ const MAX_UP_SERIES = 16;
 /** Each replica's samples of `up` without its markers, in leader order. A 0 is a failed scrape. */
 export interface Scrapes {
   readonly samples: Samples;
-  readonly replicas: readonly Picks[];
+  readonly replicas: readonly SampleIndexes[];
 }
 
 /** One label set of `up`. */
 interface UpVersion {
   readonly labels: Labels;
-  readonly replicas: Picks[];
+  readonly replicas: SampleIndexes[];
 }
 
 /**
@@ -73,9 +73,13 @@ function decodeVersions(up: UpSeries, range: TimeRange, into: Samples): UpVersio
   return versions;
 }
 
-function decodeWithin({ chunks }: Series, { startMs, endMs }: TimeRange, into: Samples): Picks {
+function decodeWithin(
+  { chunks }: Series,
+  { startMs, endMs }: TimeRange,
+  into: Samples,
+): SampleIndexes {
   const first = into.length;
-  for (const chunk of unpack(chunks))
+  for (const chunk of listChunks(chunks))
     if (chunk.maxMs >= startMs && chunk.minMs <= endMs) decodeChunk(chunk, into);
   return into.inOrder(first, startMs, endMs).filter((at) => !into.isStale(at));
 }
@@ -118,7 +122,11 @@ function coexist(a: UpVersion, b: UpVersion, { times }: Samples): boolean {
   });
 }
 
-function joinVersions(versions: readonly UpVersion[], replica: number, { times }: Samples): Picks {
+function joinVersions(
+  versions: readonly UpVersion[],
+  replica: number,
+  { times }: Samples,
+): SampleIndexes {
   if (versions.length === 1) return versions[0].replicas[replica];
   return Int32Array.from(versions.flatMap(({ replicas }) => [...replicas[replica]])).sort(
     (a, b) => times[a] - times[b],

@@ -1,4 +1,4 @@
-import { firstFrom, type Picks } from '../../model/samples.ts';
+import { firstFrom, type SampleIndexes } from '../../model/samples.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { Intervals } from '../intervals.ts';
 import type { Scrapes } from './scrapes.ts';
@@ -53,11 +53,11 @@ export function sightingsOf(series: DecodedSeries, scrapes: Scrapes, replica: nu
  */
 function withoutUnsureScrapes(
   { samples, copies, ends }: DecodedSeries,
-  copy: Picks,
+  copy: SampleIndexes,
   { samples: { times, values } }: Scrapes,
-  own: Picks,
+  own: SampleIndexes,
   intervals: Intervals,
-): Picks {
+): SampleIndexes {
   const storedMs = Math.max(
     ends.nowMs - intervals.at(ends.nowMs),
     copy.length > 0 ? samples.times[copy[copy.length - 1]] : -Infinity,
@@ -74,7 +74,12 @@ function withoutUnsureScrapes(
  * copy, so it speaks for that one too, if that was successful. It likewise speaks for the interval
  * before it where the target is new to all replicas, and a peer merely came first.
  */
-function lookBackMs(scrapes: Scrapes, own: Picks, position: number, intervals: Intervals): number {
+function lookBackMs(
+  scrapes: Scrapes,
+  own: SampleIndexes,
+  position: number,
+  intervals: Intervals,
+): number {
   const { times, values } = scrapes.samples;
   const timeMs = times[own[position]];
   if (position > 0) {

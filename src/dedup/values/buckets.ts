@@ -1,5 +1,5 @@
 import { decodeLabels, formatLabels, type Labels } from '../../model/labels.ts';
-import { firstFrom, type Picks, type Samples } from '../../model/samples.ts';
+import { firstFrom, type SampleIndexes, type Samples } from '../../model/samples.ts';
 
 /** The buckets of one histogram arrive close together, so only the latest choices are kept. */
 const MAX_BYTES = 1024 * 1024;
@@ -30,7 +30,12 @@ export class BucketChoices {
   }
 
   /** Gives what `choose` gives, or the same choice as was made for this histogram's `+Inf`. */
-  share(labels: Labels, samples: Samples, copies: readonly Picks[], choose: () => Picks): Picks {
+  share(
+    labels: Labels,
+    samples: Samples,
+    copies: readonly SampleIndexes[],
+    choose: () => SampleIndexes,
+  ): SampleIndexes {
     const { times } = samples;
     const others = decodeLabels(labels);
     const bound = others.get('le');
@@ -66,7 +71,11 @@ function sizeOf(key: string, stretches: readonly Stretch[]): number {
   return ENTRY_BYTES + 2 * key.length + STRETCH_BYTES * stretches.length;
 }
 
-function stretchesOf(chosen: Picks, times: Float64Array, copies: readonly Picks[]): Stretch[] {
+function stretchesOf(
+  chosen: SampleIndexes,
+  times: Float64Array,
+  copies: readonly SampleIndexes[],
+): Stretch[] {
   const stretches: Stretch[] = [];
   let position = 0;
   for (const at of chosen) {
@@ -84,8 +93,8 @@ function stretchesOf(chosen: Picks, times: Float64Array, copies: readonly Picks[
 function valuesIn(
   stretches: readonly Stretch[],
   times: Float64Array,
-  copies: readonly Picks[],
-): Picks {
+  copies: readonly SampleIndexes[],
+): SampleIndexes {
   const values: number[] = [];
   for (const { copy, startMs, endMs } of stretches) {
     const own = copies[copy];

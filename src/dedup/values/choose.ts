@@ -1,7 +1,7 @@
 // The second question, "whose values?". The answer is one replica's, where one will do.
 import { type Labels, labelValue, METRIC_NAME } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
-import { firstFrom, type Picks } from '../../model/samples.ts';
+import { firstFrom, type SampleIndexes } from '../../model/samples.ts';
 import { Coverage, type Flaw } from '../coverage.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { UP } from '../evidence.ts';
@@ -13,7 +13,7 @@ import { changesOfUp, withoutContradictedZeros } from './up.ts';
 import { weave } from './weave.ts';
 
 export interface Choice {
-  readonly values: Picks;
+  readonly values: SampleIndexes;
   /** Why the first copy does not go out alone. */
   readonly flaw: Flaw | undefined;
   /** A copy was left out as it counts something else than the one that was taken. */
@@ -78,7 +78,11 @@ export class ValueChooser {
 }
 
 /** The copies that count the same thing as the best one: the fullest of those that reach the end. */
-function ofOneCounter(series: DecodedSeries, copies: Picks[], alone: Picks | undefined): Picks[] {
+function ofOneCounter(
+  series: DecodedSeries,
+  copies: SampleIndexes[],
+  alone: SampleIndexes | undefined,
+): SampleIndexes[] {
   if (!series.isOneSet || copies.length < 2) return copies;
   const coverage = new Coverage(series, series.ends);
   const fullest = copies
@@ -94,10 +98,10 @@ function ofOneCounter(series: DecodedSeries, copies: Picks[], alone: Picks | und
  */
 function withRequired(
   { samples, intervals, leaderIsReader }: DecodedSeries,
-  chosen: Picks,
+  chosen: SampleIndexes,
   required: number[],
   isCounter: boolean,
-): Picks {
+): SampleIndexes {
   if (required.length === 0) return chosen;
   const { times, values } = samples;
   const all: number[] = [];

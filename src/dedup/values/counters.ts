@@ -1,7 +1,7 @@
 // Which series are counters, and whether two copies are the same counter at all.
 import { ResetHint } from '../../model/histogram.ts';
 import type { Query } from '../../model/query.ts';
-import { firstFrom, type Picks, type Samples } from '../../model/samples.ts';
+import { firstFrom, type SampleIndexes, type Samples } from '../../model/samples.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { HOLE } from '../intervals.ts';
 
@@ -31,7 +31,11 @@ export function isCalledCounter(name: string, { hints }: Query, series: DecodedS
  * Whether two copies count different things, as when each replica scrapes itself as localhost.
  * A switch between such copies would be a huge increase or a false reset.
  */
-export function areDifferentCounters(series: DecodedSeries, a: Picks, b: Picks): boolean {
+export function areDifferentCounters(
+  series: DecodedSeries,
+  a: SampleIndexes,
+  b: SampleIndexes,
+): boolean {
   return (
     differWhereTheyOverlap(series, a, b) ??
     differWhereTheyOverlap(series, b, a) ??
@@ -42,8 +46,8 @@ export function areDifferentCounters(series: DecodedSeries, a: Picks, b: Picks):
 /** Compares each sample of `other` with the two of `own` around it. Nothing if there are none. */
 function differWhereTheyOverlap(
   { samples, intervals }: DecodedSeries,
-  own: Picks,
-  other: Picks,
+  own: SampleIndexes,
+  other: SampleIndexes,
 ): boolean | undefined {
   const { times, values } = samples;
   let compared = 0;
@@ -73,7 +77,7 @@ function differWhereTheyOverlap(
 }
 
 /** The largest step within a few scrapes; Infinity near a reset, where any value is possible. */
-function largestRiseNear({ values }: Samples, own: Picks, position: number): number {
+function largestRiseNear({ values }: Samples, own: SampleIndexes, position: number): number {
   let largest = 0;
   const end = Math.min(own.length, position + MAX_LAG_SCRAPES);
   for (let i = Math.max(1, position - MAX_LAG_SCRAPES + 1); i < end; i++) {
@@ -85,7 +89,11 @@ function largestRiseNear({ values }: Samples, own: Picks, position: number): num
 }
 
 /** Whether a switch from `from` to `to`, at the first chance, would be out of all proportion. */
-function jumps({ samples, intervals }: DecodedSeries, from: Picks, to: Picks): boolean {
+function jumps(
+  { samples, intervals }: DecodedSeries,
+  from: SampleIndexes,
+  to: SampleIndexes,
+): boolean {
   const { times, values } = samples;
   const next = to[firstFrom(times, to, times[from[0]])];
   if (next === undefined) return false;
@@ -97,7 +105,7 @@ function jumps({ samples, intervals }: DecodedSeries, from: Picks, to: Picks): b
   return pace > 0 && step > MAX_BURST * pace * spanMs;
 }
 
-function fastestPace({ times, values }: Samples, own: Picks): number {
+function fastestPace({ times, values }: Samples, own: SampleIndexes): number {
   let pace = 0;
   for (let i = 1; i < own.length; i++) {
     const rise = values[own[i]] - values[own[i - 1]];

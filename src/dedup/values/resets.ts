@@ -1,5 +1,5 @@
 import { ResetHint } from '../../model/histogram.ts';
-import { firstFrom, type Picks, type Samples } from '../../model/samples.ts';
+import { firstFrom, type SampleIndexes, type Samples } from '../../model/samples.ts';
 import { HOLE } from '../intervals.ts';
 
 /** Two intervals, and half of one more so that jitter does not decide. */
@@ -20,18 +20,23 @@ const NEAR = 4;
  */
 export class ResetGuard {
   readonly #samples: Samples;
-  readonly #replicas: readonly Picks[];
+  readonly #replicas: readonly SampleIndexes[];
   readonly #isCalledCounter: boolean;
   #floatsCount: boolean | undefined;
 
-  constructor(samples: Samples, replicas: readonly Picks[], isCalledCounter: boolean) {
+  constructor(samples: Samples, replicas: readonly SampleIndexes[], isCalledCounter: boolean) {
     this.#samples = samples;
     this.#replicas = replicas;
     this.#isCalledCounter = isCalledCounter;
   }
 
   /** Whether `peer[position]` must not be the first fill after the samples taken so far. */
-  refusesEntry(taken: Picks, peer: Picks, position: number, intervalMs: number): boolean {
+  refusesEntry(
+    taken: SampleIndexes,
+    peer: SampleIndexes,
+    position: number,
+    intervalMs: number,
+  ): boolean {
     const { times } = this.#samples;
     const fill = peer[position];
     const last = taken.at(-1);
@@ -60,10 +65,10 @@ export class ResetGuard {
    * Those from `firstFill` on are the peer's, and only they are given up.
    */
   keptAtExit(
-    taken: Picks,
+    taken: SampleIndexes,
     firstFill: number,
-    peer: Picks,
-    base: Picks,
+    peer: SampleIndexes,
+    base: SampleIndexes,
     position: number,
     intervalMs: number,
   ): number {
@@ -101,15 +106,16 @@ export class ResetGuard {
   }
 
   /** Whether the replica, low at `position`, is merely behind `ahead`, the last value taken. */
-  #lags(picks: Picks, position: number, ahead: number, intervalMs: number): boolean {
+  #lags(indexes: SampleIndexes, position: number, ahead: number, intervalMs: number): boolean {
     const { times, values } = this.#samples;
-    const lowMs = times[picks[position]];
+    const lowMs = times[indexes[position]];
     let i = position + 1;
-    for (; i < picks.length && times[picks[i]] <= lowMs + CATCH_UP * intervalMs; i++) {
+    for (; i < indexes.length && times[indexes[i]] <= lowMs + CATCH_UP * intervalMs; i++) {
       // Where it resets first, that is the one reset.
-      if (values[picks[i]] >= values[ahead] || this.#falls(picks[i - 1], picks[i])) return true;
+      if (values[indexes[i]] >= values[ahead] || this.#falls(indexes[i - 1], indexes[i]))
+        return true;
     }
-    const last = picks[i - 1];
+    const last = indexes[i - 1];
     if (times[last] - lowMs > HOLE * intervalMs) return false;
 
     // It missed the scrapes that would tell, or the range ends first, as it does for every alert.
@@ -118,27 +124,27 @@ export class ResetGuard {
       this.#replicas.find((each) => each[firstFrom(times, each, times[ahead])] === ahead) ??
       Int32Array.of(ahead);
     const recent = other[firstFrom(times, other, times[ahead] - CATCH_UP * intervalMs)];
-    if (values[recent] <= values[picks[position]]) return true;
-    if (last === picks[0]) return false;
-    const previous = picks[i - 2];
+    if (values[recent] <= values[indexes[position]]) return true;
+    if (last === indexes[0]) return false;
+    const previous = indexes[i - 2];
     const pace = (values[last] - values[previous]) / (times[last] - times[previous]);
     return values[last] + pace * Math.max(0, lowMs + 2 * intervalMs - times[last]) >= values[ahead];
   }
 
   /** The time of the first fall after `afterMs`, up to and including `untilMs`. */
-  #fallIn(picks: Picks, afterMs: number, untilMs: number): number | undefined {
+  #fallIn(indexes: SampleIndexes, afterMs: number, untilMs: number): number | undefined {
     const { times } = this.#samples;
-    const first = Math.max(1, firstFrom(times, picks, Math.floor(afterMs) + 1));
-    for (let i = first; i < picks.length && times[picks[i]] <= untilMs; i++) {
-      if (this.#falls(picks[i - 1], picks[i])) return times[picks[i]];
+    const first = Math.max(1, firstFrom(times, indexes, Math.floor(afterMs) + 1));
+    for (let i = first; i < indexes.length && times[indexes[i]] <= untilMs; i++) {
+      if (this.#falls(indexes[i - 1], indexes[i])) return times[indexes[i]];
     }
     return undefined;
   }
 
   /** The time of the value before a fall. The reset may lie anywhere between the two. */
-  #timeBefore(picks: Picks, fallMs: number): number {
+  #timeBefore(indexes: SampleIndexes, fallMs: number): number {
     const { times } = this.#samples;
-    return times[picks[firstFrom(times, picks, fallMs) - 1]];
+    return times[indexes[firstFrom(times, indexes, fallMs) - 1]];
   }
 
   #falls(from: number, to: number): boolean {
@@ -151,7 +157,7 @@ export class ResetGuard {
     if (histogram) return histogram.hint !== ResetHint.GAUGE;
     this.#floatsCount ??=
       this.#isCalledCounter ||
-      this.#replicas.every((picks) => this.#fallIn(picks, -Infinity, Infinity) === undefined);
+      this.#replicas.every((indexes) => this.#fallIn(indexes, -Infinity, Infinity) === undefined);
     return this.#floatsCount;
   }
 }

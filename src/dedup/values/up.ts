@@ -1,5 +1,5 @@
 // For `up` itself, a 0 is a hole where a peer has 1: a target is down only if no replica reaches it.
-import { firstFrom, type Picks } from '../../model/samples.ts';
+import { firstFrom, type SampleIndexes } from '../../model/samples.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import type { Candidate } from '../presence/presence.ts';
 
@@ -20,7 +20,7 @@ export function withoutContradictedZeros(
   });
 }
 
-function reachesTarget(series: DecodedSeries, up: Picks, timeMs: number): boolean {
+function reachesTarget(series: DecodedSeries, up: SampleIndexes, timeMs: number): boolean {
   const { samples, intervals, ends } = series;
   const { times, values } = samples;
   if (up.length === 0) return false;

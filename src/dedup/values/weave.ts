@@ -1,4 +1,4 @@
-import { firstFrom, type Picks, type Samples } from '../../model/samples.ts';
+import { firstFrom, type SampleIndexes, type Samples } from '../../model/samples.ts';
 import type { Coverage } from '../coverage.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { HOLE, type Intervals } from '../intervals.ts';
@@ -10,14 +10,14 @@ import type { ResetGuard } from './resets.ts';
  */
 export function weave(
   { samples, intervals }: DecodedSeries,
-  copies: readonly Picks[],
+  copies: readonly SampleIndexes[],
   coverage: Coverage,
   guard: ResetGuard,
-): Picks {
+): SampleIndexes {
   return copies.reduce((base, peer) => {
     if (base.length === 0) return peer;
     const weaving = new Weave(samples, intervals, guard, base, peer);
-    return weaving.run(coverage.missesStart(base, peer), coverage.missesEnd(base, peer));
+    return weaving.fillHoles(coverage.missesStart(base, peer), coverage.missesEnd(base, peer));
   }, new Int32Array(0));
 }
 
@@ -26,12 +26,18 @@ class Weave {
   readonly #samples: Samples;
   readonly #intervals: Intervals;
   readonly #guard: ResetGuard;
-  readonly #base: Picks;
-  readonly #peer: Picks;
-  readonly #taken: Picks;
+  readonly #base: SampleIndexes;
+  readonly #peer: SampleIndexes;
+  readonly #taken: SampleIndexes;
   #count = 0;
 
-  constructor(samples: Samples, intervals: Intervals, guard: ResetGuard, base: Picks, peer: Picks) {
+  constructor(
+    samples: Samples,
+    intervals: Intervals,
+    guard: ResetGuard,
+    base: SampleIndexes,
+    peer: SampleIndexes,
+  ) {
     this.#samples = samples;
     this.#intervals = intervals;
     this.#guard = guard;
@@ -40,7 +46,7 @@ class Weave {
     this.#taken = new Int32Array(base.length + peer.length);
   }
 
-  run(fillsStart: boolean, fillsEnd: boolean): Picks {
+  fillHoles(fillsStart: boolean, fillsEnd: boolean): SampleIndexes {
     const { times } = this.#samples;
     const base = this.#base;
     let from = 0;

@@ -2,11 +2,11 @@ import { type Handler, Hono } from 'hono';
 import { BadRequestError } from '../../model/errors.ts';
 import { decodeLabels } from '../../model/labels.ts';
 import type { Gateway } from '../../read/gateway.ts';
-import { findLabels, findSeries } from '../../read/metadata.ts';
+import { findLabels, findSeries } from '../../read/metadata/metadata.ts';
 import type { Read } from '../../read/read.ts';
 import { answerAsRead } from '../answer.ts';
 import type { AppContext, AppEnv } from '../context.ts';
-import { Outlet } from '../outlet.ts';
+import { ResponseWriter } from '../response-writer.ts';
 import { type Parameters, parametersOf } from './parameters.ts';
 
 const METHODS = ['GET', 'POST'];
@@ -36,7 +36,7 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
           data,
           warnings: warnings.size > 0 ? [...warnings] : undefined,
         });
-        await new Outlet(c.env.outgoing, read, { 'content-type': 'application/json' }).end([
+        await new ResponseWriter(c.env.outgoing, read, { 'content-type': 'application/json' }).end([
           Buffer.from(body),
         ]);
       });

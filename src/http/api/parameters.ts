@@ -1,10 +1,10 @@
 import { BadRequestError, LimitError } from '../../model/errors.ts';
-import { parseApiTime } from '../../model/instants.ts';
+import { shorten } from '../../model/format.ts';
 import { matches } from '../../model/matchers.ts';
 import { LABELS_ONLY, type Query } from '../../model/query.ts';
 import { parseSelector } from '../../model/selector.ts';
-import { shorten } from '../../model/text.ts';
 import { ALL_TIME } from '../../model/time.ts';
+import { parseApiTime } from '../../model/timestamps.ts';
 import { checkQueryCount } from '../../read/limits.ts';
 import type { Read } from '../../read/read.ts';
 import { readBody } from '../body.ts';

@@ -1,9 +1,9 @@
 import type { ServerResponse } from 'node:http';
 import { Hono } from 'hono';
-import { HttpClient } from '../../backend/client.ts';
-import type { Request } from '../../backend/exchange.ts';
-import { makeTarget } from '../../backend/target.ts';
-import type { ReplicaConfig } from '../../model/config.ts';
+import type { Request } from '../../backend/client/exchange.ts';
+import { HttpClient } from '../../backend/client/http-client.ts';
+import { makeTarget } from '../../backend/client/target.ts';
+import type { ReplicaConfig } from '../../config/types.ts';
 import { GatewayError, UnavailableError } from '../../model/errors.ts';
 import { formatDuration } from '../../model/units.ts';
 import type { Gateway } from '../../read/gateway.ts';
@@ -102,7 +102,7 @@ function relay(
       },
       onData(piece) {
         timer.refresh();
-        read.report.tally.bytes += piece.length;
+        read.report.stats.bytes += piece.length;
         if (!outgoing.write(piece)) exchange.pause();
       },
       onEnd() {

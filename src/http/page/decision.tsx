@@ -1,5 +1,5 @@
 import type { JSX } from 'hono/jsx/jsx-runtime';
-import { plural } from '../../model/display.ts';
+import { plural } from '../../model/format.ts';
 import { formatTime } from '../../model/time.ts';
 import type { ExplainedSeries } from '../../read/explain.ts';
 

@@ -1,9 +1,9 @@
 import type { JSX } from 'hono/jsx/jsx-runtime';
-import { plural } from '../../model/display.ts';
+import { plural } from '../../model/format.ts';
 import type { TimeRange } from '../../model/time.ts';
 import { formatBytes } from '../../model/units.ts';
 import type { ExplainedSeries, Line } from '../../read/explain.ts';
-import type { Plan, SetPlan } from '../../read/plan.ts';
+import type { Plan, SetPlan } from '../../read/plan/plan.ts';
 import type { Report } from '../../read/report.ts';
 import { DecisionList } from './decision.tsx';
 import type { Inquiry } from './inquiry.ts';
@@ -43,7 +43,7 @@ export function ExplainSection({ inquiry }: { inquiry: Inquiry }): JSX.Element {
         <p class="notice warn">{`Partial: the optional group ${group} is missing; ${cause}`}</p>
       ))}
       {report && !error && series.length === 0 && (
-        <p class="notice warn">{`No series matches. ${report.hint ?? ''}`}</p>
+        <p class="notice warn">{`No series matches. ${report.diagnosis ?? ''}`}</p>
       )}
       {plan && report && <PlanTable plan={plan} report={report} />}
       {truncated && (
@@ -68,7 +68,7 @@ function PlanTable({ plan, report }: { plan: Plan; report: Report }): JSX.Elemen
           <td>{set.absence ?? <Replies set={set} report={report} />}</td>
         </tr>
       ))}
-      {plan.skipped.map(({ name, reason }) => (
+      {plan.prunedSets.map(({ name, reason }) => (
         <tr>
           <td>
             <code>{name}</code>

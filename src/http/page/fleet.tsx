@@ -1,9 +1,9 @@
 import type { JSX } from 'hono/jsx/jsx-runtime';
-import type { Backend } from '../../backend/backend.ts';
-import type { Fleet } from '../../backend/fleet.ts';
-import type { Group } from '../../backend/group.ts';
-import type { ReplicaSet } from '../../backend/sets.ts';
-import { plural } from '../../model/display.ts';
+import type { Backend } from '../../fleet/backend.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import type { Group } from '../../fleet/group.ts';
+import type { ReplicaSet } from '../../fleet/replica-sets.ts';
+import { plural } from '../../model/format.ts';
 import { formatTime, type Moment } from '../../model/time.ts';
 import { formatBytes, formatDuration } from '../../model/units.ts';
 import type { Gateway } from '../../read/gateway.ts';
@@ -21,12 +21,12 @@ function toneOf(up: number, all: number): Tone {
 }
 
 export function Summary({ gateway: { fleet, budget } }: { gateway: Gateway }): JSX.Element {
-  const layouts = fleet.groups.map((group) => group.layout());
-  const sets = layouts.flatMap((layout) => layout.sets);
+  const topologies = fleet.groups.map((group) => group.topology());
+  const sets = topologies.flatMap((layout) => layout.sets);
   const up = sets.filter(({ members }) => upCount(members) > 0).length;
   const all =
     sets.length +
-    layouts.flatMap(({ strangers }) => strangers.filter(({ missing }) => missing)).length;
+    topologies.flatMap(({ unidentified }) => unidentified.filter(({ missing }) => missing)).length;
   const { backends } = fleet;
   return (
     <p class="summary">
@@ -60,7 +60,7 @@ function formatMoment({ ms, relative }: Moment): string {
 
 function GroupRows({ group }: { group: Group }): JSX.Element {
   const { name, optional, min_time, max_time } = group.config;
-  const { sets, strangers } = group.layout();
+  const { sets, unidentified } = group.topology();
   return (
     <>
       <tr class="group">
@@ -76,7 +76,7 @@ function GroupRows({ group }: { group: Group }): JSX.Element {
       {sets.map((set) => (
         <SetRows set={set} />
       ))}
-      {strangers.map(({ backends, missing }) => (
+      {unidentified.map(({ backends, missing }) => (
         <>
           <tr class="set">
             <td colspan={COLUMNS.length}>
@@ -117,7 +117,7 @@ function SetRows({ set: { labels, members, departed } }: { set: ReplicaSet }): J
 
 function stateOf({ health }: Backend, departed: boolean): [Tone, string] {
   if (departed) return ['plain', 'left discovery'];
-  if (health.skipped) return ['bad', 'skipped'];
+  if (health.ejected) return ['bad', 'skipped'];
   if (health.up) return ['good', 'up'];
   return health.lastError ? ['bad', 'down'] : ['plain', 'unknown'];
 }

@@ -1,7 +1,7 @@
 import { BadRequestError, messageOf } from '../../model/errors.ts';
-import { parseTypedTime, TYPED_TIME_HELP } from '../../model/instants.ts';
 import { parseSelector } from '../../model/selector.ts';
 import { isEmpty, type TimeRange } from '../../model/time.ts';
+import { parseTypedTime, TYPED_TIME_HELP } from '../../model/timestamps.ts';
 import { Explanation, explain } from '../../read/explain.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import type { Report } from '../../read/report.ts';

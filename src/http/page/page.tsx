@@ -1,6 +1,6 @@
 import type { JSX } from 'hono/jsx/jsx-runtime';
-import { VERSION } from '../../model/version.ts';
 import type { Gateway } from '../../read/gateway.ts';
+import { VERSION } from '../../runtime/version.ts';
 import type { AppContext } from '../context.ts';
 import { remoteReadBlock } from '../snippet.ts';
 import { ExplainSection } from './explain.tsx';
@@ -51,8 +51,8 @@ function Page({
         <main>
           <FleetSection fleet={gateway.fleet} />
           <ExplainSection inquiry={inquiry} />
-          <TroubledReads reads={gateway.journal.troubled} />
-          <EmptyReads reads={gateway.journal.empty} />
+          <TroubledReads reads={gateway.queryLog.troubled} />
+          <EmptyReads reads={gateway.queryLog.empty} />
           <section id="connect">
             <h2>Read through this gateway</h2>
             <pre>{remoteReadBlock(url)}</pre>

@@ -1,7 +1,7 @@
 import type { Child } from 'hono/jsx';
 import type { JSX } from 'hono/jsx/jsx-runtime';
-import { shorten } from '../../model/text.ts';
-import type { RecentRead } from '../../read/journal.ts';
+import { shorten } from '../../model/format.ts';
+import type { RecentRead } from '../../read/query-log.ts';
 import { Ago, formatLatency, Pill, Table, type Tone } from './parts.tsx';
 
 const TONES: Partial<Record<RecentRead['outcome'], Tone>> = {

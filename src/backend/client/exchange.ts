@@ -1,0 +1,210 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import type { Dispatcher } from 'undici';
+import type { StringMap } from '../../config/types.ts';
+import { shorten } from '../../model/format.ts';
+import { asBackendError, BackendError, StatusError } from '../errors.ts';
+import { Coalescer } from './coalescer.ts';
+import { type Connections, discard } from './connections.ts';
+import { authorizationOf, redact } from './credentials.ts';
+import type { Target } from './target.ts';
+
+const MAX_REDIRECTS = 3;
+const MAX_ERROR_BYTES = 4096;
+const SHOWN_ERROR_LENGTH = 300;
+
+export interface Request {
+  readonly method: 'GET' | 'POST';
+  readonly path: string;
+  /** In lower case. The target's own headers and credentials win over these. */
+  readonly headers?: StringMap;
+  readonly body?: Uint8Array;
+  /** Hands any status to the receiver, where only a 200 would go otherwise. */
+  readonly anyStatus?: boolean;
+}
+
+/** Ends with one call of `onEnd` or `onError`, unless cancelled. What it throws goes to `onError`. */
+export interface Receiver {
+  /** Set where it takes more data at a time than is usual. */
+  readonly blockBytes?: number;
+  onStart(status: number, headers: IncomingHttpHeaders): void;
+  onData(piece: Uint8Array): void;
+  onEnd(): void;
+  onError(error: BackendError): void;
+}
+
+/** One request and its response, with one retry before the first byte and redirects on the host. */
+export class Exchange {
+  readonly #target: Target;
+  readonly #connections: Connections;
+  readonly #receiver: Receiver;
+  readonly #coalescer = new Coalescer((bytes) => {
+    try {
+      if (!this.#over) this.#receiver.onData(bytes);
+    } catch (error) {
+      this.#fail(error);
+    }
+  });
+  #request: Request;
+  #ownHeaders: Record<string, string> = {};
+  #dispatcher: Dispatcher | undefined;
+  #controller: Dispatcher.DispatchController | undefined;
+  #refusal: { status: number; body: Buffer } | undefined;
+  /** What is left of a body that came with its length. */
+  #unreadBytes = Number.NaN;
+  #mayRetry = true;
+  #redirects = 0;
+  #over = false;
+
+  constructor(target: Target, connections: Connections, request: Request, receiver: Receiver) {
+    this.#target = target;
+    this.#connections = connections;
+    this.#request = request;
+    this.#receiver = receiver;
+    this.#send(false);
+  }
+
+  pause(): void {
+    // Paused on its last byte, undici would take the closing of an idle connection for a cut.
+    if (this.#unreadBytes !== 0) this.#controller?.pause();
+  }
+
+  /** May deliver data before it returns, so it must not be called from a receiver. */
+  resume(): void {
+    this.#controller?.resume();
+  }
+
+  cancel(): void {
+    this.#over = true;
+    this.#hangUp();
+  }
+
+  #send(fresh: boolean): void {
+    const { origin, connection } = this.#target;
+    const { method, path, body, headers } = this.#request;
+    try {
+      const authorization = authorizationOf(connection);
+      this.#ownHeaders = { ...connection.headers, ...(authorization && { authorization }) };
+      const options = {
+        origin,
+        method,
+        path,
+        body,
+        headers: { 'user-agent': 'promweave', ...headers, ...this.#ownHeaders },
+        servername: connection.tls_config?.server_name,
+      };
+      this.#dispatcher = this.#connections.take(fresh);
+      this.#dispatcher.dispatch(options, this.#handler(this.#dispatcher));
+    } catch (error) {
+      // A missing secret file, say. The caller has no exchange yet to hear of it through.
+      queueMicrotask(() => this.#fail(error));
+    }
+  }
+
+  #handler(dispatcher: Dispatcher): Dispatcher.DispatchHandler {
+    const guarded =
+      <A, B>(step: (a: A, b: B) => void) =>
+      (controller: Dispatcher.DispatchController, a: A, b?: B): void => {
+        if (this.#dispatcher !== dispatcher) return;
+        this.#controller = controller;
+        try {
+          step(a, b as B);
+        } catch (error) {
+          this.#fail(error);
+        }
+      };
+    return {
+      // Its presence tells undici which of its two handler styles this is.
+      onRequestStart: () => {},
+      onResponseStart: guarded((status: number, headers: IncomingHttpHeaders) =>
+        this.#start(status, headers),
+      ),
+      onResponseData: guarded((piece: Buffer) => this.#data(piece)),
+      onResponseEnd: guarded(() => this.#end(dispatcher)),
+      onResponseError: guarded((error: Error) => {
+        this.#coalescer.end();
+        if (!this.#mayRetry) throw error;
+        this.#mayRetry = false;
+        this.#sendAgain();
+      }),
+    };
+  }
+
+  #start(status: number, headers: IncomingHttpHeaders): void {
+    if (status < 200) return;
+    this.#unreadBytes = Number(headers['content-length']);
+    this.#mayRetry = false;
+    if ([301, 302, 303, 307, 308].includes(status))
+      this.#follow(status, String(headers.location ?? ''));
+    else if (status === 200 || this.#request.anyStatus) this.#receiver.onStart(status, headers);
+    else if (status === 401 || status === 403)
+      throw new StatusError(status, '; check its credentials');
+    else if (String(headers['content-type']).includes('html'))
+      throw new StatusError(status, ' with an HTML page');
+    else this.#refusal = { status, body: Buffer.alloc(0) };
+  }
+
+  #data(piece: Buffer): void {
+    this.#unreadBytes -= piece.length;
+    // A pause takes effect on the piece after it was asked for, which must not be the last.
+    if (this.#unreadBytes === 0) this.#controller?.resume();
+    if (!this.#refusal) {
+      this.#coalescer.push(piece, this.#receiver.blockBytes);
+      return;
+    }
+    this.#refusal.body = Buffer.concat([this.#refusal.body, piece]);
+    if (this.#refusal.body.length > MAX_ERROR_BYTES) this.#refuse(this.#refusal);
+  }
+
+  #end(dispatcher: Dispatcher): void {
+    this.#dispatcher = this.#controller = undefined;
+    this.#connections.giveBack(dispatcher);
+    if (this.#refusal) this.#refuse(this.#refusal);
+    this.#coalescer.end();
+    if (!this.#over) this.#receiver.onEnd();
+    this.#over = true;
+  }
+
+  #refuse({ status, body }: { status: number; body: Buffer }): never {
+    const text = redact(body.toString(), this.#target, this.#ownHeaders)
+      .replace(/[\s\p{Cc}]+/gu, ' ')
+      .trim();
+    throw new StatusError(status, text && `: ${shorten(text, SHOWN_ERROR_LENGTH)}`);
+  }
+
+  #follow(status: number, location: string): void {
+    const { origin } = this.#target;
+    const url = URL.parse(location, origin + this.#request.path);
+    if (url?.origin !== origin) {
+      const where = url?.origin ?? 'nowhere';
+      throw new StatusError(
+        status,
+        `, a redirect to ${where}; credentials do not follow to another host`,
+      );
+    }
+    if (++this.#redirects > MAX_REDIRECTS) throw new StatusError(status, ', one redirect too many');
+    this.#request = { ...this.#request, path: url.pathname + url.search };
+    this.#sendAgain();
+  }
+
+  #sendAgain(): void {
+    this.#hangUp();
+    queueMicrotask(() => this.#over || this.#send(true));
+  }
+
+  #hangUp(): void {
+    if (this.#dispatcher) discard(this.#dispatcher);
+    this.#dispatcher = this.#controller = undefined;
+  }
+
+  #fail(error: unknown): void {
+    if (this.#over) return;
+    this.cancel();
+    this.#receiver.onError(asBackendError(error));
+  }
+}
+
+/** Names the status too, as a login page's 200 is the last thing that one would suspect. */
+export function unexpectedContent(contentType: string): BackendError {
+  const type = JSON.stringify(shorten(contentType, 100));
+  return new BackendError('format', `answered 200 with the unexpected content type ${type}`);
+}

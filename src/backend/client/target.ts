@@ -1,0 +1,76 @@
+import { unescape as percentDecode } from 'node:querystring';
+import { normalizePrefix } from '../../config/address.ts';
+import {
+  type BackendConfig,
+  type Connection,
+  READ_PATH,
+  type StringMap,
+  type TlsConfig,
+} from '../../config/types.ts';
+import type { LabelMap } from '../../model/labels.ts';
+
+/** One server to talk to, with the settings of its group and its own folded together. */
+export interface Target {
+  /** Its URL without credentials or query string, and so fit for logs, metrics and pages. */
+  readonly name: string;
+  readonly origin: string;
+  readonly prefix: string;
+  /** With the prefix and the query string. */
+  readonly readPath: string;
+  readonly connection: Connection;
+  readonly labels: LabelMap;
+  readonly discoverLabels: boolean;
+}
+
+export function makeTarget(url: URL, group: BackendConfig, own: BackendConfig): Target {
+  const prefix =
+    normalizePrefix(url.pathname) || normalizePrefix(own.path_prefix ?? group.path_prefix ?? '');
+  const path = own.read_path ?? group.read_path ?? READ_PATH;
+  const search = path.includes('?') ? url.search.replace('?', '&') : url.search;
+  const { basic_auth, authorization, bearer_token, bearer_token_file } =
+    [own, credentialsIn(url)].find(hasCredentials) ?? group;
+  const labels = Object.entries({ ...group.labels, ...own.labels });
+  return {
+    name: url.origin + prefix,
+    origin: url.origin,
+    prefix,
+    readPath: prefix + path + search,
+    connection: {
+      basic_auth,
+      authorization,
+      bearer_token,
+      bearer_token_file,
+      tls_config: mergeTls(group.tls_config, own.tls_config),
+      proxy_url: own.proxy_url ?? group.proxy_url,
+      headers: { ...lowerCased(group.headers), ...lowerCased(own.headers) },
+    },
+    labels: new Map(labels.filter(([, value]) => value !== '')),
+    discoverLabels: own.discover_labels ?? group.discover_labels ?? true,
+  };
+}
+
+function credentialsIn({ username, password }: URL): Connection {
+  if (!username && !password) return {};
+  return { basic_auth: { username: percentDecode(username), password: percentDecode(password) } };
+}
+
+function hasCredentials(connection: Connection): boolean {
+  const { basic_auth, authorization, bearer_token, bearer_token_file } = connection;
+  return (basic_auth ?? authorization ?? bearer_token ?? bearer_token_file) !== undefined;
+}
+
+function mergeTls(group: TlsConfig = {}, own: TlsConfig = {}): TlsConfig {
+  // An inline `ca` replaces the group's `ca_file` too, and the other way round.
+  const bare = (key: string): string => key.replace(/_file$/, '');
+  const replaced = new Set(Object.keys(own).map(bare));
+  return {
+    ...Object.fromEntries(Object.entries(group).filter(([key]) => !replaced.has(bare(key)))),
+    ...own,
+  };
+}
+
+function lowerCased(headers: StringMap = {}): StringMap {
+  return Object.fromEntries(
+    Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]),
+  );
+}

@@ -1,0 +1,53 @@
+import { DEFAULT_ENCODE_OPTIONS } from '../../chunk/encode.ts';
+import type { StringMap } from '../../config/types.ts';
+import { Samples } from '../../model/samples.ts';
+import { formatDuration } from '../../model/units.ts';
+import type { Lease } from '../../runtime/memory-budget.ts';
+import { asBackendError, BackendError } from '../errors.ts';
+import { type BackendQuery, BackendStream } from './backend-stream.ts';
+import type { BackendSeries } from './sorter.ts';
+import type { StreamSource } from './stream-source.ts';
+
+export interface DrainOptions {
+  readonly lease: Lease;
+  readonly headers: StringMap;
+  readonly signal: AbortSignal;
+  readonly timeoutMs: number;
+}
+
+/** Reads one backend to its end, with no merge. Gives the spent feed, or rejects with a `BackendError`. */
+export function readToEnd(
+  backend: StreamSource,
+  backendQuery: BackendQuery,
+  options: DrainOptions,
+  onSeries: (series: BackendSeries) => void = () => {},
+): Promise<BackendStream> {
+  const { lease, headers, signal, timeoutMs } = options;
+  return new Promise((resolve, reject) => {
+    if (signal.aborted) throw asBackendError(signal.reason);
+    const abort = (): void => stream.fail(asBackendError(signal.reason));
+    const timer = setTimeout(() => {
+      stream.fail(new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`));
+    }, timeoutMs);
+    const look = (): void => {
+      try {
+        for (; stream.head; stream.shift()) onSeries(stream.head);
+      } catch (error) {
+        stream.fail(asBackendError(error));
+      }
+      if (stream.error) reject(stream.error);
+      else if (stream.ended) resolve(stream);
+      else return;
+      clearTimeout(timer);
+      signal.removeEventListener('abort', abort);
+    };
+    const stream: BackendStream = new BackendStream(backend, backendQuery, {
+      lease,
+      headers,
+      encodeOptions: DEFAULT_ENCODE_OPTIONS,
+      samples: new Samples((bytes) => lease.borrow(bytes)),
+      notify: () => queueMicrotask(look),
+    });
+    signal.addEventListener('abort', abort);
+  });
+}

@@ -1,0 +1,121 @@
+import type { IncomingHttpHeaders } from 'node:http';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { type EncodeOptions, encodeChunks } from '../../chunk/encode.ts';
+import { FormatError } from '../../model/errors.ts';
+import type { Samples } from '../../model/samples.ts';
+import type { Chunk, EncodedChunks } from '../../model/series.ts';
+import { ALL_TIME } from '../../model/time.ts';
+import { joinChunks } from '../../wire/chunked.ts';
+import { FrameJoiner } from '../../wire/frames.ts';
+import { editLabels } from '../../wire/labels.ts';
+import { Writer } from '../../wire/protobuf.ts';
+import { readSampledResponse } from '../../wire/sampled.ts';
+import { readFrames, type SeriesSink } from '../../wire/series-reader.ts';
+import { uncompress } from '../../wire/snappy.ts';
+import { unexpectedContent } from '../client/exchange.ts';
+
+const SAMPLES_PER_TURN = 50_000;
+/** What the objects around a piece of a body take. */
+const PIECE_OVERHEAD_BYTES = 512;
+const PACKS_BYTES = 32 * 1024;
+
+export interface ReplySink extends SeriesSink {
+  /** Hears of memory that the reply is about to take, or gives back. It may throw to refuse. */
+  readonly hold: (bytes: number) => void;
+  readonly isClosed: () => boolean;
+  /** How to make chunks of samples, and scratch space for it. */
+  readonly encodeOptions: EncodeOptions;
+  readonly samples: Samples;
+}
+
+/** A backend's body on its way to becoming series. */
+export interface Reply {
+  readonly streamed: boolean;
+  push(piece: Uint8Array): void;
+  end(): Promise<void> | undefined;
+}
+
+export function openReply(headers: IncomingHttpHeaders, sink: ReplySink): Reply {
+  const type = String(headers['content-type'] ?? '');
+  if (/^application\/x-streamed-protobuf/i.test(type)) {
+    if (headers['content-length'] !== undefined || headers['transfer-encoding'])
+      return streamedReply(sink);
+    throw new FormatError(
+      'sent a stream with neither chunked encoding nor a length, so a cut could not be told from ' +
+        'its end; a proxy before it must speak HTTP/1.1',
+    );
+  }
+  const isSnappy = String(headers['content-encoding']).includes('snappy');
+  if (isSnappy || /^$|protobuf|octet-stream|snappy/i.test(type)) return sampledReply(sink);
+  throw unexpectedContent(type);
+}
+
+function streamedReply(sink: ReplySink): Reply {
+  const frames = new FrameJoiner((block) => {
+    // The frame is whole, and its series are about to account for themselves.
+    holdUnfinished();
+    return readFrames(block, sink);
+  });
+  let held = 0;
+  const holdUnfinished = (): void => {
+    // Twice, for the copy that joins its pieces.
+    const bytes = 2 * frames.heldBytes;
+    if (bytes !== held) sink.hold(bytes - held);
+    held = bytes;
+  };
+  return {
+    streamed: true,
+    push(piece) {
+      frames.push(piece);
+      holdUnfinished();
+    },
+    end() {
+      frames.end();
+      return undefined;
+    },
+  };
+}
+
+function sampledReply(sink: ReplySink): Reply {
+  const { samples } = sink;
+  const pieces: Uint8Array[] = [];
+  // Twice, for the copy that joins them.
+  const costOf = (piece: Uint8Array): number => 2 * piece.length + PIECE_OVERHEAD_BYTES;
+  return {
+    streamed: false,
+    push(piece) {
+      sink.hold(costOf(piece));
+      pieces.push(piece);
+    },
+    async end() {
+      const bodyCost = pieces.reduce((sum, piece) => sum + costOf(piece), 0);
+      const bytes = uncompress(Buffer.concat(pieces.splice(0)), sink.hold);
+      sink.hold(-bodyCost);
+      const writer = new Writer(PACKS_BYTES);
+      let work = 0;
+      try {
+        for (const fields of readSampledResponse(bytes, samples)) {
+          work += samples.length + 100;
+          const chunks = toChunks(sink, writer);
+          const { labels, received } = editLabels(fields, sink.edits, writer);
+          sink.onSeries({ labels, received, chunks, messageBytes: chunks.end, follows: undefined });
+          if (work < SAMPLES_PER_TURN) continue;
+          work = 0;
+          await nextTurn();
+          if (sink.isClosed()) return;
+        }
+      } finally {
+        samples.clear();
+      }
+      sink.hold(-bytes.length);
+    },
+  };
+}
+
+function toChunks({ samples, encodeOptions }: ReplySink, writer: Writer): EncodedChunks {
+  const chunks: Chunk[] = [];
+  const indexes = samples.inOrder(0, ALL_TIME.startMs, ALL_TIME.endMs);
+  if (indexes.length > 0) encodeChunks(samples, indexes, encodeOptions, chunks);
+  samples.clear();
+  return joinChunks(chunks, writer);
+}

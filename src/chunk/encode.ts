@@ -1,0 +1,168 @@
+import { FormatError } from '../model/errors.ts';
+import {
+  Field,
+  type Histogram,
+  type HistogramLayout,
+  isStaleHistogram,
+  ResetHint,
+  STALE_NAN_BITS,
+} from '../model/histogram.ts';
+import type { SampleIndexes, Samples } from '../model/samples.ts';
+import { type Chunk, Encoding } from '../model/series.ts';
+import * as abi from '../wasm/abi.ts';
+import { kernel, memory } from '../wasm/kernel.ts';
+import { isAppendable } from './appendable.ts';
+import { stageLayout } from './histogram-layout.ts';
+import { fields, times, words } from './regions.ts';
+import { pooledCopy } from './slab.ts';
+
+export interface EncodeOptions {
+  /** 1 to 65535. */
+  readonly samplesPerChunk: number;
+  /** May be Infinity. A chunk holds one sample even if that alone is larger. */
+  readonly maxBytes: number;
+}
+
+export const DEFAULT_SAMPLES_PER_CHUNK = 120;
+export const DEFAULT_ENCODE_OPTIONS: EncodeOptions = {
+  samplesPerChunk: DEFAULT_SAMPLES_PER_CHUNK,
+  maxBytes: Infinity,
+};
+
+/** Starts a chunk in the kernel with the picks from `from` on; returns how many of `count` fit. */
+type Write = (from: number, count: number, maxBytes: number) => number;
+
+/** What a chunk has for a layout when it begins with a stale marker. */
+const NO_BUCKETS: HistogramLayout = {
+  float: false,
+  schema: 0,
+  zeroThreshold: 0,
+  positiveSpans: [],
+  negativeSpans: [],
+  customValues: [],
+};
+
+/**
+ * Encodes the picked samples, whose times must rise strictly, as classic chunks of even length.
+ * Picks that are not successive indexes mean a switch of replica or a skipped sample, across which
+ * a counter histogram never claims "no reset". Throws a `FormatError` for a histogram that no
+ * chunk can hold.
+ */
+export function encodeChunks(
+  samples: Samples,
+  indexes: SampleIndexes,
+  options: EncodeOptions,
+  into: Chunk[],
+): void {
+  const { samplesPerChunk } = options;
+  if (
+    !Number.isInteger(samplesPerChunk) ||
+    samplesPerChunk < 1 ||
+    samplesPerChunk > abi.MAX_SAMPLES
+  ) {
+    throw new RangeError(`samplesPerChunk is ${samplesPerChunk}, not 1 to ${abi.MAX_SAMPLES}`);
+  }
+  const maxBytes = Math.min(options.maxBytes, abi.MAX_CHUNK_BYTES);
+  for (let from = 0; from < indexes.length; ) {
+    const to = endOfRun(samples, indexes, from);
+    const encoding = encodingOf(samples.histograms[indexes[from]]);
+    const write =
+      encoding === Encoding.XOR
+        ? floatWriter(samples, indexes, to)
+        : histogramWriter(samples, indexes);
+    while (from < to) {
+      const wanted = evenShare(to - from, samplesPerChunk);
+      const fitting = write(from, wanted, maxBytes);
+      const count = fitting < wanted ? evenShare(to - from, fitting) : wanted;
+      into.push({
+        encoding,
+        minMs: samples.times[indexes[from]],
+        maxMs: samples.times[indexes[from + count - 1]],
+        data: pooledCopy(new Uint8Array(memory, abi.BYTES, kernel.sealChunk(count))),
+        fresh: true,
+      });
+      from += count;
+    }
+  }
+}
+
+/** The largest part, when `total` is split evenly into as few parts of up to `most` as will do. */
+function evenShare(total: number, most: number): number {
+  return Math.ceil(total / Math.ceil(total / most));
+}
+
+function encodingOf(histogram: Histogram | undefined): number {
+  if (!histogram) return Encoding.XOR;
+  return histogram.layout.float ? Encoding.FLOAT_HISTOGRAM : Encoding.HISTOGRAM;
+}
+
+function isContiguous(indexes: SampleIndexes, i: number): boolean {
+  return i > 0 && indexes[i] === indexes[i - 1] + 1;
+}
+
+/** A run is the picks that could all share one chunk, if there were no limit on its size. */
+function endOfRun({ histograms }: Samples, indexes: SampleIndexes, from: number): number {
+  if (histograms.length === 0) return indexes.length;
+  for (let i = from + 1; i < indexes.length; i++) {
+    const last = histograms[indexes[i - 1]];
+    const next = histograms[indexes[i]];
+    if (last && next ? !isAppendable(last, next, isContiguous(indexes, i)) : last !== next)
+      return i;
+  }
+  return indexes.length;
+}
+
+function floatWriter(samples: Samples, indexes: SampleIndexes, to: number): Write {
+  // Many chunks' samples are staged at once, since it is not known how many each will take.
+  let stagedFrom = 0;
+  let stagedTo = 0;
+  return (from, count, maxBytes) => {
+    if (from + count > stagedTo) {
+      stagedFrom = from;
+      stagedTo = Math.min(to, from + abi.COLUMN_WORDS);
+      stageFloats(samples, indexes, stagedFrom, stagedTo);
+    }
+    return kernel.writeXor(from - stagedFrom, count, maxBytes);
+  };
+}
+
+function stageFloats(samples: Samples, indexes: SampleIndexes, from: number, to: number): void {
+  const { times: sourceTimes, words: sourceWords } = samples;
+  for (let i = 0; i < to - from; i++) {
+    const at = indexes[from + i];
+    times[i] = sourceTimes[at];
+    words[2 * i] = sourceWords[2 * at];
+    words[2 * i + 1] = sourceWords[2 * at + 1];
+  }
+}
+
+function headerOf({ hint }: Histogram, contiguous: boolean): number {
+  if (hint === ResetHint.GAUGE) return abi.HEADER_GAUGE;
+  return hint === ResetHint.YES && contiguous ? abi.HEADER_RESET : abi.HEADER_UNKNOWN;
+}
+
+function histogramWriter(samples: Samples, indexes: SampleIndexes): Write {
+  const histogramAt = (i: number) => samples.histograms[indexes[i]] as Histogram;
+  return (from, count, maxBytes) => {
+    const first = histogramAt(from);
+    const width = stageLayout(isStaleHistogram(first) ? NO_BUCKETS : first.layout);
+    kernel.startHistograms(
+      first.layout.float ? 1 : 0,
+      headerOf(first, isContiguous(indexes, from)),
+    );
+    for (let i = 0; i < count; i++) {
+      stageFields(histogramAt(from + i), width);
+      if (kernel.writeHistogram(samples.times[indexes[from + i]]) > maxBytes) return Math.max(i, 1);
+    }
+    return count;
+  };
+}
+
+function stageFields(histogram: Histogram, width: number): void {
+  if (isStaleHistogram(histogram)) fields[Field.SUM] = STALE_NAN_BITS;
+  else if (histogram.fields.length === width) fields.set(histogram.fields);
+  else {
+    const [has, needs] = [histogram.fields.length - Field.BUCKETS, width - Field.BUCKETS];
+    throw new FormatError(`a histogram has ${has} buckets where its spans call for ${needs}`);
+  }
+}

@@ -1,0 +1,56 @@
+import { AggregatorRegistry, Counter, Registry } from 'prom-client';
+import { PREFIX } from '../../../telemetry/metrics.ts';
+import type { Snapshot } from './messages.ts';
+
+/** A worker that is this slow to report is counted as it last stood. */
+const SNAPSHOT_TIMEOUT_MS = 2000;
+
+/** One exposition for all workers. What a dead worker counted stays, so that no counter falls. */
+export class Aggregate {
+  readonly #own = new Registry();
+  readonly restarts = new Counter({
+    name: `${PREFIX}worker_restarts_total`,
+    help: 'Workers that died and were replaced.',
+    registers: [this.#own],
+  });
+  readonly #latest = new Map<number, Snapshot>();
+  readonly #waiting = new Map<number, (() => void)[]>();
+  #retired: Promise<Snapshot> = Promise.resolve([]);
+
+  /** Waits for the next snapshot of each of the workers, which the caller asks for. */
+  async exposition(workers: readonly number[]): Promise<string> {
+    const next = (id: number): Promise<void> =>
+      new Promise((resolve) => {
+        this.#waiting.set(id, [...(this.#waiting.get(id) ?? []), resolve]);
+        setTimeout(resolve, SNAPSHOT_TIMEOUT_MS).unref();
+      });
+    await Promise.all(workers.map(next));
+    const all = await Promise.all([
+      ...this.#latest.values(),
+      this.#retired,
+      this.#own.getMetricsAsJSON(),
+    ]);
+    return AggregatorRegistry.aggregate(all).metrics();
+  }
+
+  received(id: number, snapshot: Snapshot): void {
+    this.#latest.set(id, snapshot);
+    this.#wake(id);
+  }
+
+  retire(id: number): void {
+    const counted = (this.#latest.get(id) ?? []).filter(
+      ({ type }) => type === 'counter' || type === 'histogram',
+    );
+    this.#latest.delete(id);
+    this.#retired = this.#retired.then((retired) =>
+      AggregatorRegistry.aggregate([retired, counted]).getMetricsAsJSON(),
+    );
+    this.#wake(id);
+  }
+
+  #wake(id: number): void {
+    for (const resolve of this.#waiting.get(id) ?? []) resolve();
+    this.#waiting.delete(id);
+  }
+}

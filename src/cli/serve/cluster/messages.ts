@@ -1,0 +1,28 @@
+import type { Sources } from '../../../config/settings.ts';
+
+/** A registry's `getMetricsAsJSON`. */
+export type Snapshot = readonly { readonly type: unknown }[];
+
+/** How reloads have gone so far, for a new worker to count on from. */
+export interface Reloads {
+  succeeded: number;
+  failed: number;
+  lastFailed: boolean;
+}
+
+export type ToWorker =
+  /** The settings come as text from the primary, so a new worker starts even while the file is bad. */
+  | { readonly kind: 'start'; readonly sources: Sources; readonly reloads: Reloads }
+  | { readonly kind: 'reload'; readonly sources?: Sources }
+  | { readonly kind: 'snapshot' }
+  | { readonly kind: 'exposition'; readonly text: string }
+  | { readonly kind: 'starved'; readonly backend: string }
+  | { readonly kind: 'shut-down'; readonly withDelay: boolean };
+
+export type ToPrimary =
+  | { readonly kind: 'hello' }
+  | { readonly kind: 'listening'; readonly url: string }
+  | { readonly kind: 'failed'; readonly error: string }
+  | { readonly kind: 'scraped' }
+  | { readonly kind: 'snapshot'; readonly snapshot: Snapshot }
+  | { readonly kind: 'starved'; readonly backend: string };

@@ -1,0 +1,120 @@
+import cluster, { type Worker } from 'node:cluster';
+import { UsageError } from '../../../model/errors.ts';
+import type { Logger } from '../../../telemetry/log.ts';
+import type { Loaded } from '../reload.ts';
+import type { Runner } from '../runner.ts';
+import { Aggregate } from './aggregate.ts';
+import type { Reloads, ToPrimary, ToWorker } from './messages.ts';
+
+/** Between attempts to replace a worker that dies before it listens. */
+const RESTART_PAUSE_MS = 1000;
+
+/** Keeps a number of workers running behind one port. It serves nothing itself. */
+export class Primary implements Runner {
+  readonly #count: number;
+  readonly #log: Logger;
+  readonly #aggregate = new Aggregate();
+  /** Those that can take messages. */
+  readonly #workers = new Set<Worker>();
+  #loaded: Loaded;
+  readonly #reloads: Reloads = { succeeded: 0, failed: 0, lastFailed: false };
+  #state: 'starting' | 'running' | 'stopping' = 'starting';
+
+  constructor(count: number, loaded: Loaded, log: Logger) {
+    this.#count = count;
+    this.#loaded = loaded;
+    this.#log = log;
+    // JSON would turn an infinite gauge into null.
+    cluster.setupPrimary({ serialization: 'advanced' });
+  }
+
+  async start(): Promise<string> {
+    try {
+      const [url] = await Promise.all(Array.from({ length: this.#count }, () => this.#fork()));
+      if (this.#state === 'starting') this.#state = 'running';
+      return url;
+    } catch (error) {
+      // Those that are still starting would outlive the primary, and complain of its absence.
+      this.#state = 'stopping';
+      for (const worker of Object.values(cluster.workers ?? {})) worker?.process.kill('SIGKILL');
+      throw error;
+    }
+  }
+
+  reload(loaded: Loaded | undefined): void {
+    this.#loaded = loaded ?? this.#loaded;
+    this.#reloads[loaded ? 'succeeded' : 'failed']++;
+    this.#reloads.lastFailed = !loaded;
+    for (const worker of this.#workers) send(worker, { kind: 'reload', sources: loaded?.sources });
+  }
+
+  async shutDown(withDelay: boolean): Promise<void> {
+    this.#state = 'stopping';
+    const exits = [...this.#workers].map((worker) => {
+      send(worker, { kind: 'shut-down', withDelay });
+      return new Promise((resolve) => worker.once('exit', resolve));
+    });
+    await Promise.all(exits);
+  }
+
+  /** Gives the URL once the worker listens. */
+  #fork(): Promise<string> {
+    const worker = cluster.fork();
+    let listened = false;
+    return new Promise((resolve, reject) => {
+      worker.on('message', (message: ToPrimary) => {
+        if (message.kind === 'listening') {
+          listened = true;
+          this.#log.info({ worker: worker.id, pid: worker.process.pid }, 'worker is listening');
+          resolve(message.url);
+        } else if (message.kind === 'failed') {
+          reject(new UsageError(message.error));
+          worker.process.kill('SIGKILL');
+        } else void this.#handle(worker, message);
+      });
+      // A message to a worker that has just died; its exit follows.
+      worker.on('error', () => {});
+      worker.once('exit', (code, signal) => {
+        this.#workers.delete(worker);
+        this.#aggregate.retire(worker.id);
+        if (this.#state === 'stopping') return;
+        reject(new UsageError('a worker ended while it was starting'));
+        if (this.#state === 'starting' && !listened) return;
+        this.#log.error({ worker: worker.id, code, signal }, 'worker died; replacing it');
+        this.#aggregate.restarts.inc();
+        setTimeout(() => this.#replace(), listened ? 0 : RESTART_PAUSE_MS);
+      });
+    });
+  }
+
+  #replace(): void {
+    if (this.#state === 'stopping') return;
+    this.#fork().catch((error: Error) =>
+      this.#log.error({ error: error.message }, 'worker failed to start'),
+    );
+  }
+
+  async #handle(worker: Worker, message: ToPrimary): Promise<void> {
+    // A last message may be read after the exit, and must not bring the worker back.
+    if (worker.isDead()) return;
+    if (message.kind === 'hello' && this.#state !== 'stopping') {
+      this.#workers.add(worker);
+      send(worker, {
+        kind: 'start',
+        sources: this.#loaded.sources,
+        reloads: this.#reloads,
+      });
+    } else if (message.kind === 'snapshot') this.#aggregate.received(worker.id, message.snapshot);
+    else if (message.kind === 'starved') {
+      for (const other of this.#workers) if (other !== worker) send(other, message);
+    } else if (message.kind === 'scraped') {
+      const text = this.#aggregate.exposition([...this.#workers].map(({ id }) => id));
+      for (const each of this.#workers) send(each, { kind: 'snapshot' });
+      send(worker, { kind: 'exposition', text: await text });
+    }
+  }
+}
+
+function send(worker: Worker, message: ToWorker): void {
+  if (worker.isConnected()) worker.send(message);
+}

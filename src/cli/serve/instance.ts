@@ -1,0 +1,121 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { Registry } from 'prom-client';
+import type { Settings } from '../../config/settings.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import { HttpServer, type ListenAddress } from '../../http/server.ts';
+import { Gateway } from '../../read/gateway.ts';
+import { VERSION } from '../../runtime/version.ts';
+import type { Logger } from '../../telemetry/log.ts';
+import { createMetrics, type Metrics } from '../../telemetry/metrics.ts';
+import { exposeState, type SetState } from '../../telemetry/state.ts';
+import { memoryShare } from './memory.ts';
+
+export interface InstanceOptions {
+  readonly log: Logger;
+  readonly routePrefix?: string;
+  /** How many instances share the memory budget. */
+  readonly workers?: number;
+  /** Gives the metrics of all of them. */
+  readonly exposition?: () => Promise<string>;
+  readonly onStarved?: (backend: string) => void;
+}
+
+/** The parts of a serving gateway, joined. */
+export class Instance {
+  readonly registry = new Registry();
+  readonly metrics: Metrics = createMetrics(this.registry);
+  readonly gateway: Gateway;
+  readonly #server: HttpServer;
+  #settings: Settings;
+  #ready = true;
+
+  constructor(
+    settings: Settings,
+    { log, routePrefix = '', workers = 1, exposition, onStarved }: InstanceOptions,
+  ) {
+    const { metrics, registry } = this;
+    this.#settings = settings;
+    const gateway = new Gateway(settings.config, {
+      log,
+      metrics,
+      onStarved,
+      memoryFor: (config) => memoryShare(config, workers),
+    });
+    this.gateway = gateway;
+    exposeState(registry, {
+      version: VERSION,
+      budget: gateway.budget,
+      sets: () => setStates(gateway.fleet),
+      backends: () =>
+        gateway.fleet.backends.map(({ group, name, health }) => ({
+          group,
+          backend: name,
+          up: health.up,
+          skipped: health.ejected,
+        })),
+    });
+    this.#server = new HttpServer({
+      gateway,
+      log,
+      metrics,
+      routePrefix,
+      web: () => this.#settings.web,
+      isReady: () => this.#ready,
+      exposition: exposition ?? (() => registry.metrics()),
+    });
+  }
+
+  listen(address: ListenAddress): Promise<string> {
+    return this.#server.listen(address);
+  }
+
+  reconfigure(settings: Settings): void {
+    this.#settings = settings;
+    this.gateway.reconfigure(settings.config);
+    this.#server.refresh();
+    this.metrics.reloaded(true);
+  }
+
+  /** Turns unready, serves on while that news spreads, then lets running reads finish. */
+  async shutDown(withDelay: boolean): Promise<void> {
+    const { timeouts } = this.gateway.config;
+    this.#ready = false;
+    if (withDelay) await sleep(timeouts.shutdown_delay, undefined, { ref: false });
+    await this.close(timeouts.shutdown);
+  }
+
+  async close(graceMs = 0): Promise<void> {
+    await this.#server.close(graceMs);
+    this.gateway.close();
+  }
+}
+
+function setStates(fleet: Fleet): SetState[] {
+  return fleet.groups.flatMap((each) => {
+    const { name: group, optional } = each.config;
+    const { sets, unidentified } = each.topology();
+    const states = sets.map(({ name, members, departed }) => ({
+      group,
+      optional,
+      set: name,
+      replicas: members.length,
+      replicasUp: members.filter(({ health }) => health.up).length,
+      replicasGone: departed.length,
+    }));
+    const missing = unidentified
+      .filter((each) => each.missing)
+      .map(({ backends }) => backends.length);
+    if (missing.length === 0) return states;
+    return [
+      ...states,
+      {
+        group,
+        optional,
+        set: `${group} (never answered)`,
+        replicas: missing.reduce((a, b) => a + b),
+        replicasUp: 0,
+        replicasGone: 0,
+      },
+    ];
+  });
+}

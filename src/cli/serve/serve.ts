@@ -1,0 +1,41 @@
+import cluster from 'node:cluster';
+import { VERSION } from '../../runtime/version.ts';
+import { createLogger, type Logger } from '../../telemetry/log.ts';
+import { exposeProcess } from '../../telemetry/state.ts';
+import { Primary } from './cluster/primary.ts';
+import { type Loaded, load, reloadOnChange } from './reload.ts';
+import type { Runner, ServeFlags } from './runner.ts';
+import { onShutdown } from './signals.ts';
+
+export async function serve(flags: ServeFlags): Promise<void> {
+  if (cluster.isWorker) return (await import('./cluster/worker.ts')).runWorker(flags);
+  const loaded = load(flags);
+  const log = createLogger(flags.logLevel);
+  const runner =
+    flags.workers > 1
+      ? new Primary(flags.workers, loaded, log)
+      : await inThisProcess(flags, loaded, log);
+  reloadOnChange(flags, loaded, log, (next) => runner.reload(next));
+  onShutdown((withDelay) => {
+    log.info({}, 'shutting down');
+    return runner.shutDown(withDelay);
+  });
+  log.info({ url: await runner.start(), version: VERSION, workers: flags.workers }, 'listening');
+}
+
+async function inThisProcess(
+  flags: ServeFlags,
+  { settings }: Loaded,
+  log: Logger,
+): Promise<Runner> {
+  // Not at the top, so that a primary does without the memory that these take.
+  const { Instance } = await import('./instance.ts');
+  const instance = new Instance(settings, { log, routePrefix: flags.routePrefix });
+  exposeProcess(instance.registry);
+  return {
+    start: () => instance.listen(flags.listenAddress),
+    reload: (loaded) =>
+      loaded ? instance.reconfigure(loaded.settings) : instance.metrics.reloaded(false),
+    shutDown: (withDelay) => instance.shutDown(withDelay),
+  };
+}

@@ -1,0 +1,167 @@
+// The configuration once it is parsed: the file's keys, with durations in milliseconds, sizes in
+// bytes and paths absolute. docs/configuration.md says what each one means.
+import type { Matcher, Predicate } from '../model/matchers.ts';
+import type { Moment } from '../model/time.ts';
+
+export type StringMap = Readonly<Record<string, string>>;
+
+export interface TlsConfig {
+  readonly ca?: string;
+  readonly ca_file?: string;
+  readonly cert?: string;
+  readonly cert_file?: string;
+  readonly key?: string;
+  readonly key_file?: string;
+  readonly server_name?: string;
+  readonly insecure_skip_verify?: boolean;
+  readonly min_version?: TlsVersion;
+  readonly max_version?: TlsVersion;
+}
+
+export type TlsVersion = 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3';
+
+export interface Connection {
+  readonly basic_auth?: {
+    readonly username?: string;
+    readonly username_file?: string;
+    readonly password?: string;
+    readonly password_file?: string;
+  };
+  readonly authorization?: {
+    readonly type?: string;
+    readonly credentials?: string;
+    readonly credentials_file?: string;
+  };
+  readonly bearer_token?: string;
+  readonly bearer_token_file?: string;
+  readonly tls_config?: TlsConfig;
+  readonly proxy_url?: string;
+  readonly headers?: StringMap;
+}
+
+/** What a group sets for its replicas, and a replica may set for itself. */
+export interface BackendConfig extends Connection {
+  readonly labels?: StringMap;
+  readonly path_prefix?: string;
+  readonly read_path?: string;
+  readonly discover_labels?: boolean;
+}
+
+export interface Address {
+  readonly lookup: 'none' | 'dns' | 'dnssrv';
+  /** May hold a password; its path is a prefix, and its query string belongs to the read path. */
+  readonly url: URL;
+}
+
+export interface ReplicaConfig extends BackendConfig {
+  readonly url: Address;
+}
+
+export interface GroupConfig extends BackendConfig {
+  readonly name: string;
+  readonly replicas: readonly ReplicaConfig[];
+  readonly files: readonly string[];
+  readonly scheme: 'http' | 'https';
+  readonly optional: boolean;
+  readonly min_time?: Moment;
+  readonly max_time?: Moment;
+  readonly replica_sets?: number;
+}
+
+export interface ClientConfig {
+  readonly name: string;
+  readonly bearer_token?: string;
+  readonly bearer_token_file?: string;
+  readonly basic_auth_user?: string;
+  readonly certificate_name?: string;
+  readonly groups?: readonly string[];
+  readonly matchers: readonly Matcher[];
+}
+
+export interface Timeouts {
+  readonly read: number;
+  readonly straggler: number;
+  readonly client_stall: number;
+  readonly admission: number;
+  readonly slow_read: number;
+  readonly keep_alive: number;
+  readonly shutdown_delay: number;
+  readonly shutdown: number;
+}
+
+/** A limit that the file sets to 0 is Infinity here. */
+export interface Limits {
+  /** Unset: follows the container's limit. */
+  readonly memory?: number;
+  readonly concurrent_reads: number;
+  readonly request_bytes: number;
+  readonly decoded_request_bytes: number;
+  readonly queries: number;
+  readonly matchers: number;
+  readonly regex_bytes: number;
+  readonly frame_bytes: number;
+  readonly series_bytes: number;
+  readonly series: number;
+  readonly samples: number;
+  readonly range: number;
+}
+
+export interface Config {
+  readonly groups: readonly GroupConfig[];
+  readonly dedup: {
+    readonly replica_labels?: readonly string[];
+    readonly presence: 'leader' | 'union';
+  };
+  readonly ignore_matchers: Readonly<Record<string, Predicate>>;
+  readonly chunks: { readonly samples_per_chunk?: number; readonly max_bytes: number };
+  readonly timeouts: Timeouts;
+  readonly limits: Limits;
+  readonly discovery: {
+    readonly refresh_interval: number;
+    readonly forget_after: number;
+    readonly dns_servers?: readonly string[];
+  };
+  readonly clients: readonly ClientConfig[];
+  readonly forward_headers: readonly string[];
+  readonly trusted_proxies: readonly string[];
+  readonly query_url?: ReplicaConfig;
+}
+
+export const CLIENT_AUTH_TYPES = [
+  'NoClientCert',
+  'RequestClientCert',
+  'RequireAnyClientCert',
+  'VerifyClientCertIfGiven',
+  'RequireAndVerifyClientCert',
+] as const;
+
+export interface TlsServerConfig {
+  readonly cert?: string;
+  readonly cert_file?: string;
+  readonly key?: string;
+  readonly key_file?: string;
+  readonly client_ca?: string;
+  readonly client_ca_file?: string;
+  readonly client_auth_type: (typeof CLIENT_AUTH_TYPES)[number];
+  readonly client_allowed_sans?: readonly string[];
+  readonly min_version?: TlsVersion;
+  readonly max_version?: TlsVersion;
+  /** In OpenSSL's spelling. */
+  readonly cipher_suites?: readonly string[];
+  readonly curve_preferences?: readonly string[];
+  readonly prefer_server_cipher_suites?: boolean;
+}
+
+/** The file of --web.config.file, in Prometheus's format. */
+export interface WebConfig {
+  readonly tls_server_config?: TlsServerConfig;
+  readonly http_server_config: { readonly headers: StringMap };
+  readonly basic_auth_users: StringMap;
+}
+
+const DEFAULT_REPLICA_LABELS: readonly string[] = ['prometheus_replica', 'replica', '__replica__'];
+export const READ_PATH = '/api/v1/read';
+
+export function replicaLabelsOf(config: Config): readonly string[] {
+  return config.dedup.replica_labels ?? DEFAULT_REPLICA_LABELS;
+}

@@ -1,0 +1,105 @@
+import { readdir, readFile } from 'node:fs/promises';
+import { basename, dirname, join } from 'node:path';
+import { parse, YAMLError } from 'yaml';
+import { parseAddress } from '../../config/address.ts';
+import { decodeText } from '../../config/text.ts';
+import type { StringMap } from '../../config/types.ts';
+import { messageOf } from '../../model/errors.ts';
+
+export interface FileTarget {
+  readonly url: URL;
+  readonly labels: StringMap;
+}
+
+/** The targets in the files of one pattern, in Prometheus's file_sd format. */
+export class FileTargets {
+  readonly #pattern: string;
+  readonly #scheme: string;
+  #files = new Map<string, { bytes: Buffer; targets: FileTarget[] }>();
+
+  /** Whether there has been a time when all its files could be read. */
+  wasWhole = false;
+
+  constructor(pattern: string, scheme: string, earlier?: FileTargets) {
+    this.#pattern = pattern;
+    this.#scheme = scheme;
+    if (!earlier || earlier.#scheme !== scheme) return;
+    this.#files = new Map(earlier.#files);
+    this.wasWhole = earlier.wasWhole;
+  }
+
+  get targets(): FileTarget[] {
+    return [...this.#files.values()].flatMap(({ targets }) => targets);
+  }
+
+  /** Reads the files again. One that is broken keeps its last good list, and is named in `errors`. */
+  async read(): Promise<{ targets: FileTarget[]; errors: string[] }> {
+    const errors: string[] = [];
+    try {
+      const paths = await matchingFiles(this.#pattern);
+      if (paths.length === 0 && !this.wasWhole && !/[*?]/.test(this.#pattern))
+        throw new Error(`${this.#pattern} does not exist`);
+      for (const path of this.#files.keys()) if (!paths.includes(path)) this.#files.delete(path);
+      for (const path of paths)
+        await this.#readFile(path).catch((error) => errors.push(messageOf(error)));
+    } catch (error) {
+      errors.push(messageOf(error));
+    }
+    this.wasWhole ||= errors.length === 0;
+    return { targets: this.targets, errors };
+  }
+
+  async #readFile(path: string): Promise<void> {
+    const bytes = await readFile(path);
+    if (this.#files.get(path)?.bytes.equals(bytes)) return;
+    this.#files.set(path, {
+      bytes,
+      targets: parseTargets(decodeText(bytes, path), path, this.#scheme),
+    });
+  }
+}
+
+/** As in Prometheus, only the last part of the path may have wildcards. */
+async function matchingFiles(pattern: string): Promise<string[]> {
+  const literal = basename(pattern).replace(/[.+^${}()|[\]\\]/g, '\\$&');
+  const name = new RegExp(`^${literal.replaceAll('*', '.*').replaceAll('?', '.')}$`);
+  // A mounted ConfigMap keeps its workings in entries such as `..data`.
+  const names = (await readdir(dirname(pattern), { withFileTypes: true }))
+    .filter(
+      (entry) => name.test(entry.name) && !entry.name.startsWith('..') && !entry.isDirectory(),
+    )
+    .map((entry) => entry.name);
+  return names.sort().map((each) => join(dirname(pattern), each));
+}
+
+function parseTargets(text: string, path: string, scheme: string): FileTarget[] {
+  let groups: unknown;
+  try {
+    groups = parse(text, { schema: 'failsafe', customTags: ['null'], logLevel: 'error' });
+  } catch (error) {
+    const line = error instanceof YAMLError ? error.linePos?.[0].line : undefined;
+    throw new Error(`${path}:${line ?? 1}: this is neither YAML nor JSON`);
+  }
+  const shape = `${path}: expected a list such as [{targets: ["host:9090"], labels: {region: eu}}]`;
+  // An empty file is more likely half written than meant; `[]` says that there are no targets.
+  if (!Array.isArray(groups)) throw new Error(shape);
+  return groups.flatMap((group: { targets?: unknown; labels?: unknown } | null) => {
+    const { targets, labels, ...unknown } = group ?? {};
+    const pairs = Object.entries(labels ?? {});
+    const isSound =
+      Array.isArray(targets ?? []) &&
+      typeof (labels ?? {}) === 'object' &&
+      Object.keys(unknown).length === 0 &&
+      pairs.every(([, value]) => typeof value === 'string');
+    if (!isSound) throw new Error(shape);
+    const all: StringMap = Object.fromEntries(pairs);
+    const visible = Object.fromEntries(pairs.filter(([name]) => !name.startsWith('__')));
+    return ((targets ?? []) as unknown[]).map((target, i) => {
+      const address =
+        typeof target === 'string' ? parseAddress(target, all.__scheme__ ?? scheme) : undefined;
+      if (address?.lookup !== 'none')
+        throw new Error(`${path}: target ${i + 1} of a group is not a host and port`);
+      return { url: address.url, labels: visible };
+    });
+  });
+}

@@ -1,0 +1,91 @@
+import { createHash } from 'node:crypto';
+import { asBackendError } from '../backend/errors.ts';
+import type { Config } from '../config/types.ts';
+import type { Matcher } from '../model/matchers.ts';
+import type { Backend, Environment } from './backend.ts';
+import { sourcesOf } from './discovery/sources.ts';
+import { Group } from './group.ts';
+import { probe } from './probe.ts';
+
+export const HOP_LABEL = '__promweave_hop__';
+const TICK_MS = 500;
+/** For backends that are down or have never answered, which reads are waiting to use. */
+const RETRY_MS = 1000;
+
+/** All the backends of one configuration, and the background work that keeps them known. */
+export class Fleet {
+  readonly env: Environment;
+  readonly groups: readonly Group[];
+  readonly #probing = new Set<Backend>();
+  readonly #probedMs = new WeakMap<Backend, number>();
+  readonly #timer: NodeJS.Timeout;
+
+  /** Takes over what `earlier` knows, and closes it. Its running reads go on. */
+  constructor(env: Omit<Environment, 'hop'>, earlier?: Fleet) {
+    this.env = { ...env, hop: hopMatcher(env.config) };
+    this.groups = env.config.groups.map(
+      (group) =>
+        new Group(
+          group,
+          this.env,
+          earlier?.groups.find(({ config }) => config.name === group.name),
+        ),
+    );
+    const kept = this.backends;
+    for (const { group, name, metrics } of earlier?.backends ?? []) {
+      if (!kept.some((backend) => backend.group === group && backend.name === name))
+        metrics.forget();
+    }
+    earlier?.close();
+    this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
+    this.#tick();
+  }
+
+  get backends(): Backend[] {
+    return this.groups.flatMap((group) => group.backends);
+  }
+
+  close(): void {
+    clearInterval(this.#timer);
+    for (const group of this.groups) group.close();
+  }
+
+  #tick(): void {
+    for (const group of this.groups) group.tick();
+    const { refresh_interval } = this.env.config.discovery;
+    for (const backend of this.backends) {
+      const everyMs = backend.identified ? refresh_interval : Math.min(RETRY_MS, refresh_interval);
+      if (performance.now() - backend.askedMs > everyMs) void backend.refresh();
+      if (backend.health.ejected) void this.#probe(backend);
+    }
+  }
+
+  async #probe(backend: Backend): Promise<void> {
+    // The first probe waits too: a replica that has just failed three reads needs a moment.
+    const lastMs = this.#probedMs.get(backend);
+    if (lastMs === undefined) this.#probedMs.set(backend, performance.now());
+    if (this.#probing.has(backend) || performance.now() - (lastMs ?? Infinity) < 2 * RETRY_MS)
+      return;
+    this.#probing.add(backend);
+    try {
+      await probe(backend, this.env.config.timeouts.straggler);
+      backend.readSucceeded();
+      this.#probedMs.delete(backend);
+    } catch (error) {
+      backend.health.readFailed(asBackendError(error));
+      this.#probedMs.set(backend, performance.now());
+    } finally {
+      this.#probing.delete(backend);
+    }
+  }
+}
+
+/** Equal across the pods of one gateway and different between tiers. No secret goes into it. */
+function hopMatcher(config: Config): Matcher {
+  const groups = config.groups.map((group) => [
+    group.name,
+    sourcesOf(group, config, []).map(({ name }) => name),
+  ]);
+  const id = createHash('sha256').update(JSON.stringify(groups)).digest('hex').slice(0, 16);
+  return { name: HOP_LABEL, op: '!=', value: id };
+}

@@ -1,0 +1,49 @@
+import { readToEnd } from '../backend/stream/read-to-end.ts';
+import { compareLabels, METRIC_NAME } from '../model/labels.ts';
+import type { Matcher } from '../model/matchers.ts';
+import type { ResponseType } from '../model/query.ts';
+import { NO_EDITS } from '../wire/labels.ts';
+import type { Backend } from './backend.ts';
+
+const RANGE_MS = 60_000;
+
+export interface ProbeResult {
+  readonly responseType: ResponseType;
+  readonly latencyMs: number;
+}
+
+/** A small real read: the last minute of `up`. Rejects with a `BackendError`. */
+export async function probe(backend: Backend, timeoutMs: number): Promise<ProbeResult> {
+  const { budget, hop, signal } = backend.env;
+  const matchers: Matcher[] = [{ name: METRIC_NAME, op: '=', value: 'up' }];
+  if (backend.identity?.kind !== 'other') matchers.push(hop);
+  const query = { range: { startMs: Date.now() - RANGE_MS, endMs: Date.now() }, matchers };
+
+  const backendQuery = {
+    query,
+    rules: [],
+    edits: NO_EDITS,
+    order: compareLabels,
+    sortAll: true,
+    dedup: true,
+  };
+  const stop = new AbortController();
+  const abort = (): void => stop.abort(signal.reason);
+  const lease = budget.lease((error) => stop.abort(error));
+  signal.addEventListener('abort', abort);
+  try {
+    const stream = await readToEnd(backend, backendQuery, {
+      lease,
+      headers: {},
+      signal: stop.signal,
+      timeoutMs,
+    });
+    return {
+      responseType: stream.streamed ? 'streamed' : 'samples',
+      latencyMs: stream.activeMs(0),
+    };
+  } finally {
+    signal.removeEventListener('abort', abort);
+    lease.release();
+  }
+}

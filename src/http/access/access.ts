@@ -1,0 +1,88 @@
+import { timingSafeEqual } from 'node:crypto';
+import type { IncomingMessage } from 'node:http';
+import { TLSSocket } from 'node:tls';
+import { readSecret } from '../../config/secrets.ts';
+import type { ClientConfig, Config, TlsServerConfig, WebConfig } from '../../config/types.ts';
+import { GatewayError } from '../../model/errors.ts';
+import { FULL_SCOPE, type Scope } from '../../read/plan/resolved-query.ts';
+import { digest, Passwords } from './passwords.ts';
+
+export interface Client extends Scope {
+  readonly name?: string;
+}
+
+export function isBound({ groups, matchers }: Scope): boolean {
+  return groups !== undefined || matchers.length > 0;
+}
+
+/** Tells who a request is from. */
+export class Access {
+  readonly #passwords = new Passwords();
+
+  /** Throws a 401 or a 403 for a request that may not be served. */
+  async identify(request: IncomingMessage, { clients }: Config, web: WebConfig): Promise<Client> {
+    const names = verifiedNames(request, web.tls_server_config);
+    const byCertificate = clients.find(
+      ({ certificate_name: name }) => name !== undefined && names.includes(name),
+    );
+    const users = web.basic_auth_users;
+    if (clients.length === 0 && Object.keys(users).length === 0) return FULL_SCOPE;
+
+    const [, scheme = '', credentials = ''] =
+      /^(\w+) +(.+)$/.exec(request.headers.authorization ?? '') ?? [];
+    let client: Client | undefined;
+    if (scheme === '') client = byCertificate;
+    else if (/^bearer$/i.test(scheme)) client = clients.find((each) => hasToken(each, credentials));
+    else if (/^basic$/i.test(scheme)) {
+      const [, user = '', password = ''] =
+        /^(.*?):(.*)$/s.exec(Buffer.from(credentials, 'base64').toString()) ?? [];
+      if (await this.#passwords.check(users, user, password)) {
+        client = clients.find((each) => each.basic_auth_user === user) ??
+          byCertificate ?? { ...FULL_SCOPE, name: user };
+      }
+    }
+    if (client) return { name: client.name, groups: client.groups, matchers: client.matchers };
+    throw new GatewayError(
+      401,
+      scheme === '' ? 'this gateway needs credentials' : 'the credentials are wrong',
+    );
+  }
+}
+
+function hasToken(client: ClientConfig, given: string): boolean {
+  try {
+    const token = readSecret(client.bearer_token, client.bearer_token_file);
+    return Boolean(token) && timingSafeEqual(digest(token ?? ''), digest(given));
+  } catch {
+    // One client's missing file must not lock out the others.
+    return false;
+  }
+}
+
+/**
+ * The names in a verified client certificate. The rules are applied here and not in the handshake,
+ * so that a kubelet, which has no certificate, still reaches the health routes.
+ */
+function verifiedNames({ socket }: IncomingMessage, tls: TlsServerConfig | undefined): string[] {
+  const type = tls?.client_auth_type ?? 'NoClientCert';
+  if (type === 'NoClientCert') return [];
+  const certificate = socket instanceof TLSSocket ? socket.getPeerCertificate() : undefined;
+  if (!certificate?.raw) {
+    if (type.startsWith('Require') || tls?.client_allowed_sans)
+      throw new GatewayError(403, 'this gateway needs a client certificate');
+    return [];
+  }
+  const isVerified = socket instanceof TLSSocket && socket.authorized;
+  if (type.includes('Verify') && !isVerified)
+    throw new GatewayError(
+      403,
+      'the client certificate is not signed by client_ca_file, or has expired',
+    );
+  const sans = (certificate.subjectaltname ?? '')
+    .split(', ')
+    .map((entry) => entry.slice(entry.indexOf(':') + 1));
+  if (tls?.client_allowed_sans && !sans.some((san) => tls.client_allowed_sans?.includes(san))) {
+    throw new GatewayError(403, 'the client certificate has none of client_allowed_sans');
+  }
+  return type.includes('Verify') ? [...sans, certificate.subject?.CN ?? []].flat() : [];
+}

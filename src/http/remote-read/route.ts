@@ -1,0 +1,88 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
+import type { Handler } from 'hono';
+import { BadRequestError, FormatError, LimitError } from '../../model/errors.ts';
+import type { Query } from '../../model/query.ts';
+import { formatBytes } from '../../model/units.ts';
+import type { Gateway } from '../../read/gateway.ts';
+import type { Read } from '../../read/read.ts';
+import { decodeRequest, type ReadRequest } from '../../wire/request.ts';
+import { SAMPLES_HEADERS, SampledResponse } from '../../wire/sampled.ts';
+import { uncompress } from '../../wire/snappy.ts';
+import { readBody } from '../body.ts';
+import { type AppEnv, withRead } from '../context.ts';
+import { ResponseWriter } from '../response-writer.ts';
+import { StreamedAnswer } from './streamed-answer.ts';
+
+/** POST /api/v1/read. It writes to Node's response itself, as Hono's streams end cleanly on a throw. */
+export function readRoute(gateway: Gateway): Handler<AppEnv> {
+  return async (c) => {
+    const { incoming, outgoing } = c.env;
+    try {
+      await withRead(c, gateway, 'unknown', async (read) => {
+        const onFailure = c.req.query('on_failure') ?? 'status';
+        if (!['status', 'error'].includes(onFailure))
+          throw new BadRequestError('on_failure must be error or status');
+        const { queries, responseType } = await receive(incoming, read);
+        read.report.type = responseType;
+        const streamed =
+          responseType === 'streamed' ? new StreamedAnswer(outgoing, read) : undefined;
+        try {
+          read.accept(queries);
+          await (streamed ? streamed.send(queries) : sendSamples(outgoing, read, queries));
+        } catch (error) {
+          if (onFailure === 'error' && !outgoing.headersSent && !(error instanceof BadRequestError))
+            streamed?.abort();
+          throw error;
+        }
+      });
+    } catch (error) {
+      if (!outgoing.headersSent) throw error;
+    }
+    return RESPONSE_ALREADY_SENT;
+  };
+}
+
+async function receive(incoming: IncomingMessage, read: Read): Promise<ReadRequest> {
+  const { limits } = read.config;
+  const body = await readBody(incoming, read);
+  if (body.length === 0)
+    throw new BadRequestError('the request has no body; expected a ReadRequest in Snappy');
+  try {
+    const bytes = uncompress(body, (size) => {
+      if (size > limits.decoded_request_bytes) {
+        const cause = `the request is ${formatBytes(size)} after Snappy, over the ${formatBytes(limits.decoded_request_bytes)} allowed`;
+        throw new LimitError('decoded_request_bytes', cause, 413);
+      }
+      read.lease.add(size);
+    });
+    const request = decodeRequest(bytes, limits, (size) => read.lease.add(size));
+    read.lease.add(-body.length - bytes.length);
+    return request;
+  } catch (cause) {
+    if (!(cause instanceof FormatError)) throw cause;
+    throw new BadRequestError(`cannot decode the request: ${cause.message}`, { cause });
+  }
+}
+
+async function sendSamples(
+  outgoing: ServerResponse,
+  read: Read,
+  queries: readonly Query[],
+): Promise<void> {
+  const response = new SampledResponse((bytes) => read.lease.add(bytes));
+  for (const query of queries) {
+    for await (const batch of read.series(query)) {
+      for (const { labels, chunks } of batch)
+        read.withSamples(chunks, (samples) => response.add(labels, samples));
+    }
+    response.endResult();
+  }
+  const responseWriter = new ResponseWriter(outgoing, read, SAMPLES_HEADERS);
+  try {
+    await responseWriter.end(response.finish());
+  } catch (error) {
+    if (outgoing.headersSent) responseWriter.reset();
+    throw error;
+  }
+}

@@ -1,0 +1,86 @@
+import type { ServerResponse } from 'node:http';
+import { encodeLabels, METRIC_NAME } from '../../model/labels.ts';
+import type { Query } from '../../model/query.ts';
+import type { Read } from '../../read/read.ts';
+import { writeFrames } from '../../wire/chunked.ts';
+import { STREAMED_CONTENT_TYPE, UNFINISHED_FRAME } from '../../wire/frames.ts';
+import { Writer } from '../../wire/protobuf.ts';
+import { ResponseWriter } from '../response-writer.ts';
+
+const FLUSH_BYTES = 64 * 1024;
+/** When input runs dry, what there is goes out after this long; most answers are over by then. */
+const FLUSH_AFTER_MS = 5;
+const PROXY_HEADERS = ['x-forwarded-for', 'x-real-ip', 'forwarded', 'via'];
+const PLACEHOLDER = { labels: encodeLabels([[METRIC_NAME, 'promweave_read_failed']]), chunks: [] };
+
+/** A STREAMED_XOR_CHUNKS answer, which either ends whole or is visibly cut. */
+export class StreamedAnswer {
+  readonly #outgoing: ServerResponse;
+  readonly #read: Read;
+  readonly #responseWriter: ResponseWriter;
+  readonly #writer: Writer;
+  /**
+   * HTTP/1.0 cannot tell a killed gateway from a finished one. Keeping back a byte until the end
+   * leaves the last frame unfinished, however the connection is lost.
+   */
+  readonly #keptBack: number;
+  #timer: NodeJS.Timeout | undefined;
+
+  constructor(outgoing: ServerResponse, read: Read) {
+    this.#outgoing = outgoing;
+    this.#read = read;
+    this.#writer = new Writer(2 * FLUSH_BYTES, (bytes) => read.lease.add(bytes));
+    this.#responseWriter = new ResponseWriter(outgoing, read, {
+      'content-type': STREAMED_CONTENT_TYPE,
+    });
+    const { httpVersion, headers } = outgoing.req;
+    // Beyond a proxy there may be another, which speaks HTTP/1.0.
+    const isProxied = PROXY_HEADERS.some((name) => name in headers);
+    this.#keptBack = httpVersion === '1.0' || isProxied ? 1 : 0;
+  }
+
+  /** Throws without having touched the response, if it fails before the first byte. */
+  async send(queries: readonly Query[]): Promise<void> {
+    const writer = this.#writer;
+    try {
+      for (const [index, query] of queries.entries()) {
+        for await (const batch of this.#read.seriesAndBlocks(query)) {
+          writeFrames(writer, batch, index);
+          if (writer.size >= FLUSH_BYTES || this.#responseWriter.isBlocked) await this.#flush();
+          else
+            this.#timer ??= setTimeout(
+              () => this.#responseWriter.write(this.#take()),
+              FLUSH_AFTER_MS,
+            );
+        }
+      }
+      clearTimeout(this.#timer);
+      await this.#responseWriter.end([writer.take()]);
+    } catch (error) {
+      clearTimeout(this.#timer);
+      if (this.#outgoing.headersSent) this.abort();
+      throw error;
+    }
+  }
+
+  /** Prometheus 3 reports a failure as an error only after a frame, so there is always one. */
+  abort(): void {
+    const writer = this.#outgoing.headersSent ? this.#writer : new Writer(0);
+    if (writer !== this.#writer) writeFrames(writer, [PLACEHOLDER], 0);
+    this.#responseWriter.reset([writer.take(), UNFINISHED_FRAME]);
+  }
+
+  async #flush(): Promise<void> {
+    const piece = this.#take();
+    // For the series that it was copied from, which stay in memory until it has gone.
+    this.#read.lease.add(piece.length);
+    await this.#responseWriter.send(piece);
+    this.#read.lease.add(-piece.length);
+  }
+
+  #take(): Uint8Array {
+    clearTimeout(this.#timer);
+    this.#timer = undefined;
+    return this.#writer.take(this.#keptBack);
+  }
+}

@@ -1,0 +1,122 @@
+import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { TLSSocket } from 'node:tls';
+import { formatDuration } from '../model/units.ts';
+import { CanceledError } from '../read/query-log.ts';
+import type { Read } from '../read/read.ts';
+
+export const PARTIAL_HEADER = 'x-promweave-partial';
+/** A client that takes a slice within `client_stall` is still reading. */
+const SLICE_BYTES = 256 * 1024;
+/** A client that reads nothing for this long may be waiting for another of its reads to begin. */
+const GIVE_UP_SLOT_MS = 100;
+const RESET_GRACE_MS = 1000;
+
+/** The body of a 200, with backpressure. The status goes out with the first bytes. */
+export class ResponseWriter {
+  readonly #outgoing: ServerResponse;
+  readonly #read: Read;
+  readonly #headers: OutgoingHttpHeaders;
+
+  constructor(outgoing: ServerResponse, read: Read, headers: OutgoingHttpHeaders) {
+    this.#outgoing = outgoing;
+    this.#read = read;
+    this.#headers = headers;
+  }
+
+  get isBlocked(): boolean {
+    return this.#outgoing.writableNeedDrain;
+  }
+
+  /** Queues bytes without waiting; for a little at a time. */
+  write(bytes: Uint8Array): void {
+    if (bytes.length === 0 || this.#outgoing.destroyed) return;
+    this.#begin();
+    this.#read.report.stats.bytes += bytes.length;
+    this.#outgoing.write(bytes);
+  }
+
+  /** Writes at the client's pace. Throws the read's reason to stop. */
+  async send(bytes: Uint8Array): Promise<void> {
+    let at = 0;
+    do {
+      this.write(bytes.subarray(at, at + SLICE_BYTES));
+      at += SLICE_BYTES;
+      if (this.isBlocked) await this.#until('drain');
+    } while (at < bytes.length);
+  }
+
+  /** Sends the rest; the length goes with it where nothing has been sent before. */
+  async end(pieces: Uint8Array[]): Promise<void> {
+    this.#read.signal.throwIfAborted();
+    this.#begin(pieces.reduce((sum, piece) => sum + piece.length, 0));
+    const last = (pieces.at(-1)?.length ?? Infinity) <= SLICE_BYTES ? pieces.pop() : undefined;
+    for (let piece = pieces.shift(); piece; piece = pieces.shift()) await this.send(piece);
+    this.#read.report.stats.bytes += last?.length ?? 0;
+    this.#outgoing.end(last);
+    if (!this.#outgoing.writableFinished) await this.#until('finish');
+  }
+
+  /** Sends some last bytes if the client is reading, and cuts the connection. */
+  reset(last: readonly Uint8Array[] = []): void {
+    const outgoing = this.#outgoing;
+    const isReading = !outgoing.destroyed && !(this.#read.signal.reason instanceof CanceledError);
+    if (last.length === 0 || outgoing.writableEnded || !isReading) {
+      this.#abandon();
+      return;
+    }
+    this.#begin();
+    const timer = setTimeout(() => this.#abandon(), RESET_GRACE_MS).unref();
+    for (const bytes of last.slice(0, -1)) outgoing.write(bytes);
+    outgoing.write(last[last.length - 1], () => {
+      clearTimeout(timer);
+      outgoing.destroy();
+    });
+  }
+
+  /**
+   * A plain close would leave the unsent bytes with the kernel, and would then look like an end to
+   * HTTP/1.0, wherever it fell. Node can send a TCP reset only without TLS.
+   */
+  #abandon(): void {
+    const { socket } = this.#outgoing;
+    if (socket && !socket.destroyed && !(socket instanceof TLSSocket)) socket.resetAndDestroy();
+    this.#outgoing.destroy();
+  }
+
+  #begin(length?: number): void {
+    if (this.#outgoing.headersSent) return;
+    const headers: OutgoingHttpHeaders = { ...this.#headers, 'x-accel-buffering': 'no' };
+    const missing = [...this.#read.report.missing.keys()];
+    if (missing.length > 0)
+      headers[PARTIAL_HEADER] = missing.map((group) => encodeURIComponent(group)).join(',');
+    if (length !== undefined) headers['content-length'] = length;
+    this.#outgoing.writeHead(200, headers);
+  }
+
+  #until(event: 'drain' | 'finish'): Promise<void> {
+    const read = this.#read;
+    const stallMs = read.config.timeouts.client_stall;
+    return new Promise((resolve, reject) => {
+      read.signal.throwIfAborted();
+      const stop = (): void => {
+        clearTimeout(timer);
+        this.#outgoing.off(event, stop);
+        read.signal.removeEventListener('abort', stop);
+        if (read.signal.aborted) reject(read.signal.reason);
+        else resolve();
+      };
+      const stalled = (): void =>
+        read.abort(
+          new CanceledError(
+            `the client read nothing for ${formatDuration(stallMs)}; see timeouts.client_stall`,
+          ),
+        );
+      let timer = setTimeout(() => {
+        read.giveUpSlot();
+        timer = setTimeout(stalled, Math.max(1, stallMs - GIVE_UP_SLOT_MS));
+      }, GIVE_UP_SLOT_MS);
+      this.#outgoing.on(event, stop);
+      read.signal.addEventListener('abort', stop);
+    });
+  }
+}

@@ -1,0 +1,62 @@
+import type { Backend } from '../fleet/backend.ts';
+import { HOP_LABEL } from '../fleet/fleet.ts';
+import { plural, shorten } from '../model/format.ts';
+import { METRIC_NAME } from '../model/labels.ts';
+import { formatMatcher, matches } from '../model/matchers.ts';
+import type { Plan } from './plan/plan.ts';
+
+const READER_ADVICE =
+  "If it is one of the reader's own external labels, set filter_external_labels: false in its " +
+  'remote_read block, or list the label under ignore_matchers';
+
+/** The likely cause of an empty answer, where one stands out. */
+export function diagnoseEmpty(
+  { resolved, sets, prunedSets, prunedBackends }: Plan,
+  overruled: number,
+): string | undefined {
+  if (overruled > 0) {
+    return (
+      `A peer has ${plural(overruled, 'series', 'series')} that the leader lacks while it scrapes the same target. ` +
+      'If the replicas differ on purpose, set dedup.presence: union.'
+    );
+  }
+  const asked = sets.flatMap(({ replicas }) => replicas.map(({ backend }) => backend));
+  const backends = asked.length > 0 ? asked : prunedBackends;
+  const lacks = (backend: Backend, name: string): boolean =>
+    !backend.labels.has(name) && backend.identity?.stored?.names?.has(name) === false;
+  const suspects = resolved.query.matchers.filter(
+    (matcher) =>
+      matcher.op === '=' &&
+      matcher.value !== '' &&
+      ![METRIC_NAME, HOP_LABEL].includes(matcher.name),
+  );
+  const list = (matchers: typeof suspects): string =>
+    shorten(matchers.map(formatMatcher).join(', '), 200);
+
+  if (backends.length > 0) {
+    const unknown = suspects.filter(({ name }) =>
+      backends.every((backend) => lacks(backend, name)),
+    );
+    if (unknown.length > 0)
+      return `No backend has a label for the matcher ${list(unknown)}. ${READER_ADVICE}.`;
+    const foreign = suspects.filter((matcher) =>
+      backends.every(
+        ({ labels }) =>
+          labels.has(matcher.name) && !matches(matcher, labels.get(matcher.name) ?? ''),
+      ),
+    );
+    if (foreign.length > 0)
+      return `No backend has the external label ${list(foreign)}. ${READER_ADVICE}.`;
+  }
+  if (sets.length === 0 && prunedSets.length > 0)
+    return `No set was asked: ${prunedSets[0].name} was skipped as ${prunedSets[0].reason}.`;
+  // Without a label API there is no telling, but a reader puts its external labels last.
+  const last = suspects.at(-1);
+  if (
+    last &&
+    backends.every(({ identity, labels }) => !identity?.stored?.names && !labels.has(last.name))
+  ) {
+    return `The matcher ${list([last])} may be the cause. ${READER_ADVICE}.`;
+  }
+  return undefined;
+}

@@ -1,0 +1,177 @@
+import { BackendError } from '../../backend/errors.ts';
+import type { BackendQuery } from '../../backend/stream/backend-stream.ts';
+import type { Backend } from '../../fleet/backend.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import type { Group } from '../../fleet/group.ts';
+import type { ReplicaSet, Unidentified } from '../../fleet/replica-sets.ts';
+import { formatName } from '../../model/labels.ts';
+import type { Query } from '../../model/query.ts';
+import { coveredRange, intersect, isEmpty, type TimeRange } from '../../model/time.ts';
+import { backendQueriesFor, findMismatch, shownLabels } from './backend-queries.ts';
+import {
+  groupsIn,
+  namesBackend,
+  type ResolvedQuery,
+  resolveQuery,
+  type Scope,
+} from './resolved-query.ts';
+
+/** How old the knowledge of stored labels may be, where it alone would make an answer empty. */
+const FRESH_MS = 1000;
+
+export interface ReplicaPlan {
+  readonly backend: Backend;
+  readonly queries: readonly BackendQuery[];
+  /** The query names this replica by its replica label, as the replica does when it reads. */
+  readonly isReader: boolean;
+}
+
+/** A set that the read needs a whole answer from. */
+export interface SetPlan {
+  readonly name: string;
+  readonly group: string;
+  readonly optional: boolean;
+  readonly range: TimeRange;
+  /** In the order of leadership. */
+  readonly replicas: readonly ReplicaPlan[];
+  /** Why there are none. */
+  readonly absence?: string;
+}
+
+export interface PrunedSet {
+  readonly name: string;
+  readonly reason: string;
+}
+
+export interface Plan {
+  readonly resolved: ResolvedQuery;
+  readonly sets: SetPlan[];
+  readonly prunedSets: PrunedSet[];
+  /** Backends that the read would have asked, had they ever answered. */
+  readonly unidentified: Backend[];
+  /** Groups whose layout is worth waiting for. */
+  readonly unsettled: Set<Group>;
+  /** Backends that were left out on the strength of their stored labels. */
+  readonly prunedBackends: Backend[];
+}
+
+/** Decides whom to ask for what, after a wait for whatever is about to be learnt and matters. */
+export async function planRead(
+  query: Query,
+  fleet: Fleet,
+  scope: Scope,
+  dedup: boolean,
+): Promise<Plan> {
+  const draw = (): Plan =>
+    drawPlan(resolveQuery(query, fleet, scope, dedup), groupsIn(fleet, scope));
+  const plan = draw();
+  const learning: Promise<unknown>[] = [...plan.unsettled].map((group) => group.settle());
+  if (plan.sets.length === 0) {
+    const old = plan.prunedBackends.filter(
+      ({ identified, askedMs }) => identified && performance.now() - askedMs > FRESH_MS,
+    );
+    if (old.length > 0)
+      learning.push(briefly(Promise.all(old.map((backend) => backend.refresh()))));
+  }
+  if (learning.length === 0) return plan;
+  await Promise.all(learning);
+  return draw();
+}
+
+function briefly(work: Promise<unknown>): Promise<unknown> {
+  return Promise.race([work, new Promise((resolve) => setTimeout(resolve, FRESH_MS / 4).unref())]);
+}
+
+function drawPlan(resolved: ResolvedQuery, groups: readonly Group[]): Plan {
+  const plan: Plan = {
+    resolved,
+    sets: [],
+    prunedSets: [],
+    unidentified: [],
+    unsettled: new Set(),
+    prunedBackends: [],
+  };
+  const nowMs = Date.now();
+  for (const group of groups) {
+    const { name } = group.config;
+    const range = intersect(resolved.query.range, coveredRange(group.config, nowMs));
+    if (isEmpty(range)) {
+      plan.prunedSets.push({ name, reason: 'the range is outside its min_time and max_time' });
+      continue;
+    }
+    const { sets, unidentified } = group.topology();
+    for (const set of sets) planSet(plan, group, set, range);
+    for (const each of unidentified) planUnidentified(plan, group, each, range);
+  }
+  return plan;
+}
+
+function planSet(plan: Plan, { config }: Group, set: ReplicaSet, range: TimeRange): void {
+  const { resolved } = plan;
+  const all = [...set.members, ...set.departed];
+  // What one replica stores, its peer may well store too.
+  const stored = (name: string): string[] | undefined =>
+    all.some(({ identity }) => identity?.stored)
+      ? all.flatMap((backend) => backend.storedValues(name))
+      : undefined;
+  const mismatches = all.map((backend) =>
+    findMismatch(shownLabels(backend, resolved.dedup), resolved.query.matchers, stored),
+  );
+  if (!mismatches.includes(undefined)) {
+    plan.prunedSets.push({ name: set.name, reason: mismatchReason(mismatches[0] ?? '') });
+    plan.prunedBackends.push(...set.members);
+    return;
+  }
+  const replicas = set.members
+    .filter((_, i) => mismatches[i] === undefined)
+    .map((backend) => ({
+      backend,
+      queries: backendQueriesFor(backend, resolved, range),
+      isReader: resolved.leaders.some((matcher) => namesBackend(matcher, backend)),
+    }))
+    .sort((a, b) => Number(b.isReader) - Number(a.isReader));
+  const absence =
+    replicas.length > 0
+      ? undefined
+      : 'its servers have left discovery, and it stays required for discovery.forget_after';
+  plan.sets.push({
+    name: set.name,
+    group: config.name,
+    optional: config.optional,
+    range,
+    replicas,
+    absence,
+  });
+}
+
+function planUnidentified(
+  plan: Plan,
+  group: Group,
+  unidentified: Unidentified,
+  range: TimeRange,
+): void {
+  const { name, optional } = group.config;
+  const mismatch = findMismatch(unidentified.labels, plan.resolved.query.matchers, () => []);
+  if (mismatch !== undefined) {
+    if (unidentified.missing) plan.prunedSets.push({ name, reason: mismatchReason(mismatch) });
+    return;
+  }
+  plan.unidentified.push(...unidentified.backends);
+  // An optional group that is down must not slow every read; it is retried in the background.
+  if ((unidentified.missing && !optional) || group.isSettling) plan.unsettled.add(group);
+  if (!unidentified.missing) return;
+  const causes = [
+    ...unidentified.backends.map((backend) => `${backend.name}: ${silenceOf(backend).message}`),
+    ...group.sources.flatMap(({ name, error }) => (error ? [`${name}: ${error}`] : [])),
+  ];
+  const absence = [unidentified.missing, ...causes].join('; ');
+  plan.sets.push({ name, group: name, optional, range, replicas: [], absence });
+}
+
+export function silenceOf({ health }: Backend): BackendError {
+  return new BackendError('labels', health.lastError?.message ?? 'has not answered yet');
+}
+
+function mismatchReason(label: string): string {
+  return `its label ${formatName(label)} cannot match`;
+}

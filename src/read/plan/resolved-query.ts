@@ -1,0 +1,88 @@
+import { replicaLabelsOf } from '../../config/types.ts';
+import type { Backend } from '../../fleet/backend.ts';
+import type { Fleet } from '../../fleet/fleet.ts';
+import type { Group } from '../../fleet/group.ts';
+import { type Labels, labelValue } from '../../model/labels.ts';
+import { type Matcher, matches } from '../../model/matchers.ts';
+import type { Query } from '../../model/query.ts';
+
+/** What a client may see. */
+export interface Scope {
+  /** Unset: all of them. */
+  readonly groups?: readonly string[];
+  /** Added to every query; nothing that the client sends can lift them. */
+  readonly matchers: readonly Matcher[];
+}
+
+export const FULL_SCOPE: Scope = { matchers: [] };
+
+/** A query as the client means it. */
+export interface ResolvedQuery {
+  /** Its matchers are those that filter. */
+  readonly query: Query;
+  readonly dedup: boolean;
+  /** Matchers on replica labels, which pick the leader. */
+  readonly leaders: readonly Matcher[];
+  /** Labels that the reader strips from the answer, and that so have no part in its order. */
+  readonly stripped: readonly string[];
+}
+
+export function groupsIn(fleet: Fleet, scope: Scope): readonly Group[] {
+  return fleet.groups.filter(({ config }) => scope.groups?.includes(config.name) ?? true);
+}
+
+/** Checked on each series: a backend could be careless with matchers, and a gateway may ignore some. */
+export function isInScope(labels: Labels, { matchers }: Scope): boolean {
+  return matchers.every((matcher) => matches(matcher, labelValue(labels, matcher.name)));
+}
+
+/** Whether the query is one of this gateway's own, sent back by a backend that reads through it. */
+export function isEcho({ matchers }: Query, { env: { hop } }: Fleet): boolean {
+  return matchers.some(
+    ({ name, op, value }) => name === hop.name && op === hop.op && value === hop.value,
+  );
+}
+
+export function namesBackend(matcher: Matcher, backend: Backend): boolean {
+  return matcher.op === '=' && backend.labels.get(matcher.name) === matcher.value;
+}
+
+export function resolveQuery(
+  query: Query,
+  fleet: Fleet,
+  scope: Scope,
+  dedup: boolean,
+): ResolvedQuery {
+  const { config } = fleet.env;
+  const { ignore_matchers: ignored } = config;
+  const meant = query.matchers.filter(
+    ({ name, op, value }) => !(op === '=' && Object.hasOwn(ignored, name) && ignored[name](value)),
+  );
+  const replicaLabels = dedup ? replicaLabelsOf(config) : [];
+  const candidates = meant.filter(({ name }) => replicaLabels.includes(name));
+  const backends =
+    candidates.length > 0 ? groupsIn(fleet, scope).flatMap((group) => group.known) : [];
+  const leaders = candidates.filter((matcher) =>
+    backends.some((backend) => namesBackend(matcher, backend)),
+  );
+
+  // A Prometheus adds all its external labels as matchers, and that is how it is recognised.
+  const reader = backends.find(
+    (backend) =>
+      leaders.some((matcher) => namesBackend(matcher, backend)) &&
+      [...(backend.identity?.external.keys() ?? [])].every((name) =>
+        query.matchers.some((matcher) => matcher.name === name && namesBackend(matcher, backend)),
+      ),
+  );
+  return {
+    query: {
+      ...query,
+      matchers: [...meant.filter((matcher) => !leaders.includes(matcher)), ...scope.matchers],
+    },
+    dedup,
+    leaders,
+    stripped: [...(reader?.identity?.external.keys() ?? [])].filter(
+      (name) => !replicaLabels.includes(name),
+    ),
+  };
+}

@@ -1,0 +1,131 @@
+import { GatewayError, LimitError, messageOf } from '../model/errors.ts';
+import { shorten } from '../model/format.ts';
+import { formatSelector } from '../model/matchers.ts';
+import { formatTime } from '../model/time.ts';
+import type { Telemetry } from '../telemetry/metrics.ts';
+import type { Outcome, ReadType } from '../telemetry/outcomes.ts';
+import type { BackendReport, Report } from './report.ts';
+
+const KEPT_READS = 20;
+const LOGGED_QUERIES = 10;
+const LOGGED_SELECTOR_LENGTH = 2000;
+const HINT_EVERY_MS = 10_000;
+
+/** The client went away, or stopped reading. */
+export class CanceledError extends Error {}
+
+/** One read, as it is logged. */
+export interface ReadRecord {
+  readonly caller: string;
+  readonly client?: string;
+  readonly request_id: string;
+  readonly type: ReadType;
+  readonly queries: readonly { matchers: string; start: string; end: string }[];
+  readonly backends: readonly BackendReport[];
+  readonly series: number;
+  readonly samples: number;
+  /** Unset where no series was overruled. */
+  readonly series_overruled?: number;
+  readonly bytes: number;
+  readonly duration_ms: number;
+  readonly outcome: Outcome;
+  readonly error?: string;
+  readonly hint?: string;
+}
+
+export interface RecentRead extends ReadRecord {
+  readonly atMs: number;
+}
+
+function outcomeOf(report: Report, error: unknown): Outcome {
+  if (error === undefined) return report.missing.size > 0 ? 'partial' : 'success';
+  if (error instanceof CanceledError) return 'canceled';
+  if (error instanceof LimitError) return 'limited';
+  if (error instanceof GatewayError) return error.status >= 500 ? 'unavailable' : 'bad_request';
+  return 'error';
+}
+
+function recordOf(
+  report: Report,
+  outcome: Outcome,
+  durationMs: number,
+  error: unknown,
+): ReadRecord {
+  const { caller, stats, missing } = report;
+  return {
+    caller: caller.address,
+    client: caller.client,
+    request_id: caller.requestId,
+    type: report.type,
+    queries: report.queries.slice(0, LOGGED_QUERIES).map(({ matchers, range }) => ({
+      matchers: shorten(formatSelector(matchers), LOGGED_SELECTOR_LENGTH),
+      start: formatTime(range.startMs),
+      end: formatTime(range.endMs),
+    })),
+    backends: report.backends,
+    series: stats.series,
+    samples: stats.samples,
+    series_overruled: stats.seriesOverruled || undefined,
+    bytes: stats.bytes,
+    duration_ms: Math.round(durationMs * 10) / 10,
+    outcome,
+    error: error === undefined ? [...missing.values()].join('; ') || undefined : messageOf(error),
+    hint: report.diagnosis,
+  };
+}
+
+/** Accounts for reads as they end: one log line each, the metrics, and the last few of note. */
+export class QueryLog {
+  /** Slow, partial and failed reads, the newest first. */
+  readonly troubled: RecentRead[] = [];
+  /** Empty reads, the newest first, each selector once. */
+  empty: RecentRead[] = [];
+  readonly #telemetry: Telemetry;
+  #hintedMs = -Infinity;
+
+  constructor(telemetry: Telemetry) {
+    this.#telemetry = telemetry;
+  }
+
+  record(report: Report, error: unknown, slowMs: number): void {
+    const { log, metrics } = this.#telemetry;
+    const { stats, missing } = report;
+    const durationMs = performance.now() - report.startedMs;
+    const outcome = outcomeOf(report, error);
+    metrics.readEnded(report.type, outcome, durationMs / 1000, stats);
+    if (error instanceof LimitError) metrics.limitExceeded(error.limit);
+    if (outcome === 'partial') for (const group of missing.keys()) metrics.groupMissed(group);
+
+    const isTroubled = outcome !== 'success' || durationMs >= slowMs;
+    // An empty graph with a known cause is worth a line too, but alerts run by the thousand.
+    const isHinted =
+      report.diagnosis !== undefined && performance.now() - this.#hintedMs > HINT_EVERY_MS;
+    if (isHinted) this.#hintedMs = performance.now();
+    if (!isTroubled && !report.answeredEmpty && !isHinted && !log.isLevelEnabled('debug')) return;
+
+    const record = recordOf(report, outcome, durationMs, error);
+    if (outcome === 'error')
+      log.error({ ...record, stack: error instanceof Error ? error.stack : undefined }, 'read');
+    else if (isTroubled || isHinted) log.info(record, 'read');
+    else log.debug(record, 'read');
+
+    if (isTroubled) {
+      this.troubled.unshift({ ...record, atMs: Date.now() });
+      this.troubled.splice(KEPT_READS);
+    } else if (report.answeredEmpty) this.#keepEmpty({ ...record, atMs: Date.now() });
+  }
+
+  #keepEmpty(read: RecentRead): void {
+    const others = this.empty.filter(
+      ({ queries }) => queries[0].matchers !== read.queries[0].matchers,
+    );
+    // Those with a known cause outlast the many that are empty because nothing is wrong.
+    const all = [read, ...others];
+    if (all.length > KEPT_READS)
+      all.splice(
+        all.findLastIndex(({ hint }) => !hint),
+        1,
+      );
+    this.empty = all;
+  }
+}

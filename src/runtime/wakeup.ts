@@ -1,0 +1,45 @@
+import { onTurn } from './scheduler.ts';
+
+/** Lets one task sleep until there is news or time is up, without a timer for each nap. */
+export class Wakeup {
+  #wake: (() => void) | undefined;
+  #ringing = false;
+  #timer: NodeJS.Timeout | undefined;
+  #timerAtMs = Infinity;
+
+  /** May return early. */
+  sleep(maxMs: number): Promise<void> {
+    const atMs = performance.now() + maxMs;
+    if (atMs < this.#timerAtMs - 1) {
+      clearTimeout(this.#timer);
+      this.#timerAtMs = atMs;
+      this.#timer = setTimeout(
+        () => {
+          this.#timerAtMs = Infinity;
+          this.ring();
+        },
+        Math.min(Math.max(1, maxMs), 2 ** 31 - 1),
+      );
+    }
+    return new Promise((resolve) => {
+      this.#wake = resolve;
+    });
+  }
+
+  /** The sleeper wakes after this turn's I/O, so that it finds the data of all sockets at once. */
+  ring(): void {
+    if (!this.#wake || this.#ringing) return;
+    this.#ringing = true;
+    onTurn(() => {
+      const wake = this.#wake;
+      this.#wake = undefined;
+      this.#ringing = false;
+      wake?.();
+    });
+  }
+
+  stop(): void {
+    clearTimeout(this.#timer);
+    this.ring();
+  }
+}

@@ -1,0 +1,40 @@
+// The values of the metrics' labels, which the logs and the status page use too.
+
+/** `unknown` is a request that failed before its response type was read. */
+export const READ_TYPES = [
+  'streamed',
+  'samples',
+  'metadata',
+  'query',
+  'explain',
+  'unknown',
+] as const;
+export type ReadType = (typeof READ_TYPES)[number];
+
+export const OUTCOMES = [
+  'success',
+  'partial',
+  'bad_request',
+  'limited',
+  'unavailable',
+  'canceled',
+  'error',
+] as const;
+export type Outcome = (typeof OUTCOMES)[number];
+
+export const FAULTS = [
+  'connection',
+  'status',
+  'format',
+  'order',
+  'limit',
+  'timeout',
+  'straggler',
+  'labels',
+] as const;
+/** Why a backend gave no whole answer to a read. */
+export type Fault = (typeof FAULTS)[number];
+
+/** `limited` is a look-up of `up` that was too large, or one more than a read may make. */
+export const LOOKUP_OUTCOMES = ['success', 'failed', 'limited'] as const;
+export type LookupOutcome = (typeof LOOKUP_OUTCOMES)[number];

@@ -1,0 +1,139 @@
+// The chunks of a series as they travel; wire/chunked.ts has their fields.
+
+import { CHUNK_TAG, DATA_TAG, MAX_TIME_TAG, MIN_TIME_TAG, TYPE_TAG } from '../../model/tags';
+import {
+  BYTES,
+  FAULT_ENCODING,
+  MAX_ROWS,
+  SUMMARY_CONSTANT,
+  SUMMARY_COUNT,
+  SUMMARY_FIRST_MS,
+  SUMMARY_LAST_MS,
+  SUMMARY_MAX_GAP_MS,
+  SUMMARY_MIN_GAP_MS,
+  SUMMARY_STALE,
+} from '../abi';
+import {
+  CHUNK_DATA_END,
+  CHUNK_DATA_START,
+  CHUNK_ENCODING,
+  CHUNK_MAX_MS,
+  CHUNK_MIN_MS,
+  SCAN_CONSTANT,
+  SCAN_COUNT,
+  SCAN_FIRST_MS,
+  SCAN_LAST_MS,
+  SCAN_MAX_GAP_MS,
+  SCAN_MIN_GAP_MS,
+  SCAN_STALE,
+} from '../rows';
+import { scanHistograms } from './histogram';
+import { begin, cursor, moveTo, readNumber, readSized, refuse, skipField } from './protobuf';
+import { cellAt, putCell } from './rows';
+import { reported } from './timeline';
+import { readXor } from './xor';
+
+// As `Encoding` in model/series.ts.
+const XOR = 1;
+const FLOAT_HISTOGRAM = 3;
+const LAST_ENCODING = 6;
+
+/** The chunk last read. */
+export let minMs: f64 = 0;
+export let maxMs: f64 = 0;
+let encoding: i64 = 0;
+let data: usize = 0;
+let dataEnd: usize = 0;
+
+/** Reads the chunk behind a tag. Says whether it had only the fields that it should have. */
+export function readChunk(seriesEnd: usize): bool {
+  const end = readSized(seriesEnd);
+  let isPlain = true;
+  minMs = maxMs = 0;
+  encoding = 0;
+  data = dataEnd = BYTES;
+  while (cursor < end) {
+    const tag = inline.always(readNumber(end));
+    if (tag === MIN_TIME_TAG) minMs = f64(i64(readNumber(end)));
+    else if (tag === MAX_TIME_TAG) maxMs = f64(i64(readNumber(end)));
+    else if (tag === TYPE_TAG) encoding = i64(readNumber(end));
+    else if (tag === DATA_TAG) {
+      dataEnd = readSized(end);
+      data = cursor;
+      moveTo(dataEnd);
+    } else {
+      isPlain = false;
+      skipField(tag, end);
+    }
+  }
+  if (encoding < XOR || encoding > LAST_ENCODING) refuse(FAULT_ENCODING, f64(encoding));
+  return isPlain;
+}
+
+export function listChunks(size: usize, isFirst: bool): u32 {
+  const end = usize(BYTES) + size;
+  let row: u32 = 0;
+  if (isFirst) begin(BYTES);
+  while (cursor < end && row < u32(MAX_ROWS)) {
+    const tag = readNumber(end);
+    if (tag !== CHUNK_TAG) {
+      skipField(tag, end);
+      continue;
+    }
+    readChunk(end);
+    putCell(row, CHUNK_ENCODING, f64(encoding));
+    putCell(row, CHUNK_MIN_MS, minMs);
+    putCell(row, CHUNK_MAX_MS, maxMs);
+    putCell(row, CHUNK_DATA_START, f64(data - BYTES));
+    putCell(row++, CHUNK_DATA_END, f64(dataEnd - BYTES));
+  }
+  return row;
+}
+
+/** Whether the chunk last read is classic and sound, and has samples at both its stated bounds. */
+function mayPass(): bool {
+  if (encoding > FLOAT_HISTOGRAM) return false;
+  const size = u32(dataEnd - data);
+  const fault =
+    encoding === XOR
+      ? readXor(data, size, false)
+      : scanHistograms(data, size, encoding === FLOAT_HISTOGRAM, false);
+  return (
+    fault === 0 &&
+    reported(SUMMARY_COUNT) > 0 &&
+    reported(SUMMARY_FIRST_MS) === minMs &&
+    reported(SUMMARY_LAST_MS) === maxMs
+  );
+}
+
+/** Checks every sample of the chunks from `start` to `end`, and starts or continues a scan's row. */
+export function scanChunks(row: u32, start: usize, end: usize, continues: bool): void {
+  let count = continues ? cellAt(row, SCAN_COUNT) : 0;
+  let lastMs = cellAt(row, SCAN_LAST_MS);
+  let minGapMs = continues ? cellAt(row, SCAN_MIN_GAP_MS) : Infinity;
+  let maxGapMs = continues ? cellAt(row, SCAN_MAX_GAP_MS) : 0;
+  let stale = continues && cellAt(row, SCAN_STALE) !== 0;
+  let constant = cellAt(row, SCAN_CONSTANT);
+  putCell(row, SCAN_COUNT, 0);
+  for (begin(start); cursor < end; ) {
+    if (readNumber(end) !== CHUNK_TAG || !readChunk(end) || !mayPass()) return;
+    if (count === 0) putCell(row, SCAN_FIRST_MS, minMs);
+    else {
+      minGapMs = min(minGapMs, minMs - lastMs);
+      maxGapMs = max(maxGapMs, minMs - lastMs);
+    }
+    minGapMs = min(minGapMs, reported(SUMMARY_MIN_GAP_MS));
+    maxGapMs = max(maxGapMs, reported(SUMMARY_MAX_GAP_MS));
+    if (reported(SUMMARY_STALE) !== 0) stale = true;
+    if (count === 0) constant = reported(SUMMARY_CONSTANT);
+    else if (constant !== reported(SUMMARY_CONSTANT)) constant = NaN;
+    count += reported(SUMMARY_COUNT);
+    lastMs = maxMs;
+  }
+  putCell(row, SCAN_COUNT, count);
+  putCell(row, SCAN_LAST_MS, lastMs);
+  putCell(row, SCAN_MIN_GAP_MS, minGapMs);
+  putCell(row, SCAN_MAX_GAP_MS, maxGapMs);
+  putCell(row, SCAN_STALE, stale ? 1 : 0);
+  putCell(row, SCAN_CONSTANT, constant);
+}

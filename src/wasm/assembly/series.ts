@@ -1,0 +1,126 @@
+// Turns frames into rows, one for each series. Behind the frames in BYTES lie the label edits, and
+// behind those go the edited labels of the rows.
+
+import { CHUNK_TAG, LABEL_TAG, QUERY_INDEX_TAG, SERIES_TAG } from '../../model/tags';
+import {
+  BYTES,
+  FAULT_QUERY_INDEX,
+  MAX_ROWS,
+  ROWS_LABEL_BYTES,
+  SUMMARY_MISSING_BYTES,
+} from '../abi';
+import {
+  LABELS_IRREGULAR,
+  LABELS_RISING,
+  SERIES_CHUNK_COUNT,
+  SERIES_CHUNKS_START,
+  SERIES_END,
+  SERIES_FLAGS,
+  SERIES_LABELS_END,
+  SERIES_LABELS_START,
+  SERIES_MAX_MS,
+  SERIES_MIN_MS,
+  SERIES_START,
+} from '../rows';
+import { maxMs, minMs, readChunk } from './chunks';
+import { enterFrame } from './frames';
+import { editLabels, readEnd, rises, writtenEnd } from './labels';
+import {
+  begin,
+  cursor,
+  isRefused,
+  moveTo,
+  readNumber,
+  readSized,
+  refuse,
+  skipField,
+} from './protobuf';
+import { putCell } from './rows';
+import { report } from './timeline';
+
+let framesEnd: usize = 0;
+let editsEnd: usize = 0;
+let maxFrameBytes: f64 = 0;
+let payloadEnd: usize = 0;
+/** The edited labels of the last row; equal where it has none. */
+let labelsStart: usize = 0;
+let labelsEnd: usize = 0;
+
+export function openSeries(size: usize, editsSize: usize, maxBytes: f64): void {
+  framesEnd = usize(BYTES) + size;
+  editsEnd = framesEnd + editsSize;
+  maxFrameBytes = maxBytes;
+  payloadEnd = BYTES;
+  begin(BYTES);
+  report(SUMMARY_MISSING_BYTES, 0);
+}
+
+export function readSeries(): u32 {
+  let row: u32 = 0;
+  labelsStart = labelsEnd = editsEnd;
+  while (
+    cursor < framesEnd &&
+    row < u32(MAX_ROWS) &&
+    i32(labelsEnd - editsEnd) < ROWS_LABEL_BYTES
+  ) {
+    if (cursor === payloadEnd) {
+      const end = enterFrame(framesEnd, maxFrameBytes);
+      if (end === 0) break;
+      payloadEnd = end;
+    }
+    const tag = readNumber(payloadEnd);
+    if (tag === SERIES_TAG) {
+      const end = readSized(payloadEnd);
+      if (!isRefused()) putSeries(row, end);
+      if (!isRefused()) row++;
+    } else if (tag !== QUERY_INDEX_TAG) skipField(tag, payloadEnd);
+    else if (readNumber(payloadEnd) !== 0) refuse(FAULT_QUERY_INDEX);
+  }
+  return row;
+}
+
+function putSeries(row: u32, end: usize): void {
+  const start = cursor;
+  let flags = editLabels(start, end, framesEnd, editsEnd, labelsEnd);
+  if (flags !== LABELS_IRREGULAR) moveTo(readEnd);
+  let chunksStart = end;
+  let count = 0;
+  let firstMs = Infinity;
+  let lastMs = -Infinity;
+  while (cursor < end) {
+    const field = cursor;
+    const tag = readNumber(end);
+    if (tag === CHUNK_TAG) {
+      readChunk(end);
+      if (count++ === 0) chunksStart = field;
+      if (minMs < firstMs) firstMs = minMs;
+      if (maxMs > lastMs) lastMs = maxMs;
+    } else {
+      // Labels lie together, and reach up to the first chunk.
+      if (tag === LABEL_TAG || count === 0) flags = LABELS_IRREGULAR;
+      skipField(tag, end);
+    }
+  }
+
+  const written = flags === LABELS_IRREGULAR ? labelsEnd : writtenEnd;
+  if (labelsStart < labelsEnd && rises(labelsStart, labelsEnd, written)) flags |= LABELS_RISING;
+  labelsStart = labelsEnd;
+  labelsEnd = written;
+  putCell(row, SERIES_FLAGS, f64(flags));
+  putCell(row, SERIES_LABELS_START, f64(labelsStart - editsEnd));
+  putCell(row, SERIES_LABELS_END, f64(labelsEnd - editsEnd));
+  putCell(row, SERIES_START, f64(start - BYTES));
+  putCell(row, SERIES_CHUNKS_START, f64(chunksStart - BYTES));
+  putCell(row, SERIES_END, f64(end - BYTES));
+  putCell(row, SERIES_CHUNK_COUNT, f64(count));
+  putCell(row, SERIES_MIN_MS, firstMs);
+  putCell(row, SERIES_MAX_MS, lastMs);
+}
+
+/** For a lone label set in BYTES, with the edits behind it; the result goes behind those. */
+export function editLoneLabels(size: usize, editsSize: usize): void {
+  const end = usize(BYTES) + size;
+  const flags = editLabels(BYTES, end, end, end + editsSize, end + editsSize);
+  putCell(0, SERIES_FLAGS, f64(readEnd === end ? flags : LABELS_IRREGULAR));
+  putCell(0, SERIES_LABELS_END, f64(writtenEnd - end - editsSize));
+}

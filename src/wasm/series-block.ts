@@ -1,0 +1,89 @@
+import type { Labels } from '../model/labels.ts';
+import type { EncodedChunks } from '../model/series.ts';
+import * as cells from './rows.ts';
+
+/** Keeps a run within the kernel's memory, and the objects that it could turn into few. */
+export const MAX_BLOCK_BYTES = 384 * 1024;
+
+/**
+ * Successive series of one backend, as rows that point into the block that they came in. Most
+ * series go from backend to client in runs, and never have an object of their own.
+ */
+export class SeriesBlock {
+  readonly rows: Float64Array;
+  readonly length: number;
+  readonly #block: Uint8Array;
+  readonly #labels: Uint8Array;
+
+  constructor(block: Uint8Array, labels: Uint8Array, rows: Float64Array) {
+    this.rows = rows;
+    this.length = (rows.length / cells.ROW_CELLS) | 0;
+    this.#block = block;
+    this.#labels = labels;
+  }
+
+  /** The labels of all its series, back to back. */
+  get labelBytes(): Uint8Array {
+    return this.#labels.subarray(
+      this.place(0, cells.SERIES_LABELS_START),
+      this.place(this.length - 1, cells.SERIES_LABELS_END),
+    );
+  }
+
+  /** The stretch of the block that has all their chunks. */
+  get chunkBytes(): Uint8Array {
+    return this.#block.subarray(
+      this.place(0, cells.SERIES_CHUNKS_START),
+      this.place(this.length - 1, cells.SERIES_END),
+    );
+  }
+
+  /** The size of the messages that they came in. */
+  get messageBytes(): number {
+    return this.place(this.length - 1, cells.SERIES_END) - this.place(0, cells.SERIES_START);
+  }
+
+  cell(row: number, cell: number): number {
+    return this.rows[row * cells.ROW_CELLS + cell];
+  }
+
+  /** A cell that holds a small integer. */
+  place(row: number, cell: number): number {
+    return this.cell(row, cell) | 0;
+  }
+
+  labelsAt(row: number): Labels {
+    return this.#labels.subarray(
+      this.place(row, cells.SERIES_LABELS_START),
+      this.place(row, cells.SERIES_LABELS_END),
+    );
+  }
+
+  chunksAt(row: number): EncodedChunks {
+    return {
+      block: this.#block,
+      start: this.place(row, cells.SERIES_CHUNKS_START),
+      end: this.place(row, cells.SERIES_END),
+      count: this.place(row, cells.SERIES_CHUNK_COUNT),
+      minMs: this.cell(row, cells.SERIES_MIN_MS),
+      maxMs: this.cell(row, cells.SERIES_MAX_MS),
+      fresh: false,
+    };
+  }
+
+  slice(from: number, to: number): SeriesBlock {
+    const rows = this.rows.subarray(from * cells.ROW_CELLS, to * cells.ROW_CELLS);
+    return new SeriesBlock(this.#block, this.#labels, rows);
+  }
+
+  /** Whether another run of its length has the same label sets. */
+  hasLabelsOf(other: SeriesBlock): boolean {
+    const offset =
+      other.place(0, cells.SERIES_LABELS_START) - this.place(0, cells.SERIES_LABELS_START);
+    for (let row = 0; row < this.length; row++) {
+      const end = this.place(row, cells.SERIES_LABELS_END);
+      if (other.place(row, cells.SERIES_LABELS_END) !== end + offset) return false;
+    }
+    return Buffer.compare(this.labelBytes, other.labelBytes) === 0;
+  }
+}

@@ -1,0 +1,72 @@
+import assert from 'node:assert/strict';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { parse } from 'yaml';
+import { read } from '../support/client.ts';
+import { manySeries, startPair } from '../support/fake.ts';
+import { serveCli } from '../support/gateway.ts';
+import { eventually } from '../support/net.ts';
+import { requireTool, startPrometheus } from '../support/prometheus.ts';
+import { CHART, ROOT, run, textOf } from './tools.ts';
+
+const ALERTS = `${CHART}/files/alerts.yml`;
+const { panels, templating } = JSON.parse(textOf(`${CHART}/files/dashboard.json`));
+const graphs = panels
+  .flatMap(({ targets }) => targets)
+  .map(({ expr, legendFormat = '' }) => ({
+    expr: expr.replace(/\$job|\$instance/g, '.+').replaceAll('$__rate_interval', '1m'),
+    labels: [...legendFormat.matchAll(/\{\{(\w+)\}\}/g)].map(([, label]) => label),
+  }));
+const variables = templating.list.map(({ query }) => ({ expr: query.replace('$job', '.+') }));
+
+test('the alerts pass their cases', async () => {
+  requireTool('promtool', 'prometheus');
+  assert.match(await run('promtool', ['test', 'rules', 'test/deploy/alerts.test.yml']), /SUCCESS/);
+});
+
+for (const workers of [1, 2]) {
+  test(`a Prometheus scrapes a gateway with --workers=${workers}`, async (t) => {
+    const pair = await startPair(t, { series: manySeries(3) });
+    const backends = pair.map(({ url }) => `--backend=${url}`);
+    const { url } = await serveCli(t, [...backends, `--workers=${workers}`]);
+    const prometheus = await startPrometheus(t, {
+      config: {
+        global: { scrape_interval: '1s', evaluation_interval: '1s' },
+        rule_files: [join(ROOT, ALERTS)],
+        scrape_configs: [
+          { job_name: 'promweave', static_configs: [{ targets: [new URL(url).host] }] },
+        ],
+      },
+    });
+    const seriesOf = async (expr: string) => (await prometheus.query(expr)).data.result;
+    await eventually('scrapes', async () => (await seriesOf('rate(promweave_backend_up[1m])'))[0]);
+
+    await t.test('every selector of the dashboard and the alerts finds series', async () => {
+      const selectors = [...graphs, ...variables, ...parse(textOf(ALERTS)).groups[0].rules].flatMap(
+        ({ expr }) => expr.match(/promweave_\w+(\{.*?\})?/g) ?? [],
+      );
+      assert.ok(selectors.length > panels.length);
+      for (const selector of selectors) assert.ok((await seriesOf(selector))[0], selector);
+    });
+
+    await t.test('every graph has lines, with the labels of its legend', async () => {
+      for (const { expr, labels } of graphs) {
+        const [first] = await seriesOf(expr.replace(/ > 0$/, ''));
+        assert.ok(first && labels.every((label) => label in first.metric), expr);
+      }
+    });
+
+    await t.test('alerts are raised when the pair goes down, and not before', async () => {
+      const raised = async () => {
+        const { alerts } = (await prometheus.api('alerts')).data;
+        return [...new Set(alerts.map(({ labels }) => labels.alertname))].sort().join(' ');
+      };
+      await eventually('quiet', async () => (await raised()) === '');
+      await Promise.all(pair.map(({ stop }) => stop()));
+      await eventually('alerts', async () => {
+        await read(url);
+        return (await raised()) === 'PromweaveReadErrors PromweaveReplicaDown PromweaveSetDown';
+      });
+    });
+  });
+}

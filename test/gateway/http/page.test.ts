@@ -1,0 +1,83 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { read } from '../../support/client.ts';
+import { floats, manySeries, startFake, startPair } from '../../support/fake.ts';
+import { group, startGateway } from '../../support/gateway.ts';
+
+/** The page as a person reads it. */
+async function textOf(url: string, parameters = {}) {
+  const html = await (await fetch(`${url}/?${new URLSearchParams(parameters)}`)).text();
+  return html
+    .replace(/<[^>]*>/g, ' ')
+    .replaceAll('&quot;', '"')
+    .replaceAll('&#39;', "'")
+    .replace(/\s+/g, ' ');
+}
+
+const HOUR = { start: '0', end: '3600' };
+
+test('Explain says which sets were asked or skipped, and what was filled', async (t) => {
+  const whole = floats({ __name__: 'up' }, 40);
+  const holed = { ...whole, samples: whole.samples.toSpliced(10, 5) };
+  const eu = await startPair(
+    t,
+    { external: { dc: 'eu' } },
+    { series: [holed] },
+    { series: [whole] },
+  );
+  const us = await startFake(t, { external: { dc: 'us' } });
+  const { url } = await startGateway(t, {
+    groups: [group('live', [...eu, us]), group('new', [us], { min_time: '-1d' })],
+  });
+  const text = await textOf(url, { selector: 'up{dc="eu"}', ...HOUR });
+  for (const part of [
+    'live{dc="eu"} asked',
+    'live{dc="us"} skipped its label dc cannot match',
+    'new skipped the range is outside its min_time and max_time',
+    'up{dc="eu"} 5 samples filled',
+    `${eu[0].url} 35 samples, 1 hole`,
+    'merged 40 samples, 0 holes',
+  ]) {
+    assert.ok(text.includes(part), `${part} in ${text}`);
+  }
+});
+
+test('Explain is bounded, and says so', async (t) => {
+  const { url } = await startGateway(t, await startPair(t, { series: manySeries(50) }));
+  const text = await textOf(url, { selector: 'm', ...HOUR });
+  assert.match(text, /Only the first 10 series/);
+  assert.equal(text.match(/nothing filled/g)?.length, 10);
+});
+
+test('the page names the cause of bad input, of failed reads and of empty ones', async (t) => {
+  const backend = await startFake(t, { series: manySeries(3) });
+  const { url } = await startGateway(t, [`${backend.url.replace('//', '//user:hunter2@')}`]);
+  assert.match(await textOf(url, { selector: 'rate(m[5m])' }), /is not a plain series selector/);
+  assert.match(await textOf(url, { selector: 'm', start: 'noon' }), /expected a time/);
+  await read(url, { selector: 'm{monitor="global"}' });
+  assert.match(
+    await textOf(url),
+    /Recent empty reads.*monitor="global".*reader's own external labels/,
+  );
+  await backend.stop();
+  await read(url, { selector: 'm{i="000"}' });
+  const text = await textOf(url);
+  assert.match(
+    text,
+    /0 of 1 set up.*down.*slow and failed reads.*\{__name__="m", i="000"\}.*unavailable.*ECONNREFUSED/,
+  );
+  assert.doesNotMatch(text, /hunter2/);
+});
+
+test('under a route prefix the page, its assets and the block to paste all have it', async (t) => {
+  const { url } = await startGateway(t, [await startFake(t)], { routePrefix: '/a/b' });
+  for (const typed of [url, new URL(url).origin]) assert.equal((await fetch(typed)).url, `${url}/`);
+  const html = await (await fetch(`${url}/`)).text();
+  assert.ok(html.includes(`url: ${url}/api/v1/read`));
+  const assets = [...html.matchAll(/(?:src|href)="([^"]+\.(?:js|css))"/g)].map(
+    ([, link]) => new URL(link, `${url}/`).href,
+  );
+  assert.equal(assets.length, 4);
+  for (const asset of assets)
+    assert.deepEqual([asset.startsWith(url), (await fetch(asset)).status], [true, 200]);
+});

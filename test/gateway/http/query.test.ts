@@ -1,0 +1,80 @@
+import assert from 'node:assert/strict';
+import { text } from 'node:stream/consumers';
+import { test } from 'node:test';
+import { api } from '../../support/api.ts';
+import { startFake } from '../../support/fake.ts';
+import { group, startGateway } from '../../support/gateway.ts';
+import { freePort } from '../../support/net.ts';
+
+/** A gateway whose `query_url` is answered by `respond`. */
+async function startWith(t, respond) {
+  const backend = await startFake(t);
+  const engine = await startFake(t, {
+    intercept: (request, response) => respond(request, response) ?? true,
+  });
+  const query_url = { url: `${engine.url}/prom`, bearer_token: 'engine-token' };
+  return { engine, ...(await startGateway(t, { groups: [group('g', [backend])], query_url })) };
+}
+
+test("PromQL goes to query_url as it came, with that server's credentials and not the client's", async (t) => {
+  const { url } = await startWith(t, async (request, response) => {
+    const { method, url: path, headers } = request;
+    response.writeHead(400).end(
+      JSON.stringify({
+        method,
+        path,
+        authorization: headers.authorization,
+        cookie: headers.cookie,
+        body: await text(request),
+      }),
+    );
+  });
+  const headers = { authorization: 'Bearer mine', cookie: 'mine' };
+  const sent = { code: 400, authorization: 'Bearer engine-token' };
+  assert.deepEqual(await api(url, 'query', { query: 'a+b' }, { headers }), {
+    ...sent,
+    method: 'GET',
+    path: '/prom/api/v1/query?query=a%2Bb',
+    body: '',
+  });
+  assert.deepEqual(await api(url, 'query_range', { query: 'a' }, { headers, method: 'POST' }), {
+    ...sent,
+    method: 'POST',
+    path: '/prom/api/v1/query_range',
+    body: 'query=a',
+  });
+});
+
+test('a large answer arrives whole, and a cut one does not look whole', async (t) => {
+  const large = 'x'.repeat(8 << 20);
+  const { url } = await startWith(t, (request, response) => {
+    if (request.url.includes('large')) response.end(large);
+    else response.write('{"status":', () => response.destroy());
+  });
+  assert.equal(
+    (await (await fetch(`${url}/api/v1/query?query=large`)).text()).length,
+    large.length,
+  );
+  await assert.rejects(async () => (await fetch(`${url}/api/v1/query?query=cut`)).text());
+});
+
+test('a query_url that is down is a 503 that names the setting', async (t) => {
+  const { url, engine } = await startWith(t, () => {});
+  await engine.stop();
+  const { code, error } = await api(url, 'query', { query: 'up' });
+  assert.equal(code, 503);
+  assert.match(error, /query_url/);
+});
+
+test('without query_url, or with one that leads back, the route says what to set', async (t) => {
+  const groups = [group('g', [await startFake(t)])];
+  const port = await freePort();
+  for (const gateway of [
+    await startGateway(t, { groups }),
+    await startGateway(t, { groups, query_url: `127.0.0.1:${port}` }, { port }),
+  ]) {
+    const { code, error } = await api(gateway.url, 'query_range', { query: 'up' });
+    assert.equal(code, 422);
+    assert.match(error, /set query_url/);
+  }
+});

@@ -1,0 +1,56 @@
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { formatSelector } from '../../../src/model/matchers.ts';
+import { parseSelector } from '../../../src/model/selector.ts';
+import { seeded } from '../../support/random.ts';
+
+const sound = [
+  ['up', '{__name__="up"}'],
+  [' job:up:sum { } ', '{__name__="job:up:sum"}'],
+  ['up{a="1",b!="2", c=~"3", d!~"4",}', '{__name__="up", a="1", b!="2", c=~"3", d!~"4"}'],
+  ['{"http.requests", "k8s.pod"=\'x\'}', '{__name__="http.requests", "k8s.pod"="x"}'],
+  ['{a=`\\d+`}', '{a="\\\\d+"}'],
+  ['{a="\\u00e9\\xc3\\xa9\\303\\251\\U0001F600\\n\\""}', '{a="ééé😀\\n\\""}'],
+  ['sum{by="x"}', '{__name__="sum", by="x"}'],
+  ['start', '{__name__="start"}'],
+  ['{on="a", offset="b"}', '{on="a", offset="b"}'],
+  ['up # a comment', '{__name__="up"}'],
+];
+for (const [typed, want] of sound) {
+  test(`the selector ${typed}`, () => assert.equal(formatSelector(parseSelector(typed)), want));
+}
+
+for (const typed of [
+  '',
+  'up{',
+  'up{a}',
+  'up{a=1}',
+  'up[5m]',
+  'rate(up[5m])',
+  'a + b',
+  '1',
+  '{a="\\q"}',
+  '{a="x}',
+  'up{"x"}',
+  'a b',
+  '{a="\\"}',
+]) {
+  test(`${JSON.stringify(typed)} is no selector`, () =>
+    assert.throws(() => parseSelector(typed), { status: 400 }));
+}
+
+test('any matchers survive being formatted and parsed', () => {
+  const random = seeded(1);
+  const text = () =>
+    Array.from({ length: random.int(1, 6) }, () => random.pick([...'a"\'`\\{},=~#\n\0é😀 '])).join(
+      '',
+    );
+  for (let round = 0; round < 300; round++) {
+    const matchers = Array.from({ length: random.int(1, 3) }, () => ({
+      name: text(),
+      op: random.pick(['=', '!=', '=~', '!~']),
+      value: text(),
+    }));
+    assert.deepEqual(parseSelector(formatSelector(matchers)), matchers);
+  }
+});

@@ -1,0 +1,41 @@
+import assert from 'node:assert/strict';
+import { totalmem } from 'node:os';
+import { test } from 'node:test';
+import { getHeapStatistics } from 'node:v8';
+import { memoryShare } from '../../../src/cli/serve/memory.ts';
+import { MemoryBudget } from '../../../src/runtime/memory-budget.ts';
+import { group, settingsOf } from '../../support/gateway.ts';
+
+const MIB = 1024 * 1024;
+const configWith = (limits: object) =>
+  settingsOf({ groups: [group('one', ['http://127.0.0.1:9090'])], limits }).config;
+
+test('when memory runs out, the read that holds the most gives way', () => {
+  const budget = new MemoryBudget(100);
+  const evicted: number[] = [];
+  const [large, small] = [70, 20].map((bytes) => {
+    const lease = budget.lease(() => evicted.push(bytes));
+    lease.add(bytes);
+    return lease;
+  });
+  small.add(20);
+  assert.deepEqual([evicted, budget.used], [[70], 40]);
+  large.add(-70);
+  assert.throws(() => small.add(61), { status: 422, limit: 'memory' });
+  assert.equal(budget.used, 40);
+});
+
+for (const [limits, workers, containerMiB, shareMiB] of [
+  [{}, 1, 576, 128],
+  [{}, 2, 1056, 80],
+  [{}, 1, 100, 16],
+  [{ memory: '300MiB' }, 3, 512, 100],
+] as const) {
+  test(`${JSON.stringify(limits)} gives each of ${workers} in ${containerMiB} MiB ${shareMiB} MiB`, () => {
+    assert.equal(memoryShare(configWith(limits), workers, containerMiB * MIB), shareMiB * MIB);
+  });
+}
+
+test("the default fits V8's heap, however large the container", () => {
+  assert.ok(memoryShare(configWith({}), 1, totalmem()) < getHeapStatistics().heap_size_limit);
+});

@@ -10,7 +10,7 @@ import { uncompress } from '../../src/wire/snappy.ts';
 import { histogramAt, INTERVAL_MS, START_MS, valueAt } from './data.ts';
 import type { Workload } from './workloads.ts';
 
-/** What a contender's answer holds: every series once and whole, or the replicas' as they are. */
+/** What a contender's answer holds: every series once and gapless, or the replicas' as they are. */
 export type Answer = 'merged' | 'leaders' | 'all replicas';
 
 function eachSeries(

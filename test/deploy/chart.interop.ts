@@ -8,9 +8,10 @@ import { read } from '../support/client.ts';
 import { manySeries, startFake } from '../support/fake.ts';
 import { group, serveCli, settingsOf } from '../support/gateway.ts';
 import { tempFolder } from '../support/net.ts';
+import { CHART, ROOT, textOf } from '../support/repository.ts';
 import { LOOPBACK, VERSION } from './installed.ts';
 import { plainManifests } from './manifests.ts';
-import { CHART, ROOT, renderChart, run, textOf } from './tools.ts';
+import { renderChart, run } from './tools.ts';
 
 const STACK = { kubePrometheusStack: { namespace: 'monitoring' } };
 const NGINX = 'nginx.ingress.kubernetes.io';

@@ -5,6 +5,7 @@ import { test } from 'node:test';
 import { manySeries, startFake } from '../support/fake.ts';
 import { group } from '../support/gateway.ts';
 import { tempFolder } from '../support/net.ts';
+import { ROOT, textOf } from '../support/repository.ts';
 import { replay } from './dockerfile.ts';
 import {
   assertWorks,
@@ -14,7 +15,7 @@ import {
   sourceFiles,
   startCommand,
 } from './installed.ts';
-import { ROOT, render, run, textOf } from './tools.ts';
+import { render, run } from './tools.ts';
 
 const ignored = (paths: string[]) => render('context', '.dockerignore', { paths });
 

@@ -7,7 +7,8 @@ import { join } from 'node:path';
 import { read } from '../support/client.ts';
 import { metricIn } from '../support/gateway.ts';
 import { eventually, type Scope } from '../support/net.ts';
-import { ROOT, run, textOf } from './tools.ts';
+import { ROOT, textOf } from '../support/repository.ts';
+import { run } from './tools.ts';
 
 export const { version: VERSION, ...PACKAGE } = JSON.parse(textOf('package.json'));
 export const LOOPBACK = '--web.listen-address=127.0.0.1:0';
@@ -40,8 +41,8 @@ export async function startCommand(t: Scope, [command, ...args]: string[], optio
 
 /** It answers reads, has every file that its status page names, and knows its version. */
 export async function assertWorks(url: string) {
-  const { whole, series } = await read(url, { endMs: Date.now() });
-  assert.ok(whole && series.length > 0);
+  const { complete, series } = await read(url, { endMs: Date.now() });
+  assert.ok(complete && series.length > 0);
   const metrics = await (await fetch(`${url}/metrics`)).text();
   assert.equal(metricIn(metrics, 'build_info', { version: VERSION }), 1);
   const page = await (await fetch(`${url}/`)).text();

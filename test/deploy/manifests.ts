@@ -3,7 +3,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parse } from 'yaml';
-import { CHART, ROOT, renderTemplates, textOf } from './tools.ts';
+import { CHART, ROOT, textOf } from '../support/repository.ts';
+import { renderTemplates } from './tools.ts';
 
 const FOLDER = 'deploy/kubernetes';
 const TEMPLATES = {

@@ -7,7 +7,8 @@ import { manySeries, startPair } from '../support/fake.ts';
 import { serveCli } from '../support/gateway.ts';
 import { eventually } from '../support/net.ts';
 import { requireTool, startPrometheus } from '../support/prometheus.ts';
-import { CHART, ROOT, run, textOf } from './tools.ts';
+import { CHART, ROOT, textOf } from '../support/repository.ts';
+import { run } from './tools.ts';
 
 const ALERTS = `${CHART}/files/alerts.yml`;
 const { panels, templating } = JSON.parse(textOf(`${CHART}/files/dashboard.json`));

@@ -6,7 +6,7 @@ import { manySeries, startFake } from '../support/fake.ts';
 import { group, serveCli, startGateway } from '../support/gateway.ts';
 import { eventually } from '../support/net.ts';
 import { oracleRead } from '../support/oracle.ts';
-import { SERIES, startHeldBackend } from './held.ts';
+import { SERIES, startHeldBackend } from '../support/stacks/held.ts';
 import { startNginx } from './nginx.ts';
 
 const QUERY = { startMs: 0, endMs: 1e6, matchers: [{ name: '__name__', op: '=', value: 'm' }] };
@@ -52,12 +52,12 @@ for (const [name, changes, isPrompt] of proxies) {
       return answer;
     };
     const assertCut = ({ error, failed }) => {
-      assert.ok(error, 'a part passed for the whole');
+      assert.ok(error, 'a partial answer passed for complete');
       if (isPrompt) assert.equal(failed, 'after-first-series');
     };
 
     await t.test(
-      `a whole answer arrives${isPrompt ? ', its frames before its end' : ''}`,
+      `a complete answer arrives${isPrompt ? ', its frames before its end' : ''}`,
       async () => {
         const { error, series } = await halfway(backend.finish);
         assert.deepEqual([error, series.length], [undefined, SERIES]);
@@ -86,7 +86,7 @@ for (const [name, changes, isPrompt] of proxies) {
   });
 }
 
-test('on HTTP/1.0 nginx ends a cut answer cleanly, and only its last frame tells', async (t) => {
+test('on HTTP/1.0 nginx ends an aborted answer cleanly, and only its last frame tells', async (t) => {
   const backend = await startHeldBackend(t);
   const gateway = await serveCli(t, [`--backend=${backend.url}`]);
   const response = await openRead((await startNginx(t, [gateway], HTTP_1_0)).url);

@@ -5,7 +5,7 @@ import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { eventually, freePort, type Scope, tempFolder } from '../support/net.ts';
 import { requireTool } from '../support/prometheus.ts';
-import { textOf } from './tools.ts';
+import { textOf } from '../support/repository.ts';
 
 const TEMP_PATHS = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
 

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { manySeries, startFake } from '../support/fake.ts';
 import { tempFolder } from '../support/net.ts';
+import { ROOT } from '../support/repository.ts';
 import {
   assertWorks,
   copyFiles,
@@ -13,7 +14,7 @@ import {
   startCommand,
   VERSION,
 } from './installed.ts';
-import { ROOT, run } from './tools.ts';
+import { run } from './tools.ts';
 
 const SHIPPED = /^(package\.json|LICENSE|README\.md|config\/.+|dist\/.+\.(js|wasm|css|html|svg))$/;
 

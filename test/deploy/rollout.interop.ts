@@ -48,7 +48,7 @@ for (const [name, changes, workers] of [
       const type = i % 4 ? 'streamed' : 'samples';
       while (!isOver && reads++ < MAX_READS) {
         const answer = await read(nginx.url, { type, http: { localAddress: `127.0.0.${i + 2}` } });
-        if (!answer.whole || answer.series.length !== SERIES)
+        if (!answer.complete || answer.series.length !== SERIES)
           lost.push({ status: answer.status, text: answer.text, series: answer.series.length });
       }
     });

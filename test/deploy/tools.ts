@@ -1,17 +1,11 @@
 // Helm's, Kubernetes's and Docker's own libraries, through the Go program in ./render.
 import { execFile } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { promisify } from 'node:util';
 import { parse } from 'yaml';
 import { requireTool } from '../support/prometheus.ts';
-
-export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
-export const CHART = 'deploy/helm/promweave';
-
-export const textOf = (path: string) => readFileSync(join(ROOT, path), 'utf8');
+import { CHART, ROOT } from '../support/repository.ts';
 
 /** Gives the standard output. A failure has both outputs in its message. */
 export async function run(command: string, args: string[], { input = '', ...options } = {}) {

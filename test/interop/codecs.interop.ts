@@ -5,6 +5,15 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { type Chunk, Encoding, isClassic } from '../../src/model/series.ts';
 import {
+  decode,
+  decodeAll,
+  encode,
+  scan,
+  VECTOR_DIR,
+  vectorFiles,
+  verdictOn,
+} from '../support/chunks.ts';
+import {
   oracleDecode,
   oracleEncode,
   oracleRead,
@@ -19,15 +28,6 @@ import {
   randomHistograms,
   withoutHints,
 } from '../support/samples.ts';
-import {
-  cut,
-  decode,
-  decodeAll,
-  scan,
-  VECTOR_DIR,
-  vectorFiles,
-  verdictOn,
-} from '../unit/chunk/helpers.ts';
 
 const SEEDS = 150;
 
@@ -73,7 +73,7 @@ for (const [name, encoding] of Object.entries(Encoding)) {
 
   if (!isClassic(encoding)) continue;
   test(`${name}: Prometheus reads our chunks, and writes the same bytes`, async () => {
-    const chunks = all.flatMap((series, i) => cut(series, { maxBytes: i % 3 ? Infinity : 400 }));
+    const chunks = all.flatMap((series, i) => encode(series, { maxBytes: i % 3 ? Infinity : 400 }));
     const read = await oracleDecode(chunks);
     assert.deepEqual(withoutHints(read.flat()), withoutHints(all.flat()));
 

@@ -1,12 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { isClassic } from '../../src/model/series.ts';
-import { m, readWhole, TYPES } from '../gateway/exact/helpers.ts';
 import { startGateway } from '../support/gateway.ts';
 import { oracleRead, oracleServe } from '../support/oracle.ts';
 import { startPrometheus } from '../support/prometheus.ts';
 import { seeded } from '../support/random.ts';
 import { randomFloats, randomHistograms, withoutHints } from '../support/samples.ts';
+import { m, readComplete, TYPES } from '../support/stacks/exact.ts';
 
 const EVERYTHING = {
   startMs: 0,
@@ -70,7 +70,7 @@ for (const newer of [
     );
     const gateway = await startGateway(t, pair);
     await assertReads(gateway, series);
-    const chunks = (await readWhole(gateway)).flatMap((each) => each.chunks);
+    const chunks = (await readComplete(gateway)).flatMap((each) => each.chunks);
     assert.ok(chunks.every(({ encoding }) => isClassic(encoding)));
   });
 }

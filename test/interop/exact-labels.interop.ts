@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { labelsOf, m, readWhole, TYPES } from '../gateway/exact/helpers.ts';
 import { startGateway } from '../support/gateway.ts';
 import { freePort } from '../support/net.ts';
+import { format, parse } from '../support/notation.ts';
 import { startPrometheus, startReader } from '../support/prometheus.ts';
-import { format, parse } from '../unit/dedup/notation.ts';
+import { labelsOf, m, readComplete, TYPES } from '../support/stacks/exact.ts';
 
 async function rangeOn(server, selector: string) {
   const { data, warnings } = await server.query(`${selector}[10m]`, 300_000);
@@ -59,12 +59,12 @@ test('a pair that stores labels of its external names', async (t) => {
         ['m{replica="db-0"}', [eu[1]]],
       ]) {
         for (const type of TYPES) {
-          const series = await readWhole(gateway, { selector, type });
+          const series = await readComplete(gateway, { selector, type });
           assert.deepEqual(labelsOf(series), want, selector);
           for (const { samples } of series) assert.equal(format(samples), '1 2 3 4');
         }
       }
-      const apart = await readWhole(gateway, { selector: 'm{a="1"}', search: '?dedup=false' });
+      const apart = await readComplete(gateway, { selector: 'm{a="1"}', search: '?dedup=false' });
       assert.deepEqual(labelsOf(apart), ['a=1,cluster=eu,replica=a', 'a=1,cluster=eu,replica=b']);
     });
   }

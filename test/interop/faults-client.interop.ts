@@ -1,9 +1,9 @@
 // Failures as Prometheus 3's client sees them: only one after the first series fails a query.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { holdAfter, startStack, unavailable } from '../gateway/faults/helpers.ts';
 import { manySeries } from '../support/fake.ts';
 import { oracleRead } from '../support/oracle.ts';
+import { holdAfter, startStack, unavailable } from '../support/stacks/faults.ts';
 
 const series = manySeries(20);
 const query = {

@@ -33,21 +33,22 @@ test('a real pair with answers large enough to stall', async (t) => {
       timeouts: { client_stall: '10m' },
     });
   const gateway = await start([a, b]);
-  const whole = await bodyOf(await openRead(gateway.url));
-  assert.equal(splitFrames(whole).payloads.length, SERIES);
+  const complete = await bodyOf(await openRead(gateway.url));
+  assert.equal(splitFrames(complete).payloads.length, SERIES);
 
   await t.test('a reader opens 50 streams before it reads any, with 10 slots', async () => {
     const { url, metric } = await start([a]);
     const responses = [];
     while (responses.length < 50) responses.push(await openRead(url));
     assert.equal(await metric('reads_in_flight'), 50, 'all are stalled');
-    for (const response of responses) assert.equal(digest(await bodyOf(response)), digest(whole));
+    for (const response of responses)
+      assert.equal(digest(await bodyOf(response)), digest(complete));
   });
 
   await t.test('the leader is killed in mid-stream, and the answer is the same', async () => {
     const response = await openRead(gateway.url);
     await a.stop('SIGKILL');
-    assert.equal(digest(await bodyOf(response)), digest(whole));
+    assert.equal(digest(await bodyOf(response)), digest(complete));
     assert.equal(
       await gateway.metric('backend_errors_total', { backend: a.url, fault: 'connection' }),
       1,

@@ -29,7 +29,7 @@ const mutual = (authority, server) => ({
 });
 
 test('toward a Prometheus that wants TLS, a client certificate and a password', async (t) => {
-  const [authority, stranger] = [makeAuthority(t), makeAuthority(t)];
+  const [authority, otherAuthority] = [makeAuthority(t), makeAuthority(t)];
   const { ca, ca_file } = authority;
   const client = authority.issue('client');
   // The data goes in while its web config is still empty.
@@ -66,7 +66,7 @@ test('toward a Prometheus that wants TLS, a client certificate and a password', 
     'inline PEM': { tls_config: { ca, ...client.pem, server_name: 'prom.test' } },
     insecure_skip_verify: { tls_config: { ...client.files, insecure_skip_verify: true } },
     "a replica's own CA": {
-      ...tls({ ca_file: stranger.ca_file }),
+      ...tls({ ca_file: otherAuthority.ca_file }),
       replicas: [{ url: address, tls_config: { ca } }],
     },
     'the name of dns+': { ...nameless, replicas: [`dns+https://prom.test:${port}`] },
@@ -82,10 +82,10 @@ test('toward a Prometheus that wants TLS, a client certificate and a password', 
   assert.ok(proxy.seen.includes(`CONNECT 127.0.0.1:${port}`));
 
   for (const [mistake, settings, message] of [
-    ['another CA', tls({ ca_file: stranger.ca_file }), /ca_file/],
+    ['another CA', tls({ ca_file: otherAuthority.ca_file }), /ca_file/],
     [
       'another CA behind a proxy',
-      { ...tls({ ca_file: stranger.ca_file }), proxy_url: proxy.host },
+      { ...tls({ ca_file: otherAuthority.ca_file }), proxy_url: proxy.host },
       /ca_file/,
     ],
     ['no server_name', nameless, /server_name/],
@@ -115,7 +115,7 @@ test('toward a Prometheus that wants TLS, a client certificate and a password', 
   }
 
   await t.test('a rotated client certificate is used with no reload', async (t) => {
-    const { files } = stranger.issue('client');
+    const { files } = otherAuthority.issue('client');
     const { url } = await startGateway(t, configOf(tls(files)));
     assert.match(await namesAt(url), /^503/);
     for (const key of ['cert_file', 'key_file']) copyFileSync(client.files[key], files[key]);
@@ -158,7 +158,7 @@ test('a real Prometheus reads over mutual TLS, with each kind of credentials', a
 });
 
 test('toward clients', async (t) => {
-  const [authority, stranger] = [makeAuthority(t), makeAuthority(t)];
+  const [authority, otherAuthority] = [makeAuthority(t), makeAuthority(t)];
   const { ca, ca_file: client_ca_file } = authority;
   const server = authority.issue('server');
   const config = { groups: [group('g', [await startHolding(t, 'a')])] };
@@ -166,13 +166,13 @@ test('toward clients', async (t) => {
     startGateway(t, config, { web: { tls_server_config: { ...server.files, ...settings } } });
   const callers = [
     {},
-    stranger.issue('c', 'DNS:c.test').pem,
+    otherAuthority.issue('c', 'DNS:c.test').pem,
     authority.issue('c', 'DNS:x.test,DNS:c.test').pem,
     authority.issue('d').pem,
   ];
 
   for (const [settings, statuses] of [
-    // By certificate: none, a stranger's, c.test, another of ours.
+    // By certificate: none, another authority's, c.test, another of ours.
     [{ client_auth_type: 'NoClientCert' }, 'a a a a'],
     [{ client_auth_type: 'RequestClientCert' }, 'a a a a'],
     [{ client_auth_type: 'RequireAnyClientCert' }, '403 a a a'],
@@ -239,13 +239,13 @@ test('toward clients', async (t) => {
 
   await t.test('a certificate rotates, and the old one serves while it is half done', async (t) => {
     const { url, logs } = await serve(t, {});
-    const next = stranger.issue('server').pem;
+    const next = otherAuthority.issue('server').pem;
     put(server.files.cert_file, next.cert);
     await eventually('a warning', () =>
       logs.some(({ msg }) => msg.includes('cannot load the certificates')),
     );
     assert.equal(await namesAt(url, { http: { ca } }), 'a');
     put(server.files.key_file, next.key);
-    await untilNames(url, 'a', { http: { ca: stranger.ca } });
+    await untilNames(url, 'a', { http: { ca: otherAuthority.ca } });
   });
 });

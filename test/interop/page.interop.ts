@@ -34,13 +34,13 @@ function shadedAt(canvas, fractions) {
 }
 
 test('the status page in a browser, under a prefix, with labels full of markup', async (t) => {
-  const whole = floats({ __name__: 'm', [MARKUP]: MARKUP }, 241);
-  const holed = { ...whole, samples: whole.samples.toSpliced(100, 40) };
+  const gapless = floats({ __name__: 'm', [MARKUP]: MARKUP }, 241);
+  const holed = { ...gapless, samples: gapless.samples.toSpliced(100, 40) };
   const pair = await startPair(
     t,
     { external: { dc: MARKUP } },
     { series: [holed] },
-    { series: [whole] },
+    { series: [gapless] },
   );
   const broken = await startFake(t, {
     onRead: ({ response }) => response.writeHead(500).end(MARKUP),

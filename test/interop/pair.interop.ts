@@ -37,7 +37,7 @@ test('a real pair with history, behind the gateway', async (t) => {
   });
   await a.write([...counters.map((each) => without(each, 7900, 7970)), ending(0)]);
   await b.write([...counters.map((each) => without(each, 7980, 8100)), ending(7000)]);
-  const whole = counters.map(({ labels, samples }) => ({
+  const gapless = counters.map(({ labels, samples }) => ({
     labels: { ...labels, cluster: 'eu' },
     samples,
   }));
@@ -71,7 +71,7 @@ test('a real pair with history, behind the gateway', async (t) => {
       };
       const answer = await oracleRead(`${gateway.url}/api/v1/read`, [query], { responseType });
       assert.equal(answer.error, undefined);
-      assert.deepEqual(plain(answer.series), whole);
+      assert.deepEqual(plain(answer.series), gapless);
     });
   }
 
@@ -90,7 +90,7 @@ test('a real pair with history, behind the gateway', async (t) => {
     const answer = await read(gateway.url, { selector: 'x', endMs: 7_970_000 });
     assert.deepEqual(
       plain(answer.series),
-      whole.map((each) => without(each, 7971, Infinity)),
+      gapless.map((each) => without(each, 7971, Infinity)),
     );
     await b.stop();
     assert.equal((await read(gateway.url, { selector: 'x' })).status, 503);

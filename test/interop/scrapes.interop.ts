@@ -303,7 +303,7 @@ test('a real pair that scrapes, behind the gateway', async (t) => {
     }),
   );
 
-  await t.test('A restarts while B is whole', (t) =>
+  await t.test('A restarts while B is gapless', (t) =>
     trial(t, stack, 'restart', async (claim) => {
       const ticks = 'ticks_total{job="restart"}';
       const windowMs = 15 * INTERVAL_MS;

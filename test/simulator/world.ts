@@ -1,9 +1,9 @@
 // One target and the replicas that scrape it. Each stores what Prometheus would: a scrape's samples,
 // its stale markers and `up` under the time that it began, once it has finished.
 
+import { histogramSample } from '../support/notation.ts';
 import type { Random } from '../support/random.ts';
 import { floatSample, type JsonSample, staleHistogram } from '../support/samples.ts';
-import { histogramSample } from '../unit/dedup/notation.ts';
 
 export const INTERVAL_MS = 15_000;
 export const DURATION_MS = 900_000;

@@ -139,7 +139,7 @@ export async function finishRead(response: IncomingMessage) {
       for (const each of timeseries) series.push({ ...fromTimeSeries(each), chunks: [], query });
     });
   }
-  const whole = status === 200 && !reset && !unfinished;
+  const complete = status === 200 && !reset && !unfinished;
   return {
     status,
     headers,
@@ -149,7 +149,7 @@ export async function finishRead(response: IncomingMessage) {
     series,
     reset,
     unfinished,
-    whole,
+    complete,
   };
 }
 

@@ -31,10 +31,10 @@ export function startHolding(t: Scope, metric: string, options: FakeOptions = {}
   return startFake(t, { series: [floats({ __name__: metric }, 3)], ...options });
 }
 
-/** The names of the series in a whole answer, as `a b`; else the status and the error. */
+/** The names of the series in a complete answer, as `a b`; else the status and the error. */
 export async function namesAt(url: string, options?: ReadOptions) {
-  const { whole, series, status, text } = await read(url, options);
-  return whole ? series.map(({ labels }) => labels.__name__).join(' ') : `${status} ${text}`;
+  const { complete, series, status, text } = await read(url, options);
+  return complete ? series.map(({ labels }) => labels.__name__).join(' ') : `${status} ${text}`;
 }
 
 export function untilNames(url: string, wanted: string | RegExp, options?: ReadOptions) {

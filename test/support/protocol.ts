@@ -184,3 +184,30 @@ export function samplesOfChunks(chunks): JsonSample[] {
   for (const chunk of chunks) decodeChunk({ ...chunk, fresh: false }, samples);
   return fromSamples(samples);
 }
+
+/** What a body in Snappy's framing format begins with. */
+export const IDENTIFIER = Buffer.from('ff060000734e61507059', 'hex');
+
+/** A chunk of Snappy's framing format. */
+export function snappyChunk(type: number, body: Uint8Array) {
+  const header = Buffer.of(type, 0, 0, 0);
+  header.writeUIntLE(body.length, 1, 3);
+  return Buffer.concat([header, body]);
+}
+
+export function dataChunk(data: Uint8Array, compressed = true) {
+  const crc = crc32c(data);
+  const masked = Buffer.alloc(4);
+  masked.writeUInt32LE((((crc >>> 15) | (crc << 17)) + 0xa282ead8) >>> 0);
+  return snappyChunk(
+    compressed ? 0 : 1,
+    Buffer.concat([masked, compressed ? compress(data) : data]),
+  );
+}
+
+export function framed(data: Uint8Array) {
+  const chunks = [IDENTIFIER];
+  for (let at = 0; at < data.length; at += 65_536)
+    chunks.push(dataChunk(data.subarray(at, at + 65_536)));
+  return Buffer.concat(chunks);
+}

@@ -135,7 +135,7 @@ export function sampleCount(chunk: Chunk): number {
   return samples.length;
 }
 
-export const packOf = (chunks: readonly Chunk[]) => joinChunks(chunks, new Writer(0));
+export const encodedChunksOf = (chunks: readonly Chunk[]) => joinChunks(chunks, new Writer(0));
 
 export function allIndexes(samples: Samples): SampleIndexes {
   return Int32Array.from({ length: samples.length }, (_, at) => at);
@@ -153,7 +153,7 @@ export function fromSamples(
   });
 }
 
-/** What survives any cutting: no start times, and no hint but "gauge". */
+/** What survives any re-encoding: no start times, and no hint but "gauge". */
 export function withoutHints(samples: readonly JsonSample[]): JsonSample[] {
   return samples.map(({ t, v, h }) =>
     h ? { t, h: h.hint === ResetHint.GAUGE ? h : { ...h, hint: ResetHint.UNKNOWN } } : { t, v },

@@ -108,7 +108,7 @@ test('times are relative to now by default, and a path or a header is sent as gi
   );
 });
 
-test('a cut stream exits with 1, and leaves JSON that does not parse', async (t) => {
+test('an aborted stream exits with 1, and leaves JSON that does not parse', async (t) => {
   const onRead = ({ response, pieces }) =>
     response.write(Buffer.concat(pieces.slice(0, 5)), () => response.destroy());
   const { url } = await startFake(t, { series: manySeries(10), onRead });

@@ -3,7 +3,7 @@ import { test } from 'node:test';
 import { chunksOf, floats } from '../../support/fake.ts';
 import { settingsOf } from '../../support/gateway.ts';
 import { sampleCount } from '../../support/samples.ts';
-import { m, readWhole, startStack } from './helpers.ts';
+import { m, readComplete, startStack } from '../../support/stacks/exact.ts';
 
 const { samples } = floats({}, 500, { value: Math.sin });
 const bytesOf = (chunks) => chunks.map(({ data }) => Buffer.from(data).toString('hex'));
@@ -11,7 +11,7 @@ const bytesOf = (chunks) => chunks.map(({ data }) => Buffer.from(data).toString(
 async function readChunks(t, leader, chunks = {}, peer = samples) {
   const a = { series: [m(leader)], samplesPerChunk: 100 };
   const gateway = await startStack(t, a, { series: [m(peer)], samplesPerChunk: 77 }, { chunks });
-  const [series] = await readWhole(gateway);
+  const [series] = await readComplete(gateway);
   assert.deepEqual(series.samples, samples);
   const [passed, recut, filled] = await Promise.all(
     ['chunks_passed', 'chunks_recut', 'samples_filled'].map((name) =>
@@ -27,13 +27,13 @@ test("a clean leader's chunks pass through as they are", async (t) => {
   assert.deepEqual(counted, { passed: 5, recut: 0, filled: 0 });
 });
 
-test("a whole peer's chunks pass through where the leader has a hole", async (t) => {
+test("a gapless peer's chunks pass through where the leader has a hole", async (t) => {
   const { chunks, counted } = await readChunks(t, samples.toSpliced(250, 30));
   assert.deepEqual(bytesOf(chunks), bytesOf(chunksOf(samples, 77)));
   assert.deepEqual(counted, { passed: 7, recut: 0, filled: 30 });
 });
 
-test('only the chunk with the hole is cut anew', async (t) => {
+test('only the chunk with the hole is re-encoded', async (t) => {
   const { chunks, counted } = await readChunks(
     t,
     samples.toSpliced(250, 30),
@@ -50,7 +50,7 @@ for (const [size, want] of [
   [499, [250, 250]],
   [65_535, [500]],
 ]) {
-  test(`samples_per_chunk: ${size} cuts everything anew, evenly`, async (t) => {
+  test(`samples_per_chunk: ${size} re-encodes everything, evenly`, async (t) => {
     const { chunks, counted } = await readChunks(t, samples, { samples_per_chunk: size });
     assert.deepEqual(chunks.map(sampleCount), want);
     assert.deepEqual(counted, { passed: 0, recut: want.length, filled: 0 });

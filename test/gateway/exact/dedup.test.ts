@@ -3,10 +3,10 @@ import { test } from 'node:test';
 import { ResetHint } from '../../../src/model/histogram.ts';
 import { floats, startFake, startPair } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
+import { format, formatTimed, gapsOf, parse, resetsOf } from '../../support/notation.ts';
 import { seeded } from '../../support/random.ts';
-import { format, formatTimed, gapsOf, parse, resetsOf } from '../../unit/dedup/notation.ts';
-import { scrape } from '../../unit/dedup/world.ts';
-import { m, readWhole, startStack, TYPES } from './helpers.ts';
+import { scrape } from '../../support/scrapes.ts';
+import { m, readComplete, startStack, TYPES } from '../../support/stacks/exact.ts';
 
 const HOUR_MS = 3_600_000;
 const scrapes = (startMs: number, endMs: number, intervalMs = 15_000) =>
@@ -17,7 +17,7 @@ const scrapes = (startMs: number, endMs: number, intervalMs = 15_000) =>
 async function withMerged(t, a, b, check, { config = {}, ...query } = {}) {
   const gateway = await startStack(t, { series: [m(a)] }, { series: [m(b)] }, config);
   for (const type of TYPES) {
-    const series = await readWhole(gateway, { type, ...query });
+    const series = await readComplete(gateway, { type, ...query });
     assert.equal(series.length, 1);
     check(series[0].samples);
   }
@@ -48,7 +48,7 @@ for (const [startMs, holes] of [
   });
 }
 
-test('one final marker and an ordinary NaN survive being cut anew', (t) =>
+test('one final marker and an ordinary NaN survive being re-encoded', (t) =>
   withMerged(
     t,
     '1 NaN 3 4 stale',
@@ -78,7 +78,7 @@ test('each series has its own interval', async (t) => {
       m(scrapes(share * Math.floor(ms / 2000) * 1000, 600_000, ms), { job: String(ms) }),
     ),
   });
-  const series = await readWhole(await startStack(t, jobs(0), jobs(1)));
+  const series = await readComplete(await startStack(t, jobs(0), jobs(1)));
   assert.deepEqual(
     series.map(({ samples }) => samples.length),
     [40, 10],
@@ -89,7 +89,7 @@ test('a live pair and an old snapshot are woven, and counted where they overlap'
   const live = await startPair(t, { series: [m('_ _ 3 4 5', { i: '1' }), m('_ _ 3', { i: '2' })] });
   const old = await startFake(t, { series: [m('9 8 7', { i: '1' }), m('9 8', { i: '2' })] });
   const gateway = await startGateway(t, { groups: [group('live', live), group('old', [old])] });
-  const series = await readWhole(gateway);
+  const series = await readComplete(gateway);
   assert.deepEqual(
     series.map(({ samples }) => format(samples)),
     ['9 8 3 4 5', '9 8 3'],
@@ -125,7 +125,7 @@ test('300 series with separate outages: no hole, doubled sample or false reset',
   const [a, b] = [0, 1].map((replica) => ({
     series: scraped.map((copies, i) => m(copies[replica], { i: String(i).padStart(3, '0') })),
   }));
-  const series = await readWhole(await startStack(t, a, b), { hints: { func: 'rate' } });
+  const series = await readComplete(await startStack(t, a, b), { hints: { func: 'rate' } });
   const faults = series.flatMap(({ samples }, i) => {
     const { intervalMs, resetsMs } = worlds[i];
     const gaps = gapsOf(samples).map((gapMs) => gapMs / intervalMs);

@@ -4,10 +4,10 @@ import { test } from 'node:test';
 import { Encoding } from '../../../src/model/series.ts';
 import { plain, read } from '../../support/client.ts';
 import { chunksOf, floats, manySeries, seriesFrame } from '../../support/fake.ts';
+import { histogramSample } from '../../support/notation.ts';
 import { seeded } from '../../support/random.ts';
 import { floatHex, fromJsonChunk, randomHistograms, withoutHints } from '../../support/samples.ts';
-import { histogramSample } from '../../unit/dedup/notation.ts';
-import { labelsOf, m, readWhole, startStack, TYPES } from './helpers.ts';
+import { labelsOf, m, readComplete, startStack, TYPES } from '../../support/stacks/exact.ts';
 
 const HOUR_MS = 3_600_000;
 const counting = (count: number) => floats({}, count).samples;
@@ -45,7 +45,7 @@ for (const [backends, a, b] of [
     const gateway = await startStack(t, { series: holed, ...a }, { series, ...b });
     const comparable = (all) => all.map(({ labels, samples }) => [labels, withoutHints(samples)]);
     for (const type of TYPES)
-      assert.deepEqual(comparable(await readWhole(gateway, { type })), comparable(series));
+      assert.deepEqual(comparable(await readComplete(gateway, { type })), comparable(series));
   });
 }
 
@@ -55,7 +55,7 @@ test('custom buckets keep their bounds and counts', async (t) => {
     .map(({ t }, i) => histogramSample(Number(t), i + 1))
     .map(({ t, h }) => ({ t, h: { ...h, ...custom } }));
   const gateway = await startStack(t, { series: [m(samples)] });
-  const [series] = await readWhole(gateway, { type: 'samples' });
+  const [series] = await readComplete(gateway, { type: 'samples' });
   assert.deepEqual(withoutHints(series.samples), samples);
 });
 
@@ -68,8 +68,8 @@ test('the first response type that is known wins', async (t) => {
     [[7, 1, 0], 'streamed'],
     [[7], 400],
   ]) {
-    const { whole, streamed, status } = await read(url, { type });
-    assert.equal(whole ? TYPES[streamed ? 0 : 1] : status, want, `for [${type}]`);
+    const { complete, streamed, status } = await read(url, { type });
+    assert.equal(complete ? TYPES[streamed ? 0 : 1] : status, want, `for [${type}]`);
   }
 });
 
@@ -81,7 +81,7 @@ test('each query of a request gets its own answer', async (t) => {
     { selector: 'm{i!="001"}', endMs: 15_000 },
   ];
   for (const type of TYPES) {
-    const series = await readWhole(gateway, { type, queries });
+    const series = await readComplete(gateway, { type, queries });
     assert.deepEqual(
       series.map(({ query, labels, samples }) => [query, labels.i, samples.length]),
       [
@@ -100,13 +100,13 @@ test('a series that came in several frames goes out as one', async (t) => {
     { series, chunksPerFrame: 17 },
     { series, chunksPerFrame: 28 },
   );
-  for (const type of TYPES) assert.deepEqual(plain(await readWhole(gateway, { type })), series);
+  for (const type of TYPES) assert.deepEqual(plain(await readComplete(gateway, { type })), series);
 });
 
 test('hints narrow the range, unless they are 0 and 0', async (t) => {
   const gateway = await startStack(t, { series: [m(counting(720))] });
   const count = async (hints) =>
-    (await readWhole(gateway, { startMs: 0, endMs: 3 * HOUR_MS, hints }))[0].samples.length;
+    (await readComplete(gateway, { startMs: 0, endMs: 3 * HOUR_MS, hints }))[0].samples.length;
   assert.equal(await count({ startMs: 2 * HOUR_MS, endMs: 3 * HOUR_MS }), 240);
   assert.equal(await count({ startMs: 0, endMs: 0 }), 720);
 });
@@ -115,7 +115,7 @@ test('edge chunks are trimmed to the range', async (t) => {
   const samples = counting(500);
   const gateway = await startStack(t, { series: [m(samples)], untrimmed: true });
   for (const type of TYPES) {
-    const [series] = await readWhole(gateway, { type, startMs: 150_000, endMs: 6_000_000 });
+    const [series] = await readComplete(gateway, { type, startMs: 150_000, endMs: 6_000_000 });
     assert.deepEqual(series.samples, samples.slice(10, 401));
   }
 });
@@ -123,7 +123,7 @@ test('edge chunks are trimmed to the range', async (t) => {
 test('the hint "series" asks backends for labels alone', async (t) => {
   const gateway = await startStack(t, { series: manySeries(2) });
   for (const type of TYPES) {
-    const series = await readWhole(gateway, { type, hints: { func: 'series' } });
+    const series = await readComplete(gateway, { type, hints: { func: 'series' } });
     assert.deepEqual(labelsOf(series), ['i=000', 'i=001']);
     assert.deepEqual(
       series.flatMap(({ samples }) => samples),
@@ -149,7 +149,7 @@ for (const [name, classic] of [
       .reduce((most, each) => (each.samples.length > most.samples.length ? each : most));
     const newer = sending([fromJsonChunk(chunk)]);
     for (const peer of [newer, sending(chunksOf(samples))]) {
-      const [series] = await readWhole(await startStack(t, newer, peer));
+      const [series] = await readComplete(await startStack(t, newer, peer));
       assert.deepEqual(withoutHints(series.samples), withoutHints(samples));
       assert.ok(series.chunks.every(({ encoding }) => encoding === classic));
     }
@@ -160,7 +160,7 @@ test('an unknown encoding fails that replica, by name', async (t) => {
   const series = [m('1 2 3')];
   const unknown = sending([{ ...chunksOf(series[0].samples)[0], encoding: 9 }]);
   const gateway = await startStack(t, unknown, { series });
-  assert.deepEqual(plain(await readWhole(gateway)), series);
+  assert.deepEqual(plain(await readComplete(gateway)), series);
   const { backend } = gateway.logs.find(({ error }) => /unknown encoding 9/.test(error));
   assert.match(backend, new RegExp(`:${gateway.pair[0].port}`));
 });

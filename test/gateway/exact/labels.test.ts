@@ -3,13 +3,13 @@ import { test } from 'node:test';
 import { read } from '../../support/client.ts';
 import { manySeries, startFake, startPair } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
-import { format } from '../../unit/dedup/notation.ts';
-import { labelsOf, m, readWhole, startStack, TYPES } from './helpers.ts';
+import { format } from '../../support/notation.ts';
+import { labelsOf, m, readComplete, startStack, TYPES } from '../../support/stacks/exact.ts';
 
 const stored = (...sets) => sets.map((labels) => m('1 2', labels));
-const shown = async (gateway, options = {}) => labelsOf(await readWhole(gateway, options));
+const shown = async (gateway, options = {}) => labelsOf(await readComplete(gateway, options));
 const valuesOf = async (gateway, options = {}) =>
-  (await readWhole(gateway, options)).map(({ samples }) => format(samples));
+  (await readComplete(gateway, options)).map(({ samples }) => format(samples));
 
 async function startRegions(t, names: string[]) {
   const pairs = await Promise.all(
@@ -43,7 +43,7 @@ test('matchers of every type decide on external labels', async (t) => {
     ['dc="us"', 'us us us'],
     ['dc=""', ''],
   ]) {
-    const series = await readWhole(gateway, { selector: `{${matcher}}` });
+    const series = await readComplete(gateway, { selector: `{${matcher}}` });
     assert.equal(series.map(({ labels }) => labels.dc).join(' '), want, matcher);
   }
 });
@@ -53,7 +53,7 @@ test('sets that cannot match are not asked', async (t) => {
     t,
     Array.from({ length: 10 }, (_, i) => String(i + 1)),
   );
-  assert.equal((await readWhole(gateway, { selector: 'm{dc="3"}' })).length, 3);
+  assert.equal((await readComplete(gateway, { selector: 'm{dc="3"}' })).length, 3);
   assert.equal(gateway.fakes.flatMap(({ reads }) => reads).length, 2);
 });
 
@@ -100,7 +100,7 @@ test('one backend may store both replicas, under several labels', async (t) => {
 test('ignore_matchers drops only the equality matchers that it names', async (t) => {
   const both = { series: manySeries(2) };
   const gateway = await startStack(t, both, both, { ignore_matchers: { monitor: 'glob.*' } });
-  const count = async (selector: string) => (await readWhole(gateway, { selector })).length;
+  const count = async (selector: string) => (await readComplete(gateway, { selector })).length;
   assert.equal(await count('m{monitor="global"}'), 2);
   assert.equal(await count('m{monitor="local"}'), 0);
   assert.equal(await count('m{monitor=~"global"}'), 0);
@@ -126,7 +126,7 @@ test('a gateway tells the external labels that its sets share, and its version',
   );
   const lower = await startGateway(t, fakes);
   const upper = await startGateway(t, [lower]);
-  await readWhole(upper);
+  await readComplete(upper);
   const [{ identity }] = upper.instance.gateway.fleet.backends;
   assert.deepEqual(Object.fromEntries(identity.external), external);
   assert.match(identity.version, /^\d+\.\d+/);

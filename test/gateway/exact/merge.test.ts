@@ -6,7 +6,7 @@ import { floats, startFake } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
 import { compareLabelSets } from '../../support/protocol.ts';
 import { type Random, seeded } from '../../support/random.ts';
-import { readWhole, TYPES } from './helpers.ts';
+import { readComplete, TYPES } from '../../support/stacks/exact.ts';
 
 const SEEDS = Number(process.env.SEEDS ?? 5);
 /** By UTF-16, the last two sort the other way round. */
@@ -92,7 +92,7 @@ for (const [title, dedup, tiers] of [
         for (let i = 0; i < 12; i++) {
           const matchers = Array.from({ length: random.int(1, 2) }, () => randomMatcher(random));
           const selector = `{${matchers.map(({ name, op, value }) => `"${name}"${op}"${value}"`)}}`;
-          const series = await readWhole(gateway, { selector, type: random.pick(TYPES) });
+          const series = await readComplete(gateway, { selector, type: random.pick(TYPES) });
           assert.deepEqual(
             plain(series),
             model(sites, matchers, 'replica_labels' in dedup),

@@ -3,8 +3,8 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { floats, startFake } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
-import { formatTimed, parse } from '../../unit/dedup/notation.ts';
-import { labelsOf, readWhole, startStack, TYPES } from './helpers.ts';
+import { formatTimed, parse } from '../../support/notation.ts';
+import { labelsOf, readComplete, startStack, TYPES } from '../../support/stacks/exact.ts';
 
 const TARGET = { job: 'app', instance: 'app:80' };
 const RANGE = { selector: 'm', startMs: 0, endMs: 100_000 };
@@ -58,7 +58,7 @@ for (const [name, a, aUp, b, bUp, want] of [
 ]) {
   test(name, async (t) => {
     const gateway = await startStack(t, { series: scraped(A_S, a, aUp) }, { series: scraped(B_S, b, bUp) });
-    for (const type of TYPES) assert.equal(textOf(await readWhole(gateway, { ...RANGE, type })), want);
+    for (const type of TYPES) assert.equal(textOf(await readComplete(gateway, { ...RANGE, type })), want);
   });
 }
 
@@ -77,13 +77,13 @@ for (const [name, nowS, a, aUp, b, bUp, want] of [
     t.mock.timers.enable({ apis: ['Date'], now: nowS * 1000 });
     const gateway = await startStack(t, { series: scraped(0, a, aUp) }, { series: scraped(0, b, bUp) });
     const range = { selector: 'm', startMs: (nowS - 300) * 1000, endMs: nowS * 1000 };
-    assert.equal(textOf(await readWhole(gateway, range)), want);
+    assert.equal(textOf(await readComplete(gateway, range)), want);
   });
 }
 
 test('a scrape before the range is spoken for by the next', async (t) => {
   const gateway = await startDrifted(t);
-  assert.deepEqual(await readWhole(gateway, { ...RANGE, startMs: 16_000 }), []);
+  assert.deepEqual(await readComplete(gateway, { ...RANGE, startMs: 16_000 }), []);
 });
 
 test('targets that share a job and instance are told apart', async (t) => {
@@ -95,7 +95,7 @@ test('targets that share a job and instance are told apart', async (t) => {
   for (const cadvisorUp of ['0 0 0 0 0 0 0', '']) {
     const b = [...ups(B_S, ALWAYS), named('m', parse('1 2', B_S), cadvisor)];
     const gateway = await startStack(t, { series: ups(A_S, cadvisorUp) }, { series: b });
-    assert.match(textOf(await readWhole(gateway, RANGE)), /^1@5 2@20/);
+    assert.match(textOf(await readComplete(gateway, RANGE)), /^1@5 2@20/);
   }
 });
 
@@ -104,9 +104,9 @@ test('a relabelled target is still the same target', async (t) => {
   const relabelled = ['m', 'up'].map((name) => named(name, parse('1@22 1 1 1 1 1'), { env: 'x' }));
   const b = scraped(B_S, '1 2 3 4 5 6 7', ALWAYS);
   const gateway = await startStack(t, { series: [m, up, ...relabelled] }, { series: b });
-  const late = await readWhole(gateway, { ...RANGE, selector: '{env=""}', startMs: 31_000 });
+  const late = await readComplete(gateway, { ...RANGE, selector: '{env=""}', startMs: 31_000 });
   assert.deepEqual(late, []);
-  const [old] = await readWhole(gateway, { ...RANGE, selector: 'm{env=""}' });
+  const [old] = await readComplete(gateway, { ...RANGE, selector: 'm{env=""}' });
   assert.equal(formatTimed(old.samples), '1@0 2@15 stale@22');
 });
 
@@ -118,7 +118,7 @@ test('of three replicas, the first that is scraping decides', async (t) => {
   ];
   const fakes = stored.map((series, i) => startFake(t, { series, external: { replica: `r${i}` } }));
   const gateway = await startGateway(t, await Promise.all(fakes));
-  assert.equal(textOf(await readWhole(gateway, RANGE)), '4@55 5@70 6@85');
+  assert.equal(textOf(await readComplete(gateway, RANGE)), '4@55 5@70 6@85');
 });
 
 test('replicas that agree cost no look-up', async (t) => {
@@ -128,7 +128,7 @@ test('replicas that agree cost no look-up', async (t) => {
     ),
   });
   const gateway = await startStack(t, copies(A_S, '1 1 _ _ 1 1 1'), copies(B_S, ALWAYS));
-  assert.equal((await readWhole(gateway, RANGE)).length, 6);
+  assert.equal((await readComplete(gateway, RANGE)).length, 6);
   assert.deepEqual(
     gateway.pair.map(({ reads }) => reads.length),
     [1, 1],
@@ -137,7 +137,7 @@ test('replicas that agree cost no look-up', async (t) => {
 
 test('what is left out is counted, logged and explained', async (t) => {
   const gateway = await startDrifted(t);
-  assert.deepEqual(await readWhole(gateway, RANGE), []);
+  assert.deepEqual(await readComplete(gateway, RANGE), []);
   assert.equal(await gateway.metric('series_overruled_total'), 1);
   assert.equal(await gateway.metric('samples_overruled_total'), 7);
   assert.equal(await gateway.metric('up_lookups_total', { outcome: 'success' }), 1);
@@ -151,9 +151,9 @@ test('what is left out is counted, logged and explained', async (t) => {
 
 test('there is no evidence under dedup.presence: union, or with dedup=false', async (t) => {
   const union = await startDrifted(t, { dedup: { presence: 'union' } });
-  assert.equal((await readWhole(union, RANGE)).length, 1);
+  assert.equal((await readComplete(union, RANGE)).length, 1);
   const plain = await startDrifted(t);
-  assert.equal((await readWhole(plain, { ...RANGE, search: '?dedup=false' })).length, 1);
+  assert.equal((await readComplete(plain, { ...RANGE, search: '?dedup=false' })).length, 1);
   assert.deepEqual([lookupsOf(union), lookupsOf(plain)], [[], []]);
 });
 
@@ -166,11 +166,11 @@ test('nor for the output of rules, series without a target, or other groups', as
   delete others[2].labels.instance;
   const up = (startS: number) => named('up', parse(ALWAYS, startS));
   const pair = await startStack(t, { series: [up(A_S)] }, { series: [up(B_S), ...others] });
-  assert.equal((await readWhole(pair, { ...RANGE, selector: '{__name__!="up"}' })).length, 3);
+  assert.equal((await readComplete(pair, { ...RANGE, selector: '{__name__!="up"}' })).length, 3);
 
   const [a, b] = (await startDrifted(t)).pair;
   const groups = await startGateway(t, { groups: [group('a', [a]), group('b', [b])] });
-  assert.equal((await readWhole(groups, RANGE)).length, 1);
+  assert.equal((await readComplete(groups, RANGE)).length, 1);
 });
 
 for (const [name, onLookup] of Object.entries({
@@ -181,7 +181,7 @@ for (const [name, onLookup] of Object.entries({
   test(`a look-up that ${name} gives the union, and costs the replica nothing`, async (t) => {
     const onRead = (reply) => (reply.pieces.length > 0 ? onLookup(reply) : reply.sound());
     const gateway = await startDrifted(t, { timeouts: { straggler: '300ms' } }, { onRead });
-    for (let i = 0; i < 4; i++) assert.equal((await readWhole(gateway, RANGE)).length, 1);
+    for (let i = 0; i < 4; i++) assert.equal((await readComplete(gateway, RANGE)).length, 1);
     assert.equal(await gateway.metric('up_lookups_total', { outcome: 'failed' }), 4);
     assert.equal(await gateway.metric('backend_errors_total'), 0);
     assert.equal(await gateway.metric('memory_used_bytes'), 0);
@@ -192,7 +192,7 @@ test('a look-up that does not fit in memory gives the union', async (t) => {
   const noisy = floats({}, 100_000, { startMs: -500_000, intervalMs: 10, value: Math.sin });
   const a = { series: [named('up', noisy.samples)] };
   const gateway = await startDrifted(t, { limits: { memory: '1MiB' } }, a);
-  assert.equal((await readWhole(gateway, RANGE)).length, 1);
+  assert.equal((await readComplete(gateway, RANGE)).length, 1);
   assert.equal(await gateway.metric('up_lookups_total', { outcome: 'limited' }), 1);
 });
 
@@ -206,7 +206,7 @@ test('a leader that had the series after all, out of order, fails the read', asy
     sendRest = () => response.end(pieces[0]);
   };
   const gateway = await startStack(t, { series: series(A_S), onRead }, { series: series(B_S) });
-  await assert.rejects(readWhole(gateway, RANGE));
+  await assert.rejects(readComplete(gateway, RANGE));
   assert.equal(await gateway.metric('reads_total', { outcome: 'unavailable' }), 1);
 });
 
@@ -226,7 +226,7 @@ for (const [name, jobs] of [
       { series: life(A_S, 'up').filter((_, i) => i % 2 === 0) },
       { series: [...life(B_S, 'up'), ...life(B_S, 'm')] },
     );
-    assert.equal((await readWhole(gateway, { selector: 'm' })).length, 1000);
+    assert.equal((await readComplete(gateway, { selector: 'm' })).length, 1000);
     const lookups = lookupsOf(gateway);
     assert.ok(lookups.length <= 7, `${lookups.length} look-ups`);
     const patterns = lookups.flatMap(({ matchers }) => matchers).filter(({ op }) => /~/.test(op));
@@ -239,7 +239,7 @@ test('a bound client gets the same answer, and no up', async (t) => {
   const a = { series: scraped(A_S, '1 2 stale', ALWAYS) };
   const gateway = await startDrifted(t, { clients }, a);
   const http = { headers: { authorization: 'Bearer secret' } };
-  const series = await readWhole(gateway, { ...RANGE, selector: '{job="app"}', http });
+  const series = await readComplete(gateway, { ...RANGE, selector: '{job="app"}', http });
   assert.deepEqual(labelsOf(series), ['instance=app:80,job=app']);
   assert.equal(textOf(series), '1@0 2@15 stale@30');
 });
@@ -257,7 +257,7 @@ test('the buckets of a classic histogram switch replica together', async (t) => 
     buckets(A_S, '10 20 _ _ 50 60 70', '1 1 _ _ 1 1 1'),
     buckets(B_S, '5 8 18 38 48 _ 68', '1 1 1 1 1 _ 1'),
   );
-  const series = await readWhole(gateway, { ...RANGE, selector: 'h_bucket' });
+  const series = await readComplete(gateway, { ...RANGE, selector: 'h_bucket' });
   const times = series.map(({ samples }) => samples.map(({ t }) => t / 1000).join());
   assert.deepEqual(times, new Array(4).fill('0,15,50,60,75,90'));
 });

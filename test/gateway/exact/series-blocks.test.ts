@@ -6,7 +6,7 @@ import { chunksOf, floats, manySeries, seriesFrame, startFake } from '../../supp
 import { group, startGateway } from '../../support/gateway.ts';
 import { compareLabelSets } from '../../support/protocol.ts';
 import { type Random, seeded } from '../../support/random.ts';
-import { readWhole, startStack } from './helpers.ts';
+import { readComplete, startStack } from '../../support/stacks/exact.ts';
 
 const SEEDS = Number(process.env.SEEDS ?? 6);
 
@@ -53,7 +53,7 @@ function sendInPieces(random: Random) {
 }
 
 for (let seed = 1; seed <= SEEDS; seed++) {
-  test(`long stretches of whole series, with rare damage and interleaved sets: seed ${seed}`, async (t) => {
+  test(`long stretches of gapless series, with rare damage and interleaved sets: seed ${seed}`, async (t) => {
     const random = seeded(seed);
     const groups = [];
     const want = [];
@@ -74,7 +74,7 @@ for (let seed = 1; seed <= SEEDS; seed++) {
     }
     want.sort((a, b) => compareLabelSets(a.labels, b.labels));
     const gateway = await startGateway(t, { groups });
-    const got = await readWhole(gateway, { queries: [{}, {}] });
+    const got = await readComplete(gateway, { queries: [{}, {}] });
     for (const query of [0, 1])
       assert.deepEqual(plain(got.filter((each) => each.query === query)), want);
     assert.equal(gateway.logs.findLast(({ series }) => series).series, 2 * want.length);
@@ -88,28 +88,28 @@ for (const [limit, most] of [
   test(`limits.${limit} holds to the last one`, async (t) => {
     const both = { series: manySeries(1000) };
     const tight = await startStack(t, both, both, { limits: { [limit]: most } });
-    assert.equal((await read(tight.url)).whole, false);
+    assert.equal((await read(tight.url)).complete, false);
     const enough = await startStack(t, both, both, { limits: { [limit]: most + 1 } });
-    assert.equal((await readWhole(enough)).length, 1000);
+    assert.equal((await readComplete(enough)).length, 1000);
   });
 }
 
 test('chunks.samples_per_chunk holds for every series', async (t) => {
   const both = { series: manySeries(500) };
   const gateway = await startStack(t, both, both, { chunks: { samples_per_chunk: 5 } });
-  const counts = (await readWhole(gateway)).map(({ chunks }) => chunks.length);
+  const counts = (await readComplete(gateway)).map(({ chunks }) => chunks.length);
   assert.deepEqual(counts, new Array(500).fill(2));
 });
 
-test("a corrupt chunk among whole series is taken from the leader's peer", async (t) => {
+test("a corrupt chunk among gapless series is taken from the leader's peer", async (t) => {
   const series = manySeries(500);
   const onRead = ({ response, pieces }) => {
     const [chunk] = chunksOf(series[400].samples);
-    const cut = [{ ...chunk, data: chunk.data.subarray(0, 12) }];
-    pieces[400] = seriesFrame({ ...series[400].labels, replica: 'a' }, cut);
+    const truncated = [{ ...chunk, data: chunk.data.subarray(0, 12) }];
+    pieces[400] = seriesFrame({ ...series[400].labels, replica: 'a' }, truncated);
     response.end(Buffer.concat(pieces));
   };
   const gateway = await startStack(t, { series, onRead }, { series });
-  assert.deepEqual(plain(await readWhole(gateway)), series);
+  assert.deepEqual(plain(await readComplete(gateway)), series);
   assert.equal(await gateway.metric('backend_errors_total'), 1);
 });

@@ -17,7 +17,7 @@ test('a fault that shows only when a held answer is sorted still ends the read',
   assert.match(text, /limits\.series_bytes/);
 });
 
-test('a body with a length is whole, though its reader paused just before the last piece', async (t) => {
+test('a body with a length is complete, though its reader paused just before the last piece', async (t) => {
   const responses = [];
   const intercept = (_, response) =>
     responses.push(response.writeHead(200, { 'content-length': 2 })) && response.write('a');

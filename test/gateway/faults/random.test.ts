@@ -5,7 +5,13 @@ import { read } from '../../support/client.ts';
 import { chunksOf, floats, type Reply, seriesFrame, startFake } from '../../support/fake.ts';
 import { group } from '../../support/gateway.ts';
 import { type Random, seeded } from '../../support/random.ts';
-import { allFreed, assertFailed, assertWhole, startSettled, unavailable } from './helpers.ts';
+import {
+  allFreed,
+  assertComplete,
+  assertFailed,
+  startSettled,
+  unavailable,
+} from '../../support/stacks/faults.ts';
 
 const READS = Math.ceil(Number(process.env.FUZZ_ROUNDS ?? 3000) / 100);
 const FRAMES_PER_SERIES = 3;
@@ -105,7 +111,7 @@ async function readWithFaults(t, samplesOnly, timeouts, choose, check) {
     check(answer, `round ${round}: ${names.join(', ')}`);
     await allFreed(gateway, ...replicas);
     for (const { options } of replicas) options.onRead = undefined;
-    // Or a replica would be skipped, and its faults never seen.
+    // Or a replica would be ejected, and its faults never seen.
     for (const { health } of gateway.instance.gateway.fleet.backends) health.readSucceeded();
   }
   assert.equal(await gateway.metric('reads_total', { outcome: 'error' }), 0);
@@ -120,10 +126,10 @@ for (const samplesOnly of [false, true]) {
       samplesOnly,
       { straggler: '50ms' },
       (random, replicas) => [random.pick(replicas)],
-      (answer, what) => assertWhole(answer, series, what),
+      (answer, what) => assertComplete(answer, series, what),
     ));
 
-  test(`faults anywhere in ${body} of both replicas fail the read, after whole series only`, (t) =>
+  test(`faults anywhere in ${body} of both replicas fail the read, after complete series only`, (t) =>
     readWithFaults(
       t,
       samplesOnly,
@@ -131,7 +137,7 @@ for (const samplesOnly of [false, true]) {
       (_, replicas) => replicas,
       (answer, what) => {
         assertFailed(answer, what);
-        assertWhole({ ...answer, whole: true }, series.slice(0, answer.series.length), what);
+        assertComplete({ ...answer, complete: true }, series.slice(0, answer.series.length), what);
       },
     ));
 }
@@ -152,7 +158,7 @@ test('series in any order from one replica cost nothing, and from both are sorte
     // A new one each time, as a gateway remembers disorder.
     const gateway = await startSettled(t, { groups: [group('pair', replicas)] });
     const answer = await read(gateway.url);
-    if (answer.whole || faulty.length === 1) assertWhole(answer, series, `round ${round}`);
+    if (answer.complete || faulty.length === 1) assertComplete(answer, series, `round ${round}`);
     else assertFailed(answer, `round ${round}`);
     await gateway.instance.close();
   }

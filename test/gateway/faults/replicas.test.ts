@@ -7,14 +7,14 @@ import { group } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
 import {
   allFreed,
-  assertWhole,
+  assertComplete,
   holdAfter,
   logged,
   silent,
   startSettled,
   startStack,
   unavailable,
-} from './helpers.ts';
+} from '../../support/stacks/faults.ts';
 
 const series = manySeries(20);
 const impatient = { timeouts: { straggler: '100ms' } };
@@ -43,7 +43,7 @@ for (const [name, onRead, fault, cause, config] of [
   test(`a leader that ${name} is dropped, logged and counted, and its peer answers`, async (t) => {
     const { a, b, gateway } = await startStack(t, { series }, config);
     a.options.onRead = onRead;
-    assertWhole(await read(gateway.url), series);
+    assertComplete(await read(gateway.url), series);
     await allFreed(gateway, a, b);
     const line = gateway.logs.find((each) => each.fault);
     assert.deepEqual([line.level, line.backend, line.fault], ['warn', a.url, fault]);
@@ -57,7 +57,7 @@ test('a connection that breaks before the first byte is tried once more, and onl
   const a = await startFake(t, { series });
   const gateway = await startSettled(t, { groups: [group('one', [a])] });
   a.options.onRead = ({ response, sound }) => (a.reads.length === 2 ? sound() : response.destroy());
-  assertWhole(await read(gateway.url), series);
+  assertComplete(await read(gateway.url), series);
   assert.equal(await gateway.metric('backend_errors_total'), 0);
   assert.equal((await read(gateway.url)).status, 503);
   assert.equal(a.reads.length, 4);
@@ -67,7 +67,7 @@ test('the last replica gets the read timeout, not the straggler timeout', async 
   const { a, b, gateway } = await startStack(t, { series }, { timeouts: { straggler: '20ms' } });
   a.options.onRead = unavailable;
   b.options.onRead = ({ sound }) => setTimeout(sound, 300);
-  assertWhole(await read(gateway.url), series);
+  assertComplete(await read(gateway.url), series);
 });
 
 test('a set that stays silent fails the read, naming timeouts.read', async (t) => {
@@ -86,7 +86,7 @@ test('a peer with no series buys a slow replica more time', async (t) => {
   const { a, b, gateway } = await startStack(t, { series }, { timeouts: { straggler: '500ms' } });
   a.options.series = [];
   b.options.onRead = ({ sound }) => setTimeout(sound, 700);
-  assertWhole(await read(gateway.url), series);
+  assertComplete(await read(gateway.url), series);
 });
 
 test('a dropped straggler takes over where its peer then fails', async (t) => {
@@ -96,7 +96,7 @@ test('a dropped straggler takes over where its peer then fails', async (t) => {
   b.options.onRead = holdAfter(10, held);
   const answer = finishRead(await openRead(gateway.url));
   held[0].response.destroy();
-  assertWhole(await answer, series);
+  assertComplete(await answer, series);
 });
 
 test('a long read outlasts a restart of each replica in turn', async (t) => {
@@ -107,14 +107,14 @@ test('a long read outlasts a restart of each replica in turn', async (t) => {
   await startFake(t, { ...a.options, port: a.port, onRead: undefined });
   await sleep(3100);
   await b.stop();
-  assertWhole(await answer, series);
+  assertComplete(await answer, series);
 });
 
-test('three failures in a row skip a replica until a probe succeeds', async (t) => {
+test('three failures in a row eject a replica until a probe succeeds', async (t) => {
   const { a, gateway } = await startStack(t, { series });
   const readsOf = (name: string) => a.reads.filter(({ matchers }) => matchers[0].value === name);
   a.options.onRead = unavailable;
-  for (let i = 0; i < 5; i++) assertWhole(await read(gateway.url, { selector: 'm' }), series);
+  for (let i = 0; i < 5; i++) assertComplete(await read(gateway.url, { selector: 'm' }), series);
   assert.equal(readsOf('m').length, 3);
   assert.equal(await gateway.metric('backend_skipped', { backend: a.url }), 1);
 
@@ -125,7 +125,7 @@ test('three failures in a row skip a replica until a probe succeeds', async (t) 
   assert.equal(readsOf('m').length, 4);
 });
 
-test('a skipped replica is still tried when no peer is left, even in mid-stream', async (t) => {
+test('an ejected replica is still tried when no peer is left, even in mid-stream', async (t) => {
   const { a, b, gateway } = await startStack(t, { series });
   a.options.onRead = unavailable;
   for (let i = 0; i < 3; i++) await read(gateway.url);
@@ -134,7 +134,7 @@ test('a skipped replica is still tried when no peer is left, even in mid-stream'
   b.options.onRead = holdAfter(10, held);
   const answer = finishRead(await openRead(gateway.url));
   held[0].response.destroy();
-  assertWhole(await answer, series);
+  assertComplete(await answer, series);
 });
 
 test("a query that a backend refuses says nothing of the backend's health", async (t) => {
@@ -144,7 +144,7 @@ test("a query that a backend refuses says nothing of the backend's health", asyn
   assert.equal(await gateway.metric('backend_skipped'), 0);
 });
 
-test('a series that waits in the merge survives a doubt about a later one', async (t) => {
+test('a series that waits in the merge survives a label change check for a later one', async (t) => {
   const [first, second, late] = ['1', '2', '3'].map((i) => floats({ __name__: 'm', i }, 5));
   const stored = { ...late, labels: { ...late.labels, replica: 'db-0' } };
   const { a, b, gateway } = await startStack(t, {}, { timeouts: { straggler: '30s' } });
@@ -157,11 +157,11 @@ test('a series that waits in the merge survives a doubt about a later one', asyn
   await sleep(50);
   a.options.intercept = (...call) => calls.push(call);
   fromA[0].sound();
-  await eventually('the doubt', () => calls.length);
+  await eventually('the label change check', () => calls.length);
   fromB[0].sound();
   await sleep(50);
   a.options.intercept = undefined;
   // The gateway tries again, and is answered.
   for (const [, response] of calls) response.destroy();
-  assertWhole(await answer, [first, second, stored]);
+  assertComplete(await answer, [first, second, stored]);
 });

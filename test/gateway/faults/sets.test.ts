@@ -4,7 +4,13 @@ import { read } from '../../support/client.ts';
 import { manySeries, startFake, startPair } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
 import { eventually, freePort } from '../../support/net.ts';
-import { assertWhole, deadUrl, logged, startSettled, unavailable } from './helpers.ts';
+import {
+  assertComplete,
+  deadUrl,
+  logged,
+  startSettled,
+  unavailable,
+} from '../../support/stacks/faults.ts';
 
 const series = manySeries(100, 2);
 const inDc = (dc: string) => manySeries(100, 2, { dc });
@@ -16,7 +22,7 @@ test('three pairs that each lack a replica give all their series', async (t) => 
   const gateway = await startSettled(t, { groups: [group('all', pairs.flat())] });
   await pairs[1][1].stop();
   pairs[2][0].options.onRead = unavailable;
-  assertWhole(await read(gateway.url), ['1', '2', '3'].flatMap(inDc));
+  assertComplete(await read(gateway.url), ['1', '2', '3'].flatMap(inDc));
   assert.equal(await gateway.metric('backend_errors_total'), 3);
 });
 
@@ -32,8 +38,8 @@ async function startWithoutUs(t, optional: boolean) {
 for (const type of ['streamed', 'samples'] as const) {
   test(`a set that is down fails only the reads that need it, ${type}`, async (t) => {
     const gateway = await startWithoutUs(t, false);
-    assertWhole(await read(gateway.url, { type, selector: 'm{dc="eu"}' }), inDc('eu'));
-    // Also once its replicas are skipped.
+    assertComplete(await read(gateway.url, { type, selector: 'm{dc="eu"}' }), inDc('eu'));
+    // Also once its replicas are ejected.
     for (let i = 0; i < 5; i++) {
       const { status, text } = await read(gateway.url, { type, selector: 'm' });
       assert.equal(status, 503);
@@ -45,7 +51,7 @@ for (const type of ['streamed', 'samples'] as const) {
   test(`an answer without an optional group is marked, logged and counted, ${type}`, async (t) => {
     const gateway = await startWithoutUs(t, true);
     const answer = await read(gateway.url, { type });
-    assertWhole(answer, inDc('eu'));
+    assertComplete(answer, inDc('eu'));
     assert.equal(answer.headers['x-promweave-partial'], 'us');
     const line = await eventually('the log line', () => logged(gateway, 'read')[0]);
     assert.deepEqual([line.level, line.outcome], ['info', 'partial']);
@@ -97,12 +103,12 @@ test('a backend that is down at the start delays nothing, and joins later', asyn
   ]);
   const all = [...inDc('eu'), ...inDc('us')];
   assert.equal((await fetch(`${gateway.url}/-/ready`)).status, 200);
-  assertWhole(await read(gateway.url), all);
+  assertComplete(await read(gateway.url), all);
 
   await startFake(t, { series, port, external: { dc: 'us', replica: 'a' } });
   await eventually('it to join', async () => (await gateway.metric('backend_up')) === 4);
   await twin.stop();
-  assertWhole(await read(gateway.url), all);
+  assertComplete(await read(gateway.url), all);
 });
 
 test('a backend that has been silent from the start holds a read up no longer than a straggler', async (t) => {
@@ -111,7 +117,7 @@ test('a backend that has been silent from the start holds a read up no longer th
     groups: [group('pair', [a, b])],
     timeouts: { straggler: '100ms' },
   });
-  assertWhole(await read(gateway.url), series);
+  assertComplete(await read(gateway.url), series);
   assert.equal(a.reads.length, 0);
 });
 
@@ -127,7 +133,7 @@ test("each of the operator's shards is a set of its own", async (t) => {
   );
   const gateway = await startSettled(t, { groups: [group('k8s', servers)] });
   await servers[2].stop();
-  assertWhole(await read(gateway.url), [
+  assertComplete(await read(gateway.url), [
     ...manySeries(1),
     ...manySeries(1, 10, { prometheus_shard: '1' }),
   ]);
@@ -139,7 +145,7 @@ test('a set is retired when its servers all turn up in another', async (t) => {
   const pair = await startDc(t, 'old');
   const gateway = await startSettled(t, { groups: [group('pair', pair)] });
   for (const { options } of pair) options.external = { ...options.external, dc: 'new' };
-  assertWhole(await read(gateway.url), inDc('new'));
+  assertComplete(await read(gateway.url), inDc('new'));
   assert.equal(await gateway.metric('set_replicas', { set: 'pair{dc="new"}' }), 2);
   assert.equal(await gateway.metric('set_replicas'), 2);
 });

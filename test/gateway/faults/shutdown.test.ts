@@ -3,11 +3,11 @@ import { once } from 'node:events';
 import { Agent } from 'node:http';
 import { connect } from 'node:net';
 import { test } from 'node:test';
-import { SERIES, startHeldBackend } from '../../deploy/held.ts';
 import { finishRead, openRead, read } from '../../support/client.ts';
 import { manySeries, startFake } from '../../support/fake.ts';
 import { group, serveCli, startGateway } from '../../support/gateway.ts';
 import { eventually, freePort } from '../../support/net.ts';
+import { SERIES, startHeldBackend } from '../../support/stacks/held.ts';
 
 const statusOf = async (url: string) => (await fetch(url)).status;
 const startWith = (t, backend, timeouts) =>
@@ -35,8 +35,10 @@ test('during the delay it is unready, and serves reads on connections that it th
     [await statusOf(`${url}/-/ready`), await statusOf(`${url}/-/healthy`)],
     [503, 200],
   );
-  const { whole, headers } = await read(url, { http: { agent: new Agent({ keepAlive: true }) } });
-  assert.deepEqual([whole, headers.connection], [true, 'close']);
+  const { complete, headers } = await read(url, {
+    http: { agent: new Agent({ keepAlive: true }) },
+  });
+  assert.deepEqual([complete, headers.connection], [true, 'close']);
 });
 
 test('SIGTERM, even twice, lets a running read finish', async (t) => {
@@ -50,18 +52,18 @@ test('SIGTERM, even twice, lets a running read finish', async (t) => {
     read(url, { body: Buffer.of() }).then(() => false, Boolean),
   );
   backend.finish();
-  const { whole, series } = await finishRead(response);
-  assert.deepEqual([whole, series.length, (await exit).code], [true, SERIES, 0]);
+  const { complete, series } = await finishRead(response);
+  assert.deepEqual([complete, series.length, (await exit).code], [true, SERIES, 0]);
 });
 
 test('a second SIGINT ends it at once', async (t) => {
   const { url, child, exit } = await serveCli(t, [`--backend=${(await startHeldBackend(t)).url}`]);
   const answer = finishRead(await openRead(url));
   await eventually('its end', () => !child.kill('SIGINT'));
-  assert.deepEqual([(await exit).code, (await answer).whole], [1, false]);
+  assert.deepEqual([(await exit).code, (await answer).complete], [1, false]);
 });
 
-test('a read that outlasts timeouts.shutdown is cut, and the log names the setting', async (t) => {
+test('a read that outlasts timeouts.shutdown is aborted, and the log names the setting', async (t) => {
   const { url, instance, logs } = await startWith(t, await startHeldBackend(t), {
     shutdown: '50ms',
   });

@@ -90,7 +90,7 @@ for (const [name, answer] of [
   });
 }
 
-test('a name that has never resolved fails reads beside a whole pair, until it does', async (t) => {
+test('a name that has never resolved fails reads beside a healthy pair, until it does', async (t) => {
   const [a1, a2, b] = await Promise.all([inZone(t, 'a'), inZone(t, 'a', 'b'), inZone(t, 'b')]);
   const { url, zone } = await viaDns(t, {}, [a1.url, a2.url, SRV]);
   assert.match(await namesAt(url), /^503 .*_web._tcp.prom.test/);

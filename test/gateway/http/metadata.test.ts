@@ -139,10 +139,10 @@ for (const [route, parameters] of [
 ] as const) {
   test(`${route}: a dead or hung replica costs nothing, and a dead set is a 503`, async (t) => {
     const { url, eu, us } = await startRegions(t, { timeouts: { straggler: '200ms' } });
-    const whole = await api(url, route, parameters);
+    const complete = await api(url, route, parameters);
     eu[0].options.intercept = () => true;
     await us[0].stop();
-    assert.deepEqual(await api(url, route, parameters), whole);
+    assert.deepEqual(await api(url, route, parameters), complete);
     await us[1].stop();
     const { code, errorType, error } = await api(url, route, parameters);
     assert.deepEqual([code, errorType], [503, 'unavailable']);

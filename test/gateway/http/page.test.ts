@@ -16,14 +16,14 @@ async function textOf(url: string, parameters = {}) {
 
 const HOUR = { start: '0', end: '3600' };
 
-test('Explain says which sets were asked or skipped, and what was filled', async (t) => {
-  const whole = floats({ __name__: 'up' }, 40);
-  const holed = { ...whole, samples: whole.samples.toSpliced(10, 5) };
+test('Explain says which sets were asked or pruned, and what was filled', async (t) => {
+  const gapless = floats({ __name__: 'up' }, 40);
+  const holed = { ...gapless, samples: gapless.samples.toSpliced(10, 5) };
   const eu = await startPair(
     t,
     { external: { dc: 'eu' } },
     { series: [holed] },
-    { series: [whole] },
+    { series: [gapless] },
   );
   const us = await startFake(t, { external: { dc: 'us' } });
   const { url } = await startGateway(t, {

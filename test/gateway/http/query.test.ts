@@ -45,7 +45,7 @@ test("PromQL goes to query_url as it came, with that server's credentials and no
   });
 });
 
-test('a large answer arrives whole, and a cut one does not look whole', async (t) => {
+test('a large answer arrives complete, and an aborted one does not look complete', async (t) => {
   const large = 'x'.repeat(8 << 20);
   const { url } = await startWith(t, (request, response) => {
     if (request.url.includes('large')) response.end(large);

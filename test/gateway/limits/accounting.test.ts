@@ -40,7 +40,7 @@ test("fields that are passed over count toward a series' size", async (t) => {
   assert.deepEqual([await statusAt('8KiB'), await statusAt('16KiB')], [422, 200]);
 });
 
-test('a whole series larger than the kernel passes without being decoded', async (t) => {
+test('a gapless series larger than the memory of the WebAssembly module passes without being decoded', async (t) => {
   const random = seeded(1);
   const count = 20_000;
   const [first] = chunksOf(

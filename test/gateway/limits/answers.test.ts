@@ -4,7 +4,13 @@ import { read } from '../../support/client.ts';
 import { floats, manySeries, seriesFrame } from '../../support/fake.ts';
 import { group } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
-import { allFreed, assertWhole, logged, startSettled, startStack } from '../faults/helpers.ts';
+import {
+  allFreed,
+  assertComplete,
+  logged,
+  startSettled,
+  startStack,
+} from '../../support/stacks/faults.ts';
 import { FLOOD_SAMPLES, flood } from './flood.ts';
 import { assertLimited, startBarePair } from './helpers.ts';
 
@@ -21,8 +27,8 @@ for (const [limit, value] of [
     await assertLimited(gateway, await read(gateway.url, { type: 'samples' }), 422, limit);
     assert.deepEqual(pair[0].reads[0].accepted, [1, 0], 'backends are read as streams');
 
-    const cut = await read(gateway.url, { selector: 'm', startMs: 0, endMs: 86_400_000 });
-    assert.deepEqual([cut.status, cut.reset, cut.unfinished], [200, true, true]);
+    const aborted = await read(gateway.url, { selector: 'm', startMs: 0, endMs: 86_400_000 });
+    assert.deepEqual([aborted.status, aborted.reset, aborted.unfinished], [200, true, true]);
     await allFreed(gateway, ...pair);
     const [, line, ...more] = logged(gateway, 'read');
     assert.deepEqual(
@@ -35,10 +41,10 @@ for (const [limit, value] of [
   });
 }
 
-test('an answer exactly at the limits is whole, as replicas are counted once', async (t) => {
+test('an answer exactly at the limits is complete, as replicas are counted once', async (t) => {
   const series = manySeries(10, 10);
   const { gateway } = await startStack(t, { series }, { limits: { series: 10, samples: 100 } });
-  assertWhole(await read(gateway.url), series);
+  assertComplete(await read(gateway.url), series);
   await assertLimited(
     gateway,
     await read(gateway.url, { type: 'samples', queries: [{}, {}] }),

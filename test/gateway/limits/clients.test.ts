@@ -9,12 +9,12 @@ import { group } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
 import {
   allFreed,
-  assertWhole,
+  assertComplete,
   logged,
   silent,
   startSettled,
   startStack,
-} from '../faults/helpers.ts';
+} from '../../support/stacks/faults.ts';
 import { flood } from './flood.ts';
 import { assertLimited, countFrames, stalled, startBarePair } from './helpers.ts';
 
@@ -89,14 +89,14 @@ for (const [limit, running] of [
     await eventually('all to arrive', async () => (await gateway.metric('reads_in_flight')) === 10);
     await eventually('some to run', () => held.length >= 2 * running);
     assert.equal(held.length, 2 * running);
-    for (const answer of await letGo()) assertWhole(answer, series);
+    for (const answer of await letGo()) assertComplete(answer, series);
   });
 }
 
 test('reads that queue past timeouts.admission get a 503 with Retry-After', async (t) => {
   const { gateway, letGo } = await startTen(t, 2, '50ms');
   await eventually('refusals', async () => (await gateway.metric('limit_exceeded_total')) === 8);
-  const refused = (await letGo()).filter(({ whole }) => !whole);
+  const refused = (await letGo()).filter(({ complete }) => !complete);
   assert.equal(refused.length, 8);
   await assertLimited(gateway, refused[0], 503, 'concurrent_reads');
   assert.equal(refused[0].headers['retry-after'], '1');

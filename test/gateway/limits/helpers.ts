@@ -5,7 +5,7 @@ import { type FakeOptions, startFake } from '../../support/fake.ts';
 import { group } from '../../support/gateway.ts';
 import { eventually, type Scope } from '../../support/net.ts';
 import { splitFrames } from '../../support/protocol.ts';
-import { type Gateway, startSettled } from '../faults/helpers.ts';
+import { type Gateway, startSettled } from '../../support/stacks/faults.ts';
 
 /** A pair without external labels, which is what a flood's series look like. */
 export async function startBarePair(t: Scope, options: FakeOptions, config: object = {}) {

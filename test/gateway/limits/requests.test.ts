@@ -6,10 +6,9 @@ import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { read, requestMessage } from '../../support/client.ts';
 import { manySeries } from '../../support/fake.ts';
-import { compress, encode, uncompress } from '../../support/protocol.ts';
+import { compress, encode, framed, uncompress } from '../../support/protocol.ts';
 import { seeded } from '../../support/random.ts';
-import { framed } from '../../unit/wire/helpers.ts';
-import { allFreed, assertWhole, startStack } from '../faults/helpers.ts';
+import { allFreed, assertComplete, startStack } from '../../support/stacks/faults.ts';
 import { assertLimited } from './helpers.ts';
 
 const series = manySeries(3);
@@ -25,10 +24,14 @@ test('a bad request gets a 400 that names the cause, and no backend hears of it'
     ['no Snappy', { body: sound }, /Snappy/],
     ['gzip', { body: gzipSync(sound) }, /Snappy/],
     ['JSON', { body: Buffer.from('{"query": "up"}') }, /Snappy/],
-    ['a cut block', { body: compress(sound).subarray(0, -3) }, /Snappy block is cut short/],
-    ['a cut Snappy stream', { body: framed(sound).subarray(0, -3) }, /Snappy stream is cut short/],
+    ['a truncated block', { body: compress(sound).subarray(0, -3) }, /Snappy block is cut short/],
+    [
+      'a truncated Snappy stream',
+      { body: framed(sound).subarray(0, -3) },
+      /Snappy stream is cut short/,
+    ],
     ['no protobuf', { body: compress(Buffer.from('not a message')) }, /protobuf/],
-    ['a cut message', { body: compress(sound.subarray(0, 20)) }, /protobuf/],
+    ['a truncated message', { body: compress(sound.subarray(0, 20)) }, /protobuf/],
     ['an unknown response type', { type: [7] }, /accepted response types \(7\)/],
     ['endless response types', { type: Array(5000).fill(0) }, /too many response types/],
     ['an unknown operator', withMatcher({ type: 9, name: 'a' }), /unknown type 9/],
@@ -55,7 +58,7 @@ test("Snappy's framing format serves in a request and in a backend's body", asyn
     samplesOnly: true,
     onRead: ({ response, pieces }) => response.end(framed(uncompress(pieces[0]))),
   });
-  assertWhole(await read(gateway.url, { body: framed(sound) }), many);
+  assertComplete(await read(gateway.url, { body: framed(sound) }), many);
 });
 
 const noise = seeded(1).bytes(5000);
@@ -81,7 +84,7 @@ for (const [limit, value, status, ...requests] of [
     for (const each of requests)
       await assertLimited(gateway, await read(gateway.url, each), status, limit);
     assert.equal(a.reads.length, 0);
-    assertWhole(await read(gateway.url, { startMs: 0, endMs: 3_600_000 }), series);
+    assertComplete(await read(gateway.url, { startMs: 0, endMs: 3_600_000 }), series);
   });
 }
 

@@ -2,10 +2,10 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { parse } from 'yaml';
 import { FAULTS, OUTCOMES, READ_TYPES } from '../../../src/telemetry/outcomes.ts';
-import { CHART, textOf } from '../../deploy/tools.ts';
 import { startFake } from '../../support/fake.ts';
 import { serveCli } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
+import { CHART, textOf } from '../../support/repository.ts';
 
 const all = (text: string, pattern: RegExp) => [...text.matchAll(pattern)].map(([, ...got]) => got);
 const { rules } = parse(textOf(`${CHART}/files/alerts.yml`)).groups[0];

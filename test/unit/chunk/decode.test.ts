@@ -5,9 +5,9 @@ import { FormatError, LimitError } from '../../../src/model/errors.ts';
 import { Samples } from '../../../src/model/samples.ts';
 import { type Chunk, Encoding } from '../../../src/model/series.ts';
 import { MAX_BUCKETS, MAX_CHUNK_BYTES } from '../../../src/wasm/abi.ts';
+import { decode, decodeAll, encode, scan, scanAsStated, unbounded } from '../../support/chunks.ts';
 import { seeded } from '../../support/random.ts';
 import { floatSample, fromSamples, randomFloats, randomHistograms } from '../../support/samples.ts';
-import { cut, decode, decodeAll, scan, scanAsStated, unbounded } from './helpers.ts';
 
 const { XOR, XOR2, HISTOGRAM, FLOAT_HISTOGRAM } = Encoding;
 
@@ -55,7 +55,7 @@ const corrupt: [string, Chunk, RegExp][] = [
   ['the same in histograms', drawn(HISTOGRAM, 2, `${NO_BUCKETS} 000 ${ZERO} ${varbit(-1)} 000`), /backwards/],
   ['a first time too early', drawn(XOR, 1, first(-LAST_MS - 1n)), /2\^53/],
   ['a first time too late', drawn(XOR2, 1, first(LAST_MS + 1n)), /2\^53/],
-  ['a steady run past the end of time', drawn(XOR, 4, `${first(LAST_MS - 2n)} ${uvarint(1n)} 0 00 00`), /2\^53/],
+  ['a steady span past the end of time', drawn(XOR, 4, `${first(LAST_MS - 2n)} ${uvarint(1n)} 0 00 00`), /2\^53/],
   ['gaps that would wrap 64 bits', drawn(XOR, 5, `${first(0n)} ${uvarint(2n ** 62n)} 0 00 00 00`), /2\^53/],
   ['smaller ones, many times', drawn(XOR, 2049, `${first(0n)} ${uvarint(2n ** 53n)} 0 ${'00'.repeat(2047)}`), /2\^53/],
   ['an endless varint', drawn(XOR, 1, '1'.repeat(200)), /varint/],
@@ -105,12 +105,12 @@ test('appends behind what is there, growing the columns', () => {
   const series = randomFloats(seeded(1), { count: 3000 });
   const samples = new Samples();
   samples.push(-1, 7);
-  for (const chunk of cut(series, { samplesPerChunk: 700 })) decodeChunk(chunk, samples);
+  for (const chunk of encode(series, { samplesPerChunk: 700 })) decodeChunk(chunk, samples);
   assert.deepEqual(fromSamples(samples), [floatSample(-1, 7), ...series]);
 });
 
 test('the histograms of a chunk share one layout', () => {
-  const { histograms } = decodeAll(cut(randomHistograms(seeded(1), { count: 5 })));
+  const { histograms } = decodeAll(encode(randomHistograms(seeded(1), { count: 5 })));
   assert.equal(new Set(histograms.map((histogram) => histogram?.layout)).size, 1);
 });
 

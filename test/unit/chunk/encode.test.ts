@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import { FormatError } from '../../../src/model/errors.ts';
 import { ResetHint } from '../../../src/model/histogram.ts';
 import { Encoding } from '../../../src/model/series.ts';
+import { decode, decodeAll, encode, scan, verdictOn } from '../../support/chunks.ts';
 import { seeded } from '../../support/random.ts';
 import {
   floatHex,
@@ -16,7 +17,6 @@ import {
   withoutHints,
   wordHex,
 } from '../../support/samples.ts';
-import { cut, decode, decodeAll, scan, verdictOn } from './helpers.ts';
 
 function steady(count: number, value: (i: number) => number): JsonSample[] {
   return Array.from({ length: count }, (_, i) => floatSample(i * 15_000, value(i)));
@@ -33,9 +33,9 @@ for (const [count, samplesPerChunk, want] of [
   [65535, 65535, [65535]],
   [140_000, 65535, [46667, 46667, 46666]],
 ] as const) {
-  test(`cuts ${count} samples at ${samplesPerChunk} into [${want}]`, () => {
+  test(`encodes ${count} samples at ${samplesPerChunk} a chunk as [${want}]`, () => {
     const series = steady(count, (i) => i >> 6);
-    const chunks = cut(series, { samplesPerChunk });
+    const chunks = encode(series, { samplesPerChunk });
     assert.deepEqual(chunks.map(sampleCount), want);
     assert.deepEqual(decode(chunks), series);
   });
@@ -47,7 +47,7 @@ test('leaves no runt where the bytes bind', () => {
   const histograms = randomHistograms(random, { count: 400, custom: true });
   for (const series of [floats, histograms]) {
     for (let count = 150; count <= 400; count += 7) {
-      const chunks = cut(series.slice(0, count), { maxBytes: 512 });
+      const chunks = encode(series.slice(0, count), { maxBytes: 512 });
       const counts = chunks.map(sampleCount);
       assert.ok(chunks.length > 1 && chunks.every(({ data }) => data.length <= 512));
       assert.ok(Math.min(...counts) >= Math.floor(Math.max(...counts) / 2), `${counts}`);
@@ -57,20 +57,20 @@ test('leaves no runt where the bytes bind', () => {
 
 test('a chunk may be exactly as large as allowed', () => {
   const series = steady(50, Math.sqrt);
-  const maxBytes = cut(series)[0].data.length;
-  assert.deepEqual(cut(series, { maxBytes }).map(sampleCount), [50]);
-  assert.deepEqual(cut(series, { maxBytes: maxBytes - 1 }).map(sampleCount), [25, 25]);
+  const maxBytes = encode(series)[0].data.length;
+  assert.deepEqual(encode(series, { maxBytes }).map(sampleCount), [50]);
+  assert.deepEqual(encode(series, { maxBytes: maxBytes - 1 }).map(sampleCount), [25, 25]);
 });
 
 test('a sample that is too large gets a chunk to itself', () => {
   for (const series of [steady(3, Math.sqrt), randomHistograms(seeded(1), { count: 3 })]) {
-    assert.deepEqual(cut(series, { maxBytes: 1 }).map(sampleCount), [1, 1, 1]);
+    assert.deepEqual(encode(series, { maxBytes: 1 }).map(sampleCount), [1, 1, 1]);
   }
 });
 
 test('refuses a length that a header cannot hold', () => {
   for (const samplesPerChunk of [0, 1.5, 65536]) {
-    assert.throws(() => cut(steady(3, Math.sqrt), { samplesPerChunk }), RangeError);
+    assert.throws(() => encode(steady(3, Math.sqrt), { samplesPerChunk }), RangeError);
   }
 });
 
@@ -83,24 +83,24 @@ test('keeps NaN payloads and the sign of zero', () => {
     '0',
   ];
   const series = values.map((v, i) => ({ t: String(i - 3), v }));
-  assert.deepEqual(decode(cut(series)), series);
+  assert.deepEqual(decode(encode(series)), series);
 });
 
 test('keeps times across the whole safe range', () => {
   const times = [Number.MIN_SAFE_INTEGER, Number.MAX_SAFE_INTEGER - 1, Number.MAX_SAFE_INTEGER];
   for (const series of [steady(3, Math.sqrt), randomHistograms(seeded(1), { count: 3 })]) {
     const moved = series.map((sample, i) => ({ ...sample, t: String(times[i]) }));
-    assert.deepEqual(withoutHints(decode(cut(moved))), moved);
+    assert.deepEqual(withoutHints(decode(encode(moved))), moved);
   }
 });
 
-test('encodes only the picks, wherever they lie', () => {
+test('encodes only the samples at the given indexes, wherever they lie', () => {
   const series = [30, 10, 99, 20].map((timeMs) => floatSample(timeMs, timeMs));
-  assert.deepEqual(decode(cut(series, {}, [1, 3, 0])), [series[1], series[3], series[0]]);
+  assert.deepEqual(decode(encode(series, {}, [1, 3, 0])), [series[1], series[3], series[0]]);
 });
 
 test('small chunks are plain views of a shared buffer', () => {
-  const chunks = cut(steady(100, Math.sqrt), { samplesPerChunk: 2 });
+  const chunks = encode(steady(100, Math.sqrt), { samplesPerChunk: 2 });
   assert.ok(new Set(chunks.map(({ data }) => data.buffer)).size <= 2);
   assert.ok(chunks.every(({ data, fresh }) => data.constructor === Uint8Array && fresh));
 });
@@ -114,7 +114,7 @@ test('a series may switch between floats and both kinds of histogram', () => {
     { t: '2500000', h: staleHistogram(false) },
     floatSample(3e6, 'stale'),
   ];
-  const chunks = cut(series);
+  const chunks = encode(series);
   const { XOR, HISTOGRAM, FLOAT_HISTOGRAM } = Encoding;
   assert.deepEqual(
     chunks.map(({ encoding }) => encoding),
@@ -170,7 +170,7 @@ for (const float of [false, true]) {
   ];
   for (const [name, histograms, want, indexes] of cases) {
     test(`${float ? 'float' : 'integer'} histograms: ${name}`, () => {
-      const chunks = cut(timed(histograms), {}, indexes);
+      const chunks = encode(timed(histograms), {}, indexes);
       const hints = chunks.map((chunk) =>
         decodeAll([chunk])
           .histograms.map((h) => h && 'UYNG'[h.hint])
@@ -185,7 +185,7 @@ for (const float of [false, true]) {
   }
 
   test(`${float ? 'float' : 'integer'} histograms: a backend's "reset" is not believed`, () => {
-    const [, chunk] = cut(timed([same, reset]));
+    const [, chunk] = encode(timed([same, reset]));
     assert.equal(decode([{ ...chunk, fresh: false }])[0].h?.hint, ResetHint.UNKNOWN);
   });
 
@@ -196,7 +196,7 @@ for (const float of [false, true]) {
       but({ positiveSpans: [{ offset: 0, length: 2 ** 31 }] }),
       but({ positiveSpans: spans(2 ** 31) }),
     ]) {
-      assert.throws(() => cut(timed([same, bad])), FormatError);
+      assert.throws(() => encode(timed([same, bad])), FormatError);
     }
   });
 }
@@ -206,12 +206,12 @@ test('integer counts are exact and unsigned over all 64 bits', () => {
   const series = timed(
     counts.map((count) => ({ ...staleHistogram(false), sum: '0', count, zeroCount: count })),
   );
-  const chunks = cut(series);
+  const chunks = encode(series);
   assert.equal(chunks.length, 1);
   assert.deepEqual(withoutHints(decode(chunks)), series);
 });
 
-test('a histogram chunk may hold more fields than the kernel hands over at once', () => {
+test('a histogram chunk may hold more fields than the WebAssembly module hands over at once', () => {
   const wide = (i: number): JsonHistogram => ({
     ...staleHistogram(false),
     sum: '0',
@@ -219,12 +219,12 @@ test('a histogram chunk may hold more fields than the kernel hands over at once'
     positive: Array(30_000).fill(String(i)),
   });
   const series = timed([...Array.from({ length: 9 }, (_, i) => wide(i)), staleHistogram(false)]);
-  const chunks = cut(series);
+  const chunks = encode(series);
   assert.equal(chunks.length, 1);
   assert.deepEqual(withoutHints(decode(chunks)), series);
 });
 
-test('seeded series come back whole, within the limits', () => {
+test('seeded series come back unchanged, within the limits', () => {
   for (let seed = 0; seed < 300; seed++) {
     const random = seeded(seed);
     const series = (seed % 2 ? randomHistograms : randomFloats)(random, {
@@ -240,7 +240,7 @@ test('seeded series come back whole, within the limits', () => {
       samplesPerChunk: random.int(1, 150),
       maxBytes: random.pick([40, 300, Infinity]),
     };
-    const chunks = cut(series, options);
+    const chunks = encode(series, options);
     let at = 0;
     for (const chunk of chunks) {
       const count = sampleCount(chunk);

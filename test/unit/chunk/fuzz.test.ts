@@ -5,9 +5,9 @@ import { decodeChunk } from '../../../src/chunk/decode.ts';
 import { FormatError } from '../../../src/model/errors.ts';
 import { Samples } from '../../../src/model/samples.ts';
 import { isClassic } from '../../../src/model/series.ts';
+import { readVectors, scan, unbounded, vectorFiles } from '../../support/chunks.ts';
 import { type Random, seeded } from '../../support/random.ts';
 import { fromJsonChunk } from '../../support/samples.ts';
-import { readVectors, scan, unbounded, vectorFiles } from './helpers.ts';
 
 const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 3000);
 

@@ -2,8 +2,16 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { FormatError } from '../../../src/model/errors.ts';
 import { isClassic } from '../../../src/model/series.ts';
+import {
+  decode,
+  encode,
+  readVectors,
+  scan,
+  unbounded,
+  vectorFiles,
+  verdictOn,
+} from '../../support/chunks.ts';
 import { fromJsonChunk, STALE_HEX } from '../../support/samples.ts';
-import { cut, decode, readVectors, scan, unbounded, vectorFiles, verdictOn } from './helpers.ts';
 
 test('there are vectors of all six encodings', () => {
   const encodings = vectorFiles().map((file) => readVectors(file)[0].chunk.encoding);
@@ -20,13 +28,13 @@ for (const file of vectorFiles()) {
     }
   });
 
-  test(`${file}: a chunk cut at any byte ends early`, () => {
+  test(`${file}: a chunk truncated at any byte ends early`, () => {
     for (const { name, chunk } of vectors) {
       for (let size = 0; size < chunk.data.length; size++) {
-        const cut = unbounded(chunk.encoding, chunk.data.subarray(0, size));
-        assert.equal(scan(cut), undefined, `${name} at ${size}`);
+        const truncated = unbounded(chunk.encoding, chunk.data.subarray(0, size));
+        assert.equal(scan(truncated), undefined, `${name} at ${size}`);
         assert.throws(
-          () => decode([cut]),
+          () => decode([truncated]),
           (error) => error instanceof FormatError && /ends early/.test(error.message),
           `${name} at ${size}`,
         );
@@ -54,7 +62,7 @@ for (const file of vectorFiles()) {
       // Prometheus lets markers share a chunk, and knows of resets that its reader does not report.
       const markers = samples.filter(({ h }) => h?.sum === STALE_HEX).length;
       if (samples.length === 0 || markers > 1 || name === 'reset') continue;
-      assert.deepEqual(cut(samples), [{ ...chunk, fresh: true }], name);
+      assert.deepEqual(encode(samples), [{ ...chunk, fresh: true }], name);
     }
   });
 }

@@ -1,9 +1,10 @@
 // The rules, stated naively and with the true interval in hand, against generated replicas.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { formatTimed, gapsOf, isStale, resetsOf } from '../../support/notation.ts';
 import { seeded } from '../../support/random.ts';
-import { dedupe, formatTimed, gapsOf, isStale, resetsOf } from './notation.ts';
-import { changeMsOf, intervalAt, scrape, type World } from './world.ts';
+import { changeMsOf, intervalAt, scrape, type World } from '../../support/scrapes.ts';
+import { dedupe } from './helpers.ts';
 
 const SEEDS = Number(process.env.SEEDS ?? 100);
 const timeOf = ({ t }) => Number(t);

@@ -2,8 +2,9 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { ResetHint } from '../../../src/model/histogram.ts';
 import { chunksOf } from '../../support/fake.ts';
+import { format, parse } from '../../support/notation.ts';
 import { samplesOfChunks } from '../../support/protocol.ts';
-import { dedupe, format, mergeChunks, parse } from './notation.ts';
+import { dedupe, mergeChunks } from './helpers.ts';
 
 /** A leader that is the reader stays the leader, so its holes are woven even beside a whole peer. */
 const WOVEN = { isReader: true };

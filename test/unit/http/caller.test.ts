@@ -9,11 +9,11 @@ const { config } = settingsOf({
 });
 
 for (const [name, peer, forwarded, caller] of [
-  ['a stranger is not believed', '192.0.2.2', '203.0.113.1', '192.0.2.2'],
+  ['an untrusted peer is not believed', '192.0.2.2', '203.0.113.1', '192.0.2.2'],
   ['a trusted proxy is', '192.0.2.1', '203.0.113.1', '203.0.113.1'],
   ['a proxy may call for itself', '10.0.0.1', undefined, '10.0.0.1'],
   [
-    'a chain ends at the first stranger',
+    'a chain ends at the first untrusted address',
     '10.0.0.1',
     '10.1.1.1, 203.0.113.1, fd00::1',
     '203.0.113.1',

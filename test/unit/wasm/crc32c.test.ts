@@ -37,7 +37,7 @@ test('carries the sum from piece to piece', () => {
   }
 });
 
-test('takes an input larger than the kernel without growing it', () => {
+test('takes an input larger than the memory of the WebAssembly module without growing it', () => {
   crc32c(new Uint8Array(memory.byteLength + 1));
   assert.equal(kernel.memory.buffer, memory);
 });

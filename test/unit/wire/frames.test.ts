@@ -10,8 +10,8 @@ import { arrivals, hex } from './helpers.ts';
 const frameOf = (data: Uint8Array) => seriesFrame({ a: '1' }, [{ encoding: 1, data }]);
 
 function dataOf(body: Buffer, pieceBytes = body.length, maxFrameBytes = 20_000) {
-  const packs = arrivals(body, { pieceBytes, maxFrameBytes }).map(({ chunks }) => chunks);
-  return listChunks(packs).map(({ data }) => Buffer.from(data));
+  const encoded = arrivals(body, { pieceBytes, maxFrameBytes }).map(({ chunks }) => chunks);
+  return listChunks(encoded).map(({ data }) => Buffer.from(data));
 }
 
 test('frames come out the same however the body is split', () => {
@@ -21,12 +21,12 @@ test('frames come out the same however the body is split', () => {
     assert.deepEqual(dataOf(body, size), all);
 });
 
-test("a frame may be larger than the kernel's usual memory", () => {
+test("a frame may be larger than the WebAssembly module's usual memory", () => {
   const all = [5, MAX_CHUNK_BYTES + 1, 5].map((size) => Buffer.alloc(size, `${size}`));
   assert.deepEqual(dataOf(Buffer.concat(all.map(frameOf)), 2 ** 20, Infinity), all);
 });
 
-test('a cut at any byte inside a frame is an error', () => {
+test('a body that ends at any byte inside a frame is an error', () => {
   const body = frameOf(Buffer.alloc(200, 1));
   for (let end = 1; end < body.length; end++)
     assert.throws(() => dataOf(body.subarray(0, end)), /ends inside a frame/);

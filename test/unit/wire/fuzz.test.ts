@@ -13,10 +13,18 @@ import { SAMPLES_HEADERS } from '../../../src/wire/sampled.ts';
 import { uncompress } from '../../../src/wire/snappy.ts';
 import { requestMessage } from '../../support/client.ts';
 import { chunksOf, floats, seriesFrame } from '../../support/fake.ts';
-import { compress, encode, frame, splitFrames, toTimeSeries } from '../../support/protocol.ts';
+import {
+  compress,
+  dataChunk,
+  encode,
+  frame,
+  framed,
+  splitFrames,
+  toTimeSeries,
+} from '../../support/protocol.ts';
 import { type Random, seeded } from '../../support/random.ts';
 import { randomHistograms } from '../../support/samples.ts';
-import { arrivals, dataChunk, framed, isOurs } from './helpers.ts';
+import { arrivals, isOurs } from './helpers.ts';
 
 const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 3000);
 /** Bytes that mean something to a varint or a tag. */

@@ -1,4 +1,4 @@
-// The kernel's label edits and its verdict on order, against maps and lists.
+// The WebAssembly module's label edits and its verdict on order, against maps and lists.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { decodeLabels, encodeLabels } from '../../../src/model/labels.ts';
@@ -75,7 +75,7 @@ test('a series is said to follow the one before exactly where it is greater', ()
   }
 });
 
-test('a block may have more series, and a series more chunks, than the kernel has rows', () => {
+test('a block may have more series, and a series more chunks, than the WebAssembly module has rows', () => {
   const many = chunksOf(floats({}, 700).samples, 1);
   const frames = Array.from({ length: 700 }, (_, i) =>
     seriesFrame({ i: String(i) }, i === 300 ? many : chunks),

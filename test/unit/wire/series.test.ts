@@ -80,7 +80,7 @@ const large = Array(51).fill({
 
 for (const [form, make] of [
   ['chunks', () => large],
-  ['one pack', () => splitEncoded(joinChunks(large, new Writer(0)))],
+  ['joined encoded chunks', () => splitEncoded(joinChunks(large, new Writer(0)))],
 ] as const) {
   test(`a series of ${form} is split over frames only at Prometheus's limit of 50 MB`, () => {
     const writer = new Writer(0);

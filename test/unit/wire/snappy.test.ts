@@ -2,9 +2,9 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { FormatError } from '../../../src/model/errors.ts';
 import { blockStart, compressPart, uncompress } from '../../../src/wire/snappy.ts';
-import { compress } from '../../support/protocol.ts';
+import { compress, dataChunk, framed, IDENTIFIER, snappyChunk } from '../../support/protocol.ts';
 import { seeded } from '../../support/random.ts';
-import { dataChunk, framed, hex, IDENTIFIER, snappyChunk } from './helpers.ts';
+import { hex } from './helpers.ts';
 
 const decoded = (body: Uint8Array) => Buffer.from(uncompress(body, () => {}));
 const stream = (...chunks: Uint8Array[]) => Buffer.concat([IDENTIFIER, ...chunks]);
@@ -39,13 +39,13 @@ for (const [name, body, want] of [
 for (const [name, body, cause] of [
   ['nothing', hex(''), /does not begin with its size/],
   ['a length that hangs snappyjs', hex('01 fc faffffff'), /cut short/],
-  ['a cut literal', hex('03 08 6162'), /cut short/],
+  ['a truncated literal', hex('03 08 6162'), /cut short/],
   ['a claim of 4 GiB', hex('ffffffff0f 00 61'), /cut short/],
   ['more than its size', hex('02 08 616263'), /longer than it says/],
   ['a copy from before the start', hex('05 00 61 01 02'), /before its start/],
   ['a copy at no distance', hex('05 00 61 01 00'), /before its start/],
   ['a wrong identifier', hex('ff060000 734e61507058'), /wrong identifier/],
-  ['a cut chunk header', stream(hex('00 07')), /cut short/],
+  ['a truncated chunk header', stream(hex('00 07')), /cut short/],
   ['a reserved chunk', stream(snappyChunk(2, abc)), /reserved type 2/],
   ['a chunk too short for a checksum', stream(snappyChunk(1, abc)), /no checksum/],
   ['a wrong checksum', stream(snappyChunk(1, hex('00000000 61'))), /fails its checksum/],

@@ -1,8 +1,8 @@
 import assert from 'node:assert/strict';
-import { plain } from '../../support/client.ts';
-import { type Fake, type FakeOptions, type Reply, startPair } from '../../support/fake.ts';
-import { group, startGateway } from '../../support/gateway.ts';
-import { eventually, freePort, type Scope } from '../../support/net.ts';
+import { plain } from '../client.ts';
+import { type Fake, type FakeOptions, type Reply, startPair } from '../fake.ts';
+import { group, startGateway } from '../gateway.ts';
+import { eventually, freePort, type Scope } from '../net.ts';
 
 export type Gateway = Awaited<ReturnType<typeof startGateway>>;
 
@@ -34,8 +34,8 @@ export function holdAfter(count: number, held: Reply[] = []) {
   };
 }
 
-export function assertWhole(answer, series, message = answer.text) {
-  assert.ok(answer.whole, `${answer.status} ${message}`);
+export function assertComplete(answer, series, message = answer.text) {
+  assert.ok(answer.complete, `${answer.status} ${message}`);
   assert.deepEqual(plain(answer.series), plain(series), message);
 }
 

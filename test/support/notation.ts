@@ -1,24 +1,14 @@
 // A series as text, a word for each scrape: `5` is a float, `h5` and `f5` are an integer and a
 // float histogram of that count, `stale` and `hstale` are markers, and `_` is a miss. Scrapes are
 // 15 s apart; `5@40` puts one at 40 s, and those after it go on from there.
-import { listChunks } from '../../../src/chunk/scan.ts';
-import { Deduplicator } from '../../../src/dedup/deduplicator.ts';
-import { encodeLabels } from '../../../src/model/labels.ts';
-import { LABELS_ONLY } from '../../../src/model/query.ts';
-import { Samples } from '../../../src/model/samples.ts';
-import { ALL_TIME } from '../../../src/model/time.ts';
-import { ReadStats } from '../../../src/telemetry/read-stats.ts';
-import { chunksOf } from '../../support/fake.ts';
-import { samplesOfChunks } from '../../support/protocol.ts';
 import {
   floatHex,
   floatSample,
   hexFloat,
   type JsonSample,
-  packOf,
   STALE_HEX,
   staleHistogram,
-} from '../../support/samples.ts';
+} from './samples.ts';
 
 export function histogramSample(timeMs: number, count: number, float = false): JsonSample {
   const word = float ? floatHex(count) : count.toString(16);
@@ -62,31 +52,4 @@ export const gapsOf = (samples: readonly JsonSample[]) =>
 export function resetsOf(samples: readonly JsonSample[]) {
   const values = samples.filter((sample) => !isStale(sample)).map(numberOf);
   return values.filter((value, i) => value < values[i - 1]).length;
-}
-
-export function mergeChunks(
-  copies,
-  { name = 'm', func = '', range = ALL_TIME, isReader = false } = {},
-) {
-  const deduplicator = new Deduplicator({
-    query: { range, matchers: [], hints: { ...LABELS_ONLY, func } },
-    nowMs: Date.now(),
-    chunking: { samplesPerChunk: 120, maxBytes: Infinity, reencodeAll: false },
-    stats: new ReadStats(),
-    samples: new Samples(),
-    upSamples: new Samples(),
-    hold: () => {},
-  });
-  const set = { range };
-  const merged = deduplicator.merge(
-    encodeLabels([['__name__', name]]),
-    copies.map((chunks) => ({ chunks: [packOf(chunks)], set, isReader })),
-  );
-  return listChunks(merged.chunks);
-}
-
-/** The replicas' samples, the leader's first, through chunks and back. */
-export function dedupe(replicas, { samplesPerChunk = 120, ...options } = {}) {
-  const copies = replicas.map((samples) => chunksOf(samples, samplesPerChunk));
-  return samplesOfChunks(mergeChunks(copies, options));
 }

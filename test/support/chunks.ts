@@ -1,23 +1,23 @@
 import { readdirSync, readFileSync } from 'node:fs';
-import { decodeChunk } from '../../../src/chunk/decode.ts';
-import { type EncodeOptions, encodeChunks } from '../../../src/chunk/encode.ts';
-import { scanEncoded } from '../../../src/chunk/scan.ts';
-import { Samples } from '../../../src/model/samples.ts';
-import type { Chunk } from '../../../src/model/series.ts';
-import { isClassic } from '../../../src/model/series.ts';
-import { SUMMARY_FIRST_MS, SUMMARY_LAST_MS } from '../../../src/wasm/abi.ts';
-import { workspace } from '../../../src/wasm/workspace.ts';
+import { decodeChunk } from '../../src/chunk/decode.ts';
+import { type EncodeOptions, encodeChunks } from '../../src/chunk/encode.ts';
+import { scanEncoded } from '../../src/chunk/scan.ts';
+import { Samples } from '../../src/model/samples.ts';
+import type { Chunk } from '../../src/model/series.ts';
+import { isClassic } from '../../src/model/series.ts';
+import { SUMMARY_FIRST_MS, SUMMARY_LAST_MS } from '../../src/wasm/abi.ts';
+import { workspace } from '../../src/wasm/workspace.ts';
 import {
   allIndexes,
+  encodedChunksOf,
   fromSamples,
   type JsonChunk,
   type JsonSample,
-  packOf,
   STALE_HEX,
   toSamples,
-} from '../../support/samples.ts';
+} from './samples.ts';
 
-export const VECTOR_DIR = new URL('../../vectors/', import.meta.url);
+export const VECTOR_DIR = new URL('../vectors/', import.meta.url);
 
 export interface Vector {
   readonly name: string;
@@ -36,7 +36,7 @@ export function readVectors(file: string): Vector[] {
   return lines.map((line) => JSON.parse(line));
 }
 
-export function cut(
+export function encode(
   json: readonly JsonSample[],
   options: Partial<EncodeOptions> = {},
   indexes?: readonly number[],
@@ -74,9 +74,9 @@ export function unbounded(encoding: number, data: Uint8Array): Chunk {
   return { encoding, minMs: -Infinity, maxMs: Infinity, data, fresh: false };
 }
 
-/** The fast path's verdict, on bounds that the kernel itself found, so that only samples can fail. */
+/** The fast path's verdict, on bounds that the WebAssembly module itself found, so that only samples can fail. */
 export function scan(chunk: Chunk) {
-  scanEncoded([packOf([{ ...chunk, minMs: 0, maxMs: 0 }])]);
+  scanEncoded([encodedChunksOf([{ ...chunk, minMs: 0, maxMs: 0 }])]);
   const [minMs, maxMs] = [SUMMARY_FIRST_MS, SUMMARY_LAST_MS].map((at) =>
     Number.isSafeInteger(workspace.report[at]) ? workspace.report[at] : 0,
   );
@@ -84,7 +84,7 @@ export function scan(chunk: Chunk) {
 }
 
 export function scanAsStated(chunk: Chunk) {
-  const [count, , lastMs, minGapMs, maxGapMs, stale] = scanEncoded([packOf([chunk])]);
+  const [count, , lastMs, minGapMs, maxGapMs, stale] = scanEncoded([encodedChunksOf([chunk])]);
   return count > 0 ? { count, lastMs, minGapMs, maxGapMs, stale: stale === 1 } : undefined;
 }
 

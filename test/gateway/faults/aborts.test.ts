@@ -7,7 +7,13 @@ import { manySeries, type Reply, startFake } from '../../support/fake.ts';
 import { group } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
 import { compress, splitFrames } from '../../support/protocol.ts';
-import { assertWhole, holdAfter, startSettled, startStack, unavailable } from './helpers.ts';
+import {
+  assertComplete,
+  holdAfter,
+  startSettled,
+  startStack,
+  unavailable,
+} from '../../support/stacks/faults.ts';
 
 const series = manySeries(20);
 
@@ -59,7 +65,7 @@ test('a later query that fails spoils the whole answer', async (t) => {
   const onRead = (reply: Reply) => (reply.pieces.length > 1 ? reply.sound() : unavailable(reply));
   const { gateway } = await startStack(t, { series, onRead });
   const queries = [{ selector: 'm' }, { selector: 'm{i="000"}' }];
-  assert.equal((await read(gateway.url, { queries })).whole, false);
+  assert.equal((await read(gateway.url, { queries })).complete, false);
   assert.equal((await read(gateway.url, { queries, type: 'samples' })).status, 503);
 });
 
@@ -74,7 +80,7 @@ test('on_failure=error turns the 503 of a streamed read into a placeholder and a
   assertUnfinished(answer.body);
   assert.equal((await read(gateway.url, { search, type: 'samples' })).status, 503);
   a.options.onRead = undefined;
-  assertWhole(await read(gateway.url, { search }), series);
+  assertComplete(await read(gateway.url, { search }), series);
 });
 
 test('a stream that only the closing of its connection ends is refused', async (t) => {

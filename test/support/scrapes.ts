@@ -1,6 +1,7 @@
 // A target and the replicas that scrape it, each with its own phase, clock and bad luck.
-import type { Random } from '../../support/random.ts';
+
 import { sampleOf } from './notation.ts';
+import type { Random } from './random.ts';
 
 export interface World {
   readonly replicas: number;

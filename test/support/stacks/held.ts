@@ -1,5 +1,5 @@
-import { manySeries, type Reply, startFake } from '../support/fake.ts';
-import type { Scope } from '../support/net.ts';
+import { manySeries, type Reply, startFake } from '../fake.ts';
+import type { Scope } from '../net.ts';
 
 export const SERIES = 20;
 

@@ -1,16 +1,16 @@
 import assert from 'node:assert/strict';
-import { type ReadOptions, read } from '../../support/client.ts';
-import { type FakeOptions, startPair } from '../../support/fake.ts';
-import { startGateway } from '../../support/gateway.ts';
-import { labelList } from '../../support/protocol.ts';
-import { parse } from '../../unit/dedup/notation.ts';
+import { type ReadOptions, read } from '../client.ts';
+import { type FakeOptions, startPair } from '../fake.ts';
+import { startGateway } from '../gateway.ts';
+import { parse } from '../notation.ts';
+import { labelList } from '../protocol.ts';
 
 export const TYPES = ['streamed', 'samples'] as const;
 
-/** The series of an answer that must be whole. */
-export async function readWhole({ url }: { url: string }, options: ReadOptions = {}) {
+/** The series of an answer that must be complete. */
+export async function readComplete({ url }: { url: string }, options: ReadOptions = {}) {
   const answer = await read(url, options);
-  assert.ok(answer.whole, `${answer.status} ${answer.text}`);
+  assert.ok(answer.complete, `${answer.status} ${answer.text}`);
   return answer.series;
 }
 

@@ -41,8 +41,8 @@ export class RangeEnds {
 
   /** Whether the scrape after the one at `lastMs` should be in the answer by now. */
   isLate(lastMs: number, intervalMs: number): boolean {
-    const behindMs = Math.min(this.endMs, this.nowMs) - lastMs;
-    return behindMs > (this.#isLiveEdge(intervalMs) ? STORED : DUE) * intervalMs;
+    const mayBeRunning = this.#awaitsRunningScrapes && this.#isLiveEdge(intervalMs);
+    return this.#behindMs(lastMs) > (mayBeRunning ? STORED : DUE) * intervalMs;
   }
 
   /** Whether a copy misses a scrape at the start that a peer has. */
@@ -55,14 +55,19 @@ export class RangeEnds {
 
   /** Whether a copy misses a scrape at the end that a peer has. */
   missesEnd(lastMs: number, peerLastMs: number, intervalMs: number): boolean {
-    if (!this.isLate(peerLastMs, intervalMs)) {
-      if (this.isLate(lastMs, intervalMs)) return true;
-      if (this.#isLiveEdge(intervalMs)) return peerLastMs - lastMs > STORED * intervalMs;
-    }
-    return peerLastMs - lastMs >= intervalMs;
+    const isLiveEdge = this.#isLiveEdge(intervalMs);
+    const peerCoversEnd = this.#behindMs(peerLastMs) <= (isLiveEdge ? STORED : DUE) * intervalMs;
+    const leadMs = peerLastMs - lastMs;
+    if (peerCoversEnd && this.isLate(lastMs, intervalMs)) return leadMs > 0;
+    const mayBeRunning = peerCoversEnd && isLiveEdge && this.#awaitsRunningScrapes;
+    return mayBeRunning ? leadMs > STORED * intervalMs : leadMs >= intervalMs;
+  }
+
+  #behindMs(lastMs: number): number {
+    return Math.min(this.endMs, this.nowMs) - lastMs;
   }
 
   #isLiveEdge(intervalMs: number): boolean {
-    return this.#awaitsRunningScrapes && this.endMs > this.nowMs - STORED * intervalMs;
+    return this.endMs > this.nowMs - STORED * intervalMs;
   }
 }

@@ -3,12 +3,17 @@ import type { Timeouts } from '../../config/types.ts';
 import { Wakeup } from '../../runtime/wakeup.ts';
 import type { SetPlan } from '../plan/plan.ts';
 import type { Report } from '../report.ts';
+import { SetDownError } from './failover.ts';
 import type { ReplicaRead } from './replica-read.ts';
-import { SetRead, setFailure } from './set-read.ts';
+import { SetRead } from './set-read.ts';
 
-/** The backend reads of one query: starts them, waits for them, and rules on their failures. */
+/**
+ * All the backend streams of one query. It opens them, and the merge takes series from them.
+ * The merge calls `wait` when a stream has nothing at hand, and `review` after a failure.
+ * straggler.ts says how long a replica is waited for, and failover.ts which one takes over.
+ */
 export class FanOut {
-  /** A replica has failed since the last `review`. */
+  /** True at first, and whenever a replica has failed since the last `review`. */
   needsReview = true;
   readonly #wakeup = new Wakeup();
   readonly #timeouts: Timeouts;
@@ -27,9 +32,9 @@ export class FanOut {
       this.needsReview ||= failed;
       this.#wakeup.ring();
     };
-    // No backend is troubled for a read that is bound to fail.
+    // A required set without replicas fails the read, so no backend need be queried.
     const absent = sets.find(({ absence, optional }) => absence && !optional);
-    if (absent) throw setFailure(absent, []);
+    if (absent) throw new SetDownError(absent);
     let rank = 0;
     for (const set of sets) {
       this.#sets.push(new SetRead(set, rank, { ...context, notify }));
@@ -37,47 +42,50 @@ export class FanOut {
     }
   }
 
-  /** Drops failed replicas, and gives those that are left. Throws if a required set has none. */
-  review(anyWentOut: boolean): ReplicaRead[] {
+  /** Replaces failed replicas, and returns those to merge from. Throws if a required set has none. */
+  review(anySeriesSent: boolean): ReplicaRead[] {
     this.needsReview = false;
     for (const set of this.#sets) {
-      for (const { backend, receivedBytes, error } of set.dropFailed(anyWentOut)) {
+      for (const { backend, receivedBytes, error } of set.dropFailed(anySeriesSent)) {
         this.#report.backendEnded(backend, receivedBytes, error);
       }
     }
-    for (const { plan, live, failures } of this.#sets) {
-      if (live.length === 0) this.#report.setMissed(plan, setFailure(plan, failures));
+    for (const { plan, live, failover } of this.#sets) {
+      if (live.length === 0) this.#report.setMissed(plan, failover.error());
     }
     this.#sets = this.#sets.filter(({ live }) => live.length > 0);
     return this.#sets.flatMap(({ live }) => live);
   }
 
-  /** Waits for news. This is the only time that counts against a backend. */
+  /**
+   * Waits until a stream has data, ends or fails, and times out the replicas that took too long.
+   * Only the time spent here counts against a backend, so a slow client never makes a straggler.
+   */
   async wait(): Promise<void> {
     const awaited = this.#awaited();
-    const patienceMs = Math.min(
-      ...awaited.map(([replica, peers]) => replica.patienceMs(peers, this.#timeouts)),
+    const maxWaitMs = Math.min(
+      ...awaited.map(([replica, peers]) => replica.remainingWaitMs(peers, this.#timeouts)),
     );
     const startedMs = performance.now();
-    await this.#wakeup.sleep(patienceMs);
+    await this.#wakeup.sleep(maxWaitMs);
     const waitedMs = performance.now() - startedMs;
-    for (const [replica, peers] of awaited) replica.waited(waitedMs, peers.length > 0);
+    for (const [replica, peers] of awaited) replica.recordWait(waitedMs, peers.length > 0);
     for (const [replica, peers] of this.#awaited()) {
-      if (replica.patienceMs(peers, this.#timeouts) <= 0) replica.giveUp(this.#timeouts);
+      if (replica.remainingWaitMs(peers, this.#timeouts) <= 0) replica.timeOut(this.#timeouts);
     }
   }
 
-  /** Cancels what is still running. `whole` says that every live replica was read to its end. */
-  close(whole: boolean): void {
+  /** Cancels the streams that are still open. `complete` says that all were read to their end. */
+  close(complete: boolean): void {
     this.#wakeup.stop();
     for (const replica of this.#sets.splice(0).flatMap(({ live }) => live)) {
-      if (whole) replica.backend.readSucceeded();
+      if (complete) replica.backend.readSucceeded();
       this.#report.backendEnded(replica.backend, replica.receivedBytes, replica.error);
       replica.close();
     }
   }
 
-  /** Each replica that the merge is held up by, with its peers that are ready. */
+  /** Each replica that the merge is waiting for, with those of its set that are ready. */
   #awaited(): [ReplicaRead, ReplicaRead[]][] {
     const awaited: [ReplicaRead, ReplicaRead[]][] = [];
     for (const { live } of this.#sets) {

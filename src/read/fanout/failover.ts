@@ -1,0 +1,78 @@
+import type { BackendError } from '../../backend/errors.ts';
+import { type GatewayError, LimitError, UnavailableError } from '../../model/errors.ts';
+import type { ReplicaPlan, SetPlan } from '../plan/plan.ts';
+
+/** A replica that lost its connection this long ago may have restarted since. */
+const RESTART_MS = 3000;
+const MAX_RESTARTS = 3;
+
+interface Failure {
+  readonly replica: ReplicaPlan;
+  readonly error: BackendError;
+}
+
+/** No replica of a set gave a complete answer. */
+export class SetDownError extends UnavailableError {
+  /** The plan relied on external labels that have changed, so a new plan may succeed. */
+  readonly outdated: boolean;
+
+  constructor(set: SetPlan, failures: readonly Failure[] = []) {
+    const all = failures.map(({ replica, error }) => `${replica.backend.name}: ${error.message}`);
+    const causes = [...new Set(all)];
+    super(`no complete answer from replica set ${set.name}: ${set.absence ?? causes.join('; ')}`);
+    this.outdated = failures.some(({ error }) => error.fault === 'labels');
+  }
+}
+
+/**
+ * The failover policy: which replicas of one set a query tries, and when the set has failed.
+ * It does no I/O. The caller starts what `next` gives, reports each failure, and calls `next`
+ * again once all that it started have failed.
+ *
+ * Replicas that are not ejected go first, all at once. The others are the reserve:
+ * - ejected replicas;
+ * - a straggler, once, since the peer that it was dropped for has now failed;
+ * - a replica that lost its connection a while ago, since a long read can outlast a rolling
+ *   restart, which takes each replica away in turn.
+ */
+export class Failover {
+  readonly #set: SetPlan;
+  readonly #failures: Failure[] = [];
+  readonly #preferred: ReplicaPlan[];
+  readonly #reserve: ReplicaPlan[];
+  /** The replicas that lost their connection, each with the time since when it may be away. */
+  readonly #disconnected = new Map<ReplicaPlan, number>();
+
+  constructor(set: SetPlan) {
+    this.#set = set;
+    this.#preferred = set.replicas.filter(({ backend }) => !backend.health.ejected);
+    this.#reserve = set.replicas.filter(({ backend }) => backend.health.ejected);
+  }
+
+  /** The replicas to start now. None means that the set has failed, with `error()`. */
+  next(): ReplicaPlan[] {
+    if (this.#preferred.length > 0) return this.#preferred.splice(0);
+    const restarted = [...this.#disconnected]
+      .filter(([, sinceMs]) => performance.now() - sinceMs > RESTART_MS)
+      .map(([replica]) => replica);
+    for (const replica of restarted) this.#disconnected.delete(replica);
+    return [...this.#reserve.splice(0), ...restarted];
+  }
+
+  failed(replica: ReplicaPlan, error: BackendError, awaySinceMs = performance.now()): void {
+    const earlier = this.#failures.filter((failure) => failure.replica === replica).length;
+    if (error.fault === 'straggler' && earlier === 0) this.#reserve.push(replica);
+    if (error.fault === 'connection' && earlier < MAX_RESTARTS)
+      this.#disconnected.set(replica, awaySinceMs);
+    this.#failures.push({ replica, error });
+  }
+
+  /** Why the set has failed. If the read's own limits stopped every replica, that is the cause. */
+  error(): GatewayError {
+    const causes = this.#failures.map(({ error }) => (error.blameless ? error.cause : undefined));
+    const [first] = causes;
+    const isLimit =
+      first instanceof LimitError && causes.every((cause) => cause instanceof LimitError);
+    return isLimit ? first : new SetDownError(this.#set, this.#failures);
+  }
+}

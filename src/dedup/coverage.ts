@@ -14,10 +14,13 @@ export type Flaw = 'absent' | 'start' | 'end' | 'hole' | 'contradicted';
 export class Coverage {
   readonly #series: DecodedSeries;
   readonly #ends: RangeEnds;
+  /** With one sample each, the interval may be as long as the range, and then all are one scrape. */
+  readonly #areSingleScrapes: boolean;
 
   constructor(series: DecodedSeries, ends: RangeEnds) {
     this.#series = series;
     this.#ends = ends;
+    this.#areSingleScrapes = series.isOneSet && series.copies.every((copy) => copy.length < 2);
   }
 
   flawOf(own: SampleIndexes, all: readonly SampleIndexes[]): Flaw | undefined {
@@ -29,7 +32,7 @@ export class Coverage {
   }
 
   missesStart(own: SampleIndexes, peer: SampleIndexes): boolean {
-    if (this.#areSingleScrapes(own, peer)) return false;
+    if (this.#areSingleScrapes) return false;
     const { samples, intervals } = this.#series;
     const firstMs = samples.times[own[0]];
     const intervalMs = intervals.across(firstMs, firstMs);
@@ -37,16 +40,11 @@ export class Coverage {
   }
 
   missesEnd(own: SampleIndexes, peer: SampleIndexes): boolean {
-    if (this.#areSingleScrapes(own, peer)) return false;
+    if (this.#areSingleScrapes) return false;
     const { samples, intervals } = this.#series;
     const lastMs = samples.times[own[own.length - 1]];
     const intervalMs = intervals.across(lastMs, lastMs);
     return this.#ends.missesEnd(lastMs, samples.times[peer[peer.length - 1]], intervalMs);
-  }
-
-  /** With one sample each, the interval may be as long as the range, and then both are one scrape. */
-  #areSingleScrapes(own: SampleIndexes, peer: SampleIndexes): boolean {
-    return own.length === 1 && peer.length === 1 && this.#series.isOneSet;
   }
 
   #hasHoleCoveredBy(own: SampleIndexes, peer: SampleIndexes): boolean {

@@ -1,19 +1,21 @@
 import type { SampleIndexes } from '../model/samples.ts';
 import type { RangeEnds } from './range-ends.ts';
+import { searchFirst } from './search.ts';
 
 /** A gap of more than this many intervals is a hole. */
 export const HOLE = 1.5;
 /** A series with no hole among this many gaps has shown its interval. */
 export const EVEN_GAPS = 4;
-/** Amid holes it takes this many like gaps in a row; fewer may be every other scrape missed. */
+/** Amid holes it takes this many gaps in a row that are alike; fewer may be every other scrape missed. */
 const STEADY_GAPS = 6;
 /** At either end of a series this many will do, if a peer shows the same. */
 const EDGE_GAPS = 3;
+/** Two gaps are alike if the longer is within this factor of the shorter. */
 const LIKE = 1.25;
 /** Prometheus's default, for where no replica has two samples. */
 const ASSUMED_INTERVAL_MS = 60_000;
 
-/** A stretch of like gaps. */
+/** A stretch of samples whose gaps are alike. */
 interface SteadySpan {
   readonly startMs: number;
   readonly endMs: number;
@@ -54,18 +56,12 @@ function isSteady(span: SteadySpan): boolean {
   return span.gaps >= STEADY_GAPS;
 }
 
-/** The index of the last run that starts at or before the time, or -1. */
+/** The index of the last span that starts at or before the time, or -1. */
 function spanBefore(spans: readonly SteadySpan[], timeMs: number): number {
-  let low = 0;
-  for (let high = spans.length; low < high; ) {
-    const middle = (low + high) >> 1;
-    if (spans[middle].startMs <= timeMs) low = middle + 1;
-    else high = middle;
-  }
-  return low - 1;
+  return searchFirst(spans.length, (position) => spans[position].startMs > timeMs) - 1;
 }
 
-/** For series too short or ragged for a run. Holes only lengthen gaps, so it leans to the short. */
+/** For series too short or ragged for a steady span. Holes only lengthen gaps, so it leans to the short. */
 function typicalGap(times: Float64Array, replicas: readonly SampleIndexes[]): number {
   const gaps: number[] = [];
   for (const indexes of replicas) {
@@ -78,7 +74,7 @@ function typicalGap(times: Float64Array, replicas: readonly SampleIndexes[]): nu
 }
 
 /**
- * The scrape interval of one series over time. The leader's steady runs decide it; between them,
+ * The scrape interval of one series over time. The leader's steady spans decide it; between them,
  * where a long gap may be a hole or a new interval, the peers do.
  */
 export class Intervals {

@@ -57,7 +57,7 @@ export class MemoryBudget {
     }
     const maxBytes = this.#spareLimits.get(asker);
     if (maxBytes !== undefined) {
-      if (asker.bytes + bytes <= maxBytes && this.used + bytes <= this.limit * SPARE_BELOW) return;
+      if (asker.bytes + bytes <= maxBytes && this.used + bytes <= this.limit * OPEN_BELOW) return;
       throw new LimitError('memory', 'there is no memory to spare');
     }
     while (this.used + bytes > this.limit) {

@@ -1,7 +1,7 @@
 import type { DecodedSeries } from '../decoded.ts';
 import { type Absence, markerAt, type Presence } from './presence.ts';
+import { type ScrapeResult, scrapeResultsOf, scrapesWithin } from './scrape-results.ts';
 import type { Scrapes } from './scrapes.ts';
-import { type Sighting, sightingsOf } from './sightings.ts';
 
 /**
  * Presence by `up`: at each time, the first replica that is scraping the target successfully
@@ -16,69 +16,79 @@ import { type Sighting, sightingsOf } from './sightings.ts';
  * so the series ends, and B's last two values are overruled.
  */
 export function presenceByScrapes(series: DecodedSeries, scrapes: Scrapes): Presence {
-  const sightings = series.copies.map((_, replica) => sightingsOf(series, scrapes, replica));
-  const latest = sightings.map(() => -1);
+  const { ends, intervals } = series;
+  const results = series.copies.map((_, replica) => scrapeResultsOf(series, scrapes, replica));
+  const latest = results.map(() => -1);
   const deciderAt = (timeMs: number): number =>
-    sightings.findIndex((own, replica) => {
-      while (own[latest[replica] + 1]?.timeMs <= timeMs) latest[replica]++;
-      return own[latest[replica]]?.untilMs > timeMs;
+    results.findIndex((own, replica) => {
+      while (own[latest[replica] + 1]?.startMs <= timeMs) latest[replica]++;
+      return own[latest[replica]]?.endMs > timeMs;
     });
 
-  const timeline = new Timeline();
-  for (const timeMs of eventTimes(series, scrapes, sightings)) {
-    const replica = deciderAt(timeMs);
+  const timeline = new Timeline(series);
+  const eventsMs = eventTimes(series, results);
+  eventsMs.forEach((timeMs, i) => {
     timeline.hasMarker ||= markerAt(series, timeMs) !== undefined;
-    const sighting = sightings[replica]?.[latest[replica]];
-    if (!sighting) timeline.nobodyScrapes(timeMs);
-    else if (sighting.timeMs === timeMs) {
-      // Replicas that see a change a scrape apart agree, and then the leader's time counts. It has
-      // to count here too, or one series would end before the one that replaces it begins.
-      const leaders = sightings[0][latest[0] + 1];
-      const isLeadersChange =
-        replica > 0 &&
-        leaders?.timeMs < sighting.untilMs &&
-        leaders.isPresent === sighting.isPresent;
-      if (!(isLeadersChange && timeline.isSighted)) timeline.follow(sighting, replica);
+    const replica = deciderAt(timeMs);
+    if (replica < 0) {
+      timeline.nobodyScrapes(timeMs);
+      return;
     }
-  }
+    const result = results[replica][latest[replica]];
+    const scrapesMs = scrapesWithin(result, timeMs, eventsMs[i + 1] ?? Infinity);
+    // Replicas that see a change a scrape apart agree, and then the leader's time counts. It has to
+    // count here too, or one series would end before the one that replaces it begins.
+    const leaders = results[0][latest[0] + 1];
+    const leaderSeesItNext =
+      replica > 0 &&
+      leaders?.isPresent === result.isPresent &&
+      leaders.startMs < scrapesMs[0] + intervals.at(timeMs);
+    if (!(leaderSeesItNext && timeline.isByScrape))
+      timeline.follow(replica, result.isPresent, scrapesMs);
+  });
   // A peer takes over at its next scrape. If the range ends first, its last scrape has to do.
-  const last = deciderAt(series.ends.endMs);
-  if (last >= 0) timeline.follow(sightings[last][latest[last]], last);
+  const last = deciderAt(ends.endMs);
+  const result = results[last]?.[latest[last]];
+  if (result) timeline.follow(last, result.isPresent, result.scrapesMs.subarray(-1));
   return timeline;
 }
 
-/** The times at which presence can change: sightings, failed scrapes and stale markers. */
+/** The times at which the deciding replica or its result can change, and those of stale markers. */
 function eventTimes(
   { samples, markers, ends }: DecodedSeries,
-  scrapes: Scrapes,
-  sightings: readonly Sighting[][],
-): Float64Array {
-  const all: number[] = [];
-  for (const own of sightings) for (const { timeMs } of own) all.push(timeMs);
-  for (const at of markers.flat()) all.push(samples.times[at]);
-  const { times, values } = scrapes.samples;
-  for (const own of scrapes.replicas)
-    for (const at of own) if (values[at] === 0 && times[at] <= ends.endMs) all.push(times[at]);
-  return Float64Array.from(all).sort();
+  results: readonly ScrapeResult[][],
+): number[] {
+  const all = new Set([
+    ...results.flat().flatMap(({ startMs, endMs }) => [startMs, endMs]),
+    ...markers.flat().map((at) => samples.times[at]),
+  ]);
+  return [...all].filter((timeMs) => timeMs <= ends.endMs).sort((a, b) => a - b);
 }
 
-/** Builds the absences from what is seen, in order of time. */
+/** Builds the absences from what the deciding replicas found, in order of time. */
 class Timeline implements Presence {
   readonly absences: Absence[] = [];
   readonly beginnings: number[] = [];
-  /** Some replica has marked the series stale since it was last seen. */
+  /** Some replica has marked the series stale since a deciding scrape last found it. */
   hasMarker = false;
+  readonly #series: DecodedSeries;
   #absence: Absence | undefined;
   #followedMs = -Infinity;
 
+  constructor(series: DecodedSeries) {
+    this.#series = series;
+  }
+
   /** Whether a successful scrape decided the present state, and not the lack of any. */
-  get isSighted(): boolean {
+  get isByScrape(): boolean {
     return this.#absence ? this.#absence.decidedBy !== undefined : this.#followedMs > -Infinity;
   }
 
-  follow({ timeMs, isPresent, sample }: Sighting, replica: number): void {
-    if (timeMs <= this.#followedMs) return;
-    this.#followedMs = timeMs;
+  /** Takes in successive scrapes of the deciding replica, which all found the same. */
+  follow(replica: number, isPresent: boolean, scrapesMs: Float64Array): void {
+    const [timeMs] = scrapesMs;
+    if (scrapesMs.length === 0 || timeMs <= this.#followedMs) return;
+    this.#followedMs = scrapesMs[scrapesMs.length - 1];
     if (!isPresent) {
       // A new decider starts a new absence, so that each names the replica that overrules in it.
       if (this.#absence?.decidedBy !== replica) this.#beginAbsence(timeMs, replica);
@@ -88,7 +98,8 @@ class Timeline implements Presence {
     if (!this.#absence) return;
     this.#absence.endMs = timeMs;
     this.#absence = undefined;
-    if (sample !== undefined) this.beginnings.push(sample);
+    const first = this.#series.samples.indexAt(this.#series.copies[replica], timeMs);
+    if (first !== undefined) this.beginnings.push(first);
   }
 
   /** A series that nobody has marked stays until PromQL's lookback ends it, as on one server. */

@@ -8,6 +8,7 @@ import type { Series } from '../../model/series.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { UP_MARGIN_MS, type UpSeries } from '../evidence.ts';
+import { searchFirst } from '../search.ts';
 
 /** More `up` series than this for one job and instance are not worth telling apart. */
 const MAX_UP_SERIES = 16;
@@ -48,19 +49,31 @@ export function scrapesOf(
   }
 }
 
-function lifetimeOf({ samples: { times }, copies }: DecodedSeries): TimeRange {
-  const filled = copies.filter((copy) => copy.length > 0);
-  return {
-    startMs: Math.min(...filled.map((copy) => times[copy[0]])) - UP_MARGIN_MS,
-    endMs: Math.max(...filled.map((copy) => times[copy[copy.length - 1]])) + UP_MARGIN_MS,
-  };
+/** The stretches of time around the copies' samples, in order. A sparse series has several. */
+function lifetimeOf({ samples: { times }, copies }: DecodedSeries): TimeRange[] {
+  const ranges: TimeRange[] = [];
+  for (const copy of copies) {
+    for (let from = 0, i = 1; i <= copy.length; i++) {
+      if (i < copy.length && times[copy[i]] - times[copy[i - 1]] < 2 * UP_MARGIN_MS) continue;
+      const [firstMs, lastMs] = [times[copy[from]], times[copy[i - 1]]];
+      ranges.push({ startMs: firstMs - UP_MARGIN_MS, endMs: lastMs + UP_MARGIN_MS });
+      from = i;
+    }
+  }
+  const joined: TimeRange[] = [];
+  for (const range of ranges.sort((a, b) => a.startMs - b.startMs)) {
+    const last = joined.at(-1);
+    if (!last || last.endMs < range.startMs) joined.push(range);
+    else joined[joined.length - 1] = { ...last, endMs: Math.max(last.endMs, range.endMs) };
+  }
+  return joined;
 }
 
-function decodeVersions(up: UpSeries, range: TimeRange, into: Samples): UpVersion[] {
+function decodeVersions(up: UpSeries, lifetime: TimeRange[], into: Samples): UpVersion[] {
   const versions: UpVersion[] = [];
   up.forEach((own, replica) => {
     for (const series of own) {
-      const scrapes = decodeWithin(series, range, into);
+      const scrapes = decodeWithin(series, lifetime, into);
       if (scrapes.length === 0) continue;
       let version = versions.find(({ labels }) => Buffer.compare(labels, series.labels) === 0);
       if (!version) {
@@ -73,15 +86,21 @@ function decodeVersions(up: UpSeries, range: TimeRange, into: Samples): UpVersio
   return versions;
 }
 
-function decodeWithin(
-  { chunks }: Series,
-  { startMs, endMs }: TimeRange,
-  into: Samples,
-): SampleIndexes {
+function decodeWithin({ chunks }: Series, lifetime: TimeRange[], into: Samples): SampleIndexes {
   const first = into.length;
-  for (const chunk of listChunks(chunks))
-    if (chunk.maxMs >= startMs && chunk.minMs <= endMs) decodeChunk(chunk, into);
-  return into.inOrder(first, startMs, endMs).filter((at) => !into.isStale(at));
+  for (const chunk of listChunks(chunks)) {
+    const range = lifetime[searchFirst(lifetime.length, (i) => lifetime[i].endMs >= chunk.minMs)];
+    if (range?.startMs <= chunk.maxMs) decodeChunk(chunk, into);
+  }
+  const all = into.inOrder(first, -Infinity, Infinity);
+  let count = 0;
+  let range = 0;
+  for (let i = 0; i < all.length; i++) {
+    const timeMs = into.times[all[i]];
+    while (range < lifetime.length && lifetime[range].endMs < timeMs) range++;
+    if (lifetime[range]?.startMs <= timeMs && !into.isStale(all[i])) all[count++] = all[i];
+  }
+  return all.subarray(0, count);
 }
 
 /**
@@ -135,14 +154,14 @@ function joinVersions(
 
 /** False for series with timestamps of their own, such as cAdvisor's, and for those of rules. */
 function wasScraped({ samples, copies }: DecodedSeries, scrapes: Scrapes): boolean {
-  const { times, values } = scrapes.samples;
+  const { times } = scrapes.samples;
   return copies.every((copy, replica) => {
     const own = scrapes.replicas[replica];
     let next = 0;
     return copy.every((at) => {
       if (samples.isStale(at)) return true;
       while (times[own[next]] < samples.times[at]) next++;
-      return times[own[next]] === samples.times[at] && values[own[next]] !== 0;
+      return times[own[next]] === samples.times[at];
     });
   });
 }

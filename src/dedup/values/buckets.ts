@@ -1,17 +1,11 @@
 import { decodeLabels, formatLabels, type Labels } from '../../model/labels.ts';
-import { firstFrom, type SampleIndexes, type Samples } from '../../model/samples.ts';
+import type { SampleIndexes, Samples } from '../../model/samples.ts';
+import { type Stretch, stretchesOf, valuesIn } from './stretches.ts';
 
-/** The buckets of one histogram arrive close together, so only the latest choices are kept. */
-const MAX_BYTES = 1024 * 1024;
+/** Room for some 25,000 histograms between one bucket of theirs and the next. The oldest go first. */
+const MAX_BYTES = 16 * 1024 * 1024;
 const ENTRY_BYTES = 128;
-const STRETCH_BYTES = 64;
-
-/** Successive values of one copy. */
-interface Stretch {
-  readonly copy: number;
-  readonly startMs: number;
-  endMs: number;
-}
+const STRETCH_BYTES = 48;
 
 /**
  * Makes the buckets of a classic histogram switch replica together. Where a counter switches depends
@@ -45,7 +39,7 @@ export class BucketChoices {
     const scraped = copies.map((own) => [own.length, times[own[0]], times[own[own.length - 1]]]);
     const key = `${formatLabels(others)}${scraped}`;
     const stretches = this.#choices.get(key);
-    if (stretches) return valuesIn(stretches, times, copies);
+    if (stretches) return valuesIn(stretches, copies);
     const chosen = choose();
     if (bound === '+Inf') this.#remember(key, stretchesOf(chosen, times, copies));
     return chosen;
@@ -68,37 +62,5 @@ export class BucketChoices {
 }
 
 function sizeOf(key: string, stretches: readonly Stretch[]): number {
-  return ENTRY_BYTES + 2 * key.length + STRETCH_BYTES * stretches.length;
-}
-
-function stretchesOf(
-  chosen: SampleIndexes,
-  times: Float64Array,
-  copies: readonly SampleIndexes[],
-): Stretch[] {
-  const stretches: Stretch[] = [];
-  let position = 0;
-  for (const at of chosen) {
-    const last = stretches.at(-1);
-    if (last && copies[last.copy][++position] === at) last.endMs = times[at];
-    else {
-      const copy = copies.findIndex((own) => own[firstFrom(times, own, times[at])] === at);
-      position = firstFrom(times, copies[copy], times[at]);
-      stretches.push({ copy, startMs: times[at], endMs: times[at] });
-    }
-  }
-  return stretches;
-}
-
-function valuesIn(
-  stretches: readonly Stretch[],
-  times: Float64Array,
-  copies: readonly SampleIndexes[],
-): SampleIndexes {
-  const values: number[] = [];
-  for (const { copy, startMs, endMs } of stretches) {
-    const own = copies[copy];
-    for (let i = firstFrom(times, own, startMs); times[own[i]] <= endMs; i++) values.push(own[i]);
-  }
-  return Int32Array.from(values);
+  return ENTRY_BYTES + key.length + STRETCH_BYTES * stretches.length;
 }

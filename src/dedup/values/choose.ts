@@ -1,13 +1,15 @@
 // The second question, "whose values?". The answer is one replica's, where one will do.
 import { type Labels, labelValue, METRIC_NAME } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
-import { firstFrom, type SampleIndexes } from '../../model/samples.ts';
+import type { SampleIndexes } from '../../model/samples.ts';
 import { Coverage, type Flaw } from '../coverage.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { UP } from '../evidence.ts';
 import { type Candidate, endsWhilePresent, type Presence } from '../presence/presence.ts';
 import { BucketChoices } from './buckets.ts';
-import { areDifferentCounters, isCalledCounter, isForRate } from './counters.ts';
+import { isCalledCounter, isForRate } from './counters.ts';
+import { withoutOtherCounters } from './different-counters.ts';
+import { withRequired } from './required.ts';
 import { ResetGuard } from './resets.ts';
 import { changesOfUp, withoutContradictedZeros } from './up.ts';
 import { weave } from './weave.ts';
@@ -16,7 +18,7 @@ export interface Choice {
   readonly values: SampleIndexes;
   /** Why the first copy does not go out alone. */
   readonly flaw: Flaw | undefined;
-  /** A copy was left out as it counts something else than the one that was taken. */
+  /** Fills were left out, as their copy counts something else than the one that was taken. */
   readonly hasDifferentCounters: boolean;
 }
 
@@ -64,63 +66,30 @@ export class ValueChooser {
       return { values: alone, flaw, hasDifferentCounters: false };
 
     const isCounter = isCalledCounter(name, this.#query, series);
-    const filled = copies.filter((values) => values.length > 0);
-    const usable = isCounter ? ofOneCounter(series, filled, alone) : filled;
+    const guard = new ResetGuard(series.samples, copies, isCounter);
+    let hasDifferentCounters = false;
+    const mix = (base: SampleIndexes): SampleIndexes => {
+      const order = [base, ...copies.filter((copy) => copy !== base)];
+      const chosen = alone ?? weave(series, order, coverage, guard);
+      const all = withRequired(series, chosen, required, isCounter);
+      if (!isCounter || !series.isOneSet) return all;
+      const kept = withoutOtherCounters(series, order, all);
+      hasDifferentCounters ||= kept !== all;
+      return kept;
+    };
     const values = this.#buckets.share(labels, series.samples, copies, () => {
-      const guard = new ResetGuard(series.samples, usable, isCounter);
-      const isUsable = (at: number): boolean =>
-        usable.some((own) => series.samples.indexAt(own, series.samples.times[at]) === at);
-      const chosen = alone ?? weave(series, usable, coverage, guard);
-      return withRequired(series, chosen, required.filter(isUsable), isCounter);
+      const base = alone ?? copies.find((copy) => copy.length > 0) ?? copies[0];
+      const mixed = mix(base);
+      if (!hasDifferentCounters || alone || series.leaderIsReader) return mixed;
+      return mix(fullestOf(copies, patient));
     });
-    return { values, flaw, hasDifferentCounters: usable.length < filled.length };
+    return { values, flaw, hasDifferentCounters };
   }
 }
 
-/** The copies that count the same thing as the best one: the fullest of those that reach the end. */
-function ofOneCounter(
-  series: DecodedSeries,
-  copies: SampleIndexes[],
-  alone: SampleIndexes | undefined,
-): SampleIndexes[] {
-  if (!series.isOneSet || copies.length < 2) return copies;
-  const coverage = new Coverage(series, series.ends);
-  const fullest = copies
-    .filter((own) => !copies.some((peer) => coverage.missesEnd(own, peer)))
-    .sort((a, b) => b.length - a.length)[0];
-  const best = alone ?? (series.leaderIsReader ? copies[0] : fullest);
-  return copies.filter((own) => own === best || !areDifferentCounters(series, best, own));
-}
-
-/**
- * Puts in the samples at which the series changes, so that it does so on time whichever replica was
- * chosen. Each takes the place of a chosen sample that follows too closely to be another scrape.
- */
-function withRequired(
-  { samples, intervals, leaderIsReader }: DecodedSeries,
-  chosen: SampleIndexes,
-  required: number[],
-  isCounter: boolean,
-): SampleIndexes {
-  if (required.length === 0) return chosen;
-  const { times, values } = samples;
-  const all: number[] = [];
-  let next = 0;
-  const takeUntil = (end: number): void => {
-    while (next < end) all.push(chosen[next++]);
-  };
-  for (const at of required.sort((a, b) => times[a] - times[b])) {
-    takeUntil(firstFrom(times, chosen, times[at]));
-    const [before, after] = [all[all.length - 1], chosen[next]];
-    const isDoubled = times[after] - times[at] < intervals.at(times[at]) / 2;
-    const fakesReset =
-      values[at] > values[after] ||
-      (values[at] < values[before] && values[before] <= values[after]);
-    if (times[before] === times[at] || times[after] === times[at]) continue;
-    if ((isCounter && fakesReset) || (isDoubled && leaderIsReader)) continue;
-    all.push(at);
-    if (isDoubled) next++;
-  }
-  takeUntil(chosen.length);
-  return Int32Array.from(all);
+/** The copy with the most values, of those that reach the end of the range. */
+function fullestOf(copies: readonly SampleIndexes[], coverage: Coverage): SampleIndexes {
+  const filled = copies.filter((copy) => copy.length > 0);
+  const reaching = filled.filter((own) => !filled.some((peer) => coverage.missesEnd(own, peer)));
+  return reaching.sort((a, b) => b.length - a.length)[0];
 }

@@ -24,6 +24,8 @@ function reachesTarget(series: DecodedSeries, up: SampleIndexes, timeMs: number)
   const { samples, intervals, ends } = series;
   const { times, values } = samples;
   if (up.length === 0) return false;
+  // Single samples do not show their interval, which may be as long as the range.
+  if (series.copies.every((copy) => copy.length < 2)) return values[up[0]] !== 0;
   const last = firstFrom(times, up, timeMs + 1) - 1;
   // The scrape before the range's start is not in the copy, so the next one speaks for it.
   if (last < 0) return values[up[0]] !== 0 && ends.coversStart(times[up[0]], intervals.at(timeMs));

@@ -16,6 +16,7 @@ export function weave(
 ): SampleIndexes {
   return copies.reduce((base, peer) => {
     if (base.length === 0) return peer;
+    if (peer.length === 0) return base;
     const weaving = new Weave(samples, intervals, guard, base, peer);
     return weaving.fillHoles(coverage.missesStart(base, peer), coverage.missesEnd(base, peer));
   }, new Int32Array(0));

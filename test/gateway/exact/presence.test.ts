@@ -70,6 +70,8 @@ for (const [name, nowS, a, aUp, b, bUp, want] of [
     54, '0@-30 0 0 0 0', '1@-30 1 1 1 1', '1@-22 1 1 1 1 1', '1@-22 1 1 1 1 1', '0@-30 0@-15 0@0 0@15 0@30'],
   ['a scrape that was stored after the series was read fakes no absence',
     31, '1@0 stale', '1@0 0 1', '1@8 2', '1@8 1', '1@8 2@23'],
+  ['with long intervals, the only scrape in the range counts',
+    1088, '', '1@480 1@720 1@960', '1@1032', '1@552 1@792 1@1032', ''],
   ['a new series waits for the leader',
     25, '', '1@-15 1 1', '1@23', '1@-7 1 1', ''],
 ] as const) {
@@ -108,6 +110,13 @@ test('a relabelled target is still the same target', async (t) => {
   assert.deepEqual(late, []);
   const [old] = await readComplete(gateway, { ...RANGE, selector: 'm{env=""}' });
   assert.equal(formatTimed(old.samples), '1@0 2@15 stale@22');
+});
+
+test('up itself is overruled, even where a scrape has failed', async (t) => {
+  const a = [named('up', parse('1 0 1 1 stale')), named('up', parse('1@52 1 1 1'), { env: 'x' })];
+  const gateway = await startStack(t, { series: a }, { series: [named('up', parse(ALWAYS, B_S))] });
+  const series = await readComplete(gateway, { ...RANGE, selector: 'up{env=""}' });
+  assert.equal(textOf(series), '1@5 1@20 1@35 1@50 stale@52');
 });
 
 test('of three replicas, the first that is scraping decides', async (t) => {

@@ -44,6 +44,7 @@ table('up', [
   ['down for both',                 '0 0 0 0 0',        '0 0 0 0 0',        '0 0 0 0 0'],
   ['down once the last one fails',  '1 1 0 0 0',        '1 1 0 0 0',        '1 1 0 0 0'],
   ['in turn',                       '1 0 1 1 1',        '1 1 1 0 1',        '1 1 1 1 1'],
+  ['one sample each',               '0@70',             '1@0',              '1'],
   ['a peer that is away',           '1 1 1 0 0',        '1',                '1 1 1 0 0'],
 ], { name: 'up', range: { startMs: 0, endMs: 70_000 } });
 
@@ -51,6 +52,9 @@ table('up', [
 table('different counters', [
   ['are never woven',               '10 20 _ 40 50 60 70', '910 920 930 940 _ _ 970', '10 20 40 50 60 70'],
   ['even if they never change',     '5 5 _ 5 5 5 5',    '7 7 7 7 _ _ 7',    '5 5 5 5 5 5'],
+  ['even if both restart',          '1e4 10150 _ _ 50 200 350 500', '5e7 50000150 50000300 50000450 _ _ 70 220', '10000 10150 50 200 350 500'],
+  ['in either direction',           '10450@45 10600',   '5e7 50000150',     '10450 10600'],
+  ['a gauge is none',               '5 5 5 _ 5 5 5',    '5 6 6 6 5 _ 5',    '5 5 5 6 5 5 5'],
   ['or do not overlap',             '9010 9020 9030',   '_ _ _ 4e7 40000010', '40000000 40000010'],
   ['but a reset is no difference',  '9010 9020 9030',   '_ _ _ 5 15',       '9010 9020 9030 5 15'],
   ['nor is a burst',                '1 2 _ 900 901 902 903', '1 2 900 901 _ _ 904', '1 2 900 900 901 902 903'],
@@ -116,7 +120,7 @@ table('counters', [
   ['a reset that the peer sees late', '80 90 1 _ _ 4',  '70 80 85 90 2 3',  '80 90 1 2 4'],
   ['a reset that the peer sees early', '70 _ _ 95 2 3', '75 85 1 2 3 4',    '70 85 95 2 3'],
   ['a fall that lasts is real',     '80 90',            '_ _ 3 4 5',        '80 90 3 4 5'],
-  ['a fall too far to be lag',      '1 2 _ _ 5',        '5 6 7 8 9',        '1 2 7 8 5'],
+  ['a fall too far to be lag',      '1 2 _ _ 5',        '5 6 7 8 9',        '1 2 5'],
   ['histograms that lag',           'h10 h20 _ _ h50',  'h5 h8 h18 h38 h48', 'h10 h20 h38 h50'],
   ['floats, then histograms',       '10 20 _ _ f3',     '11 21 h1 f2 f3',   '10 20 h1 f2 f3'],
 ], { ...WOVEN, name: 'm_total' });
@@ -148,4 +152,30 @@ test('a histogram after a switch of replica never claims "no reset"', () => {
 test('overlapping chunks of one backend are merged', () => {
   const chunks = ['3@30 4 5', '1 2 3 _ _ 6'].flatMap((text) => chunksOf(parse(text)));
   assert.equal(format(samplesOfChunks(mergeChunks([chunks]))), '1 2 3 4 5 6');
+});
+
+test('replicas that scrape themselves never show a jump, whenever they restart', () => {
+  const scraped = (phaseS: number, start: number, downS: number, upS: number) =>
+    Array.from({ length: 40 }, (_, i) => phaseS + 15 * i)
+      .filter((atS) => atS < downS || atS >= upS)
+      .flatMap((atS) => parse(`${atS < downS ? start + 10 * atS : 10 * (atS - upS)}@${atS}`));
+  for (const [phaseS, awayS, firstS, secondS] of [
+    [2, 20, 200, 225],
+    [7, 40, 200, 260],
+    [12, 70, 290, 200],
+    [7, 20, 380, 200],
+  ]) {
+    const a = scraped(0, 1e4, firstS, firstS + awayS);
+    const b = scraped(phaseS, 5e7, secondS, secondS + awayS);
+    for (let endS = 200; endS < 600; endS += 10) {
+      const range = { startMs: (endS - 120) * 1000, endMs: endS * 1000 };
+      const merged = dedupe([a, b], { name: 'm_total', range });
+      const [first, ...rest] = merged.map(numberOf);
+      const increase = rest.reduce((sum, value, i) => {
+        const before = i > 0 ? rest[i - 1] : first;
+        return sum + (value < before ? value : value - before);
+      }, 0);
+      assert.ok(increase <= 20 * 120, `${format(merged)} at ${endS} s`);
+    }
+  }
 });

@@ -14,7 +14,7 @@ import { FastPath } from './fast-path.ts';
 import { splice } from './splice.ts';
 
 export interface Chunking extends EncodeOptions {
-  /** Whether chunks that could pass through are cut anew too. */
+  /** Whether chunks that could pass through are re-encoded too. */
   readonly reencodeAll: boolean;
 }
 
@@ -74,10 +74,10 @@ export class Deduplicator {
     }
   }
 
-  /** Takes runs with the same label sets. Says how many of the leader's series go out as they are. */
-  pass(runs: readonly SeriesBlock[], set: CopySource, hasPeers: boolean): number {
+  /** Takes blocks with the same label sets. Says how many of the leader's series go out as they are. */
+  pass(blocks: readonly SeriesBlock[], set: CopySource, hasPeers: boolean): number {
     if (this.#options.chunking.reencodeAll) return 0;
-    const { series, chunks, samples } = this.#fastPath.passBlock(runs, set, hasPeers);
+    const { series, chunks, samples } = this.#fastPath.passBlock(blocks, set, hasPeers);
     this.#options.stats.samples += samples;
     this.#countChunks(false, chunks);
     return series;

@@ -1,5 +1,5 @@
 // Most series need no decision: the leader's samples are sound, in range, evenly spaced and free of
-// stale markers, and no peer reaches further. That is told from the kernel's scan of the leader's
+// stale markers, and no peer reaches further. That is told from the WebAssembly module's scan of the leader's
 // chunks and from the time bounds of the peers' chunks, with nothing decoded.
 import { scanBlock, scanEncoded } from '../chunk/scan.ts';
 import { type Labels, labelValue, METRIC_NAME } from '../model/labels.ts';
@@ -13,7 +13,7 @@ import { EVEN_GAPS, HOLE } from './intervals.ts';
 import { RangeEnds } from './range-ends.ts';
 import { isForRate } from './values/counters.ts';
 
-/** What goes out unchanged from the start of a run. */
+/** What goes out unchanged from the start of a series block. */
 export interface Passed {
   series: number;
   chunks: number;
@@ -40,9 +40,9 @@ export class FastPath {
     let minMs = Infinity;
     let maxMs = -Infinity;
     for (let i = 1; i < copies.length; i++) {
-      for (const pack of copies[i].chunks) {
-        minMs = Math.min(minMs, pack.minMs);
-        maxMs = Math.max(maxMs, pack.maxMs);
+      for (const encoded of copies[i].chunks) {
+        minMs = Math.min(minMs, encoded.minMs);
+        maxMs = Math.max(maxMs, encoded.maxMs);
       }
     }
     const passes =
@@ -53,11 +53,11 @@ export class FastPath {
   }
 
   /**
-   * Takes runs of the same series, the leader's first, and stops at the first series that needs a
+   * Takes blocks of the same series, the leader's first, and stops at the first series that needs a
    * closer look. `hasPeers` is also true where the peers answered and lack these series.
    */
-  passBlock(runs: readonly SeriesBlock[], set: CopySource, hasPeers: boolean): Passed {
-    const [leader] = runs;
+  passBlock(blocks: readonly SeriesBlock[], set: CopySource, hasPeers: boolean): Passed {
+    const [leader] = blocks;
     const ends = this.#endsOf([{ set }]);
     const scans = scanBlock(leader);
     const passed = { series: 0, chunks: 0, samples: 0 };
@@ -65,9 +65,9 @@ export class FastPath {
       const at = row * cells.ROW_CELLS;
       let minMs = Infinity;
       let maxMs = -Infinity;
-      for (let i = 1; i < runs.length; i++) {
-        minMs = Math.min(minMs, runs[i].cell(row, cells.SERIES_MIN_MS));
-        maxMs = Math.max(maxMs, runs[i].cell(row, cells.SERIES_MAX_MS));
+      for (let i = 1; i < blocks.length; i++) {
+        minMs = Math.min(minMs, blocks[i].cell(row, cells.SERIES_MIN_MS));
+        maxMs = Math.max(maxMs, blocks[i].cell(row, cells.SERIES_MAX_MS));
       }
       if (!isSound(scans, at, set)) break;
       if (hasPeers && !needsNoPeer(scans, at, ends, minMs, maxMs)) break;

@@ -3,14 +3,14 @@ import { firstFrom, type SampleIndexes, type Samples } from '../model/samples.ts
 import { type Chunk, Encoding, isClassic } from '../model/series.ts';
 import type { DecodedChunk } from './decoded.ts';
 
-/** A chunk whose samples are all picked, in a row from `position`. */
+/** A chunk whose samples are all chosen, in a row from `position`. */
 interface Intact extends DecodedChunk {
   readonly position: number;
 }
 
 /**
- * Chunks for the picked samples. Those that came through intact go out as they are, and the
- * stretches between them are cut anew. `minSamples` keeps the seams from leaving runts.
+ * Chunks for the chosen samples. Those that came through intact go out as they are, and the
+ * stretches between them are re-encoded. `minSamples` keeps the seams from leaving tiny chunks.
  */
 export function splice(
   samples: Samples,
@@ -30,15 +30,15 @@ export function splice(
     .filter((each) => isIntact(each, indexes))
     .sort((a, b) => a.position - b.position);
 
-  const isRunt = (count: number): boolean => count > 0 && count < minSamples;
+  const isTiny = (count: number): boolean => count > 0 && count < minSamples;
   const kept: Intact[] = [];
   let end = 0;
   for (const each of intact) {
-    if (isRunt(each.position - end)) continue;
+    if (isTiny(each.position - end)) continue;
     kept.push(each);
     end = each.position + each.count;
   }
-  if (isRunt(indexes.length - end)) kept.pop();
+  if (isTiny(indexes.length - end)) kept.pop();
 
   const chunks: Chunk[] = [];
   end = 0;

@@ -49,7 +49,7 @@ export class ValueChooser {
     const isStrict = isForRate(this.#query) || candidates[0].isContradicted;
     const ends = isStrict ? series.ends.strict() : series.ends;
     const coverage = new Coverage(series, endsWhilePresent(ends, presence));
-    const patient = new Coverage(series, endsWhilePresent(series.ends, presence));
+    const lenient = new Coverage(series, endsWhilePresent(series.ends, presence));
     const flawOf = ({ values, isContradicted }: Candidate, by: Coverage): Flaw | undefined =>
       by.flawOf(values, copies) ?? (isContradicted ? 'contradicted' : undefined);
     const flaw = flawOf(candidates[0], coverage);
@@ -57,7 +57,7 @@ export class ValueChooser {
     const alone = flaw
       ? (
           peers.find((peer) => !flawOf(peer, coverage)) ??
-          peers.find((peer) => !flawOf(peer, patient))
+          peers.find((peer) => !flawOf(peer, lenient))
         )?.values
       : copies[0];
     const hasOwn = (at: number): boolean =>
@@ -81,7 +81,7 @@ export class ValueChooser {
       const base = alone ?? copies.find((copy) => copy.length > 0) ?? copies[0];
       const mixed = mix(base);
       if (!hasDifferentCounters || alone || series.leaderIsReader) return mixed;
-      return mix(fullestOf(copies, patient));
+      return mix(fullestOf(copies, lenient));
     });
     return { values, flaw, hasDifferentCounters };
   }

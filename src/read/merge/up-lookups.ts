@@ -62,7 +62,7 @@ interface Client {
 /** The look-ups of one query. */
 export class UpLookups {
   /** Scratch space for decoding `up`, within the look-ups' memory. */
-  readonly samples = new Samples((bytes) => this.#lease?.borrow(bytes));
+  readonly samples = new Samples((bytes) => this.#borrow(bytes));
   readonly #context: Context;
   readonly #sets = new Map<readonly ReplicaRead[], SetLookups>();
   #lease: Lease | undefined;
@@ -96,6 +96,15 @@ export class UpLookups {
     this.#lease?.release();
     this.#sets.clear();
     this.#lease = this.#closed = undefined;
+  }
+
+  #borrow(bytes: number): void {
+    try {
+      this.#lease?.borrow(bytes);
+    } catch (error) {
+      this.#context.env.metrics.upLookedUp('limited');
+      throw error;
+    }
   }
 
   #open({ signal }: Client): { lease: Lease; signal: AbortSignal } {

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { ResetHint } from '../../../src/model/histogram.ts';
 import { chunksOf } from '../../support/fake.ts';
-import { format, parse } from '../../support/notation.ts';
+import { format, numberOf, parse } from '../../support/notation.ts';
 import { samplesOfChunks } from '../../support/protocol.ts';
 import { dedupe, mergeChunks } from './helpers.ts';
 

@@ -1,4 +1,4 @@
-# Generated from deploy/helm/promweave by test/deploy/manifests.ts.
+# Generated from deploy/helm/promweave by "npm run generate".
 ---
 apiVersion: v1
 kind: ConfigMap

@@ -8,7 +8,7 @@ import { read } from '../support/client.ts';
 import { manySeries, startFake } from '../support/fake.ts';
 import { group, serveCli, settingsOf } from '../support/gateway.ts';
 import { tempFolder } from '../support/net.ts';
-import { CHART, ROOT, textOf } from '../support/repository.ts';
+import { CHART, outOfDate, ROOT, textOf } from '../support/repository.ts';
 import { LOOPBACK, VERSION } from './installed.ts';
 import { plainManifests } from './manifests.ts';
 import { renderChart, run } from './tools.ts';
@@ -180,5 +180,5 @@ test('the example in docs/deployment.md renders', async () => {
 
 test('the plain manifests are current', async () => {
   for (const [path, text] of await plainManifests())
-    assert.equal(textOf(path), text, 'run: node --import tsx test/deploy/manifests.ts');
+    assert.equal(textOf(path), text, outOfDate(path));
 });

@@ -4,15 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { type Chunk, Encoding, isClassic } from '../../src/model/series.ts';
-import {
-  decode,
-  decodeAll,
-  encode,
-  scan,
-  VECTOR_DIR,
-  vectorFiles,
-  verdictOn,
-} from '../support/chunks.ts';
+import { decode, decodeAll, encode, scan, vectorFiles, verdictOn } from '../support/chunks.ts';
 import {
   oracleDecode,
   oracleEncode,
@@ -21,6 +13,7 @@ import {
   oracleVectors,
 } from '../support/oracle.ts';
 import { seeded } from '../support/random.ts';
+import { outOfDate, VECTOR_DIR } from '../support/repository.ts';
 import {
   fromSamples,
   type JsonSample,
@@ -88,11 +81,11 @@ test('the committed vectors are what the oracle writes', async (t) => {
   const dir = mkdtempSync(join(tmpdir(), 'promweave-vectors-'));
   t.after(() => rmSync(dir, { recursive: true }));
   await oracleVectors(dir);
-  assert.deepEqual(readdirSync(dir).sort(), vectorFiles());
+  assert.deepEqual(readdirSync(dir).sort(), vectorFiles(), outOfDate('test/vectors/'));
   for (const file of vectorFiles()) {
     assert.ok(
       readFileSync(join(dir, file)).equals(readFileSync(new URL(file, VECTOR_DIR))),
-      `${file} differs; to renew it, run "go run . vectors ../vectors" in test/oracle`,
+      outOfDate(`test/vectors/${file}`),
     );
   }
 });

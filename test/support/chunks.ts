@@ -7,6 +7,7 @@ import type { Chunk } from '../../src/model/series.ts';
 import { isClassic } from '../../src/model/series.ts';
 import { SUMMARY_FIRST_MS, SUMMARY_LAST_MS } from '../../src/wasm/abi.ts';
 import { workspace } from '../../src/wasm/workspace.ts';
+import { VECTOR_DIR } from './repository.ts';
 import {
   allIndexes,
   encodedChunksOf,
@@ -16,8 +17,6 @@ import {
   STALE_HEX,
   toSamples,
 } from './samples.ts';
-
-export const VECTOR_DIR = new URL('../vectors/', import.meta.url);
 
 export interface Vector {
   readonly name: string;

@@ -1,7 +1,6 @@
 // Keeps the JSON Schema, the examples and the reference true to the one schema.
-// To write the JSON Schema anew: UPDATE=1 node --import tsx --test test/unit/config/reference.test.ts
 import assert from 'node:assert/strict';
-import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { test } from 'node:test';
 import { fileURLToPath } from 'node:url';
 import { Ajv } from 'ajv';
@@ -11,11 +10,10 @@ import { jsonSchema } from '../../../src/config/json-schema.ts';
 import { parseSettings, readSources } from '../../../src/config/settings.ts';
 import { webSchema } from '../../../src/config/web-schema.ts';
 import { runCli } from '../../support/gateway.ts';
+import { outOfDate, SCHEMA_FILE, textOf } from '../../support/repository.ts';
 import { GROUPS, parse } from './helpers.ts';
 
 const pathOf = (name: string) => fileURLToPath(new URL(`../../../${name}`, import.meta.url));
-const textOf = (name: string) => readFileSync(pathOf(name), 'utf8');
-const SCHEMA_FILE = 'config/promweave.schema.json';
 const WEB_EXAMPLE = 'web.example.yml';
 const reference = textOf('docs/configuration.md');
 const schema = jsonSchema();
@@ -24,8 +22,11 @@ const assertValid = (text: string) =>
   assert.ok(validate(parseYaml(text)), JSON.stringify(validate.errors));
 
 test('the JSON Schema is current', () => {
-  if (process.env.UPDATE) writeFileSync(pathOf(SCHEMA_FILE), JSON.stringify(schema, null, 2));
-  assert.deepEqual(JSON.parse(textOf(SCHEMA_FILE)), JSON.parse(JSON.stringify(schema)));
+  assert.deepEqual(
+    JSON.parse(textOf(SCHEMA_FILE)),
+    JSON.parse(JSON.stringify(schema)),
+    outOfDate(SCHEMA_FILE),
+  );
 });
 
 for (const name of readdirSync(pathOf('config'))) {

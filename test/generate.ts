@@ -1,0 +1,21 @@
+// `npm run generate`: rewrites every generated file. A test fails while one is out of date.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import { jsonSchema } from '../src/config/json-schema.ts';
+import { plainManifests } from './deploy/manifests.ts';
+import { run } from './deploy/tools.ts';
+import { oracleVectors } from './support/oracle.ts';
+import { ROOT, SCHEMA_FILE, VECTOR_DIR } from './support/repository.ts';
+
+writeFileSync(join(ROOT, SCHEMA_FILE), JSON.stringify(jsonSchema(), null, 2));
+await run(join(ROOT, 'node_modules/.bin/biome'), ['format', '--write', SCHEMA_FILE]);
+console.log(`wrote ${SCHEMA_FILE}`);
+
+for (const [path, text] of await plainManifests()) {
+  writeFileSync(join(ROOT, path), text);
+  console.log(`wrote ${path}`);
+}
+
+await oracleVectors(fileURLToPath(VECTOR_DIR));
+console.log('wrote test/vectors/');

@@ -1,4 +1,7 @@
-/** A small seeded generator (mulberry32), so that a failing case can be run again. */
+/**
+ * A small seeded source (mulberry32) for simulations and generated data. Property tests draw their
+ * cases from fast-check instead; see property.ts.
+ */
 export function seeded(seed: number) {
   let state = seed >>> 0;
   const next = () => {

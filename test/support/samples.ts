@@ -59,12 +59,17 @@ function hexWord(hex: string): bigint {
   return BigInt(`0x${hex}`);
 }
 
+/** Shared, as a buffer for each sample would take much of the tests' time. */
+const scratch = new DataView(new ArrayBuffer(8));
+
 export function floatHex(value: number): string {
-  return wordHex(new BigInt64Array(Float64Array.of(value).buffer)[0]);
+  scratch.setFloat64(0, value);
+  return scratch.getBigUint64(0).toString(16);
 }
 
 export function hexFloat(hex: string): number {
-  return new Float64Array(BigInt64Array.of(hexWord(hex)).buffer)[0];
+  scratch.setBigUint64(0, hexWord(hex));
+  return scratch.getFloat64(0);
 }
 
 export const STALE_HEX = wordHex(STALE_NAN_BITS);

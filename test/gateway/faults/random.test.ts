@@ -4,6 +4,7 @@ import { test } from 'node:test';
 import { read } from '../../support/client.ts';
 import { chunksOf, floats, type Reply, seriesFrame, startFake } from '../../support/fake.ts';
 import { group } from '../../support/gateway.ts';
+import { FUZZ_ROUNDS } from '../../support/property.ts';
 import { type Random, seeded } from '../../support/random.ts';
 import {
   allFreed,
@@ -13,7 +14,7 @@ import {
   unavailable,
 } from '../../support/stacks/faults.ts';
 
-const READS = Math.ceil(Number(process.env.FUZZ_ROUNDS ?? 3000) / 100);
+const READS = Math.ceil(FUZZ_ROUNDS / 100);
 const FRAMES_PER_SERIES = 3;
 const noise = seeded(1).next;
 const series = Array.from({ length: 20 }, (_, i) =>

@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import fc from 'fast-check';
 import { FormatError } from '../../../src/model/errors.ts';
 import { ResetHint } from '../../../src/model/histogram.ts';
 import { Encoding } from '../../../src/model/series.ts';
 import { decode, decodeAll, encode, scan, verdictOn } from '../../support/chunks.ts';
+import { anySeed, forAll } from '../../support/property.ts';
 import { seeded } from '../../support/random.ts';
 import {
   floatHex,
@@ -224,33 +226,40 @@ test('a histogram chunk may hold more fields than the WebAssembly module hands o
   assert.deepEqual(withoutHints(decode(chunks)), series);
 });
 
-test('seeded series come back unchanged, within the limits', () => {
-  for (let seed = 0; seed < 300; seed++) {
-    const random = seeded(seed);
-    const series = (seed % 2 ? randomHistograms : randomFloats)(random, {
-      count: random.int(1, seed % 2 ? 40 : 300),
-      wild: true,
-      staleChance: random.pick([0, 0.1]),
-      resetChance: 0.05,
-      float: random.chance(0.5),
-      gauge: random.chance(0.3),
-      custom: random.chance(0.3),
-    });
-    const options = {
-      samplesPerChunk: random.int(1, 150),
-      maxBytes: random.pick([40, 300, Infinity]),
-    };
+const anySeries = (generate: typeof randomHistograms, maxCount: number) =>
+  fc
+    .record({
+      seed: anySeed,
+      count: fc.integer({ min: 1, max: maxCount }),
+      staleChance: fc.constantFrom(0, 0.1),
+      float: fc.boolean(),
+      gauge: fc.constantFrom(false, false, true),
+      custom: fc.constantFrom(false, false, true),
+    })
+    .map(({ seed, ...shape }) =>
+      generate(seeded(seed), { ...shape, wild: true, resetChance: 0.05 }),
+    );
+
+test('any series comes back unchanged, in chunks within the limits', () => {
+  const cases = fc.tuple(
+    fc.oneof(anySeries(randomFloats, 300), anySeries(randomHistograms, 40)),
+    fc.record({
+      samplesPerChunk: fc.integer({ min: 1, max: 150 }),
+      maxBytes: fc.constantFrom(Infinity, 300, 40),
+    }),
+  );
+  forAll(cases, 300, ([series, options]) => {
     const chunks = encode(series, options);
     let at = 0;
     for (const chunk of chunks) {
       const count = sampleCount(chunk);
       const held = series.slice(at, at + count);
       at += count;
-      assert.ok(count <= options.samplesPerChunk, `seed ${seed}`);
-      assert.ok(count === 1 || chunk.data.length <= options.maxBytes, `seed ${seed}`);
+      assert.ok(count <= options.samplesPerChunk);
+      assert.ok(count === 1 || chunk.data.length <= options.maxBytes);
       assert.deepEqual([`${chunk.minMs}`, `${chunk.maxMs}`], [held[0].t, held[count - 1].t]);
-      assert.deepEqual(scan(chunk), verdictOn(chunk, held), `seed ${seed}`);
+      assert.deepEqual(scan(chunk), verdictOn(chunk, held));
     }
-    assert.deepEqual(withoutHints(decode(chunks)), withoutHints(series), `seed ${seed}`);
-  }
+    assert.deepEqual(withoutHints(decode(chunks)), withoutHints(series));
+  });
 });

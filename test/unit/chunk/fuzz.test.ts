@@ -1,38 +1,32 @@
 // FUZZ_ROUNDS sets how many damaged chunks each decoder gets.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import fc from 'fast-check';
 import { decodeChunk } from '../../../src/chunk/decode.ts';
 import { FormatError } from '../../../src/model/errors.ts';
 import { Samples } from '../../../src/model/samples.ts';
 import { isClassic } from '../../../src/model/series.ts';
 import { readVectors, scan, unbounded, vectorFiles } from '../../support/chunks.ts';
-import { type Random, seeded } from '../../support/random.ts';
+import { bitFlip, damaged, overwrite, someBytes } from '../../support/damage.ts';
+import { FUZZ_ROUNDS, forAll } from '../../support/property.ts';
 import { fromJsonChunk } from '../../support/samples.ts';
 
-const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 3000);
-
-function mutate(random: Random, data: Uint8Array, corpus: readonly Uint8Array[]): Uint8Array {
+function damagedChunk(corpus: readonly Uint8Array[]) {
+  const otherTail = fc
+    .tuple(fc.constantFrom(...corpus), fc.nat(30))
+    .map(([data, from]) => data.subarray(from));
+  const edit = fc.oneof(
+    { arbitrary: bitFlip, weight: 3 },
+    fc.constant({ remove: Infinity }),
+    fc.record({ remove: fc.nat(12), insert: someBytes(0, 12) }),
+    overwrite([0, 0xff], 40),
+    fc.record({ remove: fc.constant(Infinity), insert: otherTail }),
+  );
   // The header and the layout decide the most, so they get half of the damage.
-  const at = random.int(0, Math.min(data.length, random.pick([12, Infinity])));
-  const splice = (middle: Uint8Array, from: number) =>
-    Buffer.concat([data.subarray(0, at), middle, data.subarray(from)]);
-  switch (random.int(0, 6)) {
-    case 0:
-      return data.subarray(0, at);
-    case 1:
-      return splice(random.bytes(random.int(0, 12)), at + random.int(0, 12));
-    case 2: {
-      const run = new Uint8Array(random.int(1, 40)).fill(random.pick([0, 0xff]));
-      return splice(run, at + run.length);
-    }
-    case 3:
-      return splice(random.pick(corpus).subarray(random.int(0, 30)), data.length);
-    default:
-      return splice(Uint8Array.of(data[at] ^ (1 << random.int(0, 7))), at + 1);
-  }
+  return damaged(corpus, edit, fc.constantFrom(12, Infinity));
 }
 
-function outcome(read: () => ChunkSummary): ChunkSummary | string {
+function outcome(read: () => object) {
   try {
     return { ...read() };
   } catch (error) {
@@ -66,15 +60,13 @@ for (const file of vectorFiles()) {
     const chunks = readVectors(file).map(({ chunk }) => fromJsonChunk(chunk));
     const corpus = chunks.map(({ data }) => data);
     const { encoding } = chunks[0];
-    const random = seeded(encoding);
     const samples = new Samples();
     let sound = 0;
-    for (let round = 0; round < ROUNDS; round++) {
-      let data = random.pick(corpus);
-      for (let left = random.int(1, 3); left > 0; left--) data = mutate(random, data, corpus);
+    const cases = fc.tuple(damagedChunk(corpus), fc.constantFrom(...chunks));
+    forAll(cases, FUZZ_ROUNDS, ([data, other]) => {
       const scanned = scan(unbounded(encoding, data));
       // Other bytes in between, so that a result which depends on leftovers shows.
-      scan(random.pick(chunks));
+      scan(other);
       const decoded = outcome(() => {
         samples.clear();
         decodeChunk(unbounded(encoding, data), samples);
@@ -82,10 +74,10 @@ for (const file of vectorFiles()) {
       });
       const isSound = typeof decoded !== 'string';
       const passes = isSound && isClassic(encoding) && samples.length > 0;
-      assert.deepEqual(scanned, passes ? decoded : undefined, `round ${round}`);
+      assert.deepEqual(scanned, passes ? decoded : undefined);
       if (isSound) sound++;
-    }
-    t.diagnostic(`${sound} of ${ROUNDS} were still sound`);
-    assert.ok(sound > 0 && sound < ROUNDS);
+    });
+    t.diagnostic(`${sound} of ${FUZZ_ROUNDS} were still sound`);
+    assert.ok(sound > 0 && sound < FUZZ_ROUNDS);
   });
 }

@@ -1,7 +1,9 @@
 // The rules, stated naively and with the true interval in hand, against generated replicas.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import fc from 'fast-check';
 import { formatTimed, gapsOf, isStale, resetsOf } from '../../support/notation.ts';
+import { anySeed, forAll } from '../../support/property.ts';
 import { seeded } from '../../support/random.ts';
 import { changeMsOf, intervalAt, scrape, type World } from '../../support/scrapes.ts';
 import { dedupe } from './helpers.ts';
@@ -87,82 +89,114 @@ function isNearChange(world: World, timeMs: number) {
   return laterIntervalMs > 0 && Math.abs(timeMs - changeMsOf(world)) < nearMs;
 }
 
-const resetsIn = (random, { scrapes, intervalMs }) =>
-  [0.25, 0.5, 0.75].map((part) => (part * scrapes + random.next()) * intervalMs);
-
-const WORLDS: Record<string, (random, world: World) => Partial<World>> = {
-  outages: () => ({}),
-  jitter: () => ({ jitter: 0.1 }),
-  'random loss': () => ({ loss: 0.15, jitter: 0.01 }),
-  'stale markers': () => ({ loss: 0.1, markers: 0.7, jitter: 0.01 }),
-  'lagging counters': () => ({ skew: 1.5, loss: 0.05 }),
-  'resets near switches': (random, world) => ({ loss: 0.15, resetsMs: resetsIn(random, world) }),
-  'resets under skew': (random, world) => ({
-    loss: 0.1,
-    skew: 1,
-    resetsMs: resetsIn(random, world),
-  }),
-  histograms: (random, world) => ({
-    histograms: true,
-    loss: 0.05,
-    markers: 0.5,
-    skew: 0.9,
-    resetsMs: resetsIn(random, world),
-  }),
-  'a changing interval': (random, { intervalMs }) => ({
-    laterIntervalMs: intervalMs * random.pick([1 / 4, 1 / 2, 2, 4]),
-    outages: 0.01,
-  }),
-  'two samples': () => ({ scrapes: 2, outages: 0 }),
-  // A minute is what is assumed where no replica has two samples.
-  'one or two samples': (random) => ({ scrapes: random.int(1, 2), intervalMs: 60_000, loss: 0.3 }),
+/** A world's own settings, and two that depend on its length and its interval. */
+type Variation = Partial<World> & {
+  /** The target restarts after each quarter of the scrapes, so far into an interval. */
+  resetPhases?: number[];
+  intervalFactor?: number;
 };
 
-function generate(seed: number, vary) {
-  const random = seeded(seed);
-  const base = {
-    replicas: random.int(1, 5),
-    scrapes: random.int(40, 120),
-    intervalMs: random.pick([1000, 5000, 15_000, 60_000]),
-    outages: 0.02,
-  };
-  const world = { ...base, ...vary(random, base) };
-  const samplesPerChunk = random.pick([7, 30, 120]);
-  const options = { name: 'm_total', samplesPerChunk, isReader: seed % 2 === 1 };
-  return { world, options, replicas: scrape(random, world) };
-}
+const phase = fc.nat(999).map((thousandths) => thousandths / 1000);
+const withResets = (world: Variation) =>
+  fc.tuple(phase, phase, phase).map((resetPhases) => ({ ...world, resetPhases }));
 
-for (const [name, vary] of Object.entries(WORLDS)) {
-  test(`the rules hold with ${name}`, () => {
-    for (let seed = 0; seed < SEEDS; seed++) {
-      const { world, options, replicas } = generate(seed, vary);
-      const merged = dedupe(replicas, options);
-      for (const [rule, findBreach] of Object.entries(RULES)) {
-        const breach = findBreach({ world, options, replicas, merged });
-        if (!breach) continue;
-        const texts = [...replicas, merged].map(formatTimed).join('\n');
-        assert.fail(`seed ${seed} breaks "${rule}" at ${JSON.stringify(breach)}\n${texts}`);
-      }
-    }
+const WORLDS: Record<string, fc.Arbitrary<Variation>> = {
+  outages: fc.constant({}),
+  jitter: fc.constant({ jitter: 0.1 }),
+  'random loss': fc.constant({ loss: 0.15, jitter: 0.01 }),
+  'stale markers': fc.constant({ loss: 0.1, markers: 0.7, jitter: 0.01 }),
+  'lagging counters': fc.constant({ skew: 1.5, loss: 0.05 }),
+  'resets near switches': withResets({ loss: 0.15 }),
+  'resets under skew': withResets({ loss: 0.1, skew: 1 }),
+  histograms: withResets({ histograms: true, loss: 0.05, markers: 0.5, skew: 0.9 }),
+  'a changing interval': fc
+    .constantFrom(1 / 4, 1 / 2, 2, 4)
+    .map((intervalFactor) => ({ intervalFactor, outages: 0.01 })),
+  'two samples': fc.constant({ scrapes: 2, outages: 0 }),
+  // A minute is what is assumed where no replica has two samples.
+  'one or two samples': fc
+    .constantFrom(1, 2)
+    .map((scrapes) => ({ scrapes, intervalMs: 60_000, loss: 0.3 })),
+};
+
+/** A failing case shrinks to fewer replicas and scrapes. The seed decides each replica's luck. */
+function casesOf(variations: fc.Arbitrary<Variation>) {
+  const base = fc.record({
+    replicas: fc.integer({ min: 1, max: 5 }),
+    scrapes: fc.integer({ min: 40, max: 120 }),
+    intervalMs: fc.constantFrom(1000, 5000, 15_000, 60_000),
+    outages: fc.constant(0.02),
   });
+  const world = fc
+    .tuple(base, variations)
+    .map(([base, { resetPhases, intervalFactor, ...own }]) => ({
+      ...base,
+      ...own,
+      resetsMs: resetPhases?.map(
+        (phase, i) => (((i + 1) / 4) * base.scrapes + phase) * base.intervalMs,
+      ),
+      laterIntervalMs: intervalFactor && intervalFactor * base.intervalMs,
+    }));
+  const options = fc.record({
+    name: fc.constant('m_total'),
+    samplesPerChunk: fc.constantFrom(120, 30, 7),
+    isReader: fc.boolean(),
+  });
+  return fc.noBias(fc.record({ world, options, seed: anySeed }));
 }
 
-test('a leader without holes comes out unchanged', () => {
-  for (let seed = 0; seed < SEEDS; seed++) {
-    const { options, replicas } = generate(seed, () => ({ outages: 0, jitter: 0.15, skew: 2 }));
-    const [leader, ...peers] = replicas;
+function checkRules({ world, options, seed }) {
+  const replicas = scrape(seeded(seed), world);
+  const merged = dedupe(replicas, options);
+  for (const [rule, findBreach] of Object.entries(RULES)) {
+    const breach = findBreach({ world, options, replicas, merged });
+    if (!breach) continue;
+    const texts = [...replicas, merged].map(formatTimed).join('\n');
+    assert.fail(`"${rule}" is broken at ${JSON.stringify(breach)}\n${texts}`);
+  }
+}
+
+for (const [name, variations] of Object.entries(WORLDS))
+  test(`the rules hold with ${name}`, () => forAll(casesOf(variations), SEEDS, checkRules));
+
+/** Cases that break a rule. They are rare, and the cases above do not meet them at the default SEEDS. */
+const KNOWN_FAULTS = [
+  {
+    todo: 'a single sample stands alone although a third replica has two',
+    world: { replicas: 3, scrapes: 2, intervalMs: 60_000, outages: 0.02, loss: 0.3 },
+    seed: 611304761,
+  },
+  {
+    todo: 'a fill is higher than the next value of a lagging leader, shortly before a real reset',
+    world: {
+      ...{ replicas: 2, scrapes: 96, intervalMs: 1000, outages: 0.02, loss: 0.05, markers: 0.5 },
+      ...{ histograms: true, skew: 0.9, resetsMs: [24_000, 48_000, 72_000] },
+    },
+    seed: 2034281737,
+  },
+];
+for (const { todo, world, seed } of KNOWN_FAULTS) {
+  test('the rules hold in a known hard case', { todo }, () =>
+    checkRules({ world, seed, options: { name: 'm_total' } }),
+  );
+}
+
+test('a gapless leader comes out unchanged', () => {
+  const cases = casesOf(fc.constant({ outages: 0, jitter: 0.15, skew: 2 }));
+  forAll(cases, SEEDS, ({ world, options, seed }) => {
+    const [leader, ...peers] = scrape(seeded(seed), world);
     const within = ({ t }) => t >= timeOf(leader[0]) && t <= timeOf(leader.at(-1));
     const merged = dedupe([leader, ...peers.map((samples) => samples.filter(within))], options);
-    assert.deepEqual(merged, leader, `seed ${seed}`);
-  }
+    assert.deepEqual(merged, leader);
+  });
 });
 
 test('the size of chunks changes nothing', () => {
-  for (let seed = 0; seed < SEEDS; seed++) {
-    const { options, replicas } = generate(seed, WORLDS['stale markers']);
+  forAll(casesOf(WORLDS['stale markers']), SEEDS, ({ world, options, seed }) => {
+    const replicas = scrape(seeded(seed), world);
     const [small, large] = [3, 500].map((samplesPerChunk) =>
       dedupe(replicas, { ...options, samplesPerChunk }),
     );
-    assert.deepEqual(small, large, `seed ${seed}`);
-  }
+    assert.deepEqual(small, large);
+  });
 });

@@ -1,8 +1,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import fc from 'fast-check';
 import { formatSelector } from '../../../src/model/matchers.ts';
 import { parseSelector } from '../../../src/model/selector.ts';
-import { seeded } from '../../support/random.ts';
+import { forAll } from '../../support/property.ts';
 
 const sound = [
   ['up', '{__name__="up"}'],
@@ -40,17 +41,13 @@ for (const typed of [
 }
 
 test('any matchers survive being formatted and parsed', () => {
-  const random = seeded(1);
-  const text = () =>
-    Array.from({ length: random.int(1, 6) }, () => random.pick([...'a"\'`\\{},=~#\n\0é😀 '])).join(
-      '',
-    );
-  for (let round = 0; round < 300; round++) {
-    const matchers = Array.from({ length: random.int(1, 3) }, () => ({
-      name: text(),
-      op: random.pick(['=', '!=', '=~', '!~']),
-      value: text(),
-    }));
-    assert.deepEqual(parseSelector(formatSelector(matchers)), matchers);
-  }
+  const unit = fc.constantFrom(...'a"\'`\\{},=~#\n\0é😀 ');
+  const text = fc.string({ unit, minLength: 1, maxLength: 6 });
+  const matcher = fc.record(
+    { name: text, op: fc.constantFrom('=', '!=', '=~', '!~'), value: text },
+    { noNullPrototype: true },
+  );
+  forAll(fc.array(matcher, { minLength: 1, maxLength: 3 }), 300, (matchers) =>
+    assert.deepEqual(parseSelector(formatSelector(matchers)), matchers),
+  );
 });

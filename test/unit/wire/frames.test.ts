@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import fc from 'fast-check';
 import { listChunks } from '../../../src/chunk/scan.ts';
 import { MAX_CHUNK_BYTES } from '../../../src/wasm/abi.ts';
 import { UNFINISHED_FRAME } from '../../../src/wire/frames.ts';
 import { seriesFrame } from '../../support/fake.ts';
+import { forAll } from '../../support/property.ts';
 import { seeded } from '../../support/random.ts';
 import { arrivals, hex } from './helpers.ts';
 
@@ -19,6 +21,14 @@ test('frames come out the same however the body is split', () => {
   const body = Buffer.concat(all.map(frameOf));
   for (const size of [1, 2, 3, 7, 133, 1024, 16_390, body.length])
     assert.deepEqual(dataOf(body, size), all);
+});
+
+test('any frames come back from pieces of any size', () => {
+  const data = fc.uint8Array({ minLength: 1, maxLength: 300, size: 'max' }).map(Buffer.from);
+  const cases = fc.tuple(fc.array(data, { minLength: 1 }), fc.integer({ min: 1, max: 1000 }));
+  forAll(cases, 200, ([all, pieceBytes]) =>
+    assert.deepEqual(dataOf(Buffer.concat(all.map(frameOf)), pieceBytes), all),
+  );
 });
 
 test("a frame may be larger than the WebAssembly module's usual memory", () => {

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { isAscii } from 'node:buffer';
 import { test } from 'node:test';
+import fc from 'fast-check';
 import { openReply } from '../../../src/backend/stream/reply.ts';
 import { listChunks } from '../../../src/chunk/scan.ts';
 import { decodeLabels, encodeLabels } from '../../../src/model/labels.ts';
@@ -12,7 +13,9 @@ import { decodeRequest } from '../../../src/wire/request.ts';
 import { SAMPLES_HEADERS } from '../../../src/wire/sampled.ts';
 import { uncompress } from '../../../src/wire/snappy.ts';
 import { requestMessage } from '../../support/client.ts';
+import { bitFlip, damaged, overwrite, someBytes } from '../../support/damage.ts';
 import { chunksOf, floats, seriesFrame } from '../../support/fake.ts';
+import { FUZZ_ROUNDS, forAllAsync } from '../../support/property.ts';
 import {
   compress,
   dataChunk,
@@ -22,30 +25,22 @@ import {
   splitFrames,
   toTimeSeries,
 } from '../../support/protocol.ts';
-import { type Random, seeded } from '../../support/random.ts';
+import { seeded } from '../../support/random.ts';
 import { randomHistograms } from '../../support/samples.ts';
 import { arrivals, isOurs } from './helpers.ts';
 
-const ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 3000);
 /** Bytes that mean something to a varint or a tag. */
 const TELLING = [0x00, 0x01, 0x0a, 0x12, 0x7f, 0x80, 0xfc, 0xff];
 
-function damage(random: Random, sound: Uint8Array): Uint8Array {
-  const bytes = Array.from(sound);
-  for (let left = random.int(1, 3); left > 0; left--) {
-    const at = random.int(0, bytes.length);
-    const size = random.int(1, 10);
-    random.pick([
-      () => bytes.splice(at, 1, bytes[at] ^ (1 << random.int(0, 7))),
-      () => bytes.splice(at, 1, random.pick(TELLING)),
-      () => bytes.fill(random.pick(TELLING), at, at + size),
-      () => bytes.splice(at, 0, ...random.bytes(size)),
-      () => bytes.splice(at, 0, ...bytes.slice(at, at + size)),
-      () => bytes.splice(at, random.pick([size, Infinity])),
-    ])();
-  }
-  return Uint8Array.from(bytes);
-}
+const size = fc.integer({ min: 1, max: 10 });
+const edit = fc.oneof(
+  bitFlip,
+  overwrite(TELLING, 1),
+  overwrite(TELLING, 10),
+  fc.record({ insert: someBytes(1, 10) }),
+  fc.record({ repeat: size }),
+  fc.record({ remove: fc.oneof(size, fc.constant(Infinity)) }),
+);
 
 const labels = { __name__: 'm', job: 'node', zone: 'b' };
 const series = [
@@ -75,8 +70,8 @@ function checkLabels(found: Uint8Array) {
   if (isAscii(found)) assert.deepEqual([...encodeLabels([...decodeLabels(found)])], [...found]);
 }
 
-function readFrames(body: Uint8Array, random: Random) {
-  const pieceBytes = random.int(1, body.length + 1);
+function readFrames(body: Uint8Array, split: number) {
+  const pieceBytes = 1 + (split % (body.length + 1));
   for (const { chunks } of arrivals(body, { pieceBytes, maxFrameBytes: 1024 * 1024 })) {
     const bytes = Buffer.from(bytesOf(chunks));
     assert.ok(
@@ -122,18 +117,17 @@ for (const [name, corpus, parse] of [
   ['requests', [request], (bytes) => decodeRequest(bytes, { queries: 10, matchers: 10 })],
 ] as const) {
   test(`damaged ${name} end in a value or in our own error`, async (t) => {
-    const random = seeded(name.length);
     let refused = 0;
-    for (let round = 0; round < ROUNDS; round++) {
-      const input = damage(random, random.pick(corpus));
+    const cases = fc.tuple(damaged(corpus, edit), fc.nat());
+    await forAllAsync(cases, FUZZ_ROUNDS, async ([input, split]) => {
       try {
-        await parse(input, random);
-      } catch (cause) {
-        if (!isOurs(cause)) throw new Error(`on ${Buffer.from(input).toString('hex')}`, { cause });
+        await parse(input, split);
+      } catch (error) {
+        if (!isOurs(error)) throw error;
         refused++;
       }
-    }
-    t.diagnostic(`${refused} of ${ROUNDS} were refused`);
-    assert.ok(refused > 0 && refused < ROUNDS);
+    });
+    t.diagnostic(`${refused} of ${FUZZ_ROUNDS} were refused`);
+    assert.ok(refused > 0 && refused < FUZZ_ROUNDS);
   });
 }

@@ -1,6 +1,7 @@
 // Random fleets and matchers, against a model that keeps every series in a list.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import { plain } from '../../support/client.ts';
 import { floats, startFake } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
@@ -32,6 +33,14 @@ function randomSite(random: Random) {
   };
 }
 
+/** Answers after some turns of the event loop, so that the replicas arrive in any order. */
+function answerLate(random: Random) {
+  return async ({ sound }) => {
+    for (let turns = random.int(0, 20); turns > 0; turns--) await nextTurn();
+    sound();
+  };
+}
+
 /** Each replica lacks a part of each series, and sends the rest in its own way and time. */
 function startReplicas(t, random: Random, { external, stored }) {
   return Promise.all(
@@ -42,7 +51,7 @@ function startReplicas(t, random: Random, { external, stored }) {
         samplesOnly: random.chance(0.2),
         samplesPerChunk: random.int(1, 6),
         chunksPerFrame: random.int(1, 3),
-        onRead: ({ sound }) => setTimeout(sound, Math.random() * 3),
+        onRead: answerLate(seeded(random.int(0, 2 ** 30))),
       }),
     ),
   );

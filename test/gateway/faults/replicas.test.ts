@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { finishRead, openRead, read } from '../../support/client.ts';
+import { mockClock } from '../../support/clock.ts';
 import { floats, manySeries, type Reply, startFake } from '../../support/fake.ts';
 import { group } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
@@ -65,9 +65,18 @@ test('a connection that breaks before the first byte is tried once more, and onl
 
 test('the last replica gets the read timeout, not the straggler timeout', async (t) => {
   const { a, b, gateway } = await startStack(t, { series }, { timeouts: { straggler: '20ms' } });
+  const clock = mockClock(t);
+  const held: Reply[] = [];
   a.options.onRead = unavailable;
-  b.options.onRead = ({ sound }) => setTimeout(sound, 300);
-  assertComplete(await read(gateway.url), series);
+  b.options.onRead = (reply) => held.push(reply);
+  const answer = read(gateway.url);
+  await eventually(
+    'a to fail',
+    async () => held[0] && (await gateway.metric('backend_errors_total')),
+  );
+  await clock.advance(3000);
+  held[0].sound();
+  assertComplete(await answer, series);
 });
 
 test('a set that stays silent fails the read, naming timeouts.read', async (t) => {
@@ -83,10 +92,16 @@ test('a set that stays silent fails the read, naming timeouts.read', async (t) =
 });
 
 test('a peer with no series buys a slow replica more time', async (t) => {
-  const { a, b, gateway } = await startStack(t, { series }, { timeouts: { straggler: '500ms' } });
+  const { a, b, gateway } = await startStack(t, { series }, { timeouts: { straggler: '5s' } });
+  const clock = mockClock(t);
+  const held: Reply[] = [];
   a.options.series = [];
-  b.options.onRead = ({ sound }) => setTimeout(sound, 700);
-  assertComplete(await read(gateway.url), series);
+  b.options.onRead = (reply) => held.push(reply);
+  const answer = read(gateway.url);
+  await eventually('a to answer', () => held[0] && a.reads.length > 0 && a.openReads() === 0);
+  await clock.advance(7000);
+  held[0].sound();
+  assertComplete(await answer, series);
 });
 
 test('a dropped straggler takes over where its peer then fails', async (t) => {
@@ -102,10 +117,12 @@ test('a dropped straggler takes over where its peer then fails', async (t) => {
 test('a long read outlasts a restart of each replica in turn', async (t) => {
   const held: Reply[] = [];
   const { a, b, gateway } = await startStack(t, { series, onRead: holdAfter(10, held) });
+  const clock = mockClock(t);
   const answer = finishRead(await openRead(gateway.url));
   await a.stop();
   await startFake(t, { ...a.options, port: a.port, onRead: undefined });
-  await sleep(3100);
+  await eventually('the loss of a', () => gateway.metric('backend_errors_total'));
+  await clock.advance(3100);
   await b.stop();
   assertComplete(await answer, series);
 });
@@ -150,16 +167,17 @@ test('a series that waits in the merge survives a label change check for a later
   const { a, b, gateway } = await startStack(t, {}, { timeouts: { straggler: '30s' } });
   const [fromA, fromB]: Reply[][] = [[], []];
   const calls = [];
+  const clock = mockClock(t);
   Object.assign(a.options, { series: [first, second, stored], onRead: holdAfter(2, fromA) });
   Object.assign(b.options, { series: [second], onRead: holdAfter(0, fromB) });
   const answer = read(gateway.url);
   await eventually('both reads', () => fromA[0] && fromB[0]);
-  await sleep(50);
+  await clock.advance(50);
   a.options.intercept = (...call) => calls.push(call);
   fromA[0].sound();
   await eventually('the label change check', () => calls.length);
   fromB[0].sound();
-  await sleep(50);
+  await clock.advance(50);
   a.options.intercept = undefined;
   // The gateway tries again, and is answered.
   for (const [, response] of calls) response.destroy();

@@ -2,8 +2,8 @@
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
 import { test } from 'node:test';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { finishRead, openRead, read } from '../../support/client.ts';
+import { mockClock } from '../../support/clock.ts';
 import { manySeries, type Reply, startFake } from '../../support/fake.ts';
 import { group } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
@@ -26,10 +26,11 @@ const times = <T>(length: number, make: () => T) => Promise.all(Array.from({ len
 test('backends wait for a slow client, and the wait is not held against them', async (t) => {
   const onRead = flood(LARGE);
   const { gateway } = await startBarePair(t, { onRead }, { timeouts: { straggler: '1s' } });
+  const clock = mockClock(t);
   const response = await openRead(gateway.url);
   await stalled(onRead);
   assert.ok((await gateway.metric('memory_used_bytes')) < 4 * MIB);
-  await sleep(1200);
+  await clock.advance(1200);
   assert.equal(await countFrames(response), LARGE);
   assert.equal(await gateway.metric('backend_errors_total'), 0);
 });

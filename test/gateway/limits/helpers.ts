@@ -1,11 +1,12 @@
 import assert from 'node:assert/strict';
 import type { IncomingMessage } from 'node:http';
-import { setTimeout as sleep } from 'node:timers/promises';
 import { type FakeOptions, startFake } from '../../support/fake.ts';
 import { group } from '../../support/gateway.ts';
 import { eventually, type Scope } from '../../support/net.ts';
 import { splitFrames } from '../../support/protocol.ts';
 import { type Gateway, startSettled } from '../../support/stacks/faults.ts';
+
+const STILL_POLLS = 7;
 
 /** A pair without external labels, which is what a flood's series look like. */
 export async function startBarePair(t: Scope, options: FakeOptions, config: object = {}) {
@@ -13,12 +14,12 @@ export async function startBarePair(t: Scope, options: FakeOptions, config: obje
   return { pair, gateway: await startSettled(t, { groups: [group('pair', pair)], ...config }) };
 }
 
-/** Waits until a flood has stopped for want of a reader. */
+/** Waits until a flood has stopped for want of a reader. No event tells that from a short pause. */
 export function stalled(flood: { sent: number }) {
-  return eventually('backpressure', async () => {
-    const before = flood.sent;
-    await sleep(150);
-    return before > 0 && flood.sent === before;
+  const seen: number[] = [];
+  return eventually('backpressure', () => {
+    seen.push(flood.sent);
+    return flood.sent > 0 && flood.sent === seen.at(-STILL_POLLS);
   });
 }
 

@@ -3,7 +3,7 @@ import { Field, ResetHint, STALE_NAN_BITS, staleFields } from '../model/histogra
 import type { Samples } from '../model/samples.ts';
 import { type Chunk, Encoding } from '../model/series.ts';
 import * as abi from '../wasm/abi.ts';
-import { kernel, memory } from '../wasm/kernel.ts';
+import { memory, wasm } from '../wasm/instance.ts';
 import { takeLayout } from './histogram-layout.ts';
 import { bytes, fields, layoutSlots, report, times } from './regions.ts';
 
@@ -48,17 +48,17 @@ function check(chunk: Chunk): number {
 function read(encoding: number, size: number): number {
   switch (encoding) {
     case Encoding.XOR:
-      return kernel.readXor(abi.BYTES, size, 1);
+      return wasm.readXor(abi.BYTES, size, 1);
     case Encoding.XOR2:
-      return kernel.readXor2(abi.BYTES, size);
+      return wasm.readXor2(abi.BYTES, size);
     case Encoding.HISTOGRAM:
-      return kernel.scanHistograms(abi.BYTES, size, 0, 0);
+      return wasm.scanHistograms(abi.BYTES, size, 0, 0);
     case Encoding.FLOAT_HISTOGRAM:
-      return kernel.scanHistograms(abi.BYTES, size, 1, 0);
+      return wasm.scanHistograms(abi.BYTES, size, 1, 0);
     case Encoding.HISTOGRAM_ST:
-      return kernel.scanHistograms(abi.BYTES, size, 0, 1);
+      return wasm.scanHistograms(abi.BYTES, size, 0, 1);
     case Encoding.FLOAT_HISTOGRAM_ST:
-      return kernel.scanHistograms(abi.BYTES, size, 1, 1);
+      return wasm.scanHistograms(abi.BYTES, size, 1, 1);
     default:
       throw new FormatError(`a chunk has the unknown encoding ${encoding}`);
   }
@@ -104,7 +104,7 @@ function appendHistograms({ encoding, fresh }: Chunk, count: number, into: Sampl
   // A backend's header speaks of the chunk before it in storage, which need not be the one here.
   if (fresh && header === abi.HEADER_RESET) hint = ResetHint.YES;
 
-  const width = kernel.rewindHistograms();
+  const width = wasm.rewindHistograms();
   const layout = takeLayout(
     encoding === Encoding.FLOAT_HISTOGRAM || encoding === Encoding.FLOAT_HISTOGRAM_ST,
   );
@@ -113,7 +113,7 @@ function appendHistograms({ encoding, fresh }: Chunk, count: number, into: Sampl
   let marker: BigInt64Array | undefined;
   for (let done = 0; done < count; done += batchSize) {
     const rows = Math.min(batchSize, count - done);
-    kernel.readHistograms(rows);
+    wasm.readHistograms(rows);
     let batch: BigInt64Array | undefined;
     for (let row = 0, at = 0; row < rows; row++, at += width) {
       if (fields[at + Field.SUM] === STALE_NAN_BITS) {

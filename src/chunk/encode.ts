@@ -10,7 +10,7 @@ import {
 import type { SampleIndexes, Samples } from '../model/samples.ts';
 import { type Chunk, Encoding } from '../model/series.ts';
 import * as abi from '../wasm/abi.ts';
-import { kernel, memory } from '../wasm/kernel.ts';
+import { memory, wasm } from '../wasm/instance.ts';
 import { isAppendable } from './appendable.ts';
 import { stageLayout } from './histogram-layout.ts';
 import { fields, times, words } from './regions.ts';
@@ -78,7 +78,7 @@ export function encodeChunks(
         encoding,
         minMs: samples.times[indexes[from]],
         maxMs: samples.times[indexes[from + count - 1]],
-        data: pooledCopy(new Uint8Array(memory, abi.BYTES, kernel.sealChunk(count))),
+        data: pooledCopy(new Uint8Array(memory, abi.BYTES, wasm.sealChunk(count))),
         fresh: true,
       });
       from += count;
@@ -122,7 +122,7 @@ function floatWriter(samples: Samples, indexes: SampleIndexes, to: number): Writ
       stagedTo = Math.min(to, from + abi.COLUMN_WORDS);
       stageFloats(samples, indexes, stagedFrom, stagedTo);
     }
-    return kernel.writeXor(from - stagedFrom, count, maxBytes);
+    return wasm.writeXor(from - stagedFrom, count, maxBytes);
   };
 }
 
@@ -146,13 +146,10 @@ function histogramWriter(samples: Samples, indexes: SampleIndexes): Write {
   return (from, count, maxBytes) => {
     const first = histogramAt(from);
     const width = stageLayout(isStaleHistogram(first) ? NO_BUCKETS : first.layout);
-    kernel.startHistograms(
-      first.layout.float ? 1 : 0,
-      headerOf(first, isContiguous(indexes, from)),
-    );
+    wasm.startHistograms(first.layout.float ? 1 : 0, headerOf(first, isContiguous(indexes, from)));
     for (let i = 0; i < count; i++) {
       stageFields(histogramAt(from + i), width);
-      if (kernel.writeHistogram(samples.times[indexes[from + i]]) > maxBytes) return Math.max(i, 1);
+      if (wasm.writeHistogram(samples.times[indexes[from + i]]) > maxBytes) return Math.max(i, 1);
     }
     return count;
   };

@@ -1,6 +1,6 @@
 // Views of the kernel's memory. What they hold is good only until the next call into the kernel.
 import * as abi from '../wasm/abi.ts';
-import { memory } from '../wasm/kernel.ts';
+import { memory } from '../wasm/instance.ts';
 import { workspace } from '../wasm/workspace.ts';
 
 export const { bytes, report } = workspace;

@@ -12,14 +12,14 @@ import { workspace } from '../wasm/workspace.ts';
 
 /** Checks every sample of one series, and gives its scan as a row, good until the kernel's next call. */
 export function scanEncoded(packs: readonly EncodedChunks[]): Float64Array {
-  const { kernel, bytes, rows } = workspace;
+  const { wasm, bytes, rows } = workspace;
   rows[cells.SCAN_COUNT] = 0;
   for (let i = 0; i < packs.length; i++) {
     const pack = bytesOf(packs[i]);
     if (pack.length > bytes.length) rows[cells.SCAN_COUNT] = 0;
     else {
       bytes.set(pack);
-      kernel.scanChunks(0, abi.BYTES, abi.BYTES + pack.length, Math.min(i, 1));
+      wasm.scanChunks(0, abi.BYTES, abi.BYTES + pack.length, Math.min(i, 1));
     }
     if (rows[cells.SCAN_COUNT] === 0) break;
   }
@@ -29,7 +29,7 @@ export function scanEncoded(packs: readonly EncodedChunks[]): Float64Array {
 /** Likewise, with a row for each series. */
 export function scanBlock(run: SeriesBlock): Float64Array {
   workspace.load(run);
-  workspace.kernel.scanBlock(run.length);
+  workspace.wasm.scanBlock(run.length);
   return workspace.rows;
 }
 
@@ -46,9 +46,9 @@ export function listChunks(pieces: Chunks): Chunk[] {
 function list(pack: EncodedChunks, into: Chunk[]): void {
   const packed = bytesOf(pack);
   const { buffer, byteOffset, length } = packed;
-  const { kernel, bytes, rows } = workspace.withRoom(length);
+  const { wasm, bytes, rows } = workspace.withRoom(length);
   bytes.set(packed);
-  for (let count = kernel.listChunks(length, 1); count > 0; count = kernel.listChunks(length, 0)) {
+  for (let count = wasm.listChunks(length, 1); count > 0; count = wasm.listChunks(length, 0)) {
     for (let row = 0; row < count * cells.ROW_CELLS; row += cells.ROW_CELLS) {
       const start = rows[row + cells.CHUNK_DATA_START] | 0;
       const end = rows[row + cells.CHUNK_DATA_END] | 0;

@@ -11,14 +11,14 @@ let left = 0;
  * Calls back in order of asking, after this turn's I/O. However many reads have work, a turn of
  * the event loop stays short; Node accepts only one connection in each.
  */
-export function onTurn(resume: () => void): void {
+export function schedule(resume: () => void): void {
   waiting.push(resume);
   if (!isScheduled) setImmediate(beginRound);
   isScheduled = true;
 }
 
-export function takeTurn(): Promise<void> {
-  return new Promise(onTurn);
+export function yieldToScheduler(): Promise<void> {
+  return new Promise(schedule);
 }
 
 function beginRound(): void {

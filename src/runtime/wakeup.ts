@@ -1,4 +1,4 @@
-import { onTurn } from './scheduler.ts';
+import { schedule } from './scheduler.ts';
 
 /** Lets one task sleep until there is news or time is up, without a timer for each nap. */
 export class Wakeup {
@@ -30,7 +30,7 @@ export class Wakeup {
   ring(): void {
     if (!this.#wake || this.#ringing) return;
     this.#ringing = true;
-    onTurn(() => {
+    schedule(() => {
       const wake = this.#wake;
       this.#wake = undefined;
       this.#ringing = false;

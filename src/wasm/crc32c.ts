@@ -1,5 +1,5 @@
 import { BYTES } from './abi.ts';
-import { kernel, memory } from './kernel.ts';
+import { memory, wasm } from './instance.ts';
 
 /** Small enough to stay in the cache between the copy and the sum. */
 const PIECE_BYTES = 16 * 1024;
@@ -11,7 +11,7 @@ export function crc32c(bytes: Uint8Array): number {
   for (let at = 0; at < bytes.length; at += PIECE_BYTES) {
     const part = bytes.subarray(at, at + PIECE_BYTES);
     piece.set(part);
-    crc = kernel.crc32c(crc, BYTES, part.length);
+    crc = wasm.crc32c(crc, BYTES, part.length);
   }
   return crc >>> 0;
 }

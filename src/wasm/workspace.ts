@@ -1,19 +1,19 @@
 import * as abi from './abi.ts';
-import { instantiate, type Kernel, kernel } from './kernel.ts';
+import { instantiate, type WasmExports, wasm } from './instance.ts';
 import { ROW_CELLS } from './rows.ts';
 import type { SeriesBlock } from './series-block.ts';
 
 /** A kernel, with views of its memory. What they hold is good only until the next call into it. */
 export class Workspace {
-  readonly kernel: Kernel;
+  readonly wasm: WasmExports;
   readonly bytes: Uint8Array;
   readonly rows: Float64Array;
   readonly report: Float64Array;
   readonly #memory: ArrayBuffer;
 
-  constructor(roomBytes: number, kernel: Kernel = instantiate(roomBytes)) {
-    const memory = kernel.memory.buffer;
-    this.kernel = kernel;
+  constructor(roomBytes: number, wasm: WasmExports = instantiate(roomBytes)) {
+    const memory = wasm.memory.buffer;
+    this.wasm = wasm;
     this.bytes = new Uint8Array(memory, abi.BYTES, roomBytes);
     this.rows = new Float64Array(memory, abi.ROWS, ROW_CELLS * abi.MAX_ROWS);
     this.report = new Float64Array(memory, abi.SUMMARY, (abi.CRC_TABLES - abi.SUMMARY) / 8);
@@ -39,4 +39,4 @@ export class Workspace {
   }
 }
 
-export const workspace = new Workspace(abi.MAX_CHUNK_BYTES, kernel);
+export const workspace = new Workspace(abi.MAX_CHUNK_BYTES, wasm);

@@ -82,7 +82,7 @@ export function splitEncoded(whole: EncodedChunks): EncodedChunks[] {
 
 function writeBlock(writer: Writer, run: SeriesBlock, queryIndex: number): void {
   const at = workspace.load(run);
-  const size = workspace.kernel.frameBlock(run.length, at, queryIndex);
+  const size = workspace.wasm.frameBlock(run.length, at, queryIndex);
   writer.reserve(size);
   writer.raw(workspace.view(at, size));
 }

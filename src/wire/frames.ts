@@ -95,6 +95,6 @@ export function sealFrames({ bytes, at }: Writer, size: number): void {
   if (size === 0) return;
   const space = workspace.withRoom(size);
   space.bytes.set(bytes.subarray(at - size, at));
-  space.kernel.sealFrames(size);
+  space.wasm.sealFrames(size);
   bytes.set(space.view(0, size), at - size);
 }

@@ -61,7 +61,7 @@ function tryEdit(fields: Uint8Array, edits: Edits, writer: Writer): Edited | und
   const space = workspace.withRoom(2 * labelsAt);
   space.bytes.set(fields);
   space.bytes.set(edits, fields.length);
-  space.kernel.editLoneLabels(fields.length, edits.length);
+  space.wasm.editLoneLabels(fields.length, edits.length);
   const flags = space.rows[cells.SERIES_FLAGS];
   if (flags === cells.LABELS_IRREGULAR) return undefined;
   const labels = space.view(labelsAt, space.rows[cells.SERIES_LABELS_END]);

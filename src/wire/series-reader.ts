@@ -38,11 +38,11 @@ export function readFrames(block: Uint8Array, sink: SeriesSink): Rest {
   const { edits, maxFrameBytes } = sink;
   const labelsAt = block.length + edits.length;
   const space = ownWorkspace.withRoom(2 * labelsAt + abi.ROWS_LABEL_BYTES);
-  const { kernel, rows, report } = space;
+  const { wasm, rows, report } = space;
   space.bytes.set(block);
   space.bytes.set(edits, block.length);
-  kernel.openSeries(block.length, edits.length, maxFrameBytes);
-  for (let count = kernel.readSeries(); count > 0; count = kernel.readSeries()) {
+  wasm.openSeries(block.length, edits.length, maxFrameBytes);
+  for (let count = wasm.readSeries(); count > 0; count = wasm.readSeries()) {
     const size = count * cells.ROW_CELLS;
     const labelsSize = rows[size - cells.ROW_CELLS + cells.SERIES_LABELS_END];
     deliver(

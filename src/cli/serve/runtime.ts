@@ -1,6 +1,6 @@
 import { setFlagsFromString } from 'node:v8';
 // Compiled before the flags below are set, so that it is still optimised.
-import '../../wasm/kernel.ts';
+import '../../wasm/instance.ts';
 import { letYoungGrow } from '../../runtime/heap.ts';
 
 /** To be called before the gateway's code is loaded. */

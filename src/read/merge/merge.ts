@@ -4,7 +4,7 @@ import type { Decision } from '../../dedup/decision.ts';
 import type { Deduplicator } from '../../dedup/deduplicator.ts';
 import type { LabelOrder, Labels } from '../../model/labels.ts';
 import type { Series, SeriesStream } from '../../model/series.ts';
-import { takeTurn } from '../../runtime/scheduler.ts';
+import { yieldToScheduler } from '../../runtime/scheduler.ts';
 import type { ReadStats } from '../../telemetry/read-stats.ts';
 import type { SeriesBlock } from '../../wasm/series-block.ts';
 import type { FanOut } from '../fanout/fan-out.ts';
@@ -79,7 +79,7 @@ export class Merge {
       // Feeds may have moved on while a batch was being sent, so only an empty one means "wait".
       if (batch.length === 0 && state === 'dry') await this.#fanOut.wait();
       else if (this.#lookup) await this.#lookup;
-      else if (performance.now() - sliceStartMs > SLICE_MS) await takeTurn();
+      else if (performance.now() - sliceStartMs > SLICE_MS) await yieldToScheduler();
       else continue;
       sliceStartMs = performance.now();
     }

@@ -1,20 +1,20 @@
 // The kernel allocates nothing and imports nothing. ../kernel.ts describes its exports.
-import { buildCrcTables } from './crc32c';
+import { buildCrcTables } from './wire/crc32c';
 
-export { sealChunk } from './bit-writer';
-export { listChunks, scanChunks } from './chunks';
-export { crc32c } from './crc32c';
-export { sealFrames } from './frames';
+export { sealChunk } from './chunk/bit-writer';
 export {
   readHistograms,
   rewindHistograms,
   scanHistograms,
   startHistograms,
   writeHistogram,
-} from './histogram';
-export { editLoneLabels, openSeries, readSeries } from './series';
-export { frameBlock, scanBlock } from './series-blocks';
-export { readXor, writeXor } from './xor';
-export { readXor2 } from './xor2';
+} from './chunk/histogram';
+export { readXor, writeXor } from './chunk/xor';
+export { readXor2 } from './chunk/xor2';
+export { listChunks, scanChunks } from './wire/chunks';
+export { crc32c } from './wire/crc32c';
+export { sealFrames } from './wire/frames';
+export { editLoneLabels, openSeries, readSeries } from './wire/series';
+export { frameBlock, scanBlock } from './wire/series-blocks';
 
 buildCrcTables();

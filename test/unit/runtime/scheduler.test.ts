@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Coalescer } from '../../../src/backend/client/coalescer.ts';
-import { takeTurn } from '../../../src/runtime/scheduler.ts';
+import { yieldToScheduler } from '../../../src/runtime/scheduler.ts';
 import { eventually } from '../../support/net.ts';
 
 test('busy reads take turns in order, and the event loop turns between their slices', async () => {
@@ -14,7 +14,7 @@ test('busy reads take turns in order, and the event loop turns between their sli
   const seen = new Set<number>();
   const busy = async (name: string) => {
     for (let slice = 0; slice < 3; slice++) {
-      await takeTurn();
+      await yieldToScheduler();
       order.push(name);
       seen.add(loopTurns);
       // Longer than a round, so that each slice has one to itself.

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { crc32c } from '../../../src/wasm/crc32c.ts';
-import { kernel, memory } from '../../../src/wasm/kernel.ts';
+import { memory, wasm } from '../../../src/wasm/instance.ts';
 import { seeded } from '../../support/random.ts';
 
 function bitByBit(bytes: Uint8Array): number {
@@ -39,5 +39,5 @@ test('carries the sum from piece to piece', () => {
 
 test('takes an input larger than the memory of the WebAssembly module without growing it', () => {
   crc32c(new Uint8Array(memory.byteLength + 1));
-  assert.equal(kernel.memory.buffer, memory);
+  assert.equal(wasm.memory.buffer, memory);
 });

@@ -6,9 +6,9 @@
 //
 // and edits are sorted by name.
 
-import { LABEL_TAG, NAME_TAG, VALUE_TAG } from '../../model/tags';
-import { EDIT_DROPS_EXTERNAL, EDIT_DROPS_OWN, EDIT_HEADER_BYTES, EDIT_SERVED } from '../abi';
-import { LABELS_IRREGULAR, LABELS_SURPRISING } from '../rows';
+import { LABEL_TAG, NAME_TAG, VALUE_TAG } from '../../../model/tags';
+import { EDIT_DROPS_EXTERNAL, EDIT_DROPS_OWN, EDIT_HEADER_BYTES, EDIT_SERVED } from '../../abi';
+import { LABELS_IRREGULAR, LABELS_SURPRISING } from '../../rows';
 
 /** The label last opened: where its name starts and ends, and where its value starts. */
 let name: usize = 0;

@@ -10,7 +10,7 @@ import {
   SUMMARY_MAX_GAP_MS,
   SUMMARY_MIN_GAP_MS,
   SUMMARY_STALE,
-} from '../abi';
+} from '../../abi';
 import { closeBits, fail } from './bit-reader';
 
 /** The largest integer that a double tells from its neighbours. */

@@ -3,7 +3,7 @@
 //
 // Reads are not checked one by one. They may run past the chunk's end into other memory, and a
 // codec asks `isSound` once a sample.
-import { FAULT_LEFTOVER, FAULT_TRUNCATED, MIRROR_END } from '../abi';
+import { FAULT_LEFTOVER, FAULT_TRUNCATED, MIRROR_END } from '../../abi';
 
 /** A peek loses up to seven bits to alignment. */
 export const PEEK_BITS: u32 = 57;

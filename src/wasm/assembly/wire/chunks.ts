@@ -1,6 +1,6 @@
 // The chunks of a series as they travel; wire/chunked.ts has their fields.
 
-import { CHUNK_TAG, DATA_TAG, MAX_TIME_TAG, MIN_TIME_TAG, TYPE_TAG } from '../../model/tags';
+import { CHUNK_TAG, DATA_TAG, MAX_TIME_TAG, MIN_TIME_TAG, TYPE_TAG } from '../../../model/tags';
 import {
   BYTES,
   FAULT_ENCODING,
@@ -12,7 +12,7 @@ import {
   SUMMARY_MAX_GAP_MS,
   SUMMARY_MIN_GAP_MS,
   SUMMARY_STALE,
-} from '../abi';
+} from '../../abi';
 import {
   CHUNK_DATA_END,
   CHUNK_DATA_START,
@@ -26,12 +26,12 @@ import {
   SCAN_MAX_GAP_MS,
   SCAN_MIN_GAP_MS,
   SCAN_STALE,
-} from '../rows';
-import { scanHistograms } from './histogram';
+} from '../../rows';
+import { scanHistograms } from '../chunk/histogram';
+import { reported } from '../chunk/timeline';
+import { readXor } from '../chunk/xor';
 import { begin, cursor, moveTo, readNumber, readSized, refuse, skipField } from './protobuf';
 import { cellAt, putCell } from './rows';
-import { reported } from './timeline';
-import { readXor } from './xor';
 
 // As `Encoding` in model/series.ts.
 const XOR = 1;

@@ -1,4 +1,4 @@
-import { TIMES, VALUES } from '../abi';
+import { TIMES, VALUES } from '../../abi';
 
 export function timeAt(index: u32): i64 {
   return i64(load<f64>(index << 3, TIMES));

@@ -1,7 +1,7 @@
 // Protobuf is read at a cursor. A fault moves the cursor past every end for good, so that loops
 // stop by themselves and the caller asks once.
-import { FAULT_FIELD, FAULT_TAG, FAULT_VARINT, SUMMARY_DETAIL, SUMMARY_FAULT } from '../abi';
-import { report } from './timeline';
+import { FAULT_FIELD, FAULT_TAG, FAULT_VARINT, SUMMARY_DETAIL, SUMMARY_FAULT } from '../../abi';
+import { report } from '../chunk/timeline';
 
 const VARINT = 0;
 const FIXED_64 = 1;

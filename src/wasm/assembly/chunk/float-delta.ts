@@ -6,7 +6,7 @@
 //
 // A window is kept as those 11 bits. Reading starts with window 0, the whole word, which a writer
 // that reopened a chunk may use without announcing it.
-import { FAULT_WINDOW } from '../abi';
+import { FAULT_WINDOW } from '../../abi';
 import { fail, readBits, readOnes } from './bit-reader';
 import { writeBits } from './bit-writer';
 

@@ -1,5 +1,5 @@
 // Slicing-by-16: table n holds the CRC of each byte followed by n zero bytes.
-import { CRC_TABLES } from '../abi';
+import { CRC_TABLES } from '../../abi';
 
 const REVERSED_POLYNOMIAL: u32 = 0x82f63b78;
 const TABLE_BYTES = 1024;

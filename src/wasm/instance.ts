@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { BYTES, MIRROR_END } from './abi.ts';
 
 /** The exports of assembly/index.ts. Data goes in and out through the regions in abi.ts. */
-export interface Kernel {
+export interface WasmExports {
   readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): void };
   /** Continues `crc` over the bytes at an address. */
   crc32c(crc: number, at: number, size: number): number;
@@ -50,23 +50,23 @@ export interface Kernel {
 // TypeScript declares WebAssembly only along with the DOM.
 declare const WebAssembly: {
   Module: new (code: Uint8Array) => object;
-  Instance: new (module: object) => { exports: Kernel };
+  Instance: new (module: object) => { exports: WasmExports };
 };
 
 const PAGE_BYTES = 65_536;
 
 // The same relative path leads there from src/ and from dist/.
 const compiled = new WebAssembly.Module(
-  readFileSync(new URL('../../dist/kernel.wasm', import.meta.url)),
+  readFileSync(new URL('../../dist/promweave.wasm', import.meta.url)),
 );
 
 /** A kernel with memory of its own, and this much of it from BYTES on. */
-export function instantiate(roomBytes: number): Kernel {
+export function instantiate(roomBytes: number): WasmExports {
   const { exports } = new WebAssembly.Instance(compiled);
   exports.memory.grow(Math.ceil((BYTES + roomBytes) / PAGE_BYTES));
   return exports;
 }
 
 /** The one that decodes and encodes chunks. */
-export const kernel: Kernel = instantiate(MIRROR_END - BYTES);
-export const memory: ArrayBuffer = kernel.memory.buffer;
+export const wasm: WasmExports = instantiate(MIRROR_END - BYTES);
+export const memory: ArrayBuffer = wasm.memory.buffer;

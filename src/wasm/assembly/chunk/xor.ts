@@ -8,7 +8,7 @@
 //
 //   prefix  0  10  110  1110  1111
 //   width   0  14  17   20    64
-import { FAULT_WINDOW } from '../abi';
+import { FAULT_WINDOW } from '../../abi';
 import {
   end,
   fail,

@@ -8,10 +8,10 @@ import {
   FAULT_FRAME_LIMIT,
   SUMMARY_FRAME_START,
   SUMMARY_MISSING_BYTES,
-} from '../abi';
+} from '../../abi';
+import { report } from '../chunk/timeline';
 import { crc32c } from './crc32c';
 import { begin, cursor, moveTo, readNumber, refuse } from './protobuf';
-import { report } from './timeline';
 
 const MAX_SIZE_BYTES: usize = 7;
 

@@ -1,8 +1,13 @@
 // A run lies in ROWS, with its chunks in BYTES from the first row's on, and its labels behind them.
 
-import { QUERY_INDEX_TAG, SERIES_TAG } from '../../model/tags';
-import { BYTES, CHECKSUM_BYTES } from '../abi';
-import { SERIES_CHUNKS_START, SERIES_END, SERIES_LABELS_END, SERIES_LABELS_START } from '../rows';
+import { QUERY_INDEX_TAG, SERIES_TAG } from '../../../model/tags';
+import { BYTES, CHECKSUM_BYTES } from '../../abi';
+import {
+  SERIES_CHUNKS_START,
+  SERIES_END,
+  SERIES_LABELS_END,
+  SERIES_LABELS_START,
+} from '../../rows';
 import { scanChunks } from './chunks';
 import { seal } from './frames';
 import { putNumber, sizeOfNumber } from './protobuf';

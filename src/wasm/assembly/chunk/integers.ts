@@ -5,7 +5,7 @@
 //   width   0  3   6    9     12     18      25       56        64
 //
 // A signed field of width n holds -(2^(n-1) - 1) to 2^(n-1): one more above zero than below.
-import { FAULT_VARINT } from '../abi';
+import { FAULT_VARINT } from '../../abi';
 import { fail, PEEK_BITS, peekAt, position, seek, wordAt } from './bit-reader';
 import { writeBits } from './bit-writer';
 

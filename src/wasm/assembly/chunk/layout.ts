@@ -19,7 +19,7 @@ import {
   MAX_BUCKETS,
   MAX_SCHEMA,
   MIN_SCHEMA,
-} from '../abi';
+} from '../../abi';
 import { fail, isSound, readBits } from './bit-reader';
 import { writeBits } from './bit-writer';
 import { readUvarbit, readVarbit, writeUvarbit, writeVarbit } from './integers';

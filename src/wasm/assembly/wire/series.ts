@@ -1,14 +1,14 @@
 // Turns frames into rows, one for each series. Behind the frames in BYTES lie the label edits, and
 // behind those go the edited labels of the rows.
 
-import { CHUNK_TAG, LABEL_TAG, QUERY_INDEX_TAG, SERIES_TAG } from '../../model/tags';
+import { CHUNK_TAG, LABEL_TAG, QUERY_INDEX_TAG, SERIES_TAG } from '../../../model/tags';
 import {
   BYTES,
   FAULT_QUERY_INDEX,
   MAX_ROWS,
   ROWS_LABEL_BYTES,
   SUMMARY_MISSING_BYTES,
-} from '../abi';
+} from '../../abi';
 import {
   LABELS_IRREGULAR,
   LABELS_RISING,
@@ -21,7 +21,8 @@ import {
   SERIES_MAX_MS,
   SERIES_MIN_MS,
   SERIES_START,
-} from '../rows';
+} from '../../rows';
+import { report } from '../chunk/timeline';
 import { maxMs, minMs, readChunk } from './chunks';
 import { enterFrame } from './frames';
 import { editLabels, readEnd, rises, writtenEnd } from './labels';
@@ -36,7 +37,6 @@ import {
   skipField,
 } from './protobuf';
 import { putCell } from './rows';
-import { report } from './timeline';
 
 let framesEnd: usize = 0;
 let editsEnd: usize = 0;

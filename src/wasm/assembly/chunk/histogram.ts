@@ -11,7 +11,7 @@
 //
 // `change` is a varbit: how much this step differs from the last. `float` is drawn in
 // float-delta.ts. A later sample whose sum is the stale marker has no buckets.
-import { FIELD_STATES, SUMMARY_RESET_HEADER } from '../abi';
+import { FIELD_STATES, SUMMARY_RESET_HEADER } from '../../abi';
 import { isSound, openBits, readBits, seek } from './bit-reader';
 import { endSample, startChunk, writeBits } from './bit-writer';
 import { putTime, putValue, valueAt } from './columns';

@@ -1,6 +1,6 @@
 // Writes a chunk to BYTES. No sample's bits depend on a later sample, so a chunk can be sealed at
 // any sample written: the caller learns how many fit and then chooses, without encoding twice.
-import { BYTES, SAMPLE_ENDS } from '../abi';
+import { BYTES, SAMPLE_ENDS } from '../../abi';
 
 let written: u32 = 0;
 /** The unfinished 64-bit word, first bit highest. */

@@ -1,5 +1,5 @@
-import { ROWS } from '../abi';
-import { ROW_CELLS } from '../rows';
+import { ROWS } from '../../abi';
+import { ROW_CELLS } from '../../rows';
 
 export function cellAt(row: u32, cell: u32): f64 {
   return load<f64>((row * ROW_CELLS + cell) << 3, ROWS);

@@ -12,6 +12,7 @@ import {
 } from 'yaml';
 import type { z } from 'zod';
 import { UsageError } from '../model/errors.ts';
+import { UnreadableFileError } from './text.ts';
 
 const MAX_PROBLEMS = 10;
 /** `${NAME}` or `${NAME:-default}`; a second `$` in front keeps it as text. */
@@ -68,17 +69,20 @@ export function problemAt(file: SourceFile, keys: Path, message: string): UsageE
   return new UsageError(`${place(offsetOf(document, keys))}: ${formatPath(keys)}: ${message}`);
 }
 
-/** Reads YAML or JSON by a schema. Throws a `UsageError` with a line for each problem. */
+/**
+ * Parses YAML or JSON by a schema. Throws a `UsageError` with a line for each problem, which is
+ * an `UnreadableFileError` if one of them is a file that cannot be read.
+ */
 export function parseFile<T>(file: SourceFile, schema: z.ZodType<T>, env: NodeJS.ProcessEnv): T {
   const { document, masked, place } = readYaml(file);
   const references = [...file.text.matchAll(REFERENCE)];
   const problems: [offset: number, message: string][] = [];
-  const refuseIfAny = (): void => {
+  const refuseIfAny = (ErrorType = UsageError): void => {
     if (problems.length === 0) return;
     const all = problems
       .sort(([a], [b]) => a - b)
       .map(([offset, message]) => `${place(offset)}: ${message}`);
-    throw new UsageError([...new Set(all)].slice(0, MAX_PROBLEMS).join('\n'));
+    throw new ErrorType([...new Set(all)].slice(0, MAX_PROBLEMS).join('\n'));
   };
 
   // The first syntax error is the cause of those after it.
@@ -145,13 +149,16 @@ export function parseFile<T>(file: SourceFile, schema: z.ZodType<T>, env: NodeJS
           .map((message, i) => ({ path: [...issue.path, issue.keys[i]], message }))
       : [],
   );
+  const lacksFile = issues.some(
+    (issue) => issue.code === 'custom' && issue.params?.cause instanceof UnreadableFileError,
+  );
   for (const { path: keys, message } of unknown.length > 0 ? unknown : issues) {
     problems.push([
       offsetOf(document, keys),
       keys.length > 0 ? `${formatPath(keys)}: ${message}` : message,
     ]);
   }
-  refuseIfAny();
+  refuseIfAny(lacksFile && unknown.length === 0 ? UnreadableFileError : UsageError);
   throw result.error;
 }
 

@@ -4,7 +4,7 @@ import { createSecureContext } from 'node:tls';
 import type { z } from 'zod';
 import { messageOf } from '../model/errors.ts';
 import { readSecret } from './secrets.ts';
-import { whyUnreadable } from './text.ts';
+import { UnreadableFileError, whyUnreadable } from './text.ts';
 import { scalar } from './values.ts';
 
 /** Where the paths in a config file lead. */
@@ -31,7 +31,7 @@ export function fileKinds(folder: string): FileKinds {
         try {
           readSecret(undefined, file);
         } catch (error) {
-          throw new Error(`cannot read ${file}: ${whyUnreadable(error)}`);
+          throw new UnreadableFileError(`cannot read ${file}: ${whyUnreadable(error)}`);
         }
         return file;
       },

@@ -1,5 +1,6 @@
 import { isIP } from 'node:net';
 import type { z } from 'zod';
+import { LIMITS } from '../model/limits.ts';
 import { groupSchema, isFreeHeader, isLabelName, replicaSchema } from './backend-schema.ts';
 import { type FileKinds, fileKinds } from './files.ts';
 import type { ClientConfig, Config } from './types.ts';
@@ -32,8 +33,15 @@ const CLIENT_PROOFS = [
   'certificate_name',
 ] as const;
 
-const count = limit(integer(0));
-const bytes = limit(size());
+type LimitsShape = Record<keyof typeof LIMITS, z.ZodPrefault<z.ZodType<number>>>;
+
+/** A key for each row of the table of limits. */
+function limitsShape(): LimitsShape {
+  const units = { count: integer(0), bytes: size(), duration };
+  return Object.fromEntries(
+    Object.entries(LIMITS).map(([key, row]) => [key, limit(units[row.unit]).prefault(row.default)]),
+  ) as LimitsShape;
+}
 
 const network = scalar({
   expected: 'an IP address or a network such as 10.0.0.0/8',
@@ -126,17 +134,7 @@ export function configSchema(folder: string): z.ZodType<Config> {
       memory: limit(size(MIN_MEMORY_BYTES))
         .optional()
         .describe("For all that reads buffer. Unset: follows the container's limit."),
-      concurrent_reads: count.prefault('512'),
-      request_bytes: bytes.prefault('32MiB'),
-      decoded_request_bytes: bytes.prefault('32MiB'),
-      queries: count.prefault('1000'),
-      matchers: count.prefault('1000'),
-      regex_bytes: bytes.prefault('256KiB'),
-      frame_bytes: bytes.prefault('64MiB'),
-      series_bytes: bytes.prefault('256MiB'),
-      series: count.prefault('0'),
-      samples: count.prefault('0'),
-      range: limit(duration).prefault('0'),
+      ...limitsShape(),
     }).prefault({}),
     discovery: section({
       refresh_interval: timeout

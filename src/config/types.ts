@@ -1,5 +1,6 @@
 // The configuration once it is parsed: the file's keys, with durations in milliseconds, sizes in
 // bytes and paths absolute. docs/configuration.md says what each one means.
+import type { LIMITS } from '../model/limits.ts';
 import type { Matcher, Predicate } from '../model/matchers.ts';
 import type { Moment } from '../model/time.ts';
 
@@ -89,21 +90,10 @@ export interface Timeouts {
   readonly shutdown: number;
 }
 
-/** A limit that the file sets to 0 is Infinity here. */
-export interface Limits {
+/** model/limits.ts lists the keys. A limit that the file sets to 0 is Infinity here. */
+export interface Limits extends Readonly<Record<keyof typeof LIMITS, number>> {
   /** Unset: follows the container's limit. */
   readonly memory?: number;
-  readonly concurrent_reads: number;
-  readonly request_bytes: number;
-  readonly decoded_request_bytes: number;
-  readonly queries: number;
-  readonly matchers: number;
-  readonly regex_bytes: number;
-  readonly frame_bytes: number;
-  readonly series_bytes: number;
-  readonly series: number;
-  readonly samples: number;
-  readonly range: number;
 }
 
 export interface Config {

@@ -29,6 +29,7 @@ export function scalar<T>({ expected, read, json, secret }: Kind<T>): z.ZodType<
     .unknown()
     .transform((input, context) => {
       let problem = `expected ${expected}`;
+      let cause: unknown;
       try {
         const value = typeof input === 'string' ? read(input) : undefined;
         if (value !== undefined) return value;
@@ -37,8 +38,9 @@ export function scalar<T>({ expected, read, json, secret }: Kind<T>): z.ZodType<
           problem += `, not ${JSON.stringify(shorten(input, 60))}`;
       } catch (error) {
         problem = messageOf(error);
+        cause = error;
       }
-      context.addIssue(problem);
+      context.addIssue({ code: 'custom', message: problem, params: { cause } });
       return z.NEVER;
     })
     .meta(json ?? { type: ['string', 'number', 'boolean'] });

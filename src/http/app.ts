@@ -6,6 +6,7 @@ import { callerAddress } from './access/caller.ts';
 import { metadataApi } from './api/metadata.ts';
 import { queryApi } from './api/query.ts';
 import { statusApi } from './api/status.ts';
+import type { ConfigState } from './config-state.ts';
 import {
   type AppContext,
   type AppEnv,
@@ -27,7 +28,8 @@ const ERROR_TYPES: Partial<Record<number, string>> = {
   500: 'internal',
 };
 
-export function createApp(services: Services): Hono<AppEnv> {
+/** Every route of the gateway. `state` gives the state of the configuration now in force. */
+export function createApp(services: Services, state: () => ConfigState): Hono<AppEnv> {
   const { gateway, routePrefix: prefix, log, metrics } = services;
   const app = new Hono<AppEnv>({ strict: false });
   const access = new Access();
@@ -44,14 +46,13 @@ export function createApp(services: Services): Hono<AppEnv> {
 
   app.use(async (c, next) => {
     const { incoming } = c.env;
+    const caller = callerAddress(incoming, state().isTrustedProxy);
+    c.set('callerAddress', caller);
     try {
       c.set('client', await access.identify(incoming, gateway.config, services.web()));
     } catch (error) {
       metrics.accessDenied();
-      log.info(
-        { caller: callerAddress(incoming, gateway.config), error: messageOf(error) },
-        'access denied',
-      );
+      log.info({ caller, error: messageOf(error) }, 'access denied');
       throw error;
     }
     await next();
@@ -63,7 +64,7 @@ export function createApp(services: Services): Hono<AppEnv> {
   );
   app.route(`${prefix}/api/v1/status`, statusApi(gateway));
   app.route(`${prefix}/api/v1`, metadataApi(gateway));
-  app.route(`${prefix}/api/v1`, queryApi(gateway));
+  app.route(`${prefix}/api/v1`, queryApi(gateway, state));
   app.route(prefix || '/', pageRoutes(services));
   if (prefix) app.get('/', (c) => c.redirect(`${prefix}/`));
   app.get(`${prefix}/metrics`, async (c) => {

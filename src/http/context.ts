@@ -8,11 +8,12 @@ import type { Read } from '../read/read.ts';
 import type { Telemetry } from '../telemetry/metrics.ts';
 import type { ReadType } from '../telemetry/outcomes.ts';
 import { type Client, isBound } from './access/access.ts';
-import { callerAddress, forwardedHeaders, REQUEST_ID_HEADER, requestId } from './access/caller.ts';
+import { forwardedHeaders, REQUEST_ID_HEADER, requestId } from './access/caller.ts';
 
 export interface AppEnv {
   Bindings: HttpBindings;
-  Variables: { client: Client };
+  /** Set for each request by the access middleware in app.ts. */
+  Variables: { client: Client; callerAddress: string };
 }
 
 export type AppContext = Context<AppEnv>;
@@ -41,7 +42,7 @@ export async function withRead<T>(
   outgoing.setHeader(REQUEST_ID_HEADER, id);
   const read = gateway.begin({
     caller: {
-      address: callerAddress(incoming, gateway.config),
+      address: c.get('callerAddress'),
       client: client.name,
       requestId: id,
     },

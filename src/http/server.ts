@@ -7,6 +7,7 @@ import { getRequestListener } from '@hono/node-server';
 import { messageOf, UsageError } from '../model/errors.ts';
 import { listenerKind, secureContextOptions } from './access/tls.ts';
 import { createApp } from './app.ts';
+import { ConfigState } from './config-state.ts';
 import type { Services } from './context.ts';
 
 const REFRESH_EVERY_MS = 1000;
@@ -28,11 +29,13 @@ export class HttpServer {
   /** Requests whose answer has not left the process. */
   #running = 0;
   #certificates = '';
+  #configState: ConfigState;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(services: Services) {
     this.#services = services;
-    const handle = getRequestListener(createApp(services).fetch);
+    this.#configState = new ConfigState(services.gateway.config);
+    const handle = getRequestListener(createApp(services, () => this.#configState).fetch);
     const listener: RequestListener = (incoming, outgoing) => {
       for (const [name, value] of Object.entries(services.web().http_server_config.headers))
         outgoing.setHeader(name, value);
@@ -53,7 +56,7 @@ export class HttpServer {
     this.#server.on('connection', (socket: Socket) => {
       this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket)));
     });
-    this.refresh();
+    this.#refresh();
   }
 
   /** Gives the URL that it serves at, with the route prefix. */
@@ -63,14 +66,23 @@ export class HttpServer {
     } catch (error) {
       throw new UsageError(`cannot listen: ${messageOf(error)}; see --web.listen-address`);
     }
-    this.#timer = setInterval(() => this.refresh(), REFRESH_EVERY_MS).unref();
+    this.#timer = setInterval(() => this.#refresh(), REFRESH_EVERY_MS).unref();
     const bound = this.#server.address() as AddressInfo;
     const scheme = this.#server instanceof TlsServer ? 'https' : 'http';
     const address = bound.address.includes(':') ? `[${bound.address}]` : bound.address;
     return `${scheme}://${address}:${bound.port}${this.#services.routePrefix}`;
   }
 
-  refresh(): void {
+  /** Takes up the gateway's configuration after a reload. */
+  reconfigure(): void {
+    const earlier = this.#configState;
+    this.#configState = new ConfigState(this.#services.gateway.config);
+    earlier.close();
+    this.#refresh();
+  }
+
+  /** Also runs on a timer, because certificate files rotate without a reload. */
+  #refresh(): void {
     const { gateway, web, log } = this.#services;
     this.#server.keepAliveTimeout = gateway.config.timeouts.keep_alive;
     const tls = web().tls_server_config;
@@ -106,6 +118,7 @@ export class HttpServer {
       else socket.destroy();
     }
     this.#server.close();
+    this.#configState.close();
     await Promise.all(closed);
   }
 

@@ -1,3 +1,5 @@
+import type { LimitName } from './limits.ts';
+
 export type ErrorStatus = 400 | 401 | 403 | 404 | 413 | 422 | 500 | 501 | 502 | 503;
 
 /** A failure whose message is fit for the client: it names the cause and holds no secret. */
@@ -25,9 +27,9 @@ export class UnavailableError extends GatewayError {
 
 export class LimitError extends GatewayError {
   /** The key under `limits` that was passed. */
-  readonly limit: string;
+  readonly limit: LimitName;
 
-  constructor(limit: string, cause: string, status: ErrorStatus = 422) {
+  constructor(limit: LimitName, cause: string, status: ErrorStatus = 422) {
     super(status, `${cause}; see limits.${limit}`);
     this.limit = limit;
   }

@@ -1,4 +1,5 @@
 import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+import { LIMIT_NAMES, type LimitName } from '../model/limits.ts';
 import type { Logger } from './log.ts';
 import {
   FAULTS,
@@ -24,7 +25,7 @@ export interface Metrics {
   readEnded(type: ReadType, outcome: Outcome, seconds: number, stats: ReadStats): void;
   upLookedUp(outcome: LookupOutcome): void;
   groupMissed(group: string): void;
-  limitExceeded(limit: string): void;
+  limitExceeded(limit: LimitName): void;
   accessDenied(): void;
   discoveryFailed(group: string): void;
   reloaded(ok: boolean): void;
@@ -38,20 +39,6 @@ export interface Telemetry {
 
 export const PREFIX = 'promweave_';
 const SECONDS = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120];
-const LIMITS = [
-  'memory',
-  'concurrent_reads',
-  'request_bytes',
-  'decoded_request_bytes',
-  'queries',
-  'matchers',
-  'regex_bytes',
-  'frame_bytes',
-  'series_bytes',
-  'series',
-  'samples',
-  'range',
-];
 
 /** The metrics that count events. Known series start at 0, so that `rate` sees their first step. */
 export function createMetrics(registry: Registry): Metrics {
@@ -151,7 +138,7 @@ export function createMetrics(registry: Registry): Metrics {
   for (const type of READ_TYPES) for (const outcome of OUTCOMES) reads.inc({ type, outcome }, 0);
   for (const type of READ_TYPES) bytes.inc({ type }, 0);
   for (const type of READ_TYPES) duration.zero({ type });
-  for (const limit of LIMITS) limited.inc({ limit }, 0);
+  for (const limit of LIMIT_NAMES) limited.inc({ limit }, 0);
   for (const outcome of ['success', 'failure']) reloads.inc({ outcome }, 0);
   for (const outcome of LOOKUP_OUTCOMES) upLookups.inc({ outcome }, 0);
   reloadOk.set(1);

@@ -72,7 +72,7 @@ export class Instance {
   reconfigure(settings: Settings): void {
     this.#settings = settings;
     this.gateway.reconfigure(settings.config);
-    this.#server.refresh();
+    this.#server.reconfigure();
     this.metrics.reloaded(true);
   }
 

@@ -6,6 +6,7 @@ import {
   type SettingsFlags,
   type Sources,
 } from '../../config/settings.ts';
+import { UnreadableFileError } from '../../config/text.ts';
 import { watchSources } from '../../config/watch.ts';
 import { listenerKind } from '../../http/access/tls.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
@@ -25,7 +26,7 @@ export function load(flags: SettingsFlags): Loaded {
   return { sources, settings };
 }
 
-/** Loads again on SIGHUP and when a file changes. `apply` gets nothing where that failed. */
+/** Reloads on SIGHUP and when a file changes. After a failed reload, `apply` gets `undefined`. */
 export function reloadOnChange(
   flags: SettingsFlags,
   first: Loaded,
@@ -34,7 +35,7 @@ export function reloadOnChange(
 ): void {
   const kindOf = ({ settings }: Loaded): string => listenerKind(settings.web.tls_server_config);
   let retry: NodeJS.Timeout | undefined;
-  const reload = (reported?: string): void => {
+  const reload = (lastLogged?: string): void => {
     clearTimeout(retry);
     try {
       const loaded = load(flags);
@@ -44,9 +45,10 @@ export function reloadOnChange(
       log.info({}, 'configuration reloaded');
     } catch (cause) {
       const error = messageOf(cause);
-      // A Secret that the file names may be mounted a moment after the file itself.
-      if (error.includes(': cannot read ')) retry = setTimeout(reload, RETRY_MS, error).unref();
-      if (error === reported) return;
+      // Kubernetes may mount a Secret a moment after the config file that names it.
+      if (cause instanceof UnreadableFileError) retry = setTimeout(reload, RETRY_MS, error).unref();
+      // A retry that fails in the same way is not logged or counted again.
+      if (error === lastLogged) return;
       log.error({ error }, 'reload failed; the configuration in force stays');
       apply(undefined);
     }

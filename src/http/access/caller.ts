@@ -1,31 +1,37 @@
 import { randomUUID } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { BlockList, isIP } from 'node:net';
+import { isIP } from 'node:net';
+import proxyAddr from 'proxy-addr';
 import type { Config, StringMap } from '../../config/types.ts';
 
 export const REQUEST_ID_HEADER = 'x-request-id';
 const ALWAYS_FORWARDED = ['traceparent', 'tracestate'];
 
-const trustedLists = new WeakMap<Config, BlockList>();
+export type IsTrusted = (address: string) => boolean;
 
-function family(address: string): 'ipv4' | 'ipv6' {
-  return isIP(address) === 6 ? 'ipv6' : 'ipv4';
+/** proxy-addr refuses a prefix length of 0, so those networks are given to it in halves. */
+const ALL_IPV4 = ['0.0.0.0/1', '128.0.0.0/1'];
+const ALL_ADDRESSES = [...ALL_IPV4, '::/1', '8000::/1'];
+
+/** Compiles `trusted_proxies`, whose entries are addresses or CIDR networks. */
+export function compileTrustedProxies(networks: readonly string[]): IsTrusted {
+  const isTrusted = proxyAddr.compile(
+    networks.map(canonical).flatMap((network) => {
+      if (!/\/0+$/.test(network)) return network;
+      return network.includes(':') ? ALL_ADDRESSES : ALL_IPV4;
+    }),
+  );
+  return (address) => isTrusted(canonical(address), 0);
 }
 
-function isTrusted(address: string, config: Config): boolean {
-  let list = trustedLists.get(config);
-  if (!list) {
-    list = new BlockList();
-    for (const [ip, bits] of config.trusted_proxies.map((network) => network.split('/'))) {
-      if (bits === undefined) list.addAddress(ip, family(ip));
-      else list.addSubnet(ip, Number(bits), family(ip));
-    }
-    trustedLists.set(config, list);
-  }
-  return list.check(address, family(address));
+/** proxy-addr cannot parse every valid IPv6 address, such as `fe80::1%br-0` or `64:ff9b::1.2.3.4`. */
+function canonical(addressOrNetwork: string): string {
+  const [ip, ...bits] = addressOrNetwork.replace(/%[^/]*/, '').split('/');
+  const plain = isIP(ip) === 6 ? new URL(`http://[${ip}]`).hostname.slice(1, -1) : ip;
+  return [plain, ...bits].join('/');
 }
 
-/** Without the port that some proxies add, and IPv4 as such even from a dual-stack socket. */
+/** Strips the port that some proxies add, and the `::ffff:` of IPv4 on a dual-stack socket. */
 function bareAddress(text: string): string {
   return text
     .trim()
@@ -33,12 +39,16 @@ function bareAddress(text: string): string {
     .replace(/^::ffff:(?=\d+\.)/i, '');
 }
 
-/** The nearest address that is not a trusted proxy's; anything before that may be made up. */
-export function callerAddress({ socket, headers }: IncomingMessage, config: Config): string {
+/**
+ * Follows X-Forwarded-For back from the socket to the first address that is not a trusted proxy's;
+ * entries before that one may be forged. proxy-addr's own walk would accept an entry that is no
+ * address, and would stop at one with a port.
+ */
+export function callerAddress({ socket, headers }: IncomingMessage, isTrusted: IsTrusted): string {
   let address = bareAddress(socket.remoteAddress ?? '');
   const forwarded = headers['x-forwarded-for'];
   for (const hop of forwarded ? String(forwarded).split(',').map(bareAddress).reverse() : []) {
-    if (!isIP(hop) || !isTrusted(address, config)) break;
+    if (!isIP(hop) || !isTrusted(address)) break;
     address = hop;
   }
   return address;

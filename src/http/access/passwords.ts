@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { compare } from 'bcryptjs';
+import { LRUCache } from 'lru-cache';
 import type { StringMap } from '../../config/types.ts';
 import { UnavailableError } from '../../model/errors.ts';
 
@@ -10,34 +11,32 @@ export function digest(...parts: string[]): Buffer {
   return createHash('sha256').update(JSON.stringify(parts)).digest();
 }
 
-/** Checks passwords against bcrypt hashes, paying for bcrypt once for each. */
+/** Checks passwords against bcrypt hashes. bcrypt is slow on purpose, so verdicts are cached. */
 export class Passwords {
-  /** Kept apart, so that a flood of wrong guesses cannot push out the right ones. */
-  readonly #right = new Set<string>();
-  readonly #wrong = new Set<string>();
+  /** Two caches, so that a flood of wrong guesses cannot evict the right passwords. */
+  readonly #right = new LRUCache<string, true>({ max: MAX_REMEMBERED });
+  readonly #wrong = new LRUCache<string, true>({ max: MAX_REMEMBERED });
   readonly #checking = new Map<string, Promise<boolean>>();
   #last: Promise<unknown> = Promise.resolve();
 
   async check(users: StringMap, user: string, password: string): Promise<boolean> {
     const isUser = Object.hasOwn(users, user);
-    // An unknown user takes as long as a known one.
+    // An unknown user is checked against some hash too, so that timing does not reveal who exists.
     const hash = isUser ? users[user] : Object.values(users)[0];
     if (hash === undefined) return false;
     const key = digest(user, hash, password).toString('base64');
-    if (this.#right.has(key)) return isUser;
-    if (this.#wrong.has(key)) return false;
+    if (this.#right.get(key)) return isUser;
+    if (this.#wrong.get(key)) return false;
     return (await (this.#checking.get(key) ?? this.#compare(key, password, hash))) && isUser;
   }
 
-  /** One at a time, so that guesses cannot take the whole processor from reads. */
+  /** Runs one comparison at a time, so that guesses cannot take all the CPU from reads. */
   #compare(key: string, password: string, hash: string): Promise<boolean> {
     if (this.#checking.size >= MAX_WAITING)
       throw new UnavailableError('too many passwords are being checked');
     const checking = this.#last.then(async () => {
       const isRight = await compare(password, hash).catch(() => false);
-      const known = isRight ? this.#right : this.#wrong;
-      if (known.size >= MAX_REMEMBERED) known.clear();
-      known.add(key);
+      (isRight ? this.#right : this.#wrong).set(key, true);
       this.#checking.delete(key);
       return isRight;
     });

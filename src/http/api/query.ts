@@ -1,29 +1,20 @@
 import type { ServerResponse } from 'node:http';
 import { Hono } from 'hono';
 import type { Request } from '../../backend/client/exchange.ts';
-import { HttpClient } from '../../backend/client/http-client.ts';
-import { makeTarget } from '../../backend/client/target.ts';
-import type { ReplicaConfig } from '../../config/types.ts';
+import type { HttpClient } from '../../backend/client/http-client.ts';
 import { GatewayError, UnavailableError } from '../../model/errors.ts';
 import { formatDuration } from '../../model/units.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import type { Read } from '../../read/read.ts';
 import { answerAsRead } from '../answer.ts';
 import { readBody } from '../body.ts';
+import type { ConfigState } from '../config-state.ts';
 import { type AppEnv, refuseBound } from '../context.ts';
 
 /** Marks a query that we passed on, should `query_url` lead back here. */
 const VIA_HEADER = 'x-promweave-via';
 const REQUEST_HEADERS = ['content-type', 'accept', 'accept-encoding'];
 const RESPONSE_HEADERS = ['content-type', 'content-encoding', 'content-length'];
-
-const clients = new WeakMap<ReplicaConfig, HttpClient>();
-
-function clientOf(server: ReplicaConfig): HttpClient {
-  const client = clients.get(server) ?? new HttpClient(makeTarget(server.url.url, {}, server));
-  clients.set(server, client);
-  return client;
-}
 
 function pick(
   headers: Readonly<Record<string, unknown>>,
@@ -35,17 +26,17 @@ function pick(
 }
 
 /** Passes PromQL to the Prometheus at `query_url`, so that one Grafana data source does for all. */
-export function queryApi(gateway: Gateway): Hono<AppEnv> {
+export function queryApi(gateway: Gateway, state: () => ConfigState): Hono<AppEnv> {
   return new Hono<AppEnv>().on(['GET', 'POST'], ['/query', '/query_range'], (c) => {
     // That Prometheus reads with its own credentials, so a binding could not be enforced.
     refuseBound(c);
     return answerAsRead(c, gateway, 'query', async (read) => {
       const { incoming, outgoing } = c.env;
-      const server = read.config.query_url;
+      const client = state().queryClient;
       const id = gateway.fleet.env.hop.value;
       const via = c.req.header(VIA_HEADER) ?? '';
-      if (!server || via.includes(id)) {
-        const cause = server
+      if (!client || via.includes(id)) {
+        const cause = client
           ? 'query_url leads back to this gateway'
           : 'the gateway does not evaluate PromQL';
         throw new GatewayError(
@@ -53,7 +44,6 @@ export function queryApi(gateway: Gateway): Hono<AppEnv> {
           `${cause}; set query_url in its config to a Prometheus that reads through it`,
         );
       }
-      const client = clientOf(server);
       const isPost = c.req.method === 'POST';
       await relay(client, outgoing, read, {
         method: isPost ? 'POST' : 'GET',

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
+import type { ServerResponse } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
 import { api } from '../../support/api.ts';
 import { startFake } from '../../support/fake.ts';
-import { group, startGateway } from '../../support/gateway.ts';
-import { freePort } from '../../support/net.ts';
+import { group, settingsOf, startGateway } from '../../support/gateway.ts';
+import { eventually, freePort } from '../../support/net.ts';
 
 /** A gateway whose `query_url` is answered by `respond`. */
 async function startWith(t, respond) {
@@ -77,4 +78,27 @@ test('without query_url, or with one that leads back, the route says what to set
     assert.equal(code, 422);
     assert.match(error, /set query_url/);
   }
+});
+
+test('a reload closes the connections to the old query_url, and lets a running query finish', async (t) => {
+  let held: ServerResponse | undefined;
+  const { url, engine, instance } = await startWith(t, (request, response) => {
+    // Without this, the connections would soon close by themselves.
+    response.setHeader('connection', 'keep-alive').setHeader('keep-alive', 'timeout=600');
+    if (request.url.includes('slow')) held = response;
+    else response.end('{"from":"old"}');
+  });
+  const running = api(url, 'query', { query: 'slow' });
+  await eventually('the slow query', () => held);
+  await api(url, 'query', { query: 'up' });
+  assert.equal(engine.sockets.size, 2);
+
+  const next = await startFake(t, { intercept: (_, response) => response.end('{"from":"new"}') });
+  const groups = [group('g', [await startFake(t)])];
+  instance.reconfigure(settingsOf({ groups, query_url: next.url }));
+  await eventually('the idle connection to close', () => engine.sockets.size === 1);
+  assert.equal((await api(url, 'query', { query: 'up' })).from, 'new');
+  held.end('{"from":"old"}');
+  assert.equal((await running).from, 'old');
+  await eventually('the busy connection to close', () => engine.sockets.size === 0);
 });

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { callerAddress } from '../../../src/http/access/caller.ts';
+import { callerAddress, compileTrustedProxies } from '../../../src/http/access/caller.ts';
 import { group, settingsOf } from '../../support/gateway.ts';
 
 const { config } = settingsOf({
@@ -25,6 +25,19 @@ for (const [name, peer, forwarded, caller] of [
 ]) {
   test(name, () => {
     const request = { socket: { remoteAddress: peer }, headers: { 'x-forwarded-for': forwarded } };
-    assert.equal(callerAddress(request, config), caller);
+    assert.equal(callerAddress(request, compileTrustedProxies(config.trusted_proxies)), caller);
   });
+}
+
+for (const [network, address, want] of [
+  ['0.0.0.0/0', '203.0.113.1', true],
+  ['0.0.0.0/0', '2001:db8::1', false],
+  ['::/0', 'fd00::1', true],
+  ['::/0', '10.0.0.1', true],
+  ['::ffff:10.0.0.0/104', '10.0.0.1', true],
+  ['64:ff9b::10.0.0.1', '64:ff9b::a00:1', true],
+  ['fe80::%br-0/10', 'fe80::1%br-0', true],
+]) {
+  test(`${network} ${want ? 'holds' : 'does not hold'} ${address}`, () =>
+    assert.equal(compileTrustedProxies([network])(address), want));
 }

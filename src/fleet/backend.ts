@@ -1,34 +1,21 @@
 import { HttpClient } from '../backend/client/http-client.ts';
 import type { Target } from '../backend/client/target.ts';
 import { asBackendError, type BackendError } from '../backend/errors.ts';
+import { LabelPolicy } from '../backend/label-policy.ts';
 import { ReadSlots } from '../backend/stream/read-slots.ts';
 import type { StreamSource } from '../backend/stream/stream-source.ts';
-import { type Config, type Limits, replicaLabelsOf } from '../config/types.ts';
+import { type Limits, replicaLabelsOf } from '../config/types.ts';
 import { LimitError } from '../model/errors.ts';
 import { formatLabels, type LabelMap } from '../model/labels.ts';
-import type { Matcher } from '../model/matchers.ts';
-import type { MemoryBudget } from '../runtime/memory-budget.ts';
-import type { BackendMetrics, Telemetry } from '../telemetry/metrics.ts';
+import type { BackendMetrics } from '../telemetry/metrics.ts';
+import type { Environment } from './environment.ts';
+import { combineLabels, SHARD_LABEL } from './external-labels.ts';
 import { Health } from './health.ts';
 import { ANONYMOUS, type Identity, identify } from './identity.ts';
-import { type BackendEdits, drawEdits } from './label-edits.ts';
+import { SeenValues } from './seen-values.ts';
 
-export const SHARD_LABEL = 'prometheus_shard';
-export const OPERATOR_REPLICA_LABEL = 'prometheus_replica';
 const MIN_IDENTIFY_TIMEOUT_MS = 5000;
-const MAX_SEEN_VALUES = 1000;
 const SORT_FOR_MS = 3_600_000;
-
-/** What all the backends of one configuration share. */
-export interface Environment extends Telemetry {
-  readonly config: Config;
-  readonly budget: MemoryBudget;
-  /** Marks this gateway's own queries, should a backend send them back. */
-  readonly hop: Matcher;
-  /** Aborted when the gateway stops; ends background calls. */
-  readonly signal: AbortSignal;
-  readonly onStarved?: (backend: string) => void;
-}
 
 /** One server of a group, and what is known of it. */
 export class Backend implements StreamSource {
@@ -45,22 +32,23 @@ export class Backend implements StreamSource {
   /** Its own external labels, with those of the config and its shard's. */
   labels: LabelMap = new Map();
   labelsKey = '';
-  /** Those without the replica labels, and as text: what the replicas of a set have in common. */
+  /** `labels` without the replica labels: what the replicas of a set share. The keys are text forms. */
   setLabels: LabelMap = new Map();
   setKey = '';
-  /** When the last call to identify it began, whether it worked, and how many have ended. */
-  askedMs = -Infinity;
+  /** When the last call to identify it began. */
+  refreshStartedMs = -Infinity;
+  /** Whether the last such call worked. */
   identified = false;
+  /** How many such calls have ended. */
   attempts = 0;
-  /** Label values that its series showed, though its label API may not list them. */
-  #seen = new Map<string, Set<string>>();
-  /** By whether the read deduplicates. */
-  readonly #edits = new Map<boolean, BackendEdits>();
+  readonly #seen = new SeenValues();
+  /** Keyed by whether the read deduplicates. */
+  readonly #policies = new Map<boolean, LabelPolicy>();
   #sortUntilMs = 0;
   #refreshing: Promise<boolean> | undefined;
   #refreshingNext: Promise<boolean> | undefined;
 
-  /** `earlier` is the same server under the configuration before. */
+  /** `earlier` is the same server before a reload or a change of its settings. */
   constructor(group: string, target: Target, env: Environment, earlier?: Backend) {
     this.group = group;
     this.name = target.name;
@@ -92,32 +80,40 @@ export class Backend implements StreamSource {
     return Date.now() < this.#sortUntilMs;
   }
 
-  edits(dedup: boolean): BackendEdits {
-    const edits =
-      this.#edits.get(dedup) ?? drawEdits(this.env.config, this.identity, this.labels, dedup);
-    this.#edits.set(dedup, edits);
-    return edits;
+  labelPolicy(dedup: boolean): LabelPolicy {
+    let policy = this.#policies.get(dedup);
+    if (!policy) {
+      const { labels, isGateway, identity = ANONYMOUS } = this;
+      policy = new LabelPolicy(
+        this.env.config,
+        { labels, served: identity.external, isGateway },
+        dedup,
+      );
+      this.#policies.set(dedup, policy);
+    }
+    return policy;
+  }
+
+  /** Its external labels as its series go out. A removed replica label has the value ''. */
+  outputLabels(dedup: boolean): LabelMap {
+    if (!dedup) return this.labels;
+    return new Map([...this.labels.keys()].map((name) => [name, this.setLabels.get(name) ?? '']));
   }
 
   /** The values that stored series have for a label of an external or a replica name. */
   storedValues(name: string): string[] {
-    const values = [
-      ...(this.identity?.stored?.values.get(name) ?? []),
-      ...(this.#seen.get(name) ?? []),
-    ];
+    const values = [...(this.identity?.stored?.values.get(name) ?? []), ...this.#seen.of(name)];
     return values.filter((value) => value !== '');
   }
 
   /** '' stands for series that lack one of its external labels. */
   isKnownValue(name: string, value: string): boolean {
-    const seen = this.#seen.get(name);
-    if (seen && (seen.has(value) || seen.size >= MAX_SEEN_VALUES)) return true;
+    if (this.#seen.has(name, value)) return true;
     return this.identity?.stored?.values.get(name)?.has(value) ?? false;
   }
 
   noteValue(name: string, value: string): void {
-    const seen = this.#seen.get(name) ?? new Set();
-    if (seen.size < MAX_SEEN_VALUES) this.#seen.set(name, seen.add(value));
+    this.#seen.add(name, value);
   }
 
   /** Learns its labels, or joins a call that is doing so. Says whether that worked. */
@@ -131,7 +127,7 @@ export class Backend implements StreamSource {
     return this.#refreshing;
   }
 
-  /** Like `refresh`, but by a call that begins after now. */
+  /** Like `refresh`, but never joins a running call, whose answer may predate a change. */
   refreshAfresh(): Promise<boolean> {
     if (!this.#refreshing) return this.refresh();
     this.#refreshingNext ??= this.#refreshing.then(() => {
@@ -147,7 +143,7 @@ export class Backend implements StreamSource {
   }
 
   readFailed(error: BackendError, requestId?: string): void {
-    const wasSkipped = this.health.ejected;
+    const wasEjected = this.health.ejected;
     this.health.readFailed(error);
     this.metrics.failed(error.fault);
     if (error.cause instanceof LimitError && error.cause.limit === 'frame_bytes')
@@ -163,15 +159,15 @@ export class Backend implements StreamSource {
       fields,
       error.fault === 'straggler' ? 'straggler dropped' : 'replica failed a read',
     );
-    if (this.health.ejected && !wasSkipped) {
-      this.env.log.warn(this.#fields(), 'replica is skipped until a probe succeeds');
+    if (this.health.ejected && !wasEjected) {
+      this.env.log.warn(this.#fields(), 'replica is ejected until a probe succeeds');
     }
   }
 
   async #identify(): Promise<boolean> {
     const { config, log, signal } = this.env;
     const { target } = this.client;
-    this.askedMs = performance.now();
+    this.refreshStartedMs = performance.now();
     if (!target.discoverLabels) return true;
     const watched = [...replicaLabelsOf(config), ...target.labels.keys(), SHARD_LABEL];
     const timeoutMs = Math.max(MIN_IDENTIFY_TIMEOUT_MS, config.timeouts.straggler);
@@ -199,15 +195,10 @@ export class Backend implements StreamSource {
 
   #adopt(identity: Identity | undefined): void {
     const replicaLabels = replicaLabelsOf(this.env.config);
-    const labels = new Map([...this.client.target.labels, ...(identity?.external ?? [])]);
-    // The operator's shards differ in nothing but the name of the pod.
-    const shard = /-shard-([1-9]\d*)-\d+$/.exec(labels.get(OPERATOR_REPLICA_LABEL) ?? '')?.[1];
-    if (shard && replicaLabels.includes(OPERATOR_REPLICA_LABEL) && !labels.has(SHARD_LABEL)) {
-      labels.set(SHARD_LABEL, shard);
-    }
+    const labels = combineLabels(this.client.target.labels, identity?.external, replicaLabels);
     this.identity = identity;
     this.labels = labels;
-    this.#edits.clear();
+    this.#policies.clear();
     this.labelsKey = formatLabels(labels);
     this.setLabels = new Map([...labels].filter(([name]) => !replicaLabels.includes(name)));
     this.setKey = formatLabels(this.setLabels);

@@ -2,8 +2,9 @@ import { createHash } from 'node:crypto';
 import { asBackendError } from '../backend/errors.ts';
 import type { Config } from '../config/types.ts';
 import type { Matcher } from '../model/matchers.ts';
-import type { Backend, Environment } from './backend.ts';
+import type { Backend } from './backend.ts';
 import { sourcesOf } from './discovery/sources.ts';
+import type { Environment } from './environment.ts';
 import { Group } from './group.ts';
 import { probe } from './probe.ts';
 
@@ -55,7 +56,7 @@ export class Fleet {
     const { refresh_interval } = this.env.config.discovery;
     for (const backend of this.backends) {
       const everyMs = backend.identified ? refresh_interval : Math.min(RETRY_MS, refresh_interval);
-      if (performance.now() - backend.askedMs > everyMs) void backend.refresh();
+      if (performance.now() - backend.refreshStartedMs > everyMs) void backend.refresh();
       if (backend.health.ejected) void this.#probe(backend);
     }
   }

@@ -1,8 +1,10 @@
 import type { Target } from '../backend/client/target.ts';
 import type { GroupConfig } from '../config/types.ts';
 import { compareText } from '../model/labels.ts';
-import { Backend, type Environment, OPERATOR_REPLICA_LABEL } from './backend.ts';
+import { Backend } from './backend.ts';
 import { type Source, sourcesOf } from './discovery/sources.ts';
+import type { Environment } from './environment.ts';
+import { OPERATOR_REPLICA_LABEL } from './external-labels.ts';
 import { formSets, type Topology } from './replica-sets.ts';
 
 /** A source that has never given a list is tried this often. */
@@ -136,7 +138,7 @@ export class Group {
   }
 
   #graceMs(backend: Backend): number {
-    return backend.askedMs + this.#env.config.timeouts.straggler - performance.now();
+    return backend.refreshStartedMs + this.#env.config.timeouts.straggler - performance.now();
   }
 
   #isAwaited(backend: Backend): boolean {

@@ -6,7 +6,7 @@ import { collectWithTurnover } from '../runtime/collector.ts';
 import { MemoryBudget } from '../runtime/memory-budget.ts';
 import type { Telemetry } from '../telemetry/metrics.ts';
 import { Admission } from './admission.ts';
-import { groupsIn, type Scope } from './plan/resolved-query.ts';
+import { groupsIn, type Scope } from './plan/scope.ts';
 import { QueryLog } from './query-log.ts';
 import { Read, type ReadOptions } from './read.ts';
 

@@ -23,7 +23,8 @@ import { Merge } from './merge/merge.ts';
 import { setsOverlap } from './merge/overlap.ts';
 import { LookupAllowance, UpLookups } from './merge/up-lookups.ts';
 import { type Plan, planRead, silenceOf } from './plan/plan.ts';
-import { isEcho, isInScope, type Scope } from './plan/resolved-query.ts';
+import { isEcho } from './plan/resolved-query.ts';
+import { isInScope, type Scope } from './plan/scope.ts';
 import type { QueryLog } from './query-log.ts';
 import { type Caller, Report } from './report.ts';
 

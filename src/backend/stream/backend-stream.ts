@@ -12,11 +12,8 @@ import { encodeRequest, REQUEST_HEADERS } from '../../wire/request.ts';
 import type { ParsedSeries } from '../../wire/series-reader.ts';
 import type { Exchange, Receiver } from '../client/exchange.ts';
 import { asBackendError, BackendError } from '../errors.ts';
-import {
-  ExternalLabelFilter,
-  type LabelRule,
-  type OwnValueHandler,
-} from './external-label-filter.ts';
+import type { LabelRule } from '../label-policy.ts';
+import { ExternalLabelFilter, type OwnValueHandler } from './external-label-filter.ts';
 import { LabelChangeCheck } from './label-change-check.ts';
 import type { Stream } from './read-slots.ts';
 import { openReply, type Reply } from './reply.ts';
@@ -230,7 +227,7 @@ export class BackendStream implements Receiver, Stream {
   }
 
   readonly #onOwnValue: OwnValueHandler = (rule, value) => {
-    if (value !== '' && rule.ownDisturbs) this.#sorter.holdAll = true;
+    if (value !== '' && rule.ownValueBreaksOrder) this.#sorter.holdAll = true;
     this.#labelChange.saw(rule.name, value);
   };
 

@@ -4,7 +4,7 @@ import { TLSSocket } from 'node:tls';
 import { readSecret } from '../../config/secrets.ts';
 import type { ClientConfig, Config, TlsServerConfig, WebConfig } from '../../config/types.ts';
 import { GatewayError } from '../../model/errors.ts';
-import { FULL_SCOPE, type Scope } from '../../read/plan/resolved-query.ts';
+import { FULL_SCOPE, type Scope } from '../../read/plan/scope.ts';
 import { digest, Passwords } from './passwords.ts';
 
 export interface Client extends Scope {

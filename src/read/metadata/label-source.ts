@@ -9,14 +9,14 @@ import { isMissingRoute, valuesRoute } from '../../fleet/identity.ts';
 import { decodeLabels } from '../../model/labels.ts';
 import { formatSelector, type Matcher, matches } from '../../model/matchers.ts';
 import { ALL_TIME } from '../../model/time.ts';
-import { ANY_METRIC, keepsExternal } from '../plan/backend-queries.ts';
+import { ANY_METRIC } from '../plan/backend-queries.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
-import { isInScope } from '../plan/resolved-query.ts';
+import { isInScope } from '../plan/scope.ts';
 import type { Read } from '../read.ts';
 
 export interface LabelQuestion {
   readonly read: Read;
-  /** Whose values are wanted. Unset: the names. */
+  /** The label whose values are wanted. Unset when label names are wanted. */
   readonly name: string | undefined;
   /** Whether the query has matchers; without any, a backend answers from its index alone. */
   readonly selective: boolean;
@@ -28,10 +28,10 @@ export async function askReplica(
   replica: ReplicaPlan,
   question: LabelQuestion,
 ): Promise<Iterable<string>> {
-  // Bound matchers are checked on each series, and not left to the backend's good will.
-  const isBound = question.read.options.scope.matchers.length > 0;
+  // A scope's matchers are access control, so they are checked here on each series.
+  const isScoped = question.read.options.scope.matchers.length > 0;
   const hasApi = replica.backend.identity?.stored?.names !== undefined;
-  if (hasApi && !isBound && !(question.selective && replica.queries[0].sortAll)) {
+  if (hasApi && !isScoped && !(question.selective && replica.queries[0].sortAll)) {
     try {
       return await fromLabelApi(replica, question);
     } catch (error) {
@@ -62,29 +62,28 @@ async function fromLabelApi(
     if (!queries[0].dedup && backend.identity?.kind === 'gateway') search.set('dedup', 'false');
     return callApi(backend, `${route}?${search}`, question);
   };
-  const added = rules.filter(keepsExternal);
+  const added = rules.filter((rule) => rule.keepsExternal);
 
   if (name === undefined) {
     const stored = await call('labels', selectors);
     const isRemoved = (each: string): boolean =>
-      rules.some((rule) => rule.name === each && rule.remove === 'always');
+      rules.some((rule) => rule.name === each && rule.removesOwnValues);
     return stored.length > 0
       ? [...stored.filter((each) => !isRemoved(each)), ...added.map((rule) => rule.name)]
       : [];
   }
   const rule = rules.find((each) => each.name === name);
-  if (rule?.remove === 'always') return [];
+  if (rule?.removesOwnValues) return [];
   const stored = await call(valuesRoute(name), selectors);
   if (!rule) return stored;
-  if (!added.includes(rule)) return stored.filter((value) => !rule.served || value !== rule.value);
+  if (!rule.keepsExternal) return rule.visibleValues(stored);
   // The external value counts only if some series has none of its own.
-  const without: Matcher = { name, op: '=', value: '' };
-  const bare =
+  const withoutOwnValue =
     stored.length === 0
       ? selectors
-      : (selective ? selectors : [[]]).map((each) => [...each, without]);
-  const isShown = rule.accepts(rule.value) && (await call('labels', bare)).length > 0;
-  return [...stored.filter(rule.accepts), ...(isShown ? [rule.value] : [])];
+      : (selective ? selectors : [[]]).map((each) => [...each, rule.selectExternal()]);
+  const isShown = rule.acceptsExternal && (await call('labels', withoutOwnValue)).length > 0;
+  return [...rule.visibleValues(stored), ...(isShown ? [rule.value] : [])];
 }
 
 /** The API refuses a selector whose matchers all take the empty string. */
@@ -102,7 +101,7 @@ async function callApi(
     signal,
     timeoutMs: read.config.timeouts.read,
     headers: read.options.headers,
-    // As bytes, as text, and as a list.
+    // The body is held several times over: as bytes, as text, and as a list.
     hold: (bytes) => read.lease.add(4 * bytes),
   });
   // A Prometheus warns that its own remote_read has no label API, which is no news.

@@ -1,4 +1,5 @@
 import { BackendError } from '../../backend/errors.ts';
+import { findMismatch } from '../../backend/label-policy.ts';
 import type { BackendQuery } from '../../backend/stream/backend-stream.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
@@ -7,14 +8,9 @@ import type { ReplicaSet, Unidentified } from '../../fleet/replica-sets.ts';
 import { formatName } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import { coveredRange, intersect, isEmpty, type TimeRange } from '../../model/time.ts';
-import { backendQueriesFor, findMismatch, shownLabels } from './backend-queries.ts';
-import {
-  groupsIn,
-  namesBackend,
-  type ResolvedQuery,
-  resolveQuery,
-  type Scope,
-} from './resolved-query.ts';
+import { backendQueriesFor } from './backend-queries.ts';
+import { namesBackend, type ResolvedQuery, resolveQuery } from './resolved-query.ts';
+import { groupsIn, type Scope } from './scope.ts';
 
 /** How old the knowledge of stored labels may be, where it alone would make an answer empty. */
 const FRESH_MS = 1000;
@@ -68,7 +64,8 @@ export async function planRead(
   const learning: Promise<unknown>[] = [...plan.unsettled].map((group) => group.settle());
   if (plan.sets.length === 0) {
     const old = plan.prunedBackends.filter(
-      ({ identified, askedMs }) => identified && performance.now() - askedMs > FRESH_MS,
+      ({ identified, refreshStartedMs }) =>
+        identified && performance.now() - refreshStartedMs > FRESH_MS,
     );
     if (old.length > 0)
       learning.push(briefly(Promise.all(old.map((backend) => backend.refresh()))));
@@ -115,7 +112,7 @@ function planSet(plan: Plan, { config }: Group, set: ReplicaSet, range: TimeRang
       ? all.flatMap((backend) => backend.storedValues(name))
       : undefined;
   const mismatches = all.map((backend) =>
-    findMismatch(shownLabels(backend, resolved.dedup), resolved.query.matchers, stored),
+    findMismatch(backend.outputLabels(resolved.dedup), resolved.query.matchers, stored),
   );
   if (!mismatches.includes(undefined)) {
     plan.prunedSets.push({ name: set.name, reason: mismatchReason(mismatches[0] ?? '') });

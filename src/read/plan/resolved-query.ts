@@ -1,39 +1,19 @@
 import { replicaLabelsOf } from '../../config/types.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
-import type { Group } from '../../fleet/group.ts';
-import { type Labels, labelValue } from '../../model/labels.ts';
-import { type Matcher, matches } from '../../model/matchers.ts';
+import type { Matcher } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
+import { groupsIn, type Scope } from './scope.ts';
 
-/** What a client may see. */
-export interface Scope {
-  /** Unset: all of them. */
-  readonly groups?: readonly string[];
-  /** Added to every query; nothing that the client sends can lift them. */
-  readonly matchers: readonly Matcher[];
-}
-
-export const FULL_SCOPE: Scope = { matchers: [] };
-
-/** A query as the client means it. */
+/** A query with its matchers sorted by purpose. The "reader" is a Prometheus that sent it. */
 export interface ResolvedQuery {
-  /** Its matchers are those that filter. */
+  /** Has only the matchers that select series, with the scope's added. */
   readonly query: Query;
   readonly dedup: boolean;
   /** Matchers on replica labels, which pick the leader. */
   readonly leaders: readonly Matcher[];
   /** Labels that the reader strips from the answer, and that so have no part in its order. */
   readonly stripped: readonly string[];
-}
-
-export function groupsIn(fleet: Fleet, scope: Scope): readonly Group[] {
-  return fleet.groups.filter(({ config }) => scope.groups?.includes(config.name) ?? true);
-}
-
-/** Checked on each series: a backend could be careless with matchers, and a gateway may ignore some. */
-export function isInScope(labels: Labels, { matchers }: Scope): boolean {
-  return matchers.every((matcher) => matches(matcher, labelValue(labels, matcher.name)));
 }
 
 /** Whether the query is one of this gateway's own, sent back by a backend that reads through it. */
@@ -55,11 +35,11 @@ export function resolveQuery(
 ): ResolvedQuery {
   const { config } = fleet.env;
   const { ignore_matchers: ignored } = config;
-  const meant = query.matchers.filter(
+  const kept = query.matchers.filter(
     ({ name, op, value }) => !(op === '=' && Object.hasOwn(ignored, name) && ignored[name](value)),
   );
   const replicaLabels = dedup ? replicaLabelsOf(config) : [];
-  const candidates = meant.filter(({ name }) => replicaLabels.includes(name));
+  const candidates = kept.filter(({ name }) => replicaLabels.includes(name));
   const backends =
     candidates.length > 0 ? groupsIn(fleet, scope).flatMap((group) => group.known) : [];
   const leaders = candidates.filter((matcher) =>
@@ -77,7 +57,7 @@ export function resolveQuery(
   return {
     query: {
       ...query,
-      matchers: [...meant.filter((matcher) => !leaders.includes(matcher)), ...scope.matchers],
+      matchers: [...kept.filter((matcher) => !leaders.includes(matcher)), ...scope.matchers],
     },
     dedup,
     leaders,

@@ -127,7 +127,7 @@ export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
     optional: flag.prefault('false').describe('true: a read may go on without this group.'),
     min_time: moment.optional().describe('The group is not asked for anything earlier.'),
     max_time: moment.optional().describe('The group is not asked for anything later.'),
-    replica_sets: integer(1).optional().describe('How many replica sets a whole answer needs.'),
+    replica_sets: integer(1).optional().describe('How many replica sets a complete answer needs.'),
     ...backendShape(files),
   })
     .superRefine(oneKindOfCredentials)

@@ -141,7 +141,7 @@ export function parseFile<T>(file: SourceFile, schema: z.ZodType<T>, env: NodeJS
   const result = schema.safeParse(value);
   if (result.success) return result.data;
   const { issues } = result.error;
-  // A misspelt key also leaves the right one missing, which is no news.
+  // A misspelt key also leaves the right one missing, which is not reported as well.
   const unknown = issues.flatMap((issue) =>
     issue.code === 'unrecognized_keys'
       ? issue.message

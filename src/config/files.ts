@@ -7,7 +7,7 @@ import { readSecret } from './secrets.ts';
 import { UnreadableFileError, whyUnreadable } from './text.ts';
 import { scalar } from './values.ts';
 
-/** Where the paths in a config file lead. */
+/** The schemas for paths in a config file. */
 export interface FileKinds {
   /** Any path, relative to the config file's folder. */
   readonly path: z.ZodType<string>;

@@ -109,10 +109,10 @@ export function configSchema(folder: string): z.ZodType<Config> {
     chunks: section({
       samples_per_chunk: integer(1, 65_535)
         .optional()
-        .describe('Set: every chunk is cut anew to this size.'),
+        .describe('Set: every chunk is re-encoded to this size.'),
       max_bytes: limit(size(MIN_CHUNK_BYTES))
         .prefault('0')
-        .describe('Bounds the chunks that are cut anew.'),
+        .describe('Bounds the chunks that are re-encoded.'),
     }).prefault({}),
     timeouts: section({
       read: timeout

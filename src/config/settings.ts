@@ -59,7 +59,7 @@ export function parseSettings(sources: Sources, env: NodeJS.ProcessEnv = process
   return { config, web };
 }
 
-/** A binding to a user or a certificate that can never be recognised would fail without a word. */
+/** Refuses a client whose user or certificate the web config could never authenticate. */
 export function checkClients(
   { config, web }: Settings,
   file: SourceFile = { path: '--config.file', text: '' },

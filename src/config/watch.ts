@@ -6,7 +6,7 @@ const LOOK_EVERY_MS = 500;
 
 /**
  * Calls back when the files' text has changed. Comparing text catches a ConfigMap's symlink swap
- * and network file systems alike, where watching for events does not. Gives the way to stop.
+ * and network file systems alike, where watching for events does not. Returns a stop function.
  */
 export function watchSources(
   flags: SettingsFlags,
@@ -26,7 +26,7 @@ export function watchSources(
     } catch (error) {
       seen = messageOf(error);
     }
-    // The same twice in a row, as half of a file that is being written may well be valid.
+    // Waits to see the same text twice, as half of a file that is being written may be valid.
     if (seen !== before || seen === reported) return;
     reported = seen;
     onChange();

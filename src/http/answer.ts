@@ -4,7 +4,7 @@ import type { Read } from '../read/read.ts';
 import type { ReadType } from '../telemetry/outcomes.ts';
 import { type AppContext, withRead } from './context.ts';
 
-/** For a read that writes to Node's response itself. A failure after the status cuts the connection. */
+/** Runs a read that writes its own response. A failure after the headers aborts the connection. */
 export async function answerAsRead(
   c: AppContext,
   gateway: Gateway,

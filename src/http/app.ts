@@ -87,7 +87,7 @@ export function createApp(services: Services, state: () => ConfigState): Hono<Ap
   return app;
 }
 
-/** In the JSON API's envelope there, and elsewhere as plain text, which Prometheus shows its user. */
+/** An error response: JSON on the JSON API, and elsewhere plain text, which Prometheus shows. */
 function refuse(c: AppContext, { status, message }: GatewayError, prefix: string): Response {
   c.header('x-content-type-options', 'nosniff');
   if (status === 503) c.header('retry-after', '1');

@@ -3,7 +3,7 @@ import { BadRequestError, LimitError } from '../model/errors.ts';
 import { formatBytes, formatDuration } from '../model/units.ts';
 import type { Read } from '../read/read.ts';
 
-/** What the objects around a piece take, which is what a body that drips in is made of. */
+/** Charged for the objects around each piece, which dominate when a body arrives byte by byte. */
 const PIECE_OVERHEAD_BYTES = 512;
 
 /** The request's body, within `limits.request_bytes` and the read's memory. */

@@ -73,7 +73,7 @@ export async function withRead<T>(
 
 export const INTERNAL_ERROR = 'internal error; see the gateway log';
 
-/** For routes that show the whole fleet, or that no matcher can be enforced on. */
+/** Throws a 403 for a client that is bound to groups or matchers, where a route cannot enforce them. */
 export function refuseBound(c: AppContext): void {
   if (isBound(c.get('client'))) {
     throw new GatewayError(

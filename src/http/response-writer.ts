@@ -5,9 +5,9 @@ import { CanceledError } from '../read/query-log.ts';
 import type { Read } from '../read/read.ts';
 
 export const PARTIAL_HEADER = 'x-promweave-partial';
-/** A client that takes a slice within `client_stall` is still reading. */
+/** Bodies go out in slices, and a client must take each one within `timeouts.client_stall`. */
 const SLICE_BYTES = 256 * 1024;
-/** A client that reads nothing for this long may be waiting for another of its reads to begin. */
+/** A read blocked this long releases its admission slot: PromQL opens all streams before reading. */
 const GIVE_UP_SLOT_MS = 100;
 const RESET_GRACE_MS = 1000;
 
@@ -35,7 +35,7 @@ export class ResponseWriter {
     this.#outgoing.write(bytes);
   }
 
-  /** Writes at the client's pace. Throws the read's reason to stop. */
+  /** Writes at the client's pace. Throws if the read is aborted. */
   async send(bytes: Uint8Array): Promise<void> {
     let at = 0;
     do {
@@ -56,7 +56,7 @@ export class ResponseWriter {
     if (!this.#outgoing.writableFinished) await this.#until('finish');
   }
 
-  /** Sends some last bytes if the client is reading, and cuts the connection. */
+  /** Sends some last bytes if the client is reading, and aborts the connection. */
   reset(last: readonly Uint8Array[] = []): void {
     const outgoing = this.#outgoing;
     const isReading = !outgoing.destroyed && !(this.#read.signal.reason instanceof CanceledError);
@@ -74,8 +74,8 @@ export class ResponseWriter {
   }
 
   /**
-   * A plain close would leave the unsent bytes with the kernel, and would then look like an end to
-   * HTTP/1.0, wherever it fell. Node can send a TCP reset only without TLS.
+   * Sends a TCP reset, because to an HTTP/1.0 client a plain close looks like the end of a
+   * complete answer. Node can send a reset only without TLS.
    */
   #abandon(): void {
     const { socket } = this.#outgoing;

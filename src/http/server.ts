@@ -21,7 +21,7 @@ export interface ListenAddress {
   readonly port: number;
 }
 
-/** The port: it follows changes of certificates and settings, and closes without losing a read. */
+/** The listener. It follows changes of certificates and settings, and closes without losing a read. */
 export class HttpServer {
   readonly #services: Services;
   readonly #server: Server | TlsServer;
@@ -99,22 +99,22 @@ export class HttpServer {
     }
   }
 
-  /** Stops listening, and waits for running requests; those that outlast `graceMs` are cut. */
+  /** Stops listening, and waits for running requests; those that outlast `graceMs` are aborted. */
   async close(graceMs: number): Promise<void> {
     clearInterval(this.#timer);
-    // The HTTP server's own `close` cuts an answer that has ended but is not yet sent, and waits
+    // The HTTP server's own `close` aborts an answer that has ended but is not yet sent, and waits
     // for connections that never send a request.
     NetServer.prototype.close.call(this.#server);
     await this.#drain(graceMs);
-    const cut = this.#sockets.size > 0 ? this.#running : 0;
-    if (cut > 0)
-      this.#services.log.warn({ requests: cut }, 'cutting requests; see timeouts.shutdown');
+    const aborted = this.#sockets.size > 0 ? this.#running : 0;
+    if (aborted > 0)
+      this.#services.log.warn({ requests: aborted }, 'aborting requests; see timeouts.shutdown');
     const closed = [...this.#sockets].map(
       (socket) => new Promise((resolve) => socket.once('close', resolve)),
     );
     for (const socket of this.#sockets) {
-      // To an HTTP/1.0 proxy, a plain close is the end of a whole answer.
-      if (cut > 0 && !socket.writableEnded) socket.resetAndDestroy();
+      // To an HTTP/1.0 proxy, a plain close is the end of a complete answer.
+      if (aborted > 0 && !socket.writableEnded) socket.resetAndDestroy();
       else socket.destroy();
     }
     this.#server.close();

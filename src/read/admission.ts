@@ -5,7 +5,7 @@ import type { MemoryBudget } from '../runtime/memory-budget.ts';
 
 const CHECK_EVERY_MS = 20;
 
-/** Lets reads in while there is memory and a free slot, and has the rest wait their turn briefly. */
+/** Admits reads while memory and `limits.concurrent_reads` allow. Others queue, then get a 503. */
 export class Admission {
   readonly #budget: MemoryBudget;
   readonly #queue = new Set<() => void>();
@@ -15,15 +15,15 @@ export class Admission {
     this.#budget = budget;
   }
 
-  /** Gives the way to leave again, which may be taken more than once. */
+  /** Waits for a slot, and returns the function that releases it. A second release does nothing. */
   async enter({ limits, timeouts }: Config, signal: AbortSignal): Promise<() => void> {
     const hasRoom = (): boolean => !this.#budget.pressed && this.#running < limits.concurrent_reads;
     if (this.#queue.size === 0 && hasRoom()) this.#running++;
     else await this.#wait(hasRoom, performance.now() + timeouts.admission, signal);
-    let inside = true;
+    let holdsSlot = true;
     return () => {
-      if (inside) this.#running--;
-      inside = false;
+      if (holdsSlot) this.#running--;
+      holdsSlot = false;
       for (const check of this.#queue) check();
     };
   }

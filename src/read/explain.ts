@@ -45,7 +45,7 @@ export class Explanation {
   truncated = false;
 }
 
-/** Runs a query as any reader's, and keeps what the first few series were made from. */
+/** Runs a query through the normal read path, and keeps each replica's copy of the first series. */
 export async function explain(read: Read, query: Query, into: Explanation): Promise<void> {
   const onSeries = (series: Series, copies: readonly ReplicaCopy[], decision?: Decision): void => {
     if (series.chunks.length === 0 && !decision?.overruled.length) return;
@@ -100,6 +100,7 @@ function explainSeries(
   };
 }
 
+/** Thins the samples within `own`, the set's range, into a line for a plot of the range `shown`. */
 function trace(
   read: Read,
   name: string,

@@ -13,11 +13,11 @@ import { Read, type ReadOptions } from './read.ts';
 export interface GatewayOptions extends Telemetry {
   /** This process's memory budget under a configuration. */
   readonly memoryFor: (config: Config) => number;
-  /** Hears that a read is waiting for a backend's first byte, for other processes to act on. */
+  /** Called when a read waits long for a backend's first byte: another worker may hold its slots. */
   readonly onStarved?: (backend: string) => void;
 }
 
-/** What outlives a read and a reload. */
+/** Starts reads, and owns what they share: the fleet, the memory budget, admission and the log. */
 export class Gateway {
   readonly budget: MemoryBudget;
   readonly queryLog: QueryLog;
@@ -58,7 +58,7 @@ export class Gateway {
     const groups = groupsIn(this.#fleet, scope);
     await Promise.all(groups.filter(({ isSettling }) => isSettling).map((group) => group.settle()));
     const topologies = groups.map((group) => group.topology());
-    const sets = topologies.flatMap((layout) => layout.sets);
+    const sets = topologies.flatMap((topology) => topology.sets);
     const all = [
       ...sets,
       ...topologies.flatMap(({ unidentified }) => unidentified.filter(({ missing }) => missing)),
@@ -71,7 +71,7 @@ export class Gateway {
     );
   }
 
-  /** Acts on another process's `onStarved`. */
+  /** Frees read slots that stalled streams hold on a backend, after another worker's `onStarved`. */
   relieve(backendName: string): void {
     for (const { name, slots } of this.#fleet.backends)
       if (name === backendName) slots.starvedElsewhere();

@@ -9,7 +9,7 @@ import type { ReadStats } from '../telemetry/read-stats.ts';
 /** A quoted stretch, a class, an escape, a repeat count or one character. */
 const REGEX_TOKEN =
   /\\Q.*?(?:\\E|$)|\[\^?\]?(?:\\.|[^\]])*\]?|\\[pPx]\{[^}]*\}?|\\.|\{(\d+)(?:,(\d*))?\}|./gs;
-/** What Grafana sends for a variable: sound as it stands, and too long to compile for nothing. */
+/** A list of alternatives, as Grafana sends for a variable: always valid, and slow to compile. */
 const LITERALS = /^(?:[\w|:/@=, -]|\.[*+]?|\\[.\-/:])*$/;
 
 /** A pattern's size with its repeats written out, which is what compiling it costs. */
@@ -38,7 +38,7 @@ export function checkQueryCount(count: number, limits: Limits): void {
   }
 }
 
-/** Refuses a request before any backend hears of it. */
+/** Checks a request before any backend is queried. model/limits.ts says how to add a limit. */
 export function checkQueries(queries: readonly Query[], limits: Limits): void {
   checkQueryCount(queries.length, limits);
   let regexBytes = 0;
@@ -66,11 +66,13 @@ export function checkQueries(queries: readonly Query[], limits: Limits): void {
         const cause = `the request's regular expressions, with their repeats written out, are over the ${limits.regex_bytes} bytes allowed`;
         throw new LimitError('regex_bytes', cause);
       }
+      // Compiled only so that an invalid pattern is refused now.
       if (!LITERALS.test(value.replace(/^\((.*)\)$/s, '$1'))) predicateOf(matcher);
     }
   }
 }
 
+/** Checks the size of the answer so far. */
 export function checkStats({ series, samples }: ReadStats, limits: Limits): void {
   if (series > limits.series)
     throw new LimitError('series', `the answer has more than ${limits.series} series`);

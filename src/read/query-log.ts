@@ -9,7 +9,7 @@ import type { BackendReport, Report } from './report.ts';
 const KEPT_READS = 20;
 const LOGGED_QUERIES = 10;
 const LOGGED_SELECTOR_LENGTH = 2000;
-const HINT_EVERY_MS = 10_000;
+const DIAGNOSIS_EVERY_MS = 10_000;
 
 /** The client went away, or stopped reading. */
 export class CanceledError extends Error {}
@@ -30,6 +30,7 @@ export interface ReadRecord {
   readonly duration_ms: number;
   readonly outcome: Outcome;
   readonly error?: string;
+  /** The diagnosis of an empty answer. */
   readonly hint?: string;
 }
 
@@ -74,14 +75,14 @@ function recordOf(
   };
 }
 
-/** Accounts for reads as they end: one log line each, the metrics, and the last few of note. */
+/** Logs and counts each read as it ends, and keeps the latest notable ones for the status page. */
 export class QueryLog {
   /** Slow, partial and failed reads, the newest first. */
-  readonly troubled: RecentRead[] = [];
+  readonly slowOrFailed: RecentRead[] = [];
   /** Empty reads, the newest first, each selector once. */
   empty: RecentRead[] = [];
   readonly #telemetry: Telemetry;
-  #hintedMs = -Infinity;
+  #diagnosisLoggedMs = -Infinity;
 
   constructor(telemetry: Telemetry) {
     this.#telemetry = telemetry;
@@ -96,22 +97,24 @@ export class QueryLog {
     if (error instanceof LimitError) metrics.limitExceeded(error.limit);
     if (outcome === 'partial') for (const group of missing.keys()) metrics.groupMissed(group);
 
-    const isTroubled = outcome !== 'success' || durationMs >= slowMs;
-    // An empty graph with a known cause is worth a line too, but alerts run by the thousand.
-    const isHinted =
-      report.diagnosis !== undefined && performance.now() - this.#hintedMs > HINT_EVERY_MS;
-    if (isHinted) this.#hintedMs = performance.now();
-    if (!isTroubled && !report.answeredEmpty && !isHinted && !log.isLevelEnabled('debug')) return;
+    const isSlowOrFailed = outcome !== 'success' || durationMs >= slowMs;
+    // A diagnosis is logged only now and then, as alert rules make empty reads by the thousand.
+    const logsDiagnosis =
+      report.diagnosis !== undefined &&
+      performance.now() - this.#diagnosisLoggedMs > DIAGNOSIS_EVERY_MS;
+    if (logsDiagnosis) this.#diagnosisLoggedMs = performance.now();
+    if (!isSlowOrFailed && !report.answeredEmpty && !logsDiagnosis && !log.isLevelEnabled('debug'))
+      return;
 
     const record = recordOf(report, outcome, durationMs, error);
     if (outcome === 'error')
       log.error({ ...record, stack: error instanceof Error ? error.stack : undefined }, 'read');
-    else if (isTroubled || isHinted) log.info(record, 'read');
+    else if (isSlowOrFailed || logsDiagnosis) log.info(record, 'read');
     else log.debug(record, 'read');
 
-    if (isTroubled) {
-      this.troubled.unshift({ ...record, atMs: Date.now() });
-      this.troubled.splice(KEPT_READS);
+    if (isSlowOrFailed) {
+      this.slowOrFailed.unshift({ ...record, atMs: Date.now() });
+      this.slowOrFailed.splice(KEPT_READS);
     } else if (report.answeredEmpty) this.#keepEmpty({ ...record, atMs: Date.now() });
   }
 
@@ -119,7 +122,7 @@ export class QueryLog {
     const others = this.empty.filter(
       ({ queries }) => queries[0].matchers !== read.queries[0].matchers,
     );
-    // Those with a known cause outlast the many that are empty because nothing is wrong.
+    // Reads without a diagnosis are dropped first: most are empty because nothing is wrong.
     const all = [read, ...others];
     if (all.length > KEPT_READS)
       all.splice(

@@ -19,7 +19,7 @@ export interface BackendReport {
   readonly error?: string;
 }
 
-/** What has happened in one read so far. */
+/** What has happened in one read so far, for its log line, the metrics and the Explain page. */
 export class Report {
   readonly caller: Caller;
   readonly startedMs = performance.now();
@@ -43,13 +43,13 @@ export class Report {
     if (error) backend.readFailed(error, this.caller.requestId);
   }
 
-  /** For a backend that was not asked because it has never answered; that was logged at the time. */
+  /** Notes an unidentified backend that the read had to leave out. The fleet logs its failure. */
   backendAbsent(backend: Backend, error: BackendError): void {
     this.backends.push({ backend: backend.name, bytes: 0, error: error.message });
     backend.metrics.failed(error.fault);
   }
 
-  /** Throws the error, unless the read may go on without the set. */
+  /** Handles a set that has failed: notes it if its group is optional, and otherwise throws. */
   setMissed(set: SetPlan, error: GatewayError): void {
     if (!set.optional || error instanceof LimitError) throw error;
     this.missing.set(set.group, error.message);

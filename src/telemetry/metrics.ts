@@ -66,7 +66,7 @@ export function createMetrics(registry: Registry): Metrics {
     'chunks_passed_total',
     "Chunks that went out as a backend's own bytes.",
   );
-  const chunksReencoded = counter('chunks_recut_total', 'Chunks that were cut anew.');
+  const chunksReencoded = counter('chunks_recut_total', 'Chunks that were re-encoded.');
   const filled = counter(
     'samples_filled_total',
     "Samples taken from a peer to fill a leader's holes.",
@@ -120,10 +120,11 @@ export function createMetrics(registry: Registry): Metrics {
     'Remote-read requests to a backend.',
     byBackend,
   );
-  const errors = counter('backend_errors_total', 'Reads to which a backend gave no whole answer.', [
-    ...byBackend,
-    'fault',
-  ]);
+  const errors = counter(
+    'backend_errors_total',
+    'Reads to which a backend gave no complete answer.',
+    [...byBackend, 'fault'],
+  );
   const latency = seconds(
     'backend_request_duration_seconds',
     "A backend's time to answer, less the time that it waited for us.",

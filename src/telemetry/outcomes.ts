@@ -32,7 +32,7 @@ export const FAULTS = [
   'straggler',
   'labels',
 ] as const;
-/** Why a backend gave no whole answer to a read. */
+/** Why a backend gave no complete answer to a read. */
 export type Fault = (typeof FAULTS)[number];
 
 /** `limited` is a look-up of `up` that was too large, or one more than a read may make. */

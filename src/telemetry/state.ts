@@ -15,7 +15,7 @@ export interface BackendState {
   readonly group: string;
   readonly backend: string;
   readonly up: boolean;
-  readonly skipped: boolean;
+  readonly ejected: boolean;
 }
 
 export interface StateSource {
@@ -47,11 +47,11 @@ export function exposeState(registry: Registry, source: StateSource): void {
         for (const [labels, value] of read()) this.set(labels, value);
       },
     });
-  const ofBackends = (key: 'up' | 'skipped') => (): Reading[] =>
+  const ofBackends = (key: 'up' | 'ejected') => (): Reading[] =>
     source
       .backends()
-      // A server that is listed for several tenants has one series, and the last, the worst, counts.
-      .toSorted((a, b) => Number(b.up) - Number(a.up) || Number(a.skipped) - Number(b.skipped))
+      // A server that is listed for several tenants has one series, so its worst state goes last and wins.
+      .toSorted((a, b) => Number(b.up) - Number(a.up) || Number(a.ejected) - Number(b.ejected))
       .map((state) => [{ group: state.group, backend: state.backend }, Number(state[key])]);
   const ofSets = (key: 'replicas' | 'replicasUp' | 'replicasGone') => (): Reading[] =>
     source
@@ -83,7 +83,7 @@ export function exposeState(registry: Registry, source: StateSource): void {
     'Whether reads leave a backend out until a probe succeeds.',
     byBackend,
     'max',
-    ofBackends('skipped'),
+    ofBackends('ejected'),
   );
   gauge('set_replicas', 'Known replicas of a replica set.', bySet, 'max', ofSets('replicas'));
   gauge(

@@ -29,7 +29,11 @@ export function findWarnings(fleet: Fleet): string[] {
         .map((a) => (a.group === b.group ? unlistedReplicaLabel(a, b) : overlap(a, b)))
         .find(Boolean),
     ),
-    ...sets.flatMap(({ set }) => [lonely(set), indistinct(set), straddlesVersion3(set)]),
+    ...sets.flatMap(({ set }) => [
+      hasOneReplica(set),
+      lacksExternalLabels(set),
+      straddlesVersion3(set),
+    ]),
     ...fleet.groups.flatMap(({ sources }) => sources.map(listsNoTargets)),
     ...fleet.backends.map(skew),
   ];
@@ -39,7 +43,7 @@ export function findWarnings(fleet: Fleet): string[] {
 function unlistedReplicaLabel({ set: a }: Placed, { set: b }: Placed): string | undefined {
   const names = [...new Set([...a.labels.keys(), ...b.labels.keys()])];
   const [name, ...others] = names.filter((each) => a.labels.get(each) !== b.labels.get(each));
-  // Two whole pairs that differ in one label are two regions, not one pair.
+  // Two complete pairs that differ in one label are two regions, not one pair.
   if (others.length > 0 || name === SHARD_LABEL || (a.members.length > 1 && b.members.length > 1))
     return undefined;
   return (
@@ -59,20 +63,20 @@ function overlap(a: Placed, b: Placed): string | undefined {
   );
 }
 
-function lonely({ name, members }: ReplicaSet): string | undefined {
+function hasOneReplica({ name, members }: ReplicaSet): string | undefined {
   return members.length === 1
     ? `set ${name} has only one replica, so nothing fills its holes or covers for it.`
     : undefined;
 }
 
-function indistinct({ members }: ReplicaSet): string | undefined {
+function lacksExternalLabels({ members }: ReplicaSet): string | undefined {
   const [a, b] = members.filter(
     ({ identity, labels }) => identity?.kind === 'prometheus' && labels.size === 0,
   );
   return (
     b &&
     `${a.name} and ${b.name} have no external labels, so they are taken for replicas and either one ` +
-      'makes a whole answer. If they hold different data, give them labels or a group each.'
+      'makes a complete answer. If they hold different data, give them labels or a group each.'
   );
 }
 

@@ -7,7 +7,7 @@ import { Closed, type HistogramView, viewHistogram } from './buckets.ts';
 
 const STALE = 'stale';
 
-/** The tail goes out only after a whole answer, so JSON that was cut does not parse. */
+/** The tail goes out only after a complete answer, so the JSON of an aborted one does not parse. */
 export interface Format {
   readonly head: string;
   readonly separator: string;

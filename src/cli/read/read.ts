@@ -30,7 +30,7 @@ export interface ReadFlags {
   readonly keyFile?: string;
 }
 
-/** Prints the answer of any remote-read endpoint as it comes. Throws a `UsageError` unless it is whole. */
+/** Prints the answer of any remote-read endpoint as it comes. Throws a `UsageError` unless it is complete. */
 export async function read(url: string, selector: string, flags: ReadFlags): Promise<void> {
   const query = queryOf(selector, flags);
   const client = clientOf(url, flags);

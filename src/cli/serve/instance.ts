@@ -15,12 +15,12 @@ export interface InstanceOptions {
   readonly routePrefix?: string;
   /** How many instances share the memory budget. */
   readonly workers?: number;
-  /** Gives the metrics of all of them. */
+  /** Gives the metrics of all workers together, as text. */
   readonly exposition?: () => Promise<string>;
   readonly onStarved?: (backend: string) => void;
 }
 
-/** The parts of a serving gateway, joined. */
+/** One process's gateway, HTTP server and metrics, wired together. */
 export class Instance {
   readonly registry = new Registry();
   readonly metrics: Metrics = createMetrics(this.registry);
@@ -51,7 +51,7 @@ export class Instance {
           group,
           backend: name,
           up: health.up,
-          skipped: health.ejected,
+          ejected: health.ejected,
         })),
     });
     this.#server = new HttpServer({
@@ -76,7 +76,7 @@ export class Instance {
     this.metrics.reloaded(true);
   }
 
-  /** Turns unready, serves on while that news spreads, then lets running reads finish. */
+  /** Fails the readiness probe, serves on until load balancers notice, then lets reads finish. */
   async shutDown(withDelay: boolean): Promise<void> {
     const { timeouts } = this.gateway.config;
     this.#ready = false;

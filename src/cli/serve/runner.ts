@@ -12,9 +12,9 @@ export interface ServeFlags extends SettingsFlags {
 
 /** Runs the gateway, in this process or in workers. */
 export interface Runner {
-  /** Gives the URL. */
+  /** Starts listening, and returns the URL. */
   start(): Promise<string>;
-  /** Gets nothing where a reload failed. */
+  /** `undefined` reports a failed reload, which only the metrics record. */
   reload(loaded: Loaded | undefined): void;
   shutDown(withDelay: boolean): Promise<void>;
 }

@@ -28,7 +28,7 @@ async function inThisProcess(
   { settings }: Loaded,
   log: Logger,
 ): Promise<Runner> {
-  // Not at the top, so that a primary does without the memory that these take.
+  // Imported late, so that a cluster's primary process never loads the gateway's code.
   const { Instance } = await import('./instance.ts');
   const instance = new Instance(settings, { log, routePrefix: flags.routePrefix });
   exposeProcess(instance.registry);

@@ -16,7 +16,7 @@ export function secureContextOptions(tls: TlsServerConfig): SecureContextOptions
   };
 }
 
-/** What cannot change while the port stays open. */
+/** The part of the TLS settings that a reload cannot change, as it needs a new listener. */
 export function listenerKind(tls: TlsServerConfig | undefined): 'plain' | 'tls' | 'mutual' {
   if (!tls) return 'plain';
   return tls.client_auth_type === 'NoClientCert' ? 'tls' : 'mutual';

@@ -82,7 +82,7 @@ function relay(
     );
     const exchange = client.send(request, {
       onStart(status, headers) {
-        // Passed on, a 401 would have the client doubt its own credentials.
+        // Relayed as it is, a 401 would look like a refusal of the client's own credentials.
         if (status === 401 || status === 403) refuse(`answered ${status}; check its credentials`);
         else
           outgoing.writeHead(status, {

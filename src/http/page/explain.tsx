@@ -6,13 +6,13 @@ import type { ExplainedSeries, Line } from '../../read/explain.ts';
 import type { Plan, SetPlan } from '../../read/plan/plan.ts';
 import type { Report } from '../../read/report.ts';
 import { DecisionList } from './decision.tsx';
-import type { Inquiry } from './inquiry.ts';
+import type { ExplainForm } from './explain-form.ts';
 import { Pill, Table } from './parts.tsx';
 
 const MAX_SHADED = 200;
 
-export function ExplainSection({ inquiry }: { inquiry: Inquiry }): JSX.Element {
-  const { explanation, report, range, error } = inquiry;
+export function ExplainSection({ form }: { form: ExplainForm }): JSX.Element {
+  const { explanation, report, range, error } = form;
   const { plan, series, truncated } = explanation;
   return (
     <section id="explain">
@@ -22,7 +22,7 @@ export function ExplainSection({ inquiry }: { inquiry: Inquiry }): JSX.Element {
           Selector
           <input
             name="selector"
-            value={inquiry.selector}
+            value={form.selector}
             placeholder='up{job="node"}'
             spellcheck={false}
             required
@@ -30,11 +30,11 @@ export function ExplainSection({ inquiry }: { inquiry: Inquiry }): JSX.Element {
         </label>
         <label>
           From
-          <input name="start" value={inquiry.start} title="-1h, now, RFC 3339 or Unix seconds" />
+          <input name="start" value={form.start} title="-1h, now, RFC 3339 or Unix seconds" />
         </label>
         <label>
           To
-          <input name="end" value={inquiry.end} title="-1h, now, RFC 3339 or Unix seconds" />
+          <input name="end" value={form.end} title="-1h, now, RFC 3339 or Unix seconds" />
         </label>
         <button type="submit">Explain</button>
       </form>
@@ -74,7 +74,7 @@ function PlanTable({ plan, report }: { plan: Plan; report: Report }): JSX.Elemen
             <code>{name}</code>
           </td>
           <td>
-            <Pill tone="plain">skipped</Pill>
+            <Pill tone="plain">pruned</Pill>
           </td>
           <td>{reason}</td>
         </tr>

@@ -22,7 +22,7 @@ function toneOf(up: number, all: number): Tone {
 
 export function Summary({ gateway: { fleet, budget } }: { gateway: Gateway }): JSX.Element {
   const topologies = fleet.groups.map((group) => group.topology());
-  const sets = topologies.flatMap((layout) => layout.sets);
+  const sets = topologies.flatMap((topology) => topology.sets);
   const up = sets.filter(({ members }) => upCount(members) > 0).length;
   const all =
     sets.length +
@@ -117,7 +117,7 @@ function SetRows({ set: { labels, members, departed } }: { set: ReplicaSet }): J
 
 function stateOf({ health }: Backend, departed: boolean): [Tone, string] {
   if (departed) return ['plain', 'left discovery'];
-  if (health.ejected) return ['bad', 'skipped'];
+  if (health.ejected) return ['bad', 'ejected'];
   if (health.up) return ['good', 'up'];
   return health.lastError ? ['bad', 'down'] : ['plain', 'unknown'];
 }

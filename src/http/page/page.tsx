@@ -4,28 +4,28 @@ import { VERSION } from '../../runtime/version.ts';
 import type { AppContext } from '../context.ts';
 import { remoteReadBlock } from '../snippet.ts';
 import { ExplainSection } from './explain.tsx';
+import { type ExplainForm, runExplainForm } from './explain-form.ts';
 import { FleetSection, Summary } from './fleet.tsx';
-import { type Inquiry, inquire } from './inquiry.ts';
-import { EmptyReads, TroubledReads } from './reads.tsx';
+import { EmptyReads, SlowOrFailedReads } from './reads.tsx';
 
 export async function renderPage(
   c: AppContext,
   gateway: Gateway,
   routePrefix: string,
 ): Promise<string> {
-  const inquiry = await inquire(c, gateway);
+  const form = await runExplainForm(c, gateway);
   const { protocol, host } = new URL(c.req.url);
   const scheme = c.req.header('x-forwarded-proto') === 'https' ? 'https:' : protocol;
-  return `<!doctype html>${await (<Page gateway={gateway} inquiry={inquiry} url={`${scheme}//${host}${routePrefix}`} />)}`;
+  return `<!doctype html>${await (<Page gateway={gateway} form={form} url={`${scheme}//${host}${routePrefix}`} />)}`;
 }
 
 function Page({
   gateway,
-  inquiry,
+  form,
   url,
 }: {
   gateway: Gateway;
-  inquiry: Inquiry;
+  form: ExplainForm;
   url: string;
 }): JSX.Element {
   return (
@@ -50,8 +50,8 @@ function Page({
         </header>
         <main>
           <FleetSection fleet={gateway.fleet} />
-          <ExplainSection inquiry={inquiry} />
-          <TroubledReads reads={gateway.queryLog.troubled} />
+          <ExplainSection form={form} />
+          <SlowOrFailedReads reads={gateway.queryLog.slowOrFailed} />
           <EmptyReads reads={gateway.queryLog.empty} />
           <section id="connect">
             <h2>Read through this gateway</h2>

@@ -45,7 +45,7 @@ function Reads({ id, title, reads, columns, cells }: Listing): JSX.Element {
   );
 }
 
-export function TroubledReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
+export function SlowOrFailedReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
   const cells = ({ outcome, duration_ms, error, backends }: RecentRead): Child => (
     <>
       <td>

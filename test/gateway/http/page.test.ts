@@ -32,8 +32,8 @@ test('Explain says which sets were asked or pruned, and what was filled', async 
   const text = await textOf(url, { selector: 'up{dc="eu"}', ...HOUR });
   for (const part of [
     'live{dc="eu"} asked',
-    'live{dc="us"} skipped its label dc cannot match',
-    'new skipped the range is outside its min_time and max_time',
+    'live{dc="us"} pruned its label dc cannot match',
+    'new pruned the range is outside its min_time and max_time',
     'up{dc="eu"} 5 samples filled',
     `${eu[0].url} 35 samples, 1 hole`,
     'merged 40 samples, 0 holes',

@@ -14,7 +14,7 @@ export class Primary implements Runner {
   readonly #count: number;
   readonly #log: Logger;
   readonly #aggregate = new Aggregate();
-  /** Those that can take messages. */
+  /** The workers that have said hello, and so can take messages. */
   readonly #workers = new Set<Worker>();
   #loaded: Loaded;
   readonly #reloads: Reloads = { succeeded: 0, failed: 0, lastFailed: false };
@@ -34,7 +34,7 @@ export class Primary implements Runner {
       if (this.#state === 'starting') this.#state = 'running';
       return url;
     } catch (error) {
-      // Those that are still starting would outlive the primary, and complain of its absence.
+      // Workers that are still starting would outlive the primary, and complain of its absence.
       this.#state = 'stopping';
       for (const worker of Object.values(cluster.workers ?? {})) worker?.process.kill('SIGKILL');
       throw error;

@@ -28,6 +28,7 @@ export function runWorker(flags: ServeFlags): void {
         }),
     });
     exposeProcess(instance.registry);
+    // Replays earlier reloads into the metrics, ending with the latest outcome.
     for (const ok of [reloads.lastFailed, !reloads.lastFailed]) {
       for (let i = ok ? reloads.succeeded : reloads.failed; i > 0; i--)
         instance.metrics.reloaded(ok);
@@ -67,7 +68,7 @@ export function runWorker(flags: ServeFlags): void {
         return process.exit(0);
     }
   });
-  // Node's own messages to a primary that was killed; the worker ends once it sees the channel close.
+  // Sending to a killed primary fails. That is ignored: the worker ends when the channel closes.
   cluster.worker?.on('error', () => {});
   // A terminal or a service manager signals the whole group, and the primary is to decide.
   for (const signal of ['SIGINT', 'SIGTERM', 'SIGHUP']) process.on(signal, () => {});

@@ -44,7 +44,7 @@ function drawSeries(figure, key) {
   const allMs = lines.flatMap(({ timesMs }) => timesMs);
   const [firstMs, lastMs] = [Math.min(...allMs), Math.max(...allMs)];
   // A range far wider than its data, such as all of time, would leave nothing to see.
-  const whole =
+  const fullRange =
     lastMs > firstMs && endMs - startMs > 50 * (lastMs - firstMs)
       ? [firstMs, lastMs]
       : [startMs, endMs];
@@ -65,7 +65,10 @@ function drawSeries(figure, key) {
       padding: [7, 20, fills ? 0 : 7, 0],
       legend: { show: false },
       cursor: { y: false, sync: { key }, bind: { dblclick: () => () => showWhole() } },
-      scales: { x: { auto: false, min: whole[0], max: whole[1] }, y: { range: valueRange } },
+      scales: {
+        x: { auto: false, min: fullRange[0], max: fullRange[1] },
+        y: { range: valueRange },
+      },
       series: [
         {},
         { stroke, width: 1.5, points: { show: timesMs.length < 40, size: 4, fill: stroke } },
@@ -92,7 +95,7 @@ function drawSeries(figure, key) {
     return plot;
   });
   function showWhole() {
-    for (const plot of plots) plot.setScale('x', { min: whole[0], max: whole[1] });
+    for (const plot of plots) plot.setScale('x', { min: fullRange[0], max: fullRange[1] });
   }
 }
 

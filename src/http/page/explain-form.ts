@@ -8,7 +8,7 @@ import type { Report } from '../../read/report.ts';
 import { type AppContext, withRead } from '../context.ts';
 
 /** What was typed into the Explain form, and what came of it. */
-export interface Inquiry {
+export interface ExplainForm {
   readonly selector: string;
   readonly start: string;
   readonly end: string;
@@ -18,33 +18,33 @@ export interface Inquiry {
   error?: string;
 }
 
-export async function inquire(c: AppContext, gateway: Gateway): Promise<Inquiry> {
+export async function runExplainForm(c: AppContext, gateway: Gateway): Promise<ExplainForm> {
   const { selector = '', start, end } = c.req.query();
-  const inquiry: Inquiry = {
+  const form: ExplainForm = {
     selector,
     start: start || '-1h',
     end: end || 'now',
     explanation: new Explanation(),
   };
-  if (selector.trim() === '') return inquiry;
+  if (selector.trim() === '') return form;
   try {
-    const range = rangeOf(inquiry);
+    const range = rangeOf(form);
     const query = { range, matchers: parseSelector(selector) };
     if (query.matchers.length === 0)
       throw new BadRequestError('the selector needs a metric name or a matcher');
-    inquiry.range = range;
+    form.range = range;
     await withRead(c, gateway, 'explain', (read) => {
-      inquiry.report = read.report;
+      form.report = read.report;
       read.accept([query]);
-      return explain(read, query, inquiry.explanation);
+      return explain(read, query, form.explanation);
     });
   } catch (error) {
-    inquiry.error = messageOf(error);
+    form.error = messageOf(error);
   }
-  return inquiry;
+  return form;
 }
 
-function rangeOf({ start, end }: Inquiry): TimeRange {
+function rangeOf({ start, end }: ExplainForm): TimeRange {
   const nowMs = Date.now();
   const [startMs, endMs] = [start, end].map((text) => {
     const timeMs = parseTypedTime(text, nowMs);

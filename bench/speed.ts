@@ -8,7 +8,7 @@ import { measureStall, measureThroughput, startReplays } from './speed/replayed.
 import { WORKLOADS, type Workload } from './speed/workloads.ts';
 import { within } from './within.ts';
 
-const STREAMED_MIB = 128;
+const STREAMED_MIB = 160;
 const STALL_MS = 25;
 const REPLAYED = 'replayed';
 

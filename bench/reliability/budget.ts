@@ -22,7 +22,7 @@ async function outcomeOf(url: string, { type = 'streamed', stall = false }) {
     return response.statusCode === 200 ? 'left' : String(response.statusCode);
   }
   await new Promise((resolve) => response.on('close', resolve).resume());
-  return response.complete ? 'whole' : 'reset';
+  return response.complete ? 'complete' : 'reset';
 }
 
 /** Each load against a new gateway with this `limits.memory`, three times over. */

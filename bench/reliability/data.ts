@@ -25,7 +25,7 @@ export const labelsOf = (index: number, more: Record<string, string> = {}) => ({
   ...more,
 });
 
-/** Gives a way to make the streamed body, any number of times. */
+/** Returns a function that generates the streamed body anew on each call. */
 export function streamOf(shape: Shape, external: Record<string, string> = {}) {
   const chunks = chunksOf(samplesOf(shape));
   return function* pieces() {

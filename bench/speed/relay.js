@@ -1,4 +1,4 @@
-// The floor: reads every backend and forwards the first of each pair, looking at nothing.
+// The baseline: reads every backend and forwards the first of each pair, without parsing anything.
 // Usage: relay.js PORT URL...
 import { Agent, createServer, request } from 'node:http';
 import { buffer } from 'node:stream/consumers';

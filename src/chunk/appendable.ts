@@ -1,4 +1,5 @@
-// Whether one histogram may follow another in a chunk, where it would claim "no reset".
+// Whether one histogram may follow another in a chunk. Sharing a chunk tells PromQL that no
+// counter reset lies between the two.
 import {
   bucketCount,
   Field,
@@ -10,7 +11,7 @@ import {
   type Span,
 } from '../model/histogram.ts';
 
-/** `contiguous`: the two are neighbours in one replica, so nothing happened between them unseen. */
+/** `contiguous`: the two are successive samples of one replica, so no reset can hide between them. */
 export function isAppendable(last: Histogram, next: Histogram, contiguous: boolean): boolean {
   if (last.layout.float !== next.layout.float || isStaleHistogram(last)) return false;
   if (isStaleHistogram(next)) return true;
@@ -63,7 +64,7 @@ function integersFall(
   );
 }
 
-/** The running sums of `bucketsFall`. In a typed array they need no BigInt on the heap. */
+/** Hot-path scratch space for `bucketsFall`: sums in a typed array allocate no BigInt. */
 const counts = new BigInt64Array(2);
 
 function bucketsFall(

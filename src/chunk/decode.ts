@@ -8,8 +8,8 @@ import { takeLayout } from './histogram-layout.ts';
 import { bytes, fields, layoutSlots, report, times } from './regions.ts';
 
 /**
- * Checks a whole chunk, tightens its bounds to its samples, and appends those. Throws a
- * `FormatError` for a corrupt one, and appends none of it.
+ * Validates a chunk, narrows its time bounds to its samples, and appends the samples. Throws a
+ * `FormatError` for a corrupt chunk, before appending anything.
  */
 export function decodeChunk(chunk: Chunk, into: Samples): void {
   const count = check(chunk);
@@ -101,14 +101,15 @@ function appendHistograms({ encoding, fresh }: Chunk, count: number, into: Sampl
   const header = report[abi.SUMMARY_RESET_HEADER];
   const laterHint = header === abi.HEADER_GAUGE ? ResetHint.GAUGE : ResetHint.NO;
   let hint: ResetHint = header === abi.HEADER_GAUGE ? ResetHint.GAUGE : ResetHint.UNKNOWN;
-  // A backend's header speaks of the chunk before it in storage, which need not be the one here.
+  // A backend's reset header refers to the previous chunk in its storage, which may not be the
+  // previous chunk of this answer. Only a header that the gateway wrote is trusted.
   if (fresh && header === abi.HEADER_RESET) hint = ResetHint.YES;
 
   const width = wasm.rewindHistograms();
   const layout = takeLayout(
     encoding === Encoding.FLOAT_HISTOGRAM || encoding === Encoding.FLOAT_HISTOGRAM_ST,
   );
-  // One bit can stand for a bucket of eight bytes. Batches let `into` refuse before that adds up.
+  // One encoded bit can decode to eight bytes. Batches let `into` hit its memory limit in time.
   const batchSize = Math.floor(abi.COLUMN_WORDS / width);
   let marker: BigInt64Array | undefined;
   for (let done = 0; done < count; done += batchSize) {

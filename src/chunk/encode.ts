@@ -29,10 +29,13 @@ export const DEFAULT_ENCODE_OPTIONS: EncodeOptions = {
   maxBytes: Infinity,
 };
 
-/** Starts a chunk in the kernel with the picks from `from` on; returns how many of `count` fit. */
+/**
+ * Starts a chunk in the WebAssembly module with up to `count` samples, from `indexes[from]` on.
+ * Returns how many fit in `maxBytes`.
+ */
 type Write = (from: number, count: number, maxBytes: number) => number;
 
-/** What a chunk has for a layout when it begins with a stale marker. */
+/** The layout of a histogram chunk that begins with a stale marker. */
 const NO_BUCKETS: HistogramLayout = {
   float: false,
   schema: 0,
@@ -43,8 +46,8 @@ const NO_BUCKETS: HistogramLayout = {
 };
 
 /**
- * Encodes the picked samples, whose times must rise strictly, as classic chunks of even length.
- * Picks that are not successive indexes mean a switch of replica or a skipped sample, across which
+ * Encodes the samples at `indexes`, whose times must rise strictly, as classic chunks of even length.
+ * A jump in the indexes means a switch of replica or a dropped sample, across which
  * a counter histogram never claims "no reset". Throws a `FormatError` for a histogram that no
  * chunk can hold.
  */
@@ -64,7 +67,7 @@ export function encodeChunks(
   }
   const maxBytes = Math.min(options.maxBytes, abi.MAX_CHUNK_BYTES);
   for (let from = 0; from < indexes.length; ) {
-    const to = endOfRun(samples, indexes, from);
+    const to = endOfAppendable(samples, indexes, from);
     const encoding = encodingOf(samples.histograms[indexes[from]]);
     const write =
       encoding === Encoding.XOR
@@ -100,8 +103,8 @@ function isContiguous(indexes: SampleIndexes, i: number): boolean {
   return i > 0 && indexes[i] === indexes[i - 1] + 1;
 }
 
-/** A run is the picks that could all share one chunk, if there were no limit on its size. */
-function endOfRun({ histograms }: Samples, indexes: SampleIndexes, from: number): number {
+/** The end of the samples from `indexes[from]` on that could share a chunk of unlimited size. */
+function endOfAppendable({ histograms }: Samples, indexes: SampleIndexes, from: number): number {
   if (histograms.length === 0) return indexes.length;
   for (let i = from + 1; i < indexes.length; i++) {
     const last = histograms[indexes[i - 1]];
@@ -113,7 +116,7 @@ function endOfRun({ histograms }: Samples, indexes: SampleIndexes, from: number)
 }
 
 function floatWriter(samples: Samples, indexes: SampleIndexes, to: number): Write {
-  // Many chunks' samples are staged at once, since it is not known how many each will take.
+  // Samples are copied to the module many chunks at a time, as a chunk's length is not known ahead.
   let stagedFrom = 0;
   let stagedTo = 0;
   return (from, count, maxBytes) => {

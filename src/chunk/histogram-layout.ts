@@ -1,4 +1,4 @@
-// Moves a histogram layout to and from the kernel.
+// Copies a histogram's bucket layout to and from the WebAssembly module's memory.
 
 import { FormatError } from '../model/errors.ts';
 import {
@@ -19,7 +19,7 @@ function takeSpans(from: number, count: number): Span[] {
   return spans;
 }
 
-/** The layout of the chunk that the kernel read last. */
+/** The layout of the chunk that the module read last. */
 export function takeLayout(float: boolean): HistogramLayout {
   const negativeAt = abi.LAYOUT_LISTS + 2 * slots[abi.LAYOUT_POSITIVE_SPANS];
   const boundsAt = negativeAt + 2 * slots[abi.LAYOUT_NEGATIVE_SPANS];
@@ -34,8 +34,8 @@ export function takeLayout(float: boolean): HistogramLayout {
 }
 
 /**
- * Hands the kernel a layout to write, and returns the number of fields that it calls for.
- * Refuses what the kernel would not read back: a histogram may have come from outside a chunk.
+ * Gives the module a layout to encode, and returns the number of fields in each sample.
+ * Refuses a layout that could not be decoded again: one from a SAMPLES reply is not yet checked.
  */
 export function stageLayout(layout: HistogramLayout): number {
   const { schema, positiveSpans, negativeSpans, customValues } = layout;

@@ -1,4 +1,4 @@
-// Views of the kernel's memory. What they hold is good only until the next call into the kernel.
+// Hot-path scratch space: views of the WebAssembly module's memory, valid until the next call into it.
 import * as abi from '../wasm/abi.ts';
 import { memory } from '../wasm/instance.ts';
 import { workspace } from '../wasm/workspace.ts';

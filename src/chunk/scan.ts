@@ -10,30 +10,33 @@ import * as cells from '../wasm/rows.ts';
 import type { SeriesBlock } from '../wasm/series-block.ts';
 import { workspace } from '../wasm/workspace.ts';
 
-/** Checks every sample of one series, and gives its scan as a row, good until the kernel's next call. */
-export function scanEncoded(packs: readonly EncodedChunks[]): Float64Array {
+/**
+ * Validates every sample of one series without keeping any. Returns a summary in the SCAN_ cells of
+ * wasm/rows.ts, valid until the next call into the WebAssembly module.
+ */
+export function scanEncoded(pieces: readonly EncodedChunks[]): Float64Array {
   const { wasm, bytes, rows } = workspace;
   rows[cells.SCAN_COUNT] = 0;
-  for (let i = 0; i < packs.length; i++) {
-    const pack = bytesOf(packs[i]);
-    if (pack.length > bytes.length) rows[cells.SCAN_COUNT] = 0;
+  for (let i = 0; i < pieces.length; i++) {
+    const encoded = bytesOf(pieces[i]);
+    if (encoded.length > bytes.length) rows[cells.SCAN_COUNT] = 0;
     else {
-      bytes.set(pack);
-      wasm.scanChunks(0, abi.BYTES, abi.BYTES + pack.length, Math.min(i, 1));
+      bytes.set(encoded);
+      wasm.scanChunks(0, abi.BYTES, abi.BYTES + encoded.length, Math.min(i, 1));
     }
     if (rows[cells.SCAN_COUNT] === 0) break;
   }
   return rows;
 }
 
-/** Likewise, with a row for each series. */
-export function scanBlock(run: SeriesBlock): Float64Array {
-  workspace.load(run);
-  workspace.wasm.scanBlock(run.length);
+/** Like `scanEncoded`, with one summary row for each series of the block. */
+export function scanBlock(block: SeriesBlock): Float64Array {
+  workspace.load(block);
+  workspace.wasm.scanBlock(block.length);
   return workspace.rows;
 }
 
-/** The chunks one by one, as views. */
+/** Splits encoded chunks into one object per chunk. Their data is not copied. */
 export function listChunks(pieces: Chunks): Chunk[] {
   const chunks: Chunk[] = [];
   for (const piece of pieces) {
@@ -43,11 +46,11 @@ export function listChunks(pieces: Chunks): Chunk[] {
   return chunks;
 }
 
-function list(pack: EncodedChunks, into: Chunk[]): void {
-  const packed = bytesOf(pack);
-  const { buffer, byteOffset, length } = packed;
+function list(encoded: EncodedChunks, into: Chunk[]): void {
+  const source = bytesOf(encoded);
+  const { buffer, byteOffset, length } = source;
   const { wasm, bytes, rows } = workspace.withRoom(length);
-  bytes.set(packed);
+  bytes.set(source);
   for (let count = wasm.listChunks(length, 1); count > 0; count = wasm.listChunks(length, 0)) {
     for (let row = 0; row < count * cells.ROW_CELLS; row += cells.ROW_CELLS) {
       const start = rows[row + cells.CHUNK_DATA_START] | 0;
@@ -57,7 +60,7 @@ function list(pack: EncodedChunks, into: Chunk[]): void {
         minMs: rows[row + cells.CHUNK_MIN_MS],
         maxMs: rows[row + cells.CHUNK_MAX_MS],
         data: new Uint8Array(buffer, byteOffset + start, end - start),
-        fresh: pack.fresh,
+        fresh: encoded.fresh,
       });
     }
   }

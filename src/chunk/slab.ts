@@ -1,5 +1,6 @@
 const SLAB_BYTES = 32 * 1024;
 
+// Hot-path scratch space: the buffer that the next copies go into. Filled bytes are never reused.
 let slab = new ArrayBuffer(0);
 let used = 0;
 

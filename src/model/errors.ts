@@ -18,7 +18,7 @@ export class BadRequestError extends GatewayError {
   }
 }
 
-/** The gateway cannot give a whole answer now. */
+/** The gateway cannot give a complete answer now. */
 export class UnavailableError extends GatewayError {
   constructor(message: string, options?: ErrorOptions) {
     super(503, message, options);
@@ -26,7 +26,7 @@ export class UnavailableError extends GatewayError {
 }
 
 export class LimitError extends GatewayError {
-  /** The key under `limits` that was passed. */
+  /** The key under `limits` that was exceeded. */
   readonly limit: LimitName;
 
   constructor(limit: LimitName, cause: string, status: ErrorStatus = 422) {
@@ -35,7 +35,7 @@ export class LimitError extends GatewayError {
   }
 }
 
-/** Bytes that break their format. The caller knows whose they are, and so whom to blame. */
+/** Malformed bytes. The caller knows whether a client or a backend sent them, and picks the status. */
 export class FormatError extends Error {}
 
 /** A mistake in a flag or a file, shown to the user without a stack trace. */

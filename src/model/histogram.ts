@@ -29,7 +29,7 @@ export interface Histogram {
   /**
    * Raw 64-bit words, so that nothing is rounded. The sum, and all of a float histogram, are the
    * bits of doubles. An integer histogram's buckets are each the difference from the one before.
-   * A stale marker has the stale NaN for its sum, and nothing else that counts.
+   * A stale marker has the stale NaN for its sum, and its other fields are ignored.
    */
   readonly fields: BigInt64Array;
 }

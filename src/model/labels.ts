@@ -1,4 +1,4 @@
-// Labels stay in the form that they travel in, sorted by name, with no empty value:
+// Labels stay in their protobuf encoding. The canonical form is sorted by name, with no empty value:
 //
 // +------+------+------+------+------+------+------+-------+
 // | 0x0a | size | 0x0a | size | name | 0x12 | size | value |  for each label; sizes are uvarints
@@ -107,11 +107,12 @@ export function compareBytes(
   return aEnd - aStart - (bEnd - bStart);
 }
 
-/** The order of UTF-8 bytes, which `<` on strings is not. */
+/** Compares by UTF-8 bytes, as Prometheus does. `<` compares UTF-16 code units, which can differ. */
 export function compareText(a: string, b: string): number {
   return Buffer.compare(Buffer.from(a), Buffer.from(b));
 }
 
+// Hot-path scratch space for comparing label sets.
 const left = new LabelCursor();
 const right = new LabelCursor();
 
@@ -128,7 +129,7 @@ export function compareLabels(a: Labels, b: Labels): number {
   let same = 0;
   while (same < shared && a[same] === b[same]) same++;
   if (same === shared) return a.length - b.length;
-  // The first byte that differs may be a size, so it only finds the label that decides.
+  // The first differing byte may be a size, so it only locates the label to compare.
   left.open(a);
   do left.next();
   while (left.end <= same);

@@ -24,6 +24,7 @@ export function compilePattern(pattern: string): Predicate {
   return (value) => regex.testExact(value);
 }
 
+/** Only a cache: each matcher is compiled once, and its entry is collected with it. */
 const compiled = new WeakMap<Matcher, Predicate>();
 
 /** A missing label has the value ''. Throws a `BadRequestError` for a pattern that is not RE2. */

@@ -1,7 +1,7 @@
 import type { Matcher } from './matchers.ts';
 import type { TimeRange } from './time.ts';
 
-/** What the reader means to do with the answer. The hints' own range is folded into the query's. */
+/** Remote read's hints: how PromQL will use the answer. Their range is merged into the query's. */
 export interface Hints {
   readonly func: string;
   readonly stepMs: number;

@@ -5,16 +5,16 @@ const STALE_NAN_LO = 2;
 const MIN_CAPACITY = 1024;
 const NONE = new Float64Array(0);
 const NO_WORDS = new Int32Array(0);
-/** Arrays past this size are let go between series, so that one giant does not pin its memory. */
+/** Larger arrays are dropped between series, so that one huge series does not pin its memory. */
 const KEPT_CAPACITY = 1 << 14;
-/** A sample's two columns with room to grow, and its place in the index lists of a weave. */
+/** A sample's time and value with room to grow, plus its entries in deduplication's index lists. */
 const BYTES_PER_SAMPLE = 48;
 const BYTES_PER_HISTOGRAM = 320;
 
-/** Indexes into a `Samples`, in order of time: a series, chosen without copying it. */
+/** Indexes into a `Samples`, in order of time. They select a series' samples without copying them. */
 export type SampleIndexes = Int32Array;
 
-/** The position of the first pick at or after the time. */
+/** The position in `indexes` of the first sample at or after `timeMs`. */
 export function firstFrom(times: Float64Array, indexes: SampleIndexes, timeMs: number): number {
   let low = 0;
   for (let high = indexes.length; low < high; ) {
@@ -44,7 +44,7 @@ export class Samples {
   #histogramBytes = 0;
   readonly #admit: (bytes: number) => void;
 
-  /** `admit` hears how much memory the samples are about to take, and may throw to refuse. */
+  /** `admit` is called with the bytes that the samples are about to take, and may throw to refuse. */
   constructor(admit: (bytes: number) => void = () => {}) {
     this.#admit = admit;
   }
@@ -97,7 +97,7 @@ export class Samples {
     return this.length - 1;
   }
 
-  /** The one of the picks that lies at exactly this time. */
+  /** The index, among `indexes`, of the sample at exactly `timeMs`. */
   indexAt(indexes: SampleIndexes, timeMs: number): number | undefined {
     const at = indexes[firstFrom(this.times, indexes, timeMs)];
     return this.times[at] === timeMs ? at : undefined;

@@ -21,9 +21,9 @@ const STRING_PART =
 const LEADING_NAME = /^\s*([a-zA-Z_:][\w:]*)(?=\s*(?:\{|$))/;
 
 const STRING_OR_COMMENT = /"(?:[^"\\]+|\\.)*"?|'(?:[^'\\]+|\\.)*'?|`[^`]*`?|#[^\n]*/gs;
-/** Room for a thousand matchers. Strings are quick to parse, and all else is not. */
+/** Bounds the text outside string literals, which is slow to parse. A thousand matchers fit. */
 const MAX_SYNTAX_LENGTH = 32_768;
-/** Recovering from errors, as an editor wants, takes seconds on a long text. */
+/** The parser's default error recovery, meant for editors, takes seconds on a long text. */
 const strictParser = parser.configure({ strict: true });
 
 function parseStrictly(text: string, refuse: (cause: string) => never): Tree {

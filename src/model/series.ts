@@ -16,16 +16,16 @@ export interface Chunk {
   minMs: number;
   maxMs: number;
   readonly data: Uint8Array;
-  /** Cut by this process, and not a backend's bytes. */
+  /** True if the gateway encoded the chunk, false if these are a backend's bytes. */
   readonly fresh: boolean;
 }
 
 /**
- * Chunks in the form that they travel in: fields of a series message, whose framing has been
- * checked. Those that go out as they came never become objects.
+ * Consecutive chunks of one series, still as protobuf fields whose framing has been checked.
+ * Chunks that are sent on unchanged stay in this form, and never become `Chunk` objects.
  */
 export interface EncodedChunks {
-  /** The pack is a stretch of these bytes, which it shares with its neighbours. */
+  /** The chunks lie from `start` to `end` in this buffer, which other series share. */
   readonly block: Uint8Array;
   readonly start: number;
   readonly end: number;
@@ -38,7 +38,7 @@ export interface EncodedChunks {
 
 export type Chunks = readonly (Chunk | EncodedChunks)[];
 
-/** Views of the bytes that a series arrived in; they are the holder's to keep. */
+/** Labels and chunks are views of the received bytes, which are never reused, so they may be kept. */
 export interface Series {
   readonly labels: Labels;
   readonly chunks: Chunks;

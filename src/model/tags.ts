@@ -1,5 +1,5 @@
 // The protobuf tags of a streamed answer, whose messages are in wire/chunked.ts: eight times the
-// field's number, plus two if it has a size. The kernel reads this file too.
+// field's number, plus two if it is length-delimited. The WebAssembly module compiles this file too.
 
 export const SERIES_TAG = 0x0a;
 export const QUERY_INDEX_TAG = 0x10;

@@ -1,17 +1,18 @@
 import { LimitError } from '../model/errors.ts';
 import { formatBytes } from '../model/units.ts';
 
-const CLOSE_ABOVE = 0.8;
-const OPEN_BELOW = 0.7;
-/** Buffering that is done by choice stops here, well before new reads would be turned away. */
+// Fractions of the limit. New reads are refused above the first, until use falls below the second.
+const PRESSED_ABOVE = 0.8;
+const RELIEVED_BELOW = 0.7;
+/** Optional buffering stops at this fraction, well before new reads would be refused. */
 const SPARE_BELOW = 0.6;
 const TURNOVER_BYTES = 1024 * 1024;
 
-/** One allowance for all the bytes that reads hold. */
+/** Limits the bytes that all reads together hold. Each read counts its share in a `Lease`. */
 export class MemoryBudget {
   limit: number;
   used = 0;
-  /** Called each time that reads have taken another MiB, whatever they gave back. */
+  /** Called each time reads have allocated another MiB, regardless of what they have freed. */
   onTurnover: (() => void) | undefined;
   #turnedBytes = 0;
   #pressed = false;
@@ -22,7 +23,7 @@ export class MemoryBudget {
     this.limit = limit;
   }
 
-  /** True from when use passes 80% until it falls below 70%. */
+  /** Whether new reads should be refused: from when use passes 80% until it falls below 70%. */
   get pressed(): boolean {
     return this.#pressed;
   }
@@ -31,7 +32,7 @@ export class MemoryBudget {
     return this.used < this.limit * SPARE_BELOW;
   }
 
-  /** `evict` must end the read; its lease is already released by then. */
+  /** `evict` is called when the lease is revoked to free memory, and must abort the read. */
   lease(evict: (error: LimitError) => void): Lease {
     const lease = new Lease(this, evict);
     this.#leases.add(lease);
@@ -39,8 +40,8 @@ export class MemoryBudget {
   }
 
   /**
-   * A lease for what a read can do without. It holds up to `maxBytes` while memory is spare, never
-   * makes another lease give way, and is the first to be evicted.
+   * A lease for optional data, which a read can finish without. It holds up to `maxBytes` while
+   * memory is spare, never causes another lease's eviction, and is the first to be evicted.
    */
   spareLease(maxBytes: number, evict: (error: LimitError) => void): Lease {
     const lease = this.lease(evict);
@@ -48,7 +49,7 @@ export class MemoryBudget {
     return lease;
   }
 
-  /** When memory runs out, the read that holds the most gives way, whichever one asked. */
+  /** Evicts spare leases, then the largest, until `bytes` fit. Throws if `asker` is the one to go. */
   makeRoom(asker: Lease, bytes: number): void {
     this.#turnedBytes += Math.min(bytes, TURNOVER_BYTES);
     if (this.#turnedBytes >= TURNOVER_BYTES) {
@@ -57,7 +58,8 @@ export class MemoryBudget {
     }
     const maxBytes = this.#spareLimits.get(asker);
     if (maxBytes !== undefined) {
-      if (asker.bytes + bytes <= maxBytes && this.used + bytes <= this.limit * OPEN_BELOW) return;
+      if (asker.bytes + bytes <= maxBytes && this.used + bytes <= this.limit * RELIEVED_BELOW)
+        return;
       throw new LimitError('memory', 'there is no memory to spare');
     }
     while (this.used + bytes > this.limit) {
@@ -66,7 +68,7 @@ export class MemoryBudget {
       for (const lease of this.#leases)
         if (lease.bytes > most) [largest, most] = [lease, lease.bytes];
       const cause = `the read needs ${formatBytes(most)} or more of the gateway's ${formatBytes(this.limit)} of memory`;
-      const error = new LimitError('memory', cause, most > this.limit * CLOSE_ABOVE ? 422 : 503);
+      const error = new LimitError('memory', cause, most > this.limit * PRESSED_ABOVE ? 422 : 503);
       const [evicted = largest] = this.#spareLimits.keys();
       if (evicted === asker) throw error;
       evicted.release();
@@ -76,8 +78,8 @@ export class MemoryBudget {
 
   add(bytes: number): void {
     this.used += bytes;
-    if (this.used > this.limit * CLOSE_ABOVE) this.#pressed = true;
-    else if (this.used < this.limit * OPEN_BELOW) this.#pressed = false;
+    if (this.used > this.limit * PRESSED_ABOVE) this.#pressed = true;
+    else if (this.used < this.limit * RELIEVED_BELOW) this.#pressed = false;
   }
 
   forget(lease: Lease): void {
@@ -106,7 +108,7 @@ export class Lease {
     this.budget.add(bytes);
   }
 
-  /** Checks that there is room for bytes which are let go again before anything else runs. */
+  /** Makes room for a temporary allocation that is freed before any other read runs. */
   borrow(bytes: number): void {
     this.budget.makeRoom(this, bytes);
   }

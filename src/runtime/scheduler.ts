@@ -1,15 +1,21 @@
-/** How long waiting reads may run before the event loop sees to its sockets again. */
+// Shares the event loop fairly between reads. The state below is module-level because a process
+// has one event loop, and so one scheduler.
+
+/** How long one round may resume waiting reads before the event loop returns to I/O. */
 const ROUND_MS = 2;
 
 const waiting: (() => void)[] = [];
 let isScheduled = false;
 let roundEndMs = 0;
-/** Those that ask during a round wait for the next, or one busy read could keep the sockets waiting. */
-let left = 0;
+/**
+ * Callbacks left in this round. Those scheduled during a round wait for the next, or one busy read
+ * could starve I/O.
+ */
+let leftInRound = 0;
 
 /**
- * Calls back in order of asking, after this turn's I/O. However many reads have work, a turn of
- * the event loop stays short; Node accepts only one connection in each.
+ * Runs callbacks in the order scheduled, after pending I/O. Each event loop iteration stays short
+ * however many reads have work, which matters as Node accepts only one connection per iteration.
  */
 export function schedule(resume: () => void): void {
   waiting.push(resume);
@@ -17,21 +23,22 @@ export function schedule(resume: () => void): void {
   isScheduled = true;
 }
 
+/** Lets I/O and the other waiting reads go first. */
 export function yieldToScheduler(): Promise<void> {
   return new Promise(schedule);
 }
 
 function beginRound(): void {
-  left = waiting.length;
+  leftInRound = waiting.length;
   roundEndMs = performance.now() + ROUND_MS;
   resumeNext();
 }
 
 function resumeNext(): void {
-  left--;
+  leftInRound--;
   waiting.shift()?.();
-  // A tick that a microtask asks for runs after all microtasks, and so after the read has had its turn.
-  if (left > 0) queueMicrotask(() => process.nextTick(continueRound));
+  // The resumed read runs in microtasks. A tick queued from a microtask runs after all of them.
+  if (leftInRound > 0) queueMicrotask(() => process.nextTick(continueRound));
   else endRound();
 }
 

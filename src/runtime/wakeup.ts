@@ -1,13 +1,13 @@
 import { schedule } from './scheduler.ts';
 
-/** Lets one task sleep until there is news or time is up, without a timer for each nap. */
+/** Lets one task sleep until `ring` or a timeout. Successive sleeps share a timer where they can. */
 export class Wakeup {
   #wake: (() => void) | undefined;
   #ringing = false;
   #timer: NodeJS.Timeout | undefined;
   #timerAtMs = Infinity;
 
-  /** May return early. */
+  /** May return early, so the caller rechecks what it is waiting for. */
   sleep(maxMs: number): Promise<void> {
     const atMs = performance.now() + maxMs;
     if (atMs < this.#timerAtMs - 1) {
@@ -26,7 +26,7 @@ export class Wakeup {
     });
   }
 
-  /** The sleeper wakes after this turn's I/O, so that it finds the data of all sockets at once. */
+  /** Wakes the task after pending I/O, so that it finds the data of all sockets at once. */
   ring(): void {
     if (!this.#wake || this.#ringing) return;
     this.#ringing = true;

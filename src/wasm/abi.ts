@@ -1,4 +1,4 @@
-// What the kernel and its callers agree on. Both compilers read this file, so it holds only
+// The WebAssembly module's memory layout and codes. Both compilers read this file, so it holds only
 // constants that are valid TypeScript and AssemblyScript alike.
 
 export const MAX_SAMPLES = 65535;
@@ -12,15 +12,16 @@ export const MAX_SCHEMA = 52;
 /** The 64-bit words that TIMES and VALUES each hold. */
 export const COLUMN_WORDS = 1 << 17;
 export const MAX_ROWS = 256;
-/** No row is added once the edited labels of those before it come to this. */
+/** `readSeries` ends a batch of rows once their edited labels take this many bytes. */
 export const ROWS_LABEL_BYTES = 64 * 1024;
 
-// The memory is sized once, so views of it stay valid. A page takes no RAM until it is touched.
+// Addresses of the memory's regions. It is sized once, so views of it stay valid, and a page takes
+// no RAM until it is touched.
 export const SUMMARY = 1024;
 export const CRC_TABLES = SUMMARY + 128;
-/** Doubles: a row for each series or chunk; see model/rows.ts. */
+/** Doubles: a row for each series or chunk; see rows.ts. */
 export const ROWS = CRC_TABLES + 16 * 1024;
-/** Doubles. */
+/** Sample timestamps, as doubles. */
 export const TIMES = ROWS + 128 * MAX_ROWS;
 /** The bits of floats, or the fields of histograms, one after another. */
 export const VALUES = TIMES + 8 * COLUMN_WORDS;
@@ -33,10 +34,10 @@ export const SAMPLE_ENDS = LAYOUT + 8 * 6 * MAX_BUCKETS;
 export const BYTES = SAMPLE_ENDS + 4 * (MAX_SAMPLES + 1);
 /** Readers and writers check their bounds once a sample, and no sample is as long as this. */
 const OVERRUN_BYTES = 4 << 20;
-/** The chunk being read lies below this address, back to front. */
+/** The chunk being read is copied, reversed, to end here; assembly/chunk/bit-reader.ts says why. */
 export const MIRROR_END = BYTES + 2 * MAX_CHUNK_BYTES + OVERRUN_BYTES;
 
-// SUMMARY, as indexes of doubles.
+// The results of the last call, as indexes of doubles in SUMMARY.
 export const SUMMARY_COUNT = 0;
 export const SUMMARY_FIRST_MS = 1;
 export const SUMMARY_LAST_MS = 2;
@@ -47,13 +48,13 @@ export const SUMMARY_RESET_HEADER = 6;
 export const SUMMARY_FAULT = 7;
 /** The size, tag or encoding that was at fault. */
 export const SUMMARY_DETAIL = 8;
-/** The frame last looked at, and what it lacks at the least if it is unfinished. */
+/** Where the last frame read starts, and the fewest bytes it still needs if it is incomplete. */
 export const SUMMARY_FRAME_START = 9;
 export const SUMMARY_MISSING_BYTES = 10;
 /** The value of an XOR chunk whose value never changes, and else NaN. */
 export const SUMMARY_CONSTANT = 11;
 
-// The flags of a label edit, and the bytes before its name; see assembly/labels.ts.
+// A label edit's flags, and the size of its header; see assembly/wire/labels.ts.
 export const EDIT_SERVED = 1;
 export const EDIT_DROPS_EXTERNAL = 2;
 export const EDIT_DROPS_OWN = 4;
@@ -83,7 +84,7 @@ export const FAULT_VARINT = 6;
 export const FAULT_SCHEMA = 7;
 export const FAULT_LAYOUT = 8;
 
-// Why frames are refused, beside FAULT_VARINT.
+// Why a frame is refused. FAULT_VARINT applies to frames too.
 export const FAULT_FRAME_LENGTH = 9;
 export const FAULT_FRAME_LIMIT = 10;
 export const FAULT_CHECKSUM = 11;

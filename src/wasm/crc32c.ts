@@ -3,6 +3,7 @@ import { memory, wasm } from './instance.ts';
 
 /** Small enough to stay in the cache between the copy and the sum. */
 const PIECE_BYTES = 16 * 1024;
+/** Hot-path scratch space in the WebAssembly module's memory. */
 const piece = new Uint8Array(memory, BYTES, PIECE_BYTES);
 
 /** The Castagnoli CRC, unsigned. */

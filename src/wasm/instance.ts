@@ -1,29 +1,32 @@
 import { readFileSync } from 'node:fs';
 import { BYTES, MIRROR_END } from './abi.ts';
 
-/** The exports of assembly/index.ts. Data goes in and out through the regions in abi.ts. */
+/**
+ * The functions of the WebAssembly module, built from assembly/index.ts. Data goes in and out
+ * through regions of its memory; the names in capitals are their addresses, from abi.ts.
+ */
 export interface WasmExports {
   readonly memory: { readonly buffer: ArrayBuffer; grow(pages: number): void };
   /** Continues `crc` over the bytes at an address. */
   crc32c(crc: number, at: number, size: number): number;
 
-  /** Begins on the frames in BYTES, which have label edits behind them. */
+  /** Starts reading the frames in BYTES, which are followed there by the label edits. */
   openSeries(size: number, editsSize: number, maxFrameBytes: number): void;
-  /** Puts their next series in ROWS and returns how many. After the last, SUMMARY says why. */
+  /** Puts the next series in ROWS and returns how many. At 0, SUMMARY says why reading stopped. */
   readSeries(): number;
-  /** Does for the labels in BYTES what `readSeries` does for those of its first row. */
+  /** Applies the label edits to a single label set in BYTES, as `readSeries` does for each series. */
   editLoneLabels(size: number, editsSize: number): void;
   /** Fills in the checksums of the frames in BYTES. */
   sealFrames(size: number): void;
 
-  /** Puts the first or the next chunks of the pack in BYTES in ROWS, and returns how many. */
+  /** Lists the first or next batch of the encoded chunks in BYTES in ROWS, and returns how many. */
   listChunks(size: number, isFirst: number): number;
-  /** Starts or continues the scan in a row, with the pack between two addresses. */
+  /** Validates the encoded chunks between two addresses, and starts or extends a row's summary. */
   scanChunks(row: number, start: number, end: number, continues: number): void;
 
-  /** Replaces the rows of a loaded run with their scans. */
+  /** Replaces each row of a series block (see `Workspace.load`) with a summary of its samples. */
   scanBlock(rows: number): void;
-  /** Writes the frames of a loaded run behind its bytes, and returns their size. */
+  /** Writes a loaded series block as frames after its `size` bytes, and returns their size. */
   frameBlock(rows: number, size: number, queryIndex: number): number;
 
   // Each of these checks the chunk at an address, fills SUMMARY and returns a fault or 0.
@@ -60,13 +63,13 @@ const compiled = new WebAssembly.Module(
   readFileSync(new URL('../../dist/promweave.wasm', import.meta.url)),
 );
 
-/** A kernel with memory of its own, and this much of it from BYTES on. */
+/** A new instance of the module, with `roomBytes` of memory in its BYTES region. */
 export function instantiate(roomBytes: number): WasmExports {
   const { exports } = new WebAssembly.Instance(compiled);
   exports.memory.grow(Math.ceil((BYTES + roomBytes) / PAGE_BYTES));
   return exports;
 }
 
-/** The one that decodes and encodes chunks. */
+/** The shared instance. Its memory is hot-path scratch space, never relied on across an `await`. */
 export const wasm: WasmExports = instantiate(MIRROR_END - BYTES);
 export const memory: ArrayBuffer = wasm.memory.buffer;

@@ -3,7 +3,7 @@ import { instantiate, type WasmExports, wasm } from './instance.ts';
 import { ROW_CELLS } from './rows.ts';
 import type { SeriesBlock } from './series-block.ts';
 
-/** A kernel, with views of its memory. What they hold is good only until the next call into it. */
+/** An instance of the WebAssembly module, with views of its memory that each call overwrites. */
 export class Workspace {
   readonly wasm: WasmExports;
   readonly bytes: Uint8Array;
@@ -20,15 +20,15 @@ export class Workspace {
     this.#memory = memory;
   }
 
-  /** A kernel never gives memory back, so a giant gets one of its own, which is then garbage. */
+  /** WebAssembly memory never shrinks, so oversized input gets a temporary instance of its own. */
   withRoom(bytes: number): Workspace {
     return bytes <= this.bytes.length ? this : new Workspace(bytes);
   }
 
-  /** Puts a run's rows in ROWS, and its chunks and then its labels in BYTES. Gives their size. */
-  load(run: SeriesBlock): number {
-    const { chunkBytes, labelBytes } = run;
-    this.rows.set(run.rows);
+  /** Copies a series block in: rows to ROWS, chunks then labels to BYTES. Returns the bytes used. */
+  load(block: SeriesBlock): number {
+    const { chunkBytes, labelBytes } = block;
+    this.rows.set(block.rows);
     this.bytes.set(chunkBytes);
     this.bytes.set(labelBytes, chunkBytes.length);
     return chunkBytes.length + labelBytes.length;
@@ -39,4 +39,5 @@ export class Workspace {
   }
 }
 
+/** Hot-path scratch space, shared by all reads. */
 export const workspace = new Workspace(abi.MAX_CHUNK_BYTES, wasm);

@@ -11,34 +11,34 @@ import { plainBytes, varintSize, type Writer } from './protobuf.ts';
 export const STREAMED_CONTENT_TYPE =
   'application/x-streamed-protobuf; proto=prometheus.ChunkedReadResponse';
 
-/** Smaller pieces of an unfinished frame are joined, so that a drip cannot pile up objects. */
+/** Smaller pieces of an incomplete frame are joined, so a trickling backend cannot pile up objects. */
 const SMALL_PIECE_BYTES = 1024;
 
 /**
- * A frame that promises 64 bytes and has 4. It goes before every reset: a proxy may turn the
- * reset into a clean end, and Prometheus also takes a cut before the payload for one.
+ * A frame that declares 64 bytes and has 4, sent before aborting a response. A proxy may turn the
+ * TCP reset into a clean end, and Prometheus sees truncation only if it falls inside a payload.
  */
 export const UNFINISHED_FRAME = Uint8Array.of(64, 0, 0, 0, 0, 0, 0, 0, 0);
 
-/** Where the whole frames of a block end, and how many bytes the one behind them lacks at least. */
+/** Where a buffer's complete frames end, and the fewest bytes that the next frame still needs. */
 export interface Rest {
   readonly start: number;
   readonly missingBytes: number;
 }
 
-/** Makes blocks that begin with a frame, of a body that arrives in pieces of any size. */
+/** Takes a body in pieces of any size, and hands `readFrames` buffers that each start at a frame. */
 export class FrameJoiner {
   /** The bytes of an unfinished frame that are being held. */
   heldBytes = 0;
   #held: Uint8Array[] = [];
   #missingBytes = 0;
-  readonly #readFrames: (block: Uint8Array) => Rest;
+  readonly #readFrames: (buffer: Uint8Array) => Rest;
 
-  constructor(readFrames: (block: Uint8Array) => Rest) {
+  constructor(readFrames: (buffer: Uint8Array) => Rest) {
     this.#readFrames = readFrames;
   }
 
-  /** Blocks are views of `piece` wherever they lie within it, so it must not be reused. */
+  /** `piece` is passed on without copying where possible, so the caller must not reuse it. */
   push(piece: Uint8Array): void {
     let at = 0;
     while (this.heldBytes > 0 && at < piece.length) {
@@ -60,10 +60,10 @@ export class FrameJoiner {
     throw new FormatError(`the stream ends inside a frame${asText(this.#held[0], 0)}`);
   }
 
-  #read(block: Uint8Array): void {
-    const { start, missingBytes } = this.#readFrames(block);
+  #read(buffer: Uint8Array): void {
+    const { start, missingBytes } = this.#readFrames(buffer);
     this.#missingBytes = missingBytes;
-    if (missingBytes > 0) this.#hold(block.subarray(start));
+    if (missingBytes > 0) this.#hold(buffer.subarray(start));
   }
 
   #hold(part: Uint8Array): void {
@@ -75,7 +75,7 @@ export class FrameJoiner {
   }
 }
 
-/** Prometheus 2 appends the text of an error to a stream that has begun, and that is worth showing. */
+/** Shows bytes as text for an error message: Prometheus 2 appends errors to a stream it has begun. */
 export function asText(bytes: Uint8Array, at: number): string {
   const text = Buffer.from(bytes.subarray(at, at + 200)).toString('latin1');
   return /^[\x20-\x7e\r\n\t]{8,}$/.test(text)

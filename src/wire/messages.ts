@@ -71,7 +71,7 @@ export function codec<Message extends object>(name: string): Codec<Message> {
     encode: (message) => type.encode(message).finish(),
     decode(bytes) {
       try {
-        // A plain reader, as the one for Buffers takes a cut string for a whole one.
+        // Not protobufjs's BufferReader, which accepts a truncated string.
         return type.decode(new protobuf.Reader(bytes)) as unknown as Message;
       } catch (cause) {
         throw new FormatError(`not a protobuf ${name}: ${messageOf(cause)}`, { cause });

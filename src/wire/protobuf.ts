@@ -1,4 +1,4 @@
-// The few protobuf moves that series need, without objects in between. Messages off the hot path
+// Allocation-free protobuf reading and writing for series. Messages off the hot path
 // go through protobufjs; see messages.ts. https://protobuf.dev/programming-guides/encoding/
 import { FormatError } from '../model/errors.ts';
 
@@ -15,7 +15,7 @@ export const sizedTag = (field: number): number => (field << 3) | SIZED;
 export class Reader {
   bytes: Uint8Array = new Uint8Array(0);
   at = 0;
-  /** The end of the message in hand; nothing is read past it. */
+  /** The end of the current message; nothing is read past it. */
   end = 0;
 
   open(bytes: Uint8Array, start: number, end: number): this {
@@ -106,7 +106,7 @@ export class Writer {
   readonly #pieceBytes: number;
   readonly #hold: ((bytes: number) => void) | undefined;
 
-  /** `hold` hears by how much the buffer is about to grow or shrink, and may throw to refuse. */
+  /** `hold` is called with the bytes by which the buffer will grow or shrink, and may throw. */
   constructor(pieceBytes: number, hold?: (bytes: number) => void) {
     this.#pieceBytes = pieceBytes;
     this.#hold = hold;
@@ -137,11 +137,11 @@ export class Writer {
     return piece;
   }
 
-  /** Like `take`, but the bytes hold only until the next write. */
+  /** Like `take`, but the bytes are valid only until the next write. */
   lend(): Uint8Array {
     const piece = this.take();
     this.#start = this.at = 0;
-    // One giant must not pin its memory.
+    // Drop a buffer that grew for one huge series, so that it does not pin its memory.
     if (this.bytes.length > 4 * this.#pieceBytes) {
       this.#hold?.(-this.bytes.length);
       this.bytes = new Uint8Array(0);

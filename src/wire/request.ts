@@ -21,7 +21,7 @@ const MATCHER = sizedTag(3);
 const HINTS = sizedTag(4);
 const GROUPING = sizedTag(5);
 const MAX_TYPES_BYTES = 1024;
-/** What a matcher or a grouping label takes as objects, without its text. */
+/** The memory that a decoded matcher or grouping label takes, apart from its text. */
 const ITEM_BYTES = 160;
 
 interface QueryMessage {
@@ -50,7 +50,7 @@ export interface ReadRequest {
 
 type CountLimits = Pick<Limits, 'queries' | 'matchers'>;
 
-/** Takes the bytes after Snappy. `admit` hears what memory the result takes, and may throw. */
+/** Decodes a decompressed body. `admit` is called with the memory needed, and may throw to refuse. */
 export function decodeRequest(
   bytes: Uint8Array,
   limits: CountLimits,
@@ -70,7 +70,7 @@ export function decodeRequest(
   return { queries: queries.map(toQuery), responseType: RESPONSE_TYPES[type] };
 }
 
-/** Two bytes make a query or a matcher, so they are counted before any becomes an object. */
+/** Counts queries and matchers before decoding, since two bytes of input can become an object. */
 function countItems(bytes: Uint8Array, limits: CountLimits): number {
   let items = 0;
   const each = (
@@ -104,7 +104,7 @@ function countItems(bytes: Uint8Array, limits: CountLimits): number {
   return items;
 }
 
-/** Likewise, one byte makes a response type. */
+/** Bounds the list of response types before decoding, since each takes only one byte. */
 function checkTypesSize(bytes: Uint8Array): void {
   let size = 0;
   for (const reader = new Reader().open(bytes, 0, bytes.length); reader.at < reader.end; ) {
@@ -133,7 +133,7 @@ function toMatcher({ type, name, value }: QueryMessage['matchers'][number]): Mat
   return { name, op: OPERATORS[type], value };
 }
 
-/** A whole body, after Snappy. It holds one query, as some backends take no more. */
+/** A compressed request body. It holds one query, as some backends accept no more. */
 export function encodeRequest(query: Query, accepted: readonly ResponseType[]): Uint8Array {
   // A server selects by the hints' range, so they carry the same one.
   const range = { startMs: toInt64(query.range.startMs), endMs: toInt64(query.range.endMs) };

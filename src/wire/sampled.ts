@@ -32,9 +32,9 @@ const SAMPLE = sizedTag(2);
 const HISTOGRAM = sizedTag(4);
 const VALUE = fixed64Tag(1);
 const TIMESTAMP = varintTag(2);
-/** A sample but for its timestamp: two tags and the value. */
+/** The size of a sample without its timestamp: two tags and the value. */
 const SAMPLE_BYTES = 10;
-/** As a varint, from 1971 to 2109. */
+/** The varint size of any timestamp from 1971 to 2109. */
 const USUAL_TIME_BYTES = 6;
 const SPAN_MS = 2 ** 28;
 const PART_BYTES = 65_536;
@@ -107,7 +107,7 @@ function readSample(reader: Reader, samples: Samples): void {
 
 function floatsSize({ length, times, histograms }: Samples): number {
   const sizeAt = (i: number): number => 2 + SAMPLE_BYTES + varintSize(times[i]);
-  // Times rise, so where the first and the last are of one size, all are.
+  // Timestamps ascend, so if the first and last have the same varint size, all do.
   if (length > 0 && histograms.length === 0 && sizeAt(0) === sizeAt(length - 1))
     return length * sizeAt(0);
   let size = 0;
@@ -118,7 +118,7 @@ function floatsSize({ length, times, histograms }: Samples): number {
 function writeFloats(writer: Writer, { length, times, words, histograms }: Samples): void {
   const view = new DataView(writer.bytes.buffer);
   let { at } = writer;
-  // For three days on end, only the first four bytes of a time change; the other two are kept.
+  // Within a span of about three days only a timestamp's first four bytes change; reuse the rest.
   let spanStartMs = Infinity;
   let spanBytes = 0;
   for (let i = 0; i < length; i++) {
@@ -167,7 +167,7 @@ export class SampledResponse {
   #resultPart = 0;
   #resultStart = 0;
 
-  /** `hold` hears of the memory that it takes and gives back, and may throw to refuse. */
+  /** `hold` is called with the bytes taken (or freed, if negative), and may throw to refuse. */
   constructor(hold: (bytes: number) => void) {
     this.#hold = hold;
     this.#writer = new Writer(2 * PART_BYTES, hold);

@@ -22,7 +22,7 @@ const CRC_MASK = 0xa282ead8;
 export const MAX_BLOCK_BYTES = 2 ** 32 - 1;
 
 /**
- * Decodes either format. `admit` hears the decoded size before any memory is taken for it,
+ * Decodes either format. `admit` is called with the decoded size before it is allocated,
  * and may throw to refuse.
  */
 export function uncompress(body: Uint8Array, admit: (bytes: number) => void): Uint8Array {
@@ -45,12 +45,12 @@ function blockHeader(block: Uint8Array): { size: number; at: number } {
   const last = block.subarray(0, 5).findIndex((byte) => byte < 0x80);
   if (last < 0) throw new FormatError('the Snappy block does not begin with its size');
   const size = new Reader().open(block, 0, last + 1).varint();
-  // A copy of 3 bytes gives at most 64, so a larger claim is no reason to ask for memory.
+  // Three bytes decode to at most 64, so a larger declared size is false: do not allocate it.
   if (size > block.length * 22) throw new FormatError('the Snappy block is cut short');
   return { size, at: last + 1 };
 }
 
-/** snappyjs never returns on some lengths, and pads a cut block with zeros; so walk it first. */
+/** Validates a block first: snappyjs hangs on some lengths, and pads truncated input with zeros. */
 function checkBlock(block: Uint8Array): void {
   let { size, at } = blockHeader(block);
   let written = 0;
@@ -122,7 +122,7 @@ function uncompressFramed(bytes: Uint8Array, admit: (bytes: number) => void): Ui
     total += size;
   }
   admit(total);
-  const whole = new Uint8Array(total);
+  const joined = new Uint8Array(total);
   let at = 0;
   for (const { compressed, checksum, data } of framedChunks(bytes)) {
     const part = compressed ? uncompressBlock(data) : data;
@@ -130,10 +130,10 @@ function uncompressFramed(bytes: Uint8Array, admit: (bytes: number) => void): Ui
     if ((((crc >>> 15) | (crc << 17)) + CRC_MASK) >>> 0 !== checksum) {
       throw new FormatError('a chunk of the Snappy stream fails its checksum');
     }
-    whole.set(part, at);
+    joined.set(part, at);
     at += part.length;
   }
-  return whole;
+  return joined;
 }
 
 export function compress(bytes: Uint8Array): Uint8Array {

@@ -1,4 +1,5 @@
-// The kernel allocates nothing and imports nothing. ../kernel.ts describes its exports.
+// The WebAssembly module, in AssemblyScript. ../instance.ts describes its exports. It allocates and
+// imports nothing, so the module-level variables in these files are its hot-path scratch space.
 import { buildCrcTables } from './wire/crc32c';
 
 export { sealChunk } from './chunk/bit-writer';

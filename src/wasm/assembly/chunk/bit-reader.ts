@@ -72,7 +72,7 @@ export function readOnes(limit: u32): u32 {
   return ones;
 }
 
-/** Keeps the first fault. What was read past the end means nothing, so that comes before all. */
+/** Records the first fault. After a read past the end, any fault is reported as truncation. */
 export function fail(cause: i32): void {
   if (fault === 0) fault = position > end ? FAULT_TRUNCATED : cause;
 }

@@ -106,7 +106,7 @@ export function readHistograms(count: u32): void {
   for (let row: u32 = 0; row < count; row++) {
     readSample();
     putTime(row, timeMs);
-    // A marker takes a few bits however many buckets there are, and must cost as little here.
+    // A stale marker is encoded in a few bits, so decoding one must not loop over the buckets.
     const kept = isStale() ? BUCKETS : fields;
     for (let field: u32 = 0; field < kept; field++) {
       putValue(row * fields + field, load<u64>(stateOf(field)));
@@ -135,7 +135,7 @@ function writeLater(field: u32, value: u64, stale: bool): void {
     store<u32>(state, writeFloatDelta(value ^ load<u64>(state), load<u32>(state, STEP)), STEP);
   } else {
     const step = i64(value) - load<i64>(state);
-    // Nobody reads a marker's counts, and no change is the shortest.
+    // A stale marker's counts are ignored, so write the shortest code, which is "no change".
     writeVarbit(stale ? 0 : step - load<i64>(state, STEP));
     store<i64>(state, step, STEP);
   }

@@ -1,4 +1,4 @@
-// The times of the chunk being read: their checks, and the summary that comes of them.
+// Tracks the timestamps of the chunk being read, validates them, and writes the chunk's summary.
 import {
   FAULT_BACKWARDS,
   FAULT_TIME_RANGE,

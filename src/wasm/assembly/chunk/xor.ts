@@ -80,7 +80,7 @@ export function readXor(chunk: usize, size: u32, keep: bool): i32 {
   let mask = u64.MAX_VALUE;
   let index: u32 = 1;
   let changes = false;
-  // Each turn starts at a sample's float, with at least its prefix and window in `bits`.
+  // Each iteration starts at a sample's float, with at least its prefix and window in `bits`.
   while (true) {
     if (i64(bits) < 0) {
       if (i64(bits << 1) < 0) {

@@ -1,4 +1,4 @@
-// The chunks of a series as they travel; wire/chunked.ts has their fields.
+// Reads a series' Chunk messages; src/wire/chunked.ts lists their fields.
 
 import { CHUNK_TAG, DATA_TAG, MAX_TIME_TAG, MIN_TIME_TAG, TYPE_TAG } from '../../../model/tags';
 import {
@@ -45,7 +45,7 @@ let encoding: i64 = 0;
 let data: usize = 0;
 let dataEnd: usize = 0;
 
-/** Reads the chunk behind a tag. Says whether it had only the fields that it should have. */
+/** Reads the Chunk message after a tag. Returns whether it had only the expected fields. */
 export function readChunk(seriesEnd: usize): bool {
   const end = readSized(seriesEnd);
   let isPlain = true;
@@ -90,7 +90,7 @@ export function listChunks(size: usize, isFirst: bool): u32 {
   return row;
 }
 
-/** Whether the chunk last read is classic and sound, and has samples at both its stated bounds. */
+/** Whether the last chunk read can be sent unchanged: classic, valid, and with exact time bounds. */
 function mayPass(): bool {
   if (encoding > FLOAT_HISTOGRAM) return false;
   const size = u32(dataEnd - data);
@@ -106,7 +106,7 @@ function mayPass(): bool {
   );
 }
 
-/** Checks every sample of the chunks from `start` to `end`, and starts or continues a scan's row. */
+/** Validates the chunks from `start` to `end`, and starts or extends the summary in `row`. */
 export function scanChunks(row: u32, start: usize, end: usize, continues: bool): void {
   let count = continues ? cellAt(row, SCAN_COUNT) : 0;
   let lastMs = cellAt(row, SCAN_LAST_MS);

@@ -1,4 +1,4 @@
-// The frames that wire/frames.ts draws.
+// Reads and checksums frames; src/wire/frames.ts draws their format.
 import {
   BYTES,
   CHECKSUM_BYTES,
@@ -15,7 +15,7 @@ import { begin, cursor, moveTo, readNumber, refuse } from './protobuf';
 
 const MAX_SIZE_BYTES: usize = 7;
 
-/** Checks the frame at the cursor, and steps into it. Returns its end; 0 unless it is whole. */
+/** Checks the frame at the cursor and steps into it. Returns its end, or 0 if incomplete or bad. */
 export function enterFrame(end: usize, maxBytes: f64): usize {
   const start = cursor;
   report(SUMMARY_FRAME_START, f64(start - BYTES));

@@ -1,10 +1,11 @@
-// Label sets in the form that model/labels.ts draws. An edit is a row of
+// Edits label sets in the form that src/model/labels.ts draws. An edit says what to do with one of
+// a backend's external labels:
 //
 // +-----------+---------------+----------------+------+-----------------------------------+
 // | flags: 32 | name size: 32 | label size: 32 | name | the label with its external value |
 // +-----------+---------------+----------------+------+-----------------------------------+
 //
-// and edits are sorted by name.
+// Edits are sorted by name.
 
 import { LABEL_TAG, NAME_TAG, VALUE_TAG } from '../../../model/tags';
 import { EDIT_DROPS_EXTERNAL, EDIT_DROPS_OWN, EDIT_HEADER_BYTES, EDIT_SERVED } from '../../abi';
@@ -43,7 +44,7 @@ function openLabel(at: usize, end: usize): usize {
   return inline.always(enter(nameEnd, VALUE_TAG, labelEnd)) === labelEnd ? labelEnd : 0;
 }
 
-/** How many bytes two texts begin with alike, up to `most`. It may read seven bytes too far. */
+/** The length of the common prefix of two texts, up to `most`. It may read seven bytes too far. */
 function sharedBytes(a: usize, b: usize, most: usize): usize {
   for (let at: usize = 0; at < most; at += 8) {
     const unlike = load<u64>(a + at) ^ load<u64>(b + at);
@@ -63,7 +64,7 @@ export function rises(a: usize, b: usize, end: usize): bool {
   const most = min(b - a, end - b);
   const same = sharedBytes(a, b, most);
   if (same === most) return end - b > most;
-  // The first byte that differs may be a size, so it only finds the label that decides.
+  // The first differing byte may be a size, so it only locates the label to compare.
   let label = a;
   for (let next = a; next <= a + same; next = inline.always(enter(label, LABEL_TAG, b)))
     label = next;
@@ -84,7 +85,7 @@ function write(from: usize, end: usize): void {
 
 /**
  * Checks the labels that a series begins with, and writes them to `to` with the edits made.
- * Returns LABELS_ flags; what was written of irregular labels is of no use.
+ * Returns LABELS_ flags. With LABELS_IRREGULAR, the output must be ignored.
  */
 export function editLabels(
   start: usize,

@@ -1,5 +1,5 @@
-// Protobuf is read at a cursor. A fault moves the cursor past every end for good, so that loops
-// stop by themselves and the caller asks once.
+// Reads protobuf at a cursor. A fault moves the cursor past any possible end, so that loops stop
+// by themselves and the caller checks for a fault only once.
 import { FAULT_FIELD, FAULT_TAG, FAULT_VARINT, SUMMARY_DETAIL, SUMMARY_FAULT } from '../../abi';
 import { report } from '../chunk/timeline';
 
@@ -76,7 +76,7 @@ export function sizeOfNumber(value: usize): usize {
   return (38 - clz(value | 1)) / 7;
 }
 
-/** Returns the address behind it. */
+/** Writes a uvarint, and returns the address after it. */
 export function putNumber(at: usize, value: usize): usize {
   let next = at;
   let rest = value;

@@ -1,4 +1,4 @@
-// A run lies in ROWS, with its chunks in BYTES from the first row's on, and its labels behind them.
+// Works on a loaded series block: ROWS has a row per series, and BYTES the chunks, then the labels.
 
 import { QUERY_INDEX_TAG, SERIES_TAG } from '../../../model/tags';
 import { BYTES, CHECKSUM_BYTES } from '../../abi';
@@ -13,7 +13,7 @@ import { seal } from './frames';
 import { putNumber, sizeOfNumber } from './protobuf';
 import { placeAt } from './rows';
 
-/** Replaces each row with its scan. */
+/** Replaces each series' row with the summary of its samples. */
 export function scanBlock(rows: u32): void {
   const block = usize(BYTES) - placeAt(0, SERIES_CHUNKS_START);
   for (let row: u32 = 0; row < rows; row++) {
@@ -27,7 +27,7 @@ function copy(to: usize, from: usize, size: usize): usize {
   return to + size;
 }
 
-/** Writes a frame for each row behind the `size` bytes of the run, and returns their size. */
+/** Writes a frame for each series after the block's `size` bytes, and returns the frames' size. */
 export function frameBlock(rows: u32, size: usize, queryIndex: usize): usize {
   const start = usize(BYTES) + size;
   const block = usize(BYTES) - placeAt(0, SERIES_CHUNKS_START);

@@ -1,5 +1,5 @@
-// Turns frames into rows, one for each series. Behind the frames in BYTES lie the label edits, and
-// behind those go the edited labels of the rows.
+// Parses frames into rows, one for each series. BYTES holds the frames, then the label edits, then
+// the edited labels that are written here.
 
 import { CHUNK_TAG, LABEL_TAG, QUERY_INDEX_TAG, SERIES_TAG } from '../../../model/tags';
 import {
@@ -96,7 +96,7 @@ function putSeries(row: u32, end: usize): void {
       if (minMs < firstMs) firstMs = minMs;
       if (maxMs > lastMs) lastMs = maxMs;
     } else {
-      // Labels lie together, and reach up to the first chunk.
+      // In canonical form all labels come first, directly followed by the chunks.
       if (tag === LABEL_TAG || count === 0) flags = LABELS_IRREGULAR;
       skipField(tag, end);
     }
@@ -117,7 +117,7 @@ function putSeries(row: u32, end: usize): void {
   putCell(row, SERIES_MAX_MS, lastMs);
 }
 
-/** For a lone label set in BYTES, with the edits behind it; the result goes behind those. */
+/** Edits a single label set. BYTES holds the labels, then the edits, then the result. */
 export function editLoneLabels(size: usize, editsSize: usize): void {
   const end = usize(BYTES) + size;
   const flags = editLabels(BYTES, end, end, end + editsSize, end + editsSize);

@@ -1,7 +1,7 @@
 import { FormatError, LimitError, messageOf } from '../model/errors.ts';
 import type { Fault } from '../telemetry/outcomes.ts';
 
-/** Why one backend gave no whole answer. */
+/** Why one backend gave no complete answer. */
 export class BackendError extends Error {
   readonly fault: Fault;
   /** The read or the gateway was the cause, so it says nothing of the backend's health. */

@@ -8,9 +8,10 @@ import type { Environment } from './environment.ts';
 import { Group } from './group.ts';
 import { probe } from './probe.ts';
 
+/** A matcher on this label marks a gateway's own queries, so that it can detect a loop. */
 export const HOP_LABEL = '__promweave_hop__';
 const TICK_MS = 500;
-/** For backends that are down or have never answered, which reads are waiting to use. */
+/** How soon a backend that failed to identify itself is tried again. */
 const RETRY_MS = 1000;
 
 /** All the backends of one configuration, and the background work that keeps them known. */
@@ -21,7 +22,7 @@ export class Fleet {
   readonly #probedMs = new WeakMap<Backend, number>();
   readonly #timer: NodeJS.Timeout;
 
-  /** Takes over what `earlier` knows, and closes it. Its running reads go on. */
+  /** Takes over from `earlier`, the fleet before a reload, and closes it. Running reads go on. */
   constructor(env: Omit<Environment, 'hop'>, earlier?: Fleet) {
     this.env = { ...env, hop: hopMatcher(env.config) };
     this.groups = env.config.groups.map(
@@ -81,7 +82,7 @@ export class Fleet {
   }
 }
 
-/** Equal across the pods of one gateway and different between tiers. No secret goes into it. */
+/** A hash of the sources: equal for the pods of one gateway, different for a gateway in front. */
 function hopMatcher(config: Config): Matcher {
   const groups = config.groups.map((group) => [
     group.name,

@@ -4,7 +4,7 @@ const EJECT_AFTER_FAILURES = 3;
 
 /** How a backend's reads have gone. */
 export class Health {
-  /** In a row. */
+  /** Failed reads in a row. */
   failures = 0;
   /** Whether the last contact of any kind went well. */
   up = false;
@@ -13,7 +13,7 @@ export class Health {
   latencyMs: number | undefined;
   lastSeenMs = 0;
 
-  /** Reads leave it out while it has a peer, until a probe succeeds. */
+  /** Reads leave out an ejected backend that has a peer, until a probe succeeds. */
   get ejected(): boolean {
     return this.failures >= EJECT_AFTER_FAILURES;
   }

@@ -23,10 +23,11 @@ export interface Identity {
   readonly version?: string;
   /** How many remote reads it serves at once. */
   readonly readSlots: number;
-  /** Its clock less ours, good to a second. */
+  /** The backend's clock minus the gateway's, accurate to a second. */
   readonly clockSkewMs?: number;
 }
 
+/** The labels that a backend's series are stored with, according to its label API. */
 export interface StoredLabels {
   /** Unset without a label API. */
   readonly names?: ReadonlySet<string>;
@@ -34,6 +35,7 @@ export interface StoredLabels {
   readonly values: ReadonlyMap<string, ReadonlySet<string>>;
 }
 
+/** The identity of a backend with `discover_labels: false`. */
 export const ANONYMOUS: Identity = {
   kind: 'other',
   external: new Map(),
@@ -45,7 +47,7 @@ export function isMissingRoute(error: unknown): boolean {
   return error instanceof StatusError && [404, 405, 501].includes(error.status);
 }
 
-/** Asks a backend. Only a failure to learn its external labels is an error. */
+/** Learns a backend's identity from its HTTP API. Only a failure to learn its external labels is an error. */
 export async function identify(
   client: HttpClient,
   watchedNames: readonly string[],

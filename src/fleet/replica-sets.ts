@@ -4,13 +4,13 @@ import type { Backend } from './backend.ts';
 
 const USUAL_SET_SIZE = 2;
 
-/** Backends that hold the same series. A read needs a whole answer from one of them. */
+/** Backends that hold the same series. A read needs a complete answer from one of them. */
 export interface ReplicaSet {
   readonly name: string;
   readonly labels: LabelMap;
   /** In the order of leadership. */
   readonly members: Backend[];
-  /** They have left discovery and are not asked, but they keep the set required. */
+  /** Former members that have left discovery. They are not queried, but keep the set required. */
   readonly departed: Backend[];
 }
 
@@ -18,7 +18,7 @@ export interface ReplicaSet {
 export interface Unidentified {
   readonly labels: LabelMap;
   readonly backends: Backend[];
-  /** Why they must be taken for a set that is down, where they are not just missing replicas. */
+  /** Why they count as a set that is down. Unset if they may just be replicas of known sets. */
   missing?: string;
 }
 
@@ -27,7 +27,14 @@ export interface Topology {
   readonly unidentified: readonly Unidentified[];
 }
 
-/** `unlisted` counts the DNS names and file patterns that have never given a list. */
+/**
+ * Sorts a group's backends into replica sets, by their external labels without the replica labels.
+ * `unlisted` is how many servers are assumed behind sources that have never given a list.
+ *
+ * Say a and b report {shard="1"}, c reports {shard="2"}, and d has never answered. The sets are
+ * [a, b] and [c]. d is unidentified, and is taken for c's peer, so reads go on. If e and f had never
+ * answered either, two would be left over: enough for a third set, which is then `missing`.
+ */
 export function formSets(
   group: GroupConfig,
   backends: readonly Backend[],
@@ -76,7 +83,7 @@ export function formSets(
   return { sets: known, unidentified: [...unidentified.values()] };
 }
 
-/** Counts strangers as the replicas that known sets lack. If a set's worth is left, a set is down. */
+/** Unidentified backends fill the vacancies in known sets. If enough are left over, a set is down. */
 function guessMissing(
   { labels }: Unidentified,
   count: number,

@@ -9,7 +9,10 @@ const READER_ADVICE =
   "If it is one of the reader's own external labels, set filter_external_labels: false in its " +
   'remote_read block, or list the label under ignore_matchers';
 
-/** The likely cause of an empty answer, where one stands out. */
+/**
+ * The likely cause of an empty answer, where one stands out. `overruled` counts the series that
+ * were left out because the leader scraped their target and did not have them.
+ */
 export function diagnoseEmpty(
   { resolved, sets, prunedSets, prunedBackends }: Plan,
   overruled: number,
@@ -20,8 +23,8 @@ export function diagnoseEmpty(
       'If the replicas differ on purpose, set dedup.presence: union.'
     );
   }
-  const asked = sets.flatMap(({ replicas }) => replicas.map(({ backend }) => backend));
-  const backends = asked.length > 0 ? asked : prunedBackends;
+  const queried = sets.flatMap(({ replicas }) => replicas.map(({ backend }) => backend));
+  const backends = queried.length > 0 ? queried : prunedBackends;
   const lacks = (backend: Backend, name: string): boolean =>
     !backend.labels.has(name) && backend.identity?.stored?.names?.has(name) === false;
   const suspects = resolved.query.matchers.filter(
@@ -49,7 +52,7 @@ export function diagnoseEmpty(
       return `No backend has the external label ${list(foreign)}. ${READER_ADVICE}.`;
   }
   if (sets.length === 0 && prunedSets.length > 0)
-    return `No set was asked: ${prunedSets[0].name} was skipped as ${prunedSets[0].reason}.`;
+    return `No set was asked: ${prunedSets[0].name} was pruned as ${prunedSets[0].reason}.`;
   // Without a label API there is no telling, but a reader puts its external labels last.
   const last = suspects.at(-1);
   if (

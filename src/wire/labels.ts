@@ -6,10 +6,10 @@ import * as cells from '../wasm/rows.ts';
 import { workspace } from '../wasm/workspace.ts';
 import { plainBytes, Reader, Writer } from './protobuf.ts';
 
-/** Rebuilding makes objects of each, which no budget has counted. */
+/** Rebuilding allocates objects for each label, outside the memory budget. */
 const MAX_REBUILT_LABELS = 10_000;
 
-/** What to do about one external or replica label of one backend. */
+/** One label's edit, as encoded here. backend/label-policy.ts decides the edits. */
 export interface LabelEdit {
   readonly name: string;
   /** The external value, or '' for a replica label that this backend does not have. */
@@ -20,7 +20,7 @@ export interface LabelEdit {
   readonly remove: 'never' | 'external' | 'always';
 }
 
-/** Edits as the kernel takes them; kernel/assembly/labels.ts draws them. */
+/** Edits in the form that the WebAssembly module reads; wasm/assembly/labels.ts has the format. */
 export type Edits = Uint8Array;
 export const NO_EDITS: Edits = new Uint8Array(0);
 
@@ -47,7 +47,7 @@ export function encodeEdits(edits: readonly LabelEdit[]): Edits {
   return plainBytes(Buffer.concat(rows));
 }
 
-/** Takes label fields in any form, and gives a copy. `writer` lends the memory, and must be empty. */
+/** Edits a copy of protobuf label fields, sorted or not. The copy goes in `writer`, which must be empty. */
 export function editLabels(fields: Uint8Array, edits: Edits, writer = new Writer(0)): Edited {
   const edited =
     tryEdit(fields, edits, writer) ??
@@ -73,7 +73,7 @@ function tryEdit(fields: Uint8Array, edits: Edits, writer: Writer): Edited | und
   };
 }
 
-/** The labels of a series message, in any order and place, with empty values or unknown fields. */
+/** Normalizes a series message's labels, which may be unsorted, empty or among unknown fields. */
 export function rebuildLabels(bytes: Uint8Array, start: number, end: number): Labels {
   const reader = new Reader().open(bytes, start, end);
   const pairs = new Map<string, [Uint8Array, Uint8Array]>();

@@ -5,7 +5,7 @@ const MAX_WAIT_MS = 3;
 
 /**
  * Joins the pieces of a body that come close together. Prometheus sends a frame or a few at a
- * time, and all that is done for each piece is then done once for many.
+ * time, so joining them spreads the fixed cost of a piece over many frames.
  */
 export class Coalescer {
   readonly #deliver: (bytes: Uint8Array) => void;

@@ -8,7 +8,7 @@ const KEEP_ALIVE_MS = 45_000;
 
 /**
  * The connections to one server. Each request has an undici dispatcher to itself, because
- * destroying that ends the request in any state, which aborting it does not.
+ * destroying a dispatcher ends its request in any state, and aborting the request does not.
  */
 export class Connections {
   readonly #target: Target;
@@ -32,7 +32,7 @@ export class Connections {
     }
     const idle = fresh ? undefined : this.#idle.pop();
     if (idle) return idle;
-    // Deadlines are the reader's: undici's would count the time spent waiting for the client.
+    // Callers set their own timeouts: undici's would count the time spent waiting for the client.
     const options = { headersTimeout: 0, bodyTimeout: 0, keepAliveTimeout: KEEP_ALIVE_MS };
     const connect = { ...tls, timeout: CONNECT_TIMEOUT_MS };
     const dispatcher = connection.proxy_url
@@ -66,6 +66,6 @@ export class Connections {
 }
 
 export function discard(dispatcher: Dispatcher): void {
-  // Not from within undici's parser, which may be the caller.
+  // Deferred, because undici's parser may be on the stack.
   queueMicrotask(() => dispatcher.destroy().catch(() => {}));
 }

@@ -18,13 +18,13 @@ export interface Request {
   /** In lower case. The target's own headers and credentials win over these. */
   readonly headers?: StringMap;
   readonly body?: Uint8Array;
-  /** Hands any status to the receiver, where only a 200 would go otherwise. */
+  /** Passes every status to the receiver. By default, any but 200 is an error. */
   readonly anyStatus?: boolean;
 }
 
 /** Ends with one call of `onEnd` or `onError`, unless cancelled. What it throws goes to `onError`. */
 export interface Receiver {
-  /** Set where it takes more data at a time than is usual. */
+  /** How many bytes to gather for each call of `onData`, if not the default. */
   readonly blockBytes?: number;
   onStart(status: number, headers: IncomingHttpHeaders): void;
   onData(piece: Uint8Array): void;
@@ -39,7 +39,7 @@ export class Exchange {
   readonly #receiver: Receiver;
   readonly #coalescer = new Coalescer((bytes) => {
     try {
-      if (!this.#over) this.#receiver.onData(bytes);
+      if (!this.#finished) this.#receiver.onData(bytes);
     } catch (error) {
       this.#fail(error);
     }
@@ -48,12 +48,12 @@ export class Exchange {
   #ownHeaders: Record<string, string> = {};
   #dispatcher: Dispatcher | undefined;
   #controller: Dispatcher.DispatchController | undefined;
-  #refusal: { status: number; body: Buffer } | undefined;
+  #errorResponse: { status: number; body: Buffer } | undefined;
   /** What is left of a body that came with its length. */
   #unreadBytes = Number.NaN;
   #mayRetry = true;
   #redirects = 0;
-  #over = false;
+  #finished = false;
 
   constructor(target: Target, connections: Connections, request: Request, receiver: Receiver) {
     this.#target = target;
@@ -64,7 +64,7 @@ export class Exchange {
   }
 
   pause(): void {
-    // Paused on its last byte, undici would take the closing of an idle connection for a cut.
+    // If paused on the body's last byte, undici takes an idle connection's close for a truncation.
     if (this.#unreadBytes !== 0) this.#controller?.pause();
   }
 
@@ -74,7 +74,7 @@ export class Exchange {
   }
 
   cancel(): void {
-    this.#over = true;
+    this.#finished = true;
     this.#hangUp();
   }
 
@@ -95,7 +95,7 @@ export class Exchange {
       this.#dispatcher = this.#connections.take(fresh);
       this.#dispatcher.dispatch(options, this.#handler(this.#dispatcher));
     } catch (error) {
-      // A missing secret file, say. The caller has no exchange yet to hear of it through.
+      // A missing secret file, say. Deferred, as the constructor may not have returned yet.
       queueMicrotask(() => this.#fail(error));
     }
   }
@@ -140,31 +140,31 @@ export class Exchange {
       throw new StatusError(status, '; check its credentials');
     else if (String(headers['content-type']).includes('html'))
       throw new StatusError(status, ' with an HTML page');
-    else this.#refusal = { status, body: Buffer.alloc(0) };
+    else this.#errorResponse = { status, body: Buffer.alloc(0) };
   }
 
   #data(piece: Buffer): void {
     this.#unreadBytes -= piece.length;
     // A pause takes effect on the piece after it was asked for, which must not be the last.
     if (this.#unreadBytes === 0) this.#controller?.resume();
-    if (!this.#refusal) {
+    if (!this.#errorResponse) {
       this.#coalescer.push(piece, this.#receiver.blockBytes);
       return;
     }
-    this.#refusal.body = Buffer.concat([this.#refusal.body, piece]);
-    if (this.#refusal.body.length > MAX_ERROR_BYTES) this.#refuse(this.#refusal);
+    this.#errorResponse.body = Buffer.concat([this.#errorResponse.body, piece]);
+    if (this.#errorResponse.body.length > MAX_ERROR_BYTES) this.#throwStatus(this.#errorResponse);
   }
 
   #end(dispatcher: Dispatcher): void {
     this.#dispatcher = this.#controller = undefined;
     this.#connections.giveBack(dispatcher);
-    if (this.#refusal) this.#refuse(this.#refusal);
+    if (this.#errorResponse) this.#throwStatus(this.#errorResponse);
     this.#coalescer.end();
-    if (!this.#over) this.#receiver.onEnd();
-    this.#over = true;
+    if (!this.#finished) this.#receiver.onEnd();
+    this.#finished = true;
   }
 
-  #refuse({ status, body }: { status: number; body: Buffer }): never {
+  #throwStatus({ status, body }: { status: number; body: Buffer }): never {
     const text = redact(body.toString(), this.#target, this.#ownHeaders)
       .replace(/[\s\p{Cc}]+/gu, ' ')
       .trim();
@@ -188,7 +188,7 @@ export class Exchange {
 
   #sendAgain(): void {
     this.#hangUp();
-    queueMicrotask(() => this.#over || this.#send(true));
+    queueMicrotask(() => this.#finished || this.#send(true));
   }
 
   #hangUp(): void {
@@ -197,13 +197,13 @@ export class Exchange {
   }
 
   #fail(error: unknown): void {
-    if (this.#over) return;
+    if (this.#finished) return;
     this.cancel();
     this.#receiver.onError(asBackendError(error));
   }
 }
 
-/** Names the status too, as a login page's 200 is the last thing that one would suspect. */
+/** Names the status too, since the usual cause is a login page that answers 200. */
 export function unexpectedContent(contentType: string): BackendError {
   const type = JSON.stringify(shorten(contentType, 100));
   return new BackendError('format', `answered 200 with the unexpected content type ${type}`);

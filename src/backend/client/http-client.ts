@@ -12,7 +12,7 @@ export interface ApiOptions {
   readonly timeoutMs: number;
   readonly headers?: StringMap;
   readonly signal?: AbortSignal;
-  /** Hears of each piece of the body, and may throw to refuse it. */
+  /** Called with the size of each piece of the body. It may throw to abort the call. */
   readonly hold?: (bytes: number) => void;
 }
 

@@ -14,7 +14,9 @@ export interface LabelKnowledge {
  * has answered, nothing of this reply may go out.
  */
 export class LabelChangeCheck {
+  /** The backend is being asked for its labels, and the stream must hold its series back. */
   pending = false;
+  /** A check has begun. A stream makes at most one. */
   arose = false;
   readonly #backend: LabelKnowledge;
   readonly #plannedLabels: string;

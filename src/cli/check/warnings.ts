@@ -1,6 +1,6 @@
 import type { GroupConfig } from '../../config/types.ts';
 import type { Backend } from '../../fleet/backend.ts';
-import type { Source } from '../../fleet/discovery/sources.ts';
+import type { Source } from '../../fleet/discovery/source.ts';
 import { SHARD_LABEL } from '../../fleet/external-labels.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import type { ReplicaSet } from '../../fleet/replica-sets.ts';

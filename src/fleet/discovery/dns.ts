@@ -43,7 +43,7 @@ export async function resolveAddress(
   return found;
 }
 
-/** IPv6 only where there is no IPv4, not where asking failed: the servers would seem to have moved. */
+/** Falls back to IPv6 only if there is no A record. After an error, the servers would seem to move. */
 function resolveHosts(resolver: Resolver, name: string): Promise<string[]> {
   return resolver.resolve4(name).catch((error: NodeJS.ErrnoException) => {
     if (error.code !== NODATA) throw error;

@@ -1,5 +1,6 @@
 import { readdir, readFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
+import picomatch from 'picomatch';
 import { parse, YAMLError } from 'yaml';
 import { parseAddress } from '../../config/address.ts';
 import { decodeText } from '../../config/text.ts';
@@ -18,14 +19,14 @@ export class FileTargets {
   #files = new Map<string, { bytes: Buffer; targets: FileTarget[] }>();
 
   /** Whether there has been a time when all its files could be read. */
-  wasWhole = false;
+  wasComplete = false;
 
   constructor(pattern: string, scheme: string, earlier?: FileTargets) {
     this.#pattern = pattern;
     this.#scheme = scheme;
     if (!earlier || earlier.#scheme !== scheme) return;
     this.#files = new Map(earlier.#files);
-    this.wasWhole = earlier.wasWhole;
+    this.wasComplete = earlier.wasComplete;
   }
 
   get targets(): FileTarget[] {
@@ -37,7 +38,7 @@ export class FileTargets {
     const errors: string[] = [];
     try {
       const paths = await matchingFiles(this.#pattern);
-      if (paths.length === 0 && !this.wasWhole && !/[*?]/.test(this.#pattern))
+      if (paths.length === 0 && !this.wasComplete && !/[*?]/.test(this.#pattern))
         throw new Error(`${this.#pattern} does not exist`);
       for (const path of this.#files.keys()) if (!paths.includes(path)) this.#files.delete(path);
       for (const path of paths)
@@ -45,7 +46,7 @@ export class FileTargets {
     } catch (error) {
       errors.push(messageOf(error));
     }
-    this.wasWhole ||= errors.length === 0;
+    this.wasComplete ||= errors.length === 0;
     return { targets: this.targets, errors };
   }
 
@@ -61,13 +62,14 @@ export class FileTargets {
 
 /** As in Prometheus, only the last part of the path may have wildcards. */
 async function matchingFiles(pattern: string): Promise<string[]> {
-  const literal = basename(pattern).replace(/[.+^${}()|[\]\\]/g, '\\$&');
-  const name = new RegExp(`^${literal.replaceAll('*', '.*').replaceAll('?', '.')}$`);
-  // A mounted ConfigMap keeps its workings in entries such as `..data`.
+  // Only `*` and `?` are wildcards. All other punctuation is escaped.
+  const glob = basename(pattern)
+    .replace(/[^\w*?\-\u0080-\uffff]/g, '\\$&')
+    .replace(/\*+/g, '*');
+  const isMatch = picomatch(glob, { dot: true, windows: false, fastpaths: false });
+  // A mounted ConfigMap keeps its internals in entries such as `..data`.
   const names = (await readdir(dirname(pattern), { withFileTypes: true }))
-    .filter(
-      (entry) => name.test(entry.name) && !entry.name.startsWith('..') && !entry.isDirectory(),
-    )
+    .filter((entry) => isMatch(entry.name) && !entry.name.startsWith('..') && !entry.isDirectory())
     .map((entry) => entry.name);
   return names.sort().map((each) => join(dirname(pattern), each));
 }
@@ -86,12 +88,12 @@ function parseTargets(text: string, path: string, scheme: string): FileTarget[] 
   return groups.flatMap((group: { targets?: unknown; labels?: unknown } | null) => {
     const { targets, labels, ...unknown } = group ?? {};
     const pairs = Object.entries(labels ?? {});
-    const isSound =
+    const isValid =
       Array.isArray(targets ?? []) &&
       typeof (labels ?? {}) === 'object' &&
       Object.keys(unknown).length === 0 &&
       pairs.every(([, value]) => typeof value === 'string');
-    if (!isSound) throw new Error(shape);
+    if (!isValid) throw new Error(shape);
     const all: StringMap = Object.fromEntries(pairs);
     const visible = Object.fromEntries(pairs.filter(([name]) => !name.startsWith('__')));
     return ((targets ?? []) as unknown[]).map((target, i) => {

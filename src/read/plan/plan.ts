@@ -12,7 +12,7 @@ import { backendQueriesFor } from './backend-queries.ts';
 import { namesBackend, type ResolvedQuery, resolveQuery } from './resolved-query.ts';
 import { groupsIn, type Scope } from './scope.ts';
 
-/** How old the knowledge of stored labels may be, where it alone would make an answer empty. */
+/** If every set is pruned, labels older than this are refreshed before the answer is left empty. */
 const FRESH_MS = 1000;
 
 export interface ReplicaPlan {
@@ -22,7 +22,7 @@ export interface ReplicaPlan {
   readonly isReader: boolean;
 }
 
-/** A set that the read needs a whole answer from. */
+/** A set that the read needs a complete answer from. */
 export interface SetPlan {
   readonly name: string;
   readonly group: string;
@@ -30,7 +30,7 @@ export interface SetPlan {
   readonly range: TimeRange;
   /** In the order of leadership. */
   readonly replicas: readonly ReplicaPlan[];
-  /** Why there are none. */
+  /** Why `replicas` is empty. */
   readonly absence?: string;
 }
 
@@ -43,24 +43,31 @@ export interface Plan {
   readonly resolved: ResolvedQuery;
   readonly sets: SetPlan[];
   readonly prunedSets: PrunedSet[];
-  /** Backends that the read would have asked, had they ever answered. */
+  /** Backends that the read would have queried, had they ever answered. */
   readonly unidentified: Backend[];
-  /** Groups whose layout is worth waiting for. */
+  /** Groups whose topology may be about to change, and is worth waiting for. */
   readonly unsettled: Set<Group>;
-  /** Backends that were left out on the strength of their stored labels. */
+  /** Backends that were pruned because neither their external nor their stored labels match. */
   readonly prunedBackends: Backend[];
 }
 
-/** Decides whom to ask for what, after a wait for whatever is about to be learnt and matters. */
+/**
+ * Decides which backends get which queries. If a topology or stored labels that matter are still
+ * being learnt, it waits for them and plans again.
+ *
+ * Say the sets are {region="eu"} and {region="us"}, each with replicas a and b, and the query is
+ * `up{region="eu", replica="b"}`. The us set is pruned. Both eu replicas get the backend query
+ * `up`, since their indexes do not hold external labels. `replica="b"` only makes b the leader.
+ */
 export async function planRead(
   query: Query,
   fleet: Fleet,
   scope: Scope,
   dedup: boolean,
 ): Promise<Plan> {
-  const draw = (): Plan =>
-    drawPlan(resolveQuery(query, fleet, scope, dedup), groupsIn(fleet, scope));
-  const plan = draw();
+  const build = (): Plan =>
+    buildPlan(resolveQuery(query, fleet, scope, dedup), groupsIn(fleet, scope));
+  const plan = build();
   const learning: Promise<unknown>[] = [...plan.unsettled].map((group) => group.settle());
   if (plan.sets.length === 0) {
     const old = plan.prunedBackends.filter(
@@ -72,14 +79,14 @@ export async function planRead(
   }
   if (learning.length === 0) return plan;
   await Promise.all(learning);
-  return draw();
+  return build();
 }
 
 function briefly(work: Promise<unknown>): Promise<unknown> {
   return Promise.race([work, new Promise((resolve) => setTimeout(resolve, FRESH_MS / 4).unref())]);
 }
 
-function drawPlan(resolved: ResolvedQuery, groups: readonly Group[]): Plan {
+function buildPlan(resolved: ResolvedQuery, groups: readonly Group[]): Plan {
   const plan: Plan = {
     resolved,
     sets: [],
@@ -165,6 +172,7 @@ function planUnidentified(
   plan.sets.push({ name, group: name, optional, range, replicas: [], absence });
 }
 
+/** The error to report for a backend that has never answered. */
 export function silenceOf({ health }: Backend): BackendError {
   return new BackendError('labels', health.lastError?.message ?? 'has not answered yet');
 }

@@ -1,0 +1,47 @@
+import type { Telemetry } from '../../telemetry/metrics.ts';
+import type { Source } from './source.ts';
+
+/** A source that has never given a list is tried this often. */
+const RETRY_MS = 1000;
+
+/** Runs the look-ups of one group's sources, one at a time for each source. */
+export class Lookups {
+  readonly #group: string;
+  readonly #telemetry: Telemetry;
+  readonly #onDone: () => void;
+  readonly #startedMs = new Map<Source, number>();
+  readonly #running = new Map<Source, Promise<void>>();
+
+  constructor(group: string, telemetry: Telemetry, onDone: () => void) {
+    this.#group = group;
+    this.#telemetry = telemetry;
+    this.#onDone = onDone;
+  }
+
+  startIfDue(source: Source): void {
+    const everyMs = source.targets ? source.everyMs : RETRY_MS;
+    // Slightly early, or a tick that comes just too soon would delay the look-up by a whole tick.
+    if (performance.now() - (this.#startedMs.get(source) ?? -Infinity) > everyMs * 0.9)
+      void this.start(source);
+  }
+
+  /** Starts a look-up, or joins the one that is running. */
+  start(source: Source): Promise<void> {
+    const running = this.#running.get(source);
+    if (running) return running;
+    const { log, metrics } = this.#telemetry;
+    const errorBefore = source.error;
+    this.#startedMs.set(source, performance.now());
+    const lookup = source.update().then(() => {
+      this.#running.delete(source);
+      if (source.error) metrics.discoveryFailed(this.#group);
+      if (source.error && source.error !== errorBefore) {
+        const fields = { group: this.#group, source: source.name, error: source.error };
+        log.warn(fields, 'look-up failed; keeping the last good list');
+      }
+      this.#onDone();
+    });
+    this.#running.set(source, lookup);
+    return lookup;
+  }
+}

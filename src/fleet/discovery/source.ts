@@ -1,0 +1,17 @@
+import type { Target } from '../../backend/client/target.ts';
+
+/** One entry of a group's `replicas` or `files`, and the servers that it stands for now. */
+export interface Source {
+  /** The same for the same entry in another version of the config. Holds no secret. */
+  readonly name: string;
+  /** Unset until the first look-up that works. A failed one leaves the last good list. */
+  targets: readonly Target[] | undefined;
+  /** Why the last look-up failed. */
+  error: string | undefined;
+  /** No look-up has worked in full yet, so there may be servers beyond `targets`. */
+  readonly isIncomplete: boolean;
+  /** The time between look-ups. */
+  readonly everyMs: number;
+  /** Looks the servers up again. Never rejects: a failure is put in `error`. */
+  update(): Promise<void>;
+}

@@ -1,0 +1,127 @@
+import type { Target } from '../backend/client/target.ts';
+import { compareText } from '../model/labels.ts';
+import { Backend } from './backend.ts';
+import type { Source } from './discovery/source.ts';
+import type { Environment } from './environment.ts';
+import { OPERATOR_REPLICA_LABEL } from './external-labels.ts';
+
+interface Member {
+  readonly backend: Backend;
+  /** The name of the source that listed it. */
+  readonly source: string;
+  /** When that source stopped listing it. */
+  readonly leftMs?: number;
+}
+
+/** More than the name, since one server may be listed twice: once for each of two tenants, say. */
+function keyOf({ name, readPath, labels, connection }: Target): string {
+  return JSON.stringify([name, readPath, [...labels], connection.headers]);
+}
+
+/** Which backends a group has: those that its sources list, and those that have recently left. */
+export class Membership {
+  readonly #group: string;
+  readonly #sources: readonly Source[];
+  readonly #env: Environment;
+  #listed = new Map<string, Member>();
+  #departed: Member[];
+
+  /** `earlier` is the same group's membership before a reload. */
+  constructor(group: string, sources: readonly Source[], env: Environment, earlier?: Membership) {
+    this.#group = group;
+    this.#sources = sources;
+    this.#env = env;
+    // Earlier backends count as departed until they are listed again, unless their source is gone.
+    this.#departed = (earlier ? [...earlier.#listed.values(), ...earlier.#departed] : [])
+      .filter(
+        ({ backend, source }) => backend.identity && sources.some(({ name }) => name === source),
+      )
+      .map((member) => ({ leftMs: Date.now(), ...member }));
+    this.sync();
+  }
+
+  /** In the order of leadership: by entry in the config, then by labels, which outlast addresses. */
+  get backends(): Backend[] {
+    const entryOf = ({ source }: Member): number =>
+      this.#sources.findIndex(({ name }) => name === source);
+    return [...this.#listed.values()]
+      .sort(
+        (a, b) =>
+          entryOf(a) - entryOf(b) ||
+          compareText(a.backend.labelsKey, b.backend.labelsKey) ||
+          compareText(a.backend.name, b.backend.name),
+      )
+      .map(({ backend }) => backend);
+  }
+
+  /** The listed backends, and those that have left discovery, whose labels still count. */
+  get known(): Backend[] {
+    return [...this.#listed.values(), ...this.#departed].map(({ backend }) => backend);
+  }
+
+  /** Forgets departed backends that have expired or moved to a new address, and returns the rest. */
+  expireDeparted(): Backend[] {
+    const forgetBeforeMs = Date.now() - this.#env.config.discovery.forget_after;
+    const listed = [...this.#listed.values()];
+    this.#departed = this.#departed.filter(
+      ({ backend, leftMs = 0 }) =>
+        leftMs > forgetBeforeMs && !listed.some((each) => isSameServer(each.backend, backend)),
+    );
+    return this.#departed.map(({ backend }) => backend);
+  }
+
+  /** Adds and removes backends to match what the sources list now. */
+  sync(): void {
+    const before = this.#listed;
+    const listed = new Map<string, Member>();
+    for (const source of this.#sources) {
+      for (const target of source.targets ?? []) {
+        const key = keyOf(target);
+        if (!listed.has(key))
+          listed.set(
+            key,
+            before.get(key) ?? {
+              backend: this.#createBackend(target, before),
+              source: source.name,
+            },
+          );
+      }
+    }
+    const names = new Set([...listed.values()].map(({ backend }) => backend.name));
+    for (const [key, member] of before) {
+      if (listed.has(key)) continue;
+      const { backend } = member;
+      backend.client.close();
+      if (names.has(backend.name)) continue;
+      backend.metrics.forget();
+      if (backend.identity) this.#departed.push({ ...member, leftMs: Date.now() });
+      this.#env.log.info({ group: this.#group, backend: backend.name }, 'backend left discovery');
+    }
+    this.#departed = this.#departed.filter(({ backend }) => !names.has(backend.name));
+    this.#listed = listed;
+  }
+
+  /** A server that was known before keeps its labels, so that its set stays required if it is down. */
+  #createBackend(target: Target, before: ReadonlyMap<string, Member>): Backend {
+    const namesakes = [...before.values(), ...this.#departed]
+      .map(({ backend }) => backend)
+      .filter(({ name }) => name === target.name);
+    const earlier = namesakes.find(({ client }) => keyOf(client.target) === keyOf(target));
+    const backend = new Backend(this.#group, target, this.#env, earlier ?? namesakes[0]);
+    void backend.refresh();
+    return backend;
+  }
+}
+
+/** Whether `current` is the server that `departed` was, at a new address. */
+function isSameServer(current: Backend, departed: Backend): boolean {
+  if (!current.identity) return false;
+  if (current.labelsKey === departed.labelsKey) return true;
+  // The operator's replica label is the pod's name, which a change of the other labels leaves alone.
+  const pod = departed.labels.get(OPERATOR_REPLICA_LABEL);
+  return (
+    pod !== undefined &&
+    current.labels.get(OPERATOR_REPLICA_LABEL) === pod &&
+    current.firstSeenMs >= departed.health.lastSeenMs
+  );
+}

@@ -1,0 +1,30 @@
+import assert from 'node:assert/strict';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { after, test } from 'node:test';
+import { FileTargets } from '../../../../src/fleet/discovery/file-sd.ts';
+
+const LITERAL = ['[ab].y', '{a,b}.y', '!a.y', '+(a).y', 'a|b.y', '"a".y', '$a ^b.y', 'a\\b.y'];
+const FILES = ['a.yml', 'ab.yml', '.c.yml', '..data.yml', 'a.y', ...LITERAL];
+const dir = mkdtempSync(join(tmpdir(), 'file-sd-'));
+after(() => rmSync(dir, { recursive: true }));
+for (const file of FILES)
+  writeFileSync(join(dir, file), JSON.stringify([{ targets: ['127.0.0.1:1'], labels: { file } }]));
+
+const cases = [
+  ['*.yml', ['.c.yml', 'a.yml', 'ab.yml']],
+  ['**.yml', ['.c.yml', 'a.yml', 'ab.yml']],
+  ['?.yml', ['a.yml']],
+  ['?c.yml', ['.c.yml']],
+  ...LITERAL.map((file) => [`${file}*`, [file]]),
+];
+for (const [pattern, want] of cases) {
+  test(`the pattern ${pattern}`, async () => {
+    const { targets } = await new FileTargets(join(dir, pattern), 'http').read();
+    assert.deepEqual(
+      targets.map(({ labels }) => labels.file),
+      want,
+    );
+  });
+}

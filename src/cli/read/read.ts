@@ -57,7 +57,7 @@ export async function read(url: string, selector: string, flags: ReadFlags): Pro
   } catch (error) {
     const what =
       printer.series > 0
-        ? `the answer was cut after ${printer.progress}, and is not whole`
+        ? `the answer was aborted after ${printer.progress}, and is incomplete`
         : 'the read failed';
     throw new UsageError(printable(`${what}: ${client.target.origin}: ${messageOf(error)}`));
   } finally {

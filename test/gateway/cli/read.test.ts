@@ -115,7 +115,7 @@ test('an aborted stream exits with 1, and leaves JSON that does not parse', asyn
   const { code, stdout, stderr } = await runCli(t, ['read', url, 'm', ...MINUTE, '--output=json'])
     .exit;
   assert.equal(code, 1);
-  assert.match(stderr, /cut after 4 series.*not whole/);
+  assert.match(stderr, /aborted after 4 series.*incomplete/);
   assert.throws(() => JSON.parse(stdout));
 });
 

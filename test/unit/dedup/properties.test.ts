@@ -159,15 +159,16 @@ function checkRules({ world, options, seed }) {
 for (const [name, variations] of Object.entries(WORLDS))
   test(`the rules hold with ${name}`, () => forAll(casesOf(variations), SEEDS, checkRules));
 
-/** Cases that break a rule. They are rare, and the cases above do not meet them at the default SEEDS. */
-const KNOWN_FAULTS = [
+/** Rare cases that other seeds found. One with a `todo` still breaks a rule. */
+const HARD_CASES = [
   {
-    todo: 'a single sample stands alone although a third replica has two',
+    name: 'two single samples beside a replica that has two',
     world: { replicas: 3, scrapes: 2, intervalMs: 60_000, outages: 0.02, loss: 0.3 },
     seed: 611304761,
   },
   {
-    todo: 'a fill is higher than the next value of a lagging leader, shortly before a real reset',
+    name: 'a lagging leader that returns shortly before a real reset',
+    todo: "the last fill is higher than the leader's next value, which is a false reset",
     world: {
       ...{ replicas: 2, scrapes: 96, intervalMs: 1000, outages: 0.02, loss: 0.05, markers: 0.5 },
       ...{ histograms: true, skew: 0.9, resetsMs: [24_000, 48_000, 72_000] },
@@ -175,8 +176,8 @@ const KNOWN_FAULTS = [
     seed: 2034281737,
   },
 ];
-for (const { todo, world, seed } of KNOWN_FAULTS) {
-  test('the rules hold in a known hard case', { todo }, () =>
+for (const { name, todo, world, seed } of HARD_CASES) {
+  test(`the rules hold with ${name}`, { todo }, () =>
     checkRules({ world, seed, options: { name: 'm_total' } }),
   );
 }

@@ -16,13 +16,13 @@ const PAUSE_ABOVE_SERIES = 256;
 export interface RemoteOptions {
   /** How long the endpoint may stay silent. */
   readonly idleMs: number;
-  /** Hears that a gateway's answer lacks optional groups. */
+  /** Called if a gateway's answer lacks optional groups. */
   readonly onPartial?: (groups: string) => void;
 }
 
 /**
  * Reads any remote-read endpoint, and yields its series as they come: a long one may come in
- * parts. Throws unless the answer is whole.
+ * parts. Throws unless the answer is complete.
  */
 export async function* readRemote(
   client: HttpClient,
@@ -31,9 +31,9 @@ export async function* readRemote(
 ): AsyncGenerator<Series> {
   const queue: Series[] = [];
   let reply: Reply | undefined;
-  let outcome: 'whole' | Error | undefined;
+  let outcome: 'complete' | Error | undefined;
   let wake = (): void => {};
-  const finish = (result: 'whole' | Error): void => {
+  const finish = (result: 'complete' | Error): void => {
     outcome ??= result;
     wake();
   };
@@ -60,7 +60,7 @@ export async function* readRemote(
       },
       onEnd() {
         Promise.resolve(reply?.end()).then(
-          () => finish('whole'),
+          () => finish('complete'),
           (error) => finish(asBackendError(error)),
         );
       },
@@ -70,7 +70,7 @@ export async function* readRemote(
   try {
     for (;;) {
       while (queue.length > 0) yield* queue.splice(0);
-      if (outcome === 'whole') return;
+      if (outcome === 'complete') return;
       if (outcome) throw outcome;
       const timer = setTimeout(
         () => finish(new Error(`silent for ${formatDuration(idleMs)}; see --timeout`)),

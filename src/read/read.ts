@@ -1,30 +1,26 @@
 import { decodeChunk } from '../chunk/decode.ts';
-import { DEFAULT_SAMPLES_PER_CHUNK } from '../chunk/encode.ts';
 import { listChunks } from '../chunk/scan.ts';
 import type { Config, StringMap } from '../config/types.ts';
 import type { Decision } from '../dedup/decision.ts';
-import { type Chunking, Deduplicator } from '../dedup/deduplicator.ts';
 import type { Fleet } from '../fleet/fleet.ts';
-import { orderWithout } from '../model/labels.ts';
-import { type Query, wantsLabelsOnly } from '../model/query.ts';
+import type { Query } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
 import type { Chunks, Series, SeriesStream } from '../model/series.ts';
 import { isEmpty } from '../model/time.ts';
 import type { Lease } from '../runtime/memory-budget.ts';
 import type { ReadType } from '../telemetry/outcomes.ts';
-import type { SeriesBlock } from '../wasm/series-block.ts';
+import type { SeriesOrBlock } from '../wasm/series-block.ts';
 import type { Admission } from './admission.ts';
 import { diagnoseEmpty } from './diagnosis.ts';
 import { SetDownError } from './fanout/failover.ts';
-import { FanOut } from './fanout/fan-out.ts';
-import { checkQueries, checkStats } from './limits.ts';
+import type { FanOut } from './fanout/fan-out.ts';
+import { checkQueries } from './limits.ts';
 import type { ReplicaCopy } from './merge/copies.ts';
-import { Merge } from './merge/merge.ts';
-import { setsOverlap } from './merge/overlap.ts';
-import { LookupAllowance, UpLookups } from './merge/up-lookups.ts';
+import { mergeQuery, type QueryContext } from './merge/merge-query.ts';
+import { LookupAllowance } from './merge/up-lookups.ts';
 import { type Plan, planRead, silenceOf } from './plan/plan.ts';
 import { isEcho } from './plan/resolved-query.ts';
-import { isInScope, type Scope } from './plan/scope.ts';
+import type { Scope } from './plan/scope.ts';
 import type { QueryLog } from './query-log.ts';
 import { type Caller, Report } from './report.ts';
 
@@ -37,7 +33,7 @@ export interface ReadOptions {
   readonly dedup: boolean;
 }
 
-/** Sees a query from the inside. */
+/** Is shown the plan of a query and how each series was merged, to explain the answer. */
 export interface Inspector {
   onPlan(plan: Plan): void;
   onSeries(series: Series, copies: readonly ReplicaCopy[], decision?: Decision): void;
@@ -58,7 +54,7 @@ export class Read {
   /** Scratch space, which holds nothing between one series and the next. */
   readonly #samples = new Samples((bytes) => this.lease.borrow(bytes));
   readonly #lookupAllowance: LookupAllowance;
-  #leave: (() => void) | undefined;
+  #releaseSlot: (() => void) | undefined;
   #fanOut: FanOut | undefined;
 
   constructor(options: ReadOptions, fleet: Fleet, admission: Admission, queryLog: QueryLog) {
@@ -80,9 +76,9 @@ export class Read {
     checkQueries(queries, this.config.limits);
   }
 
-  /** Waits for admission the first time. */
+  /** Chooses the backends for a query. The first call waits for a concurrency slot. */
   async plan(query: Query): Promise<Plan> {
-    this.#leave ??= await this.#admission.enter(this.config, this.signal);
+    this.#releaseSlot ??= await this.#admission.enter(this.config, this.signal);
     const plan = await planRead(query, this.#fleet, this.options.scope, this.options.dedup);
     this.signal.throwIfAborted();
     for (const backend of plan.unidentified) this.report.backendAbsent(backend, silenceOf(backend));
@@ -94,13 +90,13 @@ export class Read {
     return this.#answer(query, false, inspector) as SeriesStream;
   }
 
-  /** The same, with the series that need no change in runs where they can be. */
-  seriesAndBlocks(query: Query): SeriesStream<Series | SeriesBlock> {
+  /** Like `series`, but successive series that need no change may come as one block. */
+  seriesAndBlocks(query: Query): SeriesStream<SeriesOrBlock> {
     // Matchers that a client is bound to are checked on each series.
     return this.#answer(query, this.options.scope.matchers.length === 0);
   }
 
-  /** Lends out the samples of chunks that have been checked. */
+  /** Decodes chunks of the answer for `use`. The samples are valid only during that call. */
   withSamples<T>(chunks: Chunks, use: (samples: Samples) => T): T {
     try {
       for (const chunk of listChunks(chunks)) decodeChunk(chunk, this.#samples);
@@ -110,9 +106,12 @@ export class Read {
     }
   }
 
-  /** For a read that is waiting for its client, which may be waiting to open another. */
+  /**
+   * Releases the concurrency slot while blocked on the client. PromQL opens all its streams before
+   * it reads any, so keeping the slot could deadlock.
+   */
   giveUpSlot(): void {
-    this.#leave?.();
+    this.#releaseSlot?.();
   }
 
   abort(reason: Error): void {
@@ -123,7 +122,7 @@ export class Read {
   /** Frees all that the read holds and accounts for it. To be called once, however it went. */
   end(error?: unknown): void {
     this.#fanOut?.close(false);
-    this.#leave?.();
+    this.#releaseSlot?.();
     this.lease.release();
     this.#queryLog.record(this.report, error, this.config.timeouts.slow_read);
   }
@@ -132,8 +131,9 @@ export class Read {
     query: Query,
     inBlocks: boolean,
     inspector?: Inspector,
-  ): SeriesStream<Series | SeriesBlock> {
-    // Before admission: the read that set off an echo is holding a slot and waiting for it.
+  ): SeriesStream<SeriesOrBlock> {
+    // An echo is this gateway's own query, sent back by a backend that reads from it. It is answered
+    // before admission, because the read that caused it holds a slot while it waits.
     if (query.matchers.length === 0 || isEmpty(query.range) || isEcho(query, this.#fleet)) return;
     const { stats } = this.report;
     const { series: seriesBefore, seriesOverruled: overruledBefore } = stats;
@@ -141,7 +141,7 @@ export class Read {
       const plan = await this.plan(query);
       inspector?.onPlan(plan);
       try {
-        yield* this.#merge(plan, inBlocks, inspector);
+        yield* mergeQuery(plan, this.#queryContext(), inBlocks, inspector?.onSeries);
       } catch (error) {
         const isOutdated = error instanceof SetDownError && error.outdated;
         if (!mayReplan || !isOutdated || stats.series > seriesBefore) throw error;
@@ -158,76 +158,20 @@ export class Read {
     }
   }
 
-  async *#merge(
-    { resolved, sets }: Plan,
-    inBlocks: boolean,
-    inspector?: Inspector,
-  ): SeriesStream<Series | SeriesBlock> {
-    const { config, report, lease, signal, options } = this;
-    const { stats } = report;
-    const samples = this.#samples;
-    const encodeOptions = chunkingOf(config, report.type);
-    const nowMs = Date.now();
-    const lookups = new UpLookups(resolved, this.#fleet.env, this.#lookupAllowance, {
-      headers: options.headers,
-      signal,
-    });
-    const usesUp =
-      resolved.dedup && config.dedup.presence === 'leader' && !wantsLabelsOnly(resolved.query);
-    const fanOut = new FanOut(
-      sets,
-      { lease, headers: options.headers, encodeOptions, samples },
-      config.timeouts,
-      report,
-    );
-    this.#fanOut = fanOut;
-    const merge = new Merge(fanOut, {
-      order: orderWithout(resolved.stripped),
-      deduplicator: wantsLabelsOnly(resolved.query)
-        ? undefined
-        : new Deduplicator({
-            query: resolved.query,
-            nowMs,
-            chunking: encodeOptions,
-            stats,
-            samples,
-            upSamples: lookups.samples,
-            hold: (bytes) => lease.add(bytes),
-          }),
-      lookups: usesUp ? lookups : undefined,
-      stats,
-      signal,
-      admit: (labels) => isInScope(labels, options.scope),
-      onMerged: inspector?.onSeries,
-      onSeries: (copies) => {
-        stats.series++;
-        if (setsOverlap(copies)) stats.overlappingSeries++;
-        checkStats(stats, config.limits);
+  #queryContext(): QueryContext {
+    return {
+      env: this.#fleet.env,
+      config: this.config,
+      report: this.report,
+      lease: this.lease,
+      signal: this.signal,
+      samples: this.#samples,
+      headers: this.options.headers,
+      scope: this.options.scope,
+      lookupAllowance: this.#lookupAllowance,
+      onFanOut: (fanOut) => {
+        this.#fanOut = fanOut;
       },
-      onBlock: inBlocks
-        ? ({ length }) => {
-            stats.series += length;
-            checkStats(stats, config.limits);
-          }
-        : undefined,
-    });
-    let whole = false;
-    try {
-      yield* merge.run();
-      whole = true;
-    } finally {
-      fanOut.close(whole);
-      lookups.close();
-    }
+    };
   }
-}
-
-/** The settings for chunks apply only where chunks go out. */
-function chunkingOf({ chunks }: Config, type: ReadType): Chunking {
-  const size = type === 'streamed' ? chunks.samples_per_chunk : undefined;
-  return {
-    samplesPerChunk: size ?? DEFAULT_SAMPLES_PER_CHUNK,
-    maxBytes: type === 'streamed' ? chunks.max_bytes : Infinity,
-    reencodeAll: size !== undefined,
-  };
 }

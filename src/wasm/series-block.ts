@@ -1,24 +1,27 @@
 import type { Labels } from '../model/labels.ts';
-import type { EncodedChunks } from '../model/series.ts';
+import type { EncodedChunks, Series } from '../model/series.ts';
 import * as cells from './rows.ts';
 
-/** Keeps a run within the kernel's memory, and the objects that it could turn into few. */
+/** Keeps a block within the WebAssembly module's memory, and bounds the objects it can become. */
 export const MAX_BLOCK_BYTES = 384 * 1024;
 
+/** An item of a streamed answer. Code that only passes items on need not tell the two apart. */
+export type SeriesOrBlock = Series | SeriesBlock;
+
 /**
- * Successive series of one backend, as rows that point into the block that they came in. Most
- * series go from backend to client in runs, and never have an object of their own.
+ * Successive series of one backend, as rows that point into the bytes that they came in. Most
+ * series go from backend to client in blocks, and never have an object of their own.
  */
 export class SeriesBlock {
   readonly rows: Float64Array;
   readonly length: number;
-  readonly #block: Uint8Array;
+  readonly #body: Uint8Array;
   readonly #labels: Uint8Array;
 
-  constructor(block: Uint8Array, labels: Uint8Array, rows: Float64Array) {
+  constructor(body: Uint8Array, labels: Uint8Array, rows: Float64Array) {
     this.rows = rows;
     this.length = (rows.length / cells.ROW_CELLS) | 0;
-    this.#block = block;
+    this.#body = body;
     this.#labels = labels;
   }
 
@@ -30,9 +33,9 @@ export class SeriesBlock {
     );
   }
 
-  /** The stretch of the block that has all their chunks. */
+  /** The part of the received bytes that has all their chunks. */
   get chunkBytes(): Uint8Array {
-    return this.#block.subarray(
+    return this.#body.subarray(
       this.place(0, cells.SERIES_CHUNKS_START),
       this.place(this.length - 1, cells.SERIES_END),
     );
@@ -43,11 +46,12 @@ export class SeriesBlock {
     return this.place(this.length - 1, cells.SERIES_END) - this.place(0, cells.SERIES_START);
   }
 
+  /** One number about one series; rows.ts names the cells. */
   cell(row: number, cell: number): number {
     return this.rows[row * cells.ROW_CELLS + cell];
   }
 
-  /** A cell that holds a small integer. */
+  /** A cell that holds an offset, a count or flags, as an integer. */
   place(row: number, cell: number): number {
     return this.cell(row, cell) | 0;
   }
@@ -61,7 +65,7 @@ export class SeriesBlock {
 
   chunksAt(row: number): EncodedChunks {
     return {
-      block: this.#block,
+      block: this.#body,
       start: this.place(row, cells.SERIES_CHUNKS_START),
       end: this.place(row, cells.SERIES_END),
       count: this.place(row, cells.SERIES_CHUNK_COUNT),
@@ -73,10 +77,10 @@ export class SeriesBlock {
 
   slice(from: number, to: number): SeriesBlock {
     const rows = this.rows.subarray(from * cells.ROW_CELLS, to * cells.ROW_CELLS);
-    return new SeriesBlock(this.#block, this.#labels, rows);
+    return new SeriesBlock(this.#body, this.#labels, rows);
   }
 
-  /** Whether another run of its length has the same label sets. */
+  /** Whether another block of the same length has the same label sets. */
   hasLabelsOf(other: SeriesBlock): boolean {
     const offset =
       other.place(0, cells.SERIES_LABELS_START) - this.place(0, cells.SERIES_LABELS_START);

@@ -4,7 +4,7 @@
 //   ChunkedSeries       { repeated Label labels = 1; repeated Chunk chunks = 2 }
 //   Chunk               { int64 min_time_ms = 1; int64 max_time_ms = 2; type = 3; bytes data = 4 }
 //
-// It is written here, and read by the kernel for series-reader.ts.
+// It is written here, and read by the WebAssembly module for series-reader.ts.
 
 import {
   bytesOf,
@@ -14,20 +14,20 @@ import {
   type Series,
 } from '../model/series.ts';
 import * as tags from '../model/tags.ts';
-import { SeriesBlock } from '../wasm/series-block.ts';
+import { SeriesBlock, type SeriesOrBlock } from '../wasm/series-block.ts';
 import { workspace } from '../wasm/workspace.ts';
 import { beginFrame, sealFrames } from './frames.ts';
 import { fieldSize, Reader, varintSize, type Writer } from './protobuf.ts';
 
 /** Prometheus refuses a frame over 50 MB, and takes each frame for a series; so split only there. */
 const MAX_SERIES_BYTES_IN_FRAME = 50_000_000 - 32;
-/** Well within what the kernel scans at once. */
-const MAX_PACK_BYTES = 1024 * 1024;
+/** Well within what the WebAssembly module scans at once. */
+const MAX_PART_BYTES = 1024 * 1024;
 
 /** Writes each series as one frame, or as several where a reader would refuse one so large. */
 export function writeFrames(
   writer: Writer,
-  batch: readonly (Series | SeriesBlock)[],
+  batch: readonly SeriesOrBlock[],
   queryIndex: number,
 ): void {
   let sealedSize = writer.size;
@@ -45,7 +45,7 @@ export function writeFrames(
   }
 }
 
-/** Puts chunks in the form that they travel in. `writer` lends the memory, and must be empty. */
+/** Encodes chunks as the fields of a series message. `writer` lends the memory, and must be empty. */
 export function joinChunks(chunks: readonly Chunk[], writer: Writer): EncodedChunks {
   let minMs = Infinity;
   let maxMs = -Infinity;
@@ -60,29 +60,32 @@ export function joinChunks(chunks: readonly Chunk[], writer: Writer): EncodedChu
   return { block, start: 0, end: block.length, count: chunks.length, minMs, maxMs, fresh };
 }
 
-/** Parts that can each be scanned and framed as a whole. All keep the bounds of the pack. */
-export function splitEncoded(whole: EncodedChunks): EncodedChunks[] {
-  if (whole.end - whole.start <= MAX_PACK_BYTES) return [whole];
+/** Splits chunks into parts small enough to scan at once. Each keeps the time bounds of all. */
+export function splitEncoded(encoded: EncodedChunks): EncodedChunks[] {
+  if (encoded.end - encoded.start <= MAX_PART_BYTES) return [encoded];
   const parts: EncodedChunks[] = [];
-  let { start } = whole;
+  let { start } = encoded;
   let count = 0;
-  for (const reader = new Reader().open(whole.block, start, whole.end); reader.at < whole.end; ) {
+  for (
+    const reader = new Reader().open(encoded.block, start, encoded.end);
+    reader.at < encoded.end;
+  ) {
     const at = reader.at;
     const tag = reader.varint();
     reader.skip(tag);
     if (tag !== tags.CHUNK_TAG) continue;
-    if (count > 0 && reader.at - start > MAX_PACK_BYTES) {
-      parts.push({ ...whole, start, end: at, count });
+    if (count > 0 && reader.at - start > MAX_PART_BYTES) {
+      parts.push({ ...encoded, start, end: at, count });
       [start, count] = [at, 0];
     }
     count++;
   }
-  return [...parts, { ...whole, start, count }];
+  return [...parts, { ...encoded, start, count }];
 }
 
-function writeBlock(writer: Writer, run: SeriesBlock, queryIndex: number): void {
-  const at = workspace.load(run);
-  const size = workspace.wasm.frameBlock(run.length, at, queryIndex);
+function writeBlock(writer: Writer, block: SeriesBlock, queryIndex: number): void {
+  const at = workspace.load(block);
+  const size = workspace.wasm.frameBlock(block.length, at, queryIndex);
   writer.reserve(size);
   writer.raw(workspace.view(at, size));
 }

@@ -1,4 +1,4 @@
-// The kernel checks a whole block of frames at a time, and describes each series in a row.
+// The WebAssembly module checks many frames at a time, and describes each series in a row.
 
 import { FormatError, LimitError } from '../model/errors.ts';
 import type { Labels } from '../model/labels.ts';
@@ -13,9 +13,9 @@ import { type Edited, type Edits, editLabels, rebuildLabels } from './labels.ts'
 /** A series, or a part of a long one, as a backend sent it but for the edits to its labels. */
 export interface ParsedSeries extends Edited {
   readonly chunks: EncodedChunks;
-  /** Of the message that it came in, all of which its chunks keep in memory. */
+  /** The size of the message that it came in, all of which its chunks keep in memory. */
   readonly messageBytes: number;
-  /** Labels that these are known to be greater than. */
+  /** The previous series' labels, if they are known to sort before this one's. */
   readonly follows: Labels | undefined;
 }
 
@@ -27,70 +27,73 @@ export interface SeriesSink {
    * Is offered series with nothing unusual about them, each greater than the one before; the first
    * follows the given labels, and a greater series comes next. If it declines, they come one by one.
    */
-  readonly onBlock?: (run: SeriesBlock, follows: Labels) => boolean;
+  readonly onBlock?: (block: SeriesBlock, follows: Labels) => boolean;
 }
 
-/** Apart from the shared one, which a sink may use while frames are still being read. */
+/** Separate from the shared workspace, which a sink may use while frames are still being read. */
 const ownWorkspace = new Workspace(abi.MAX_CHUNK_BYTES);
 
-/** Reads the whole frames of an answer to a request of one query. Chunks are views of `block`. */
-export function readFrames(block: Uint8Array, sink: SeriesSink): Rest {
+/** Reads the complete frames of an answer to a request of one query. Chunks are views of `body`. */
+export function readFrames(body: Uint8Array, sink: SeriesSink): Rest {
   const { edits, maxFrameBytes } = sink;
-  const labelsAt = block.length + edits.length;
+  const labelsAt = body.length + edits.length;
   const space = ownWorkspace.withRoom(2 * labelsAt + abi.ROWS_LABEL_BYTES);
   const { wasm, rows, report } = space;
-  space.bytes.set(block);
-  space.bytes.set(edits, block.length);
-  wasm.openSeries(block.length, edits.length, maxFrameBytes);
+  space.bytes.set(body);
+  space.bytes.set(edits, body.length);
+  wasm.openSeries(body.length, edits.length, maxFrameBytes);
   for (let count = wasm.readSeries(); count > 0; count = wasm.readSeries()) {
     const size = count * cells.ROW_CELLS;
     const labelsSize = rows[size - cells.ROW_CELLS + cells.SERIES_LABELS_END];
     deliver(
-      new SeriesBlock(block, space.view(labelsAt, labelsSize).slice(), rows.slice(0, size)),
+      new SeriesBlock(body, space.view(labelsAt, labelsSize).slice(), rows.slice(0, size)),
       sink,
     );
   }
-  if (report[abi.SUMMARY_FAULT] !== 0) throw refusal(report, block, maxFrameBytes);
+  if (report[abi.SUMMARY_FAULT] !== 0) throw faultError(report, body, maxFrameBytes);
   return {
     start: report[abi.SUMMARY_FRAME_START],
     missingBytes: report[abi.SUMMARY_MISSING_BYTES],
   };
 }
 
-function deliver(all: SeriesBlock, { edits, onSeries, onBlock }: SeriesSink): void {
+function deliver(parsed: SeriesBlock, { edits, onSeries, onBlock }: SeriesSink): void {
   let last: Labels | undefined;
-  let usualEnd = 0;
-  for (let row = 0; row < all.length; row++) {
-    usualEnd = Math.max(usualEnd, row);
-    while (usualEnd < all.length && all.place(usualEnd, cells.SERIES_FLAGS) === cells.LABELS_RISING)
-      usualEnd++;
-    // The last of them stays out of the run, as the next frame may continue it.
-    if (last && usualEnd - row > 1 && onBlock?.(all.slice(row, usualEnd - 1), last)) {
-      row = usualEnd - 1;
+  let risingEnd = 0;
+  for (let row = 0; row < parsed.length; row++) {
+    risingEnd = Math.max(risingEnd, row);
+    while (
+      risingEnd < parsed.length &&
+      parsed.place(risingEnd, cells.SERIES_FLAGS) === cells.LABELS_RISING
+    )
+      risingEnd++;
+    // The last ascending series stays out of the block, as the next frame may continue it.
+    if (last && risingEnd - row > 1 && onBlock?.(parsed.slice(row, risingEnd - 1), last)) {
+      row = risingEnd - 1;
       last = undefined;
     }
-    const series = arrivalAt(all, row, edits, last);
+    const series = seriesAt(parsed, row, edits, last);
     onSeries(series);
     last = series.labels;
   }
 }
 
-function arrivalAt(
-  all: SeriesBlock,
+function seriesAt(
+  parsed: SeriesBlock,
   row: number,
   edits: Edits,
   last: Labels | undefined,
 ): ParsedSeries {
-  const flags = all.place(row, cells.SERIES_FLAGS);
-  const start = all.place(row, cells.SERIES_START);
-  const chunks = all.chunksAt(row);
+  const flags = parsed.place(row, cells.SERIES_FLAGS);
+  const start = parsed.place(row, cells.SERIES_START);
+  const chunks = parsed.chunksAt(row);
   const messageBytes = chunks.end - start;
   if (flags & cells.LABELS_IRREGULAR) {
     const { labels, received } = editLabels(rebuildLabels(chunks.block, start, chunks.end), edits);
     return { labels, received, chunks, messageBytes, follows: undefined };
   }
   return {
-    labels: all.labelsAt(row),
+    labels: parsed.labelsAt(row),
     received:
       flags & cells.LABELS_SURPRISING ? chunks.block.subarray(start, chunks.start) : undefined,
     chunks,
@@ -99,7 +102,7 @@ function arrivalAt(
   };
 }
 
-function refusal(report: Float64Array, block: Uint8Array, maxFrameBytes: number): Error {
+function faultError(report: Float64Array, body: Uint8Array, maxFrameBytes: number): Error {
   const detail = report[abi.SUMMARY_DETAIL];
   switch (report[abi.SUMMARY_FAULT]) {
     case abi.FAULT_FRAME_LIMIT:
@@ -111,7 +114,7 @@ function refusal(report: Float64Array, block: Uint8Array, maxFrameBytes: number)
       return new FormatError('a frame has an absurd length');
     case abi.FAULT_CHECKSUM:
       return new FormatError(
-        `a frame fails its checksum${asText(block, report[abi.SUMMARY_FRAME_START])}`,
+        `a frame fails its checksum${asText(body, report[abi.SUMMARY_FRAME_START])}`,
       );
     case abi.FAULT_EMPTY_FRAME:
       return new FormatError('a frame is empty');

@@ -1,132 +1,106 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { EncodeOptions } from '../../chunk/encode.ts';
 import type { StringMap } from '../../config/types.ts';
-import type { LabelOrder, Labels } from '../../model/labels.ts';
-import { type Query, wantsLabelsOnly } from '../../model/query.ts';
 import type { Samples } from '../../model/samples.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
-import { MAX_BLOCK_BYTES, type SeriesBlock } from '../../wasm/series-block.ts';
-import { splitEncoded } from '../../wire/chunked.ts';
 import type { Edits } from '../../wire/labels.ts';
-import { encodeRequest, REQUEST_HEADERS } from '../../wire/request.ts';
-import type { ParsedSeries } from '../../wire/series-reader.ts';
-import type { Exchange, Receiver } from '../client/exchange.ts';
+import type { Receiver } from '../client/exchange.ts';
 import { asBackendError, BackendError } from '../errors.ts';
-import type { LabelRule } from '../label-policy.ts';
-import { ExternalLabelFilter, type OwnValueHandler } from './external-label-filter.ts';
+import type { BackendQuery } from './backend-query.ts';
+import { Download } from './download.ts';
 import { LabelChangeCheck } from './label-change-check.ts';
 import type { Stream } from './read-slots.ts';
 import { openReply, type Reply } from './reply.ts';
-import { SeriesQueue } from './series-queue.ts';
-import { type BackendSeries, Sorter } from './sorter.ts';
+import { SeriesIntake } from './series-intake.ts';
+import type { SeriesQueue } from './series-queue.ts';
+import type { BackendSeries } from './sorter.ts';
+import { StreamMemory } from './stream-memory.ts';
 import type { StreamSource } from './stream-source.ts';
 
-/** How far a feed reads ahead of the merge; less when memory is short, so that more reads fit. */
-const WINDOW_BYTES = 256 * 1024;
-const TIGHT_WINDOW_BYTES = 32 * 1024;
-const BLOCK_BYTES = 192 * 1024;
-/** What the objects around the bytes take, once a series is unpacked. */
-const SERIES_OVERHEAD_BYTES = 448;
-const CHUNK_OVERHEAD_BYTES = 208;
-/** Two tags, a size and an encoding. */
-const MIN_CHUNK_BYTES = 4;
-
-function costOf(bytes: number, chunks: number): number {
-  return bytes + SERIES_OVERHEAD_BYTES + CHUNK_OVERHEAD_BYTES * chunks;
-}
-
-/** One request to one backend, and what to make of its series. */
-export interface BackendQuery {
-  readonly query: Query;
-  readonly rules: readonly LabelRule[];
-  /** The same rules, for the kernel. */
-  readonly edits: Edits;
-  readonly order: LabelOrder;
-  readonly sortAll: boolean;
-  readonly dedup: boolean;
-}
-
-/** What the feeds of one read share. */
+/** What the streams of one query share. */
 export interface StreamContext {
   readonly lease: Lease;
   readonly headers: StringMap;
   readonly encodeOptions: EncodeOptions;
   readonly samples: Samples;
-  /** Called when a feed has had data, ended or failed. It must not touch feeds there and then. */
+  /** Called when a stream has had data, ended or failed. It must not call a stream synchronously. */
   readonly notify: (failed: boolean) => void;
 }
 
 /**
- * A backend's answer as a queue of whole series, relabelled and in output order. It stops reading
- * while the queue is full. It has ended only if the answer was whole.
+ * One backend's reply to one query, as a queue of complete series with edited labels, in output order.
+ *
+ *   Download -> Reply (parses the body) -> SeriesIntake (labels, order) -> SeriesQueue -> the merge
+ *
+ * This class joins those parts and pauses the download while the queue is full. A stream either
+ * ends, which means that the reply was complete, or fails with `error`.
  */
 export class BackendStream implements Receiver, Stream {
-  readonly startedMs = performance.now();
-  pausedMs: number | undefined;
   error: BackendError | undefined;
   receivedBytes = 0;
-  receivedSeries = 0;
   readonly #backend: StreamSource;
   readonly #context: StreamContext;
   readonly #edits: Edits;
-  readonly #labelFilter: ExternalLabelFilter;
-  readonly #sorter: Sorter;
+  readonly #memory: StreamMemory;
+  readonly #intake: SeriesIntake;
   readonly #labelChange: LabelChangeCheck;
-  readonly #exchange: Exchange;
+  readonly #download: Download;
   #reply: Reply | undefined;
-  #queue = new SeriesQueue();
-  #heldBytes = 0;
+  /** Set while it reads past its window, to free one of the backend's read slots. */
   #draining = false;
   #complete = false;
   #closed = false;
-  #idleMs = 0;
-  #hungUpMs: number | undefined;
 
   constructor(backend: StreamSource, backendQuery: BackendQuery, context: StreamContext) {
     this.#backend = backend;
     this.#context = context;
-    const { series_bytes } = backend.limits;
-    this.#sorter = new Sorter(backendQuery.order, backendQuery.sortAll, series_bytes, (series) =>
-      this.#queue.push(series, series.bytes),
-    );
+    this.#edits = backendQuery.edits;
+    this.#memory = new StreamMemory(context.lease);
     this.#labelChange = new LabelChangeCheck(backend, (error) =>
       error ? this.fail(error) : context.notify(false),
     );
-    this.#edits = backendQuery.edits;
-    this.#labelFilter = new ExternalLabelFilter(backendQuery.rules);
-
-    const { readPath } = backend.client.target;
-    const keepsReplicas = !backendQuery.dedup && backend.isGateway;
-    // Streams come with all their chunks even where only labels are wanted.
-    const body = encodeRequest(
-      backendQuery.query,
-      wantsLabelsOnly(backendQuery.query) ? ['samples'] : ['streamed', 'samples'],
+    this.#intake = new SeriesIntake(
+      backendQuery,
+      backend.limits.series_bytes,
+      this.#memory,
+      this.#labelChange,
     );
-    const path = keepsReplicas
-      ? `${readPath}${readPath.includes('?') ? '&' : '?'}dedup=false`
-      : readPath;
-    const headers = { ...context.headers, ...REQUEST_HEADERS };
     backend.slots.requested(this);
-    this.#exchange = backend.client.send({ method: 'POST', path, headers, body }, this);
+    this.#download = new Download(backend, backendQuery, context.headers, this);
   }
 
-  /** The next series, if it has come. */
+  get startedMs(): number {
+    return this.#download.startedMs;
+  }
+
+  get pausedMs(): number | undefined {
+    return this.#download.pausedMs;
+  }
+
+  get receivedSeries(): number {
+    return this.#intake.receivedSeries;
+  }
+
+  /** The next series. Unset if none has come, or while the backend's external labels are rechecked. */
   get head(): BackendSeries | undefined {
-    return this.#labelChange.pending ? undefined : this.#queue.head;
+    return this.#labelChange.pending ? undefined : this.#intake.queue.head;
   }
 
-  /** Begins with the series that `head` last showed, even if a later one has raised a doubt since. */
-  get shown(): Pick<SeriesQueue, 'head' | 'blockLength' | 'run'> {
-    return this.#queue;
+  /**
+   * For the merge to fetch a series that it saw as `head`. Unlike `head`, the queue still shows
+   * that series if a later one has since started a recheck of the external labels.
+   */
+  get queue(): Pick<SeriesQueue, 'head' | 'blockLength' | 'peekBlock'> {
+    return this.#intake.queue;
   }
 
   /** Whether every series has been taken. */
   get ended(): boolean {
-    return this.#complete && !this.#labelChange.pending && this.#queue.isEmpty;
+    return this.#complete && !this.#labelChange.pending && this.#intake.queue.isEmpty;
   }
 
   get blockBytes(): number | undefined {
-    return this.#context.lease.budget.hasSpare ? BLOCK_BYTES : undefined;
+    return this.#memory.pieceBytes;
   }
 
   get answered(): boolean {
@@ -139,41 +113,43 @@ export class BackendStream implements Receiver, Stream {
 
   /** The answer is all here, and any further wait is our own decoding. */
   get downloaded(): boolean {
-    return this.#hungUpMs !== undefined;
+    return this.#download.stopped;
   }
 
-  /** How long the backend has been at it, less the time that we kept it waiting. */
+  /** How long the backend has taken so far, not counting pauses. */
   activeMs(nowMs: number): number {
-    return (this.#hungUpMs ?? this.pausedMs ?? nowMs) - this.startedMs - this.#idleMs;
+    return this.#download.activeMs(nowMs);
   }
 
-  /** Takes the head, or several series of a run. */
+  /** Removes the head, or the first `count` series of a block. */
   shift(count = 1): void {
-    this.#hold(-this.#queue.shift(count));
-    if (this.pausedMs !== undefined && this.#queue.bytes < this.#windowBytes / 2) this.#resume();
+    this.#memory.hold(-this.#intake.queue.shift(count));
+    if (this.pausedMs !== undefined && this.#intake.queue.bytes < this.#memory.windowBytes / 2)
+      this.#download.resume();
   }
 
   drain(): void {
     this.#draining = true;
-    this.#resume();
+    this.#download.resume();
   }
 
-  /** Cancels the request if it is running, and lets go of all that the feed holds. */
+  /** Cancels the request if it is still open, and frees all that the stream holds. */
   close(): void {
     if (this.#closed) return;
-    this.#hangUp();
-    this.#hold(-this.#heldBytes);
+    this.#stopDownload();
+    this.#memory.release();
     this.#closed = true;
     this.#complete = false;
-    this.#queue = new SeriesQueue();
-    this.#sorter.clear();
+    this.#intake.close();
   }
 
   fail(error: BackendError): void {
     if (this.#closed) return;
-    // Labels that changed since we last asked are no fault of the backend's.
-    const isStale = error.fault === 'order' && this.#labelChange.arose;
-    this.error = isStale ? new BackendError('labels', error.message, { blameless: true }) : error;
+    // Series look out of order if the external labels have changed, which is not the backend's fault.
+    const labelsChanged = error.fault === 'order' && this.#labelChange.arose;
+    this.error = labelsChanged
+      ? new BackendError('labels', error.message, { blameless: true })
+      : error;
     this.close();
     this.#context.notify(true);
   }
@@ -186,31 +162,28 @@ export class BackendStream implements Receiver, Stream {
       encodeOptions,
       samples,
       maxFrameBytes: this.#backend.limits.frame_bytes,
-      hold: (bytes) => this.#hold(bytes),
+      hold: (bytes) => this.#memory.hold(bytes),
       isClosed: () => this.#closed,
       edits: this.#edits,
-      onSeries: (series) => this.#add(series),
-      onBlock: (run, follows) => this.#addBlock(run, follows),
+      onSeries: (series) => this.#intake.add(series),
+      onBlock: (block, follows) => this.#intake.addBlock(block, follows),
     });
-    if (!this.#reply.streamed) this.#sorter.holdAll = true;
+    if (!this.#reply.streamed) this.#intake.sortAll();
   }
 
   onData(piece: Uint8Array): void {
     this.receivedBytes += piece.length;
     this.#reply?.push(piece);
-    if (this.#queue.bytes > this.#windowBytes) {
+    if (this.#intake.queue.bytes > this.#memory.windowBytes) {
       this.#draining &&= this.#backend.slots.wantsDrain;
-      if (!this.#draining) {
-        this.pausedMs ??= performance.now();
-        this.#exchange.pause();
-      }
+      if (!this.#draining) this.#download.pause();
     }
     this.#context.notify(false);
   }
 
   onEnd(): void {
     const decoding = this.#reply?.end();
-    this.#hangUp();
+    this.#stopDownload();
     if (!decoding) this.#finish();
     decoding?.then(
       () => this.#finish(),
@@ -222,44 +195,10 @@ export class BackendStream implements Receiver, Stream {
     this.fail(error);
   }
 
-  get #windowBytes(): number {
-    return this.#context.lease.budget.hasSpare ? WINDOW_BYTES : TIGHT_WINDOW_BYTES;
-  }
-
-  readonly #onOwnValue: OwnValueHandler = (rule, value) => {
-    if (value !== '' && rule.ownValueBreaksOrder) this.#sorter.holdAll = true;
-    this.#labelChange.saw(rule.name, value);
-  };
-
-  #add({ labels, received, chunks, messageBytes, follows }: ParsedSeries): void {
-    const variant = this.#labelFilter.variantOf(received, this.#onOwnValue);
-    if (variant === undefined || this.#closed) return;
-    const bytes = costOf(messageBytes + labels.length, chunks.count);
-    this.#hold(bytes);
-    this.receivedSeries++;
-    this.#sorter.push(
-      { labels, chunks: splitEncoded(chunks), variant, twins: undefined, bytes },
-      follows,
-    );
-  }
-
-  #addBlock(run: SeriesBlock, follows: Labels): boolean {
-    const size = run.messageBytes + run.labelBytes.length;
-    if (size > MAX_BLOCK_BYTES || !this.#labelFilter.acceptsUsual || this.#closed) return false;
-    // Series that could be over the limit are weighed one by one.
-    if (costOf(size, size / MIN_CHUNK_BYTES) > this.#backend.limits.series_bytes) return false;
-    if (!this.#sorter.makeWay(run, follows)) return false;
-    const bytes = costOf(size + run.rows.byteLength, 0);
-    this.#hold(bytes);
-    this.receivedSeries += run.length;
-    this.#queue.push(run, bytes);
-    return true;
-  }
-
   #finish(): void {
     if (this.#closed) return;
     try {
-      this.#sorter.end();
+      this.#intake.end();
       this.#complete = true;
       this.#context.notify(false);
     } catch (error) {
@@ -267,24 +206,9 @@ export class BackendStream implements Receiver, Stream {
     }
   }
 
-  #hold(bytes: number): void {
-    if (this.#closed) return;
-    this.#context.lease.add(bytes);
-    this.#heldBytes += bytes;
-  }
-
-  #resume(): void {
-    if (this.pausedMs === undefined) return;
-    this.#idleMs += performance.now() - this.pausedMs;
-    this.pausedMs = undefined;
-    this.#exchange.resume();
-  }
-
-  #hangUp(): void {
-    if (this.#hungUpMs !== undefined) return;
-    this.#hungUpMs = this.pausedMs ?? performance.now();
-    this.pausedMs = undefined;
-    this.#exchange.cancel();
+  #stopDownload(): void {
+    if (this.#download.stopped) return;
+    this.#download.stop();
     this.#backend.slots.closed(this);
     this.#backend.metrics.requested(this.activeMs(0) / 1000, this.receivedBytes);
   }

@@ -10,21 +10,24 @@ export const SLOTS_ADVICE = `its read slots are held by streams whose clients ar
 
 export interface Stream {
   readonly startedMs: number;
-  /** When it stopped reading from the backend, for want of a reader; unset while it flows. */
+  /** When it stopped reading from the backend, because its queue was full; unset while it flows. */
   readonly pausedMs: number | undefined;
-  /** Reads on into memory for as long as `Slots.wantsDrain` holds. */
+  /** Reads on into memory for as long as `ReadSlots.wantsDrain` holds. */
   drain(): void;
   fail(error: BackendError): void;
 }
 
 /**
  * Prometheus holds one of a few slots for the whole of a stream, and PromQL opens all its streams
- * before it reads one. So while a request waits for its first byte, stalled streams are drained.
+ * before it reads one. That can deadlock, so while a request waits for its first byte, paused
+ * streams to the same backend are drained: read into memory, which frees their slots.
  */
 export class ReadSlots {
+  /** The backend's number of slots, if known. */
   limit = Infinity;
+  /** How long a request may wait for a slot when there is no memory to drain a stream into. */
   patienceMs = Infinity;
-  /** Lets other workers, whose streams hold the same slots, hear of a wait. */
+  /** Tells the other workers, whose streams hold the same slots, that a request is waiting. */
   onStarved: (() => void) | undefined;
   readonly #budget: MemoryBudget;
   readonly #waiting = new Set<Stream>();

@@ -4,22 +4,23 @@ import { Samples } from '../../model/samples.ts';
 import { formatDuration } from '../../model/units.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
 import { asBackendError, BackendError } from '../errors.ts';
-import { type BackendQuery, BackendStream } from './backend-stream.ts';
+import type { BackendQuery } from './backend-query.ts';
+import { BackendStream } from './backend-stream.ts';
 import type { BackendSeries } from './sorter.ts';
 import type { StreamSource } from './stream-source.ts';
 
-export interface DrainOptions {
+export interface ReadToEndOptions {
   readonly lease: Lease;
   readonly headers: StringMap;
   readonly signal: AbortSignal;
   readonly timeoutMs: number;
 }
 
-/** Reads one backend to its end, with no merge. Gives the spent feed, or rejects with a `BackendError`. */
+/** Reads one backend to its end, with no merge. Resolves to the ended stream, or rejects with a `BackendError`. */
 export function readToEnd(
   backend: StreamSource,
   backendQuery: BackendQuery,
-  options: DrainOptions,
+  options: ReadToEndOptions,
   onSeries: (series: BackendSeries) => void = () => {},
 ): Promise<BackendStream> {
   const { lease, headers, signal, timeoutMs } = options;
@@ -29,7 +30,7 @@ export function readToEnd(
     const timer = setTimeout(() => {
       stream.fail(new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`));
     }, timeoutMs);
-    const look = (): void => {
+    const takeSeries = (): void => {
       try {
         for (; stream.head; stream.shift()) onSeries(stream.head);
       } catch (error) {
@@ -46,7 +47,7 @@ export function readToEnd(
       headers,
       encodeOptions: DEFAULT_ENCODE_OPTIONS,
       samples: new Samples((bytes) => lease.borrow(bytes)),
-      notify: () => queueMicrotask(look),
+      notify: () => queueMicrotask(takeSeries),
     });
     signal.addEventListener('abort', abort);
   });

@@ -1,5 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { setImmediate as nextTurn } from 'node:timers/promises';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { type EncodeOptions, encodeChunks } from '../../chunk/encode.ts';
 import { FormatError } from '../../model/errors.ts';
 import type { Samples } from '../../model/samples.ts';
@@ -14,13 +14,13 @@ import { readFrames, type SeriesSink } from '../../wire/series-reader.ts';
 import { uncompress } from '../../wire/snappy.ts';
 import { unexpectedContent } from '../client/exchange.ts';
 
-const SAMPLES_PER_TURN = 50_000;
+const SAMPLES_BETWEEN_YIELDS = 50_000;
 /** What the objects around a piece of a body take. */
 const PIECE_OVERHEAD_BYTES = 512;
-const PACKS_BYTES = 32 * 1024;
+const WRITER_BYTES = 32 * 1024;
 
 export interface ReplySink extends SeriesSink {
-  /** Hears of memory that the reply is about to take, or gives back. It may throw to refuse. */
+  /** Is told the bytes that the reply is about to take, or has freed if negative. It may throw to refuse. */
   readonly hold: (bytes: number) => void;
   readonly isClosed: () => boolean;
   /** How to make chunks of samples, and scratch space for it. */
@@ -28,10 +28,11 @@ export interface ReplySink extends SeriesSink {
   readonly samples: Samples;
 }
 
-/** A backend's body on its way to becoming series. */
+/** Parses a backend's response body, streamed or sampled, and hands its series to a `ReplySink`. */
 export interface Reply {
   readonly streamed: boolean;
   push(piece: Uint8Array): void;
+  /** Fails if the body is truncated. Returns a promise if the series have yet to be decoded. */
   end(): Promise<void> | undefined;
 }
 
@@ -51,10 +52,10 @@ export function openReply(headers: IncomingHttpHeaders, sink: ReplySink): Reply 
 }
 
 function streamedReply(sink: ReplySink): Reply {
-  const frames = new FrameJoiner((block) => {
-    // The frame is whole, and its series are about to account for themselves.
+  const frames = new FrameJoiner((bytes) => {
+    // The frame is complete: stop charging for it, as each of its series is about to be charged.
     holdUnfinished();
-    return readFrames(block, sink);
+    return readFrames(bytes, sink);
   });
   let held = 0;
   const holdUnfinished = (): void => {
@@ -91,7 +92,7 @@ function sampledReply(sink: ReplySink): Reply {
       const bodyCost = pieces.reduce((sum, piece) => sum + costOf(piece), 0);
       const bytes = uncompress(Buffer.concat(pieces.splice(0)), sink.hold);
       sink.hold(-bodyCost);
-      const writer = new Writer(PACKS_BYTES);
+      const writer = new Writer(WRITER_BYTES);
       let work = 0;
       try {
         for (const fields of readSampledResponse(bytes, samples)) {
@@ -99,9 +100,9 @@ function sampledReply(sink: ReplySink): Reply {
           const chunks = toChunks(sink, writer);
           const { labels, received } = editLabels(fields, sink.edits, writer);
           sink.onSeries({ labels, received, chunks, messageBytes: chunks.end, follows: undefined });
-          if (work < SAMPLES_PER_TURN) continue;
+          if (work < SAMPLES_BETWEEN_YIELDS) continue;
           work = 0;
-          await nextTurn();
+          await yieldToEventLoop();
           if (sink.isClosed()) return;
         }
       } finally {

@@ -1,14 +1,14 @@
 import { SeriesBlock } from '../../wasm/series-block.ts';
 import type { BackendSeries } from './sorter.ts';
 
-/** A backend's series, in order, waiting for the merge. They are taken one by one or as runs. */
+/** A backend's series, in order, waiting for the merge. They are taken one by one or in blocks. */
 export class SeriesQueue {
   /** The memory that they hold. */
   bytes = 0;
   #items: (BackendSeries | SeriesBlock | undefined)[] = [];
   #sizes: number[] = [];
   #next = 0;
-  /** How far into a run at the front we are, and the series there once it has been asked for. */
+  /** If a block is at the front: the row of its next series, and that series once it is an object. */
   #row = 0;
   #head: BackendSeries | undefined;
 
@@ -24,20 +24,20 @@ export class SeriesQueue {
       labels: item.labelsAt(this.#row),
       chunks: [item.chunksAt(this.#row)],
       variant: '',
-      twins: undefined,
+      otherVariants: undefined,
       bytes: 0,
     };
     return this.#head;
   }
 
-  /** How many series from the head on lie in one run. */
+  /** How many series from the head on are in one block; 0 if the head is a single series. */
   get blockLength(): number {
     const item = this.#items[this.#next];
     return item instanceof SeriesBlock ? item.length - this.#row : 0;
   }
 
-  /** Up to `runLength` series from the head on. */
-  run(length: number): SeriesBlock {
+  /** The next `length` series, at most `blockLength`, without removing them. */
+  peekBlock(length: number): SeriesBlock {
     return (this.#items[this.#next] as SeriesBlock).slice(this.#row, this.#row + length);
   }
 
@@ -47,7 +47,7 @@ export class SeriesQueue {
     this.bytes += bytes;
   }
 
-  /** Drops one series, or up to `runLength`. Gives the bytes that are freed. */
+  /** Drops one series, or up to `blockLength`. Returns the bytes that are freed. */
   shift(count: number): number {
     if (this.isEmpty) return 0;
     this.#head = undefined;

@@ -9,18 +9,17 @@ import {
 } from '../../model/labels.ts';
 import type { EncodedChunks } from '../../model/series.ts';
 import { formatBytes } from '../../model/units.ts';
-import type { SeriesBlock } from '../../wasm/series-block.ts';
 import { BackendError } from '../errors.ts';
 
 /** A series from one backend. */
 export interface BackendSeries {
   readonly labels: Labels;
   readonly chunks: EncodedChunks[];
-  /** Tells apart the replicas that one backend stores; see `Relabeling.variantOf`. */
+  /** Tells apart the replicas that one backend stores; see `ExternalLabelFilter.variantOf`. */
   readonly variant: string;
-  /** The other variants of this label set. */
-  twins: BackendSeries[] | undefined;
-  /** The memory that it holds, with its twins. */
+  /** The same label set from the backend's other stored replicas. */
+  otherVariants: BackendSeries[] | undefined;
+  /** The memory that it holds, with its other variants. */
   bytes: number;
 }
 
@@ -32,13 +31,13 @@ export interface BackendSeries {
  * behind those others; so it is enough to hold series on a stack until a greater one comes.
  */
 export class Sorter {
-  /** For any other disorder: keeps everything until the end. It may be turned on midway. */
+  /** Holds every series until `end`, for disorder that the stack cannot mend. It may be turned on midway. */
   holdAll: boolean;
   readonly #order: LabelOrder;
   readonly #maxSeriesBytes: number;
   readonly #onSorted: (series: BackendSeries) => void;
   #held: BackendSeries[] = [];
-  #released: Labels | undefined;
+  #lastReleased: Labels | undefined;
 
   constructor(
     order: LabelOrder,
@@ -52,7 +51,7 @@ export class Sorter {
     this.#onSorted = onSorted;
   }
 
-  /** `follows` saves a comparison: labels that the series' own are greater than. */
+  /** `follows` saves a comparison: it is a label set known to sort before this series. */
   push(series: BackendSeries, follows?: Labels): void {
     this.#checkSize(series);
     if (this.holdAll) this.#held.push(series);
@@ -60,16 +59,16 @@ export class Sorter {
   }
 
   /**
-   * Says whether a run that rises from `follows` may go out next, as it is. If so, what precedes it
-   * has been let out, and the caller must put the run behind that.
+   * Lets ascending series bypass the sorter: they come straight after `follows` and end at `last`.
+   * If it returns true, all earlier series have been released, and the caller queues these next.
    */
-  makeWay(run: SeriesBlock, follows: Labels): boolean {
+  skipTo(last: Labels, follows: Labels): boolean {
     const held = this.#held;
     if (this.holdAll || this.#order !== compareLabels) return false;
     if (held.length !== 1 || held[0].labels !== follows) return false;
     this.#onSorted(held[0]);
     held.pop();
-    this.#released = run.labelsAt(run.length - 1);
+    this.#lastReleased = last;
     return true;
   }
 
@@ -88,7 +87,7 @@ export class Sorter {
 
   #stack(series: BackendSeries, follows?: Labels): void {
     const held = this.#held;
-    let passedOne = false;
+    let releasedAny = false;
     while (held.length > 0) {
       const top = held[held.length - 1];
       const order = top.labels === follows ? -1 : this.#order(top.labels, series.labels);
@@ -98,20 +97,22 @@ export class Sorter {
         return;
       }
       held.pop();
-      this.#released = top.labels;
+      this.#lastReleased = top.labels;
       this.#onSorted(top);
-      passedOne = true;
+      releasedAny = true;
     }
-    if (!passedOne && this.#released && this.#order(this.#released, series.labels) >= 0) {
+    if (!releasedAny && this.#lastReleased && this.#order(this.#lastReleased, series.labels) >= 0) {
       throw new BackendError('order', `sent ${describe(series)} out of order`);
     }
     held.push(series);
   }
 
   #join(first: BackendSeries, more: BackendSeries): void {
-    const same = [first, ...(first.twins ?? [])].find(({ variant }) => variant === more.variant);
+    const same = [first, ...(first.otherVariants ?? [])].find(
+      ({ variant }) => variant === more.variant,
+    );
     if (same) for (const chunk of more.chunks) same.chunks.push(chunk);
-    else first.twins = [...(first.twins ?? []), more];
+    else first.otherVariants = [...(first.otherVariants ?? []), more];
     first.bytes += more.bytes;
     this.#checkSize(first);
   }

@@ -8,12 +8,12 @@ import { Writer } from '../../wire/protobuf.ts';
 import { ResponseWriter } from '../response-writer.ts';
 
 const FLUSH_BYTES = 64 * 1024;
-/** When input runs dry, what there is goes out after this long; most answers are over by then. */
+/** When the backends stall, buffered frames go out after this long; most answers are over by then. */
 const FLUSH_AFTER_MS = 5;
 const PROXY_HEADERS = ['x-forwarded-for', 'x-real-ip', 'forwarded', 'via'];
 const PLACEHOLDER = { labels: encodeLabels([[METRIC_NAME, 'promweave_read_failed']]), chunks: [] };
 
-/** A STREAMED_XOR_CHUNKS answer, which either ends whole or is visibly cut. */
+/** A STREAMED_XOR_CHUNKS answer, which either is complete or is visibly aborted. */
 export class StreamedAnswer {
   readonly #outgoing: ServerResponse;
   readonly #read: Read;
@@ -63,7 +63,7 @@ export class StreamedAnswer {
     }
   }
 
-  /** Prometheus 3 reports a failure as an error only after a frame, so there is always one. */
+  /** Prometheus 3 reports a broken answer as an error only after a frame, so one is always sent. */
   abort(): void {
     const writer = this.#outgoing.headersSent ? this.#writer : new Writer(0);
     if (writer !== this.#writer) writeFrames(writer, [PLACEHOLDER], 0);
@@ -72,7 +72,7 @@ export class StreamedAnswer {
 
   async #flush(): Promise<void> {
     const piece = this.#take();
-    // For the series that it was copied from, which stay in memory until it has gone.
+    // The series that the piece was copied from stay in memory until it is sent, so charge for them.
     this.#read.lease.add(piece.length);
     await this.#responseWriter.send(piece);
     this.#read.lease.add(-piece.length);

@@ -1,12 +1,11 @@
 import type { BackendStream } from '../../backend/stream/backend-stream.ts';
 import type { BackendSeries } from '../../backend/stream/sorter.ts';
 import type { Copy } from '../../dedup/copy.ts';
-import { compareLabels, compareText, type Labels } from '../../model/labels.ts';
-import type { SeriesBlock } from '../../wasm/series-block.ts';
+import { compareText } from '../../model/labels.ts';
 import type { ReplicaRead } from '../fanout/replica-read.ts';
 import type { SetPlan } from '../plan/plan.ts';
 
-/** What the merge reads from. */
+/** One stream that the merge reads from, and the replica that sends it. */
 export interface Input {
   readonly stream: BackendStream;
   readonly replica: ReplicaRead;
@@ -19,21 +18,21 @@ export interface ReplicaCopy extends Copy {
   readonly variant: string;
 }
 
-/** In the order of leadership, with what one replica sent in several requests put together. */
+/** The copies of the series at the inputs' heads, the leader's first. One replica's streams are joined. */
 export function copiesOf(inputs: readonly Input[]): ReplicaCopy[] {
   const copies: ReplicaCopy[] = [];
   for (const { stream, replica } of inputs) {
-    const shown = stream.shown.head;
-    if (!shown) continue;
-    addCopy(copies, replica, shown);
-    if (shown.twins) for (const twin of shown.twins) addCopy(copies, replica, twin);
+    const head = stream.queue.head;
+    if (!head) continue;
+    addCopy(copies, replica, head);
+    if (head.otherVariants) for (const other of head.otherVariants) addCopy(copies, replica, other);
   }
   return copies;
 }
 
 /**
- * One copy for each of `replicas`, with an empty one for those that lack the series. Nothing if the
- * copies are not simply theirs: some are from another set, or from a backend that stores replicas.
+ * One copy for each of `replicas`, with an empty one for those that lack the series. Returns undefined
+ * if any copy is from another set, or from a backend that stores replicas.
  */
 export function oneCopyEach(
   copies: ReplicaCopy[],
@@ -68,28 +67,4 @@ function addCopy(
   }
   if (at === copies.length) copies.push(copy);
   else copies.splice(at, 0, copy);
-}
-
-/** How many series from their heads on all the inputs have in runs, if they are peers in one set. */
-export function sharedBlockLength(inputs: readonly Input[]): number {
-  let length = Infinity;
-  for (const { stream, replica } of inputs) {
-    const isPeer = replica.set === inputs[0].replica.set && replica.streams.length === 1;
-    length = Math.min(length, isPeer || inputs.length === 1 ? stream.shown.blockLength : 0);
-  }
-  return length;
-}
-
-/** Those runs, in the order of leadership; nothing unless all have the same labels, less than `limit`. */
-export function blocksOf(
-  inputs: readonly Input[],
-  length: number,
-  limit: Labels | undefined,
-): SeriesBlock[] | undefined {
-  const runs = inputs
-    .toSorted((a, b) => a.replica.rank - b.replica.rank)
-    .map(({ stream }) => stream.shown.run(length));
-  const [leader, ...peers] = runs;
-  if (limit && compareLabels(leader.labelsAt(length - 1), limit) >= 0) return undefined;
-  return peers.every((peer) => peer.hasLabelsOf(leader)) ? runs : undefined;
 }

@@ -5,7 +5,7 @@ export interface Front<Item> {
   readonly items: Item[];
 }
 
-/** The next label set of each input, in order, with equal ones together: one comparison for a pair. */
+/** A priority queue of label sets, in which the items that have the same label set are one entry. */
 export class Frontier<Item> {
   readonly #order: LabelOrder;
   /** Descending, so that the least is popped. */

@@ -1,0 +1,64 @@
+import type { StringMap } from '../../config/types.ts';
+import { wantsLabelsOnly } from '../../model/query.ts';
+import { encodeRequest, REQUEST_HEADERS } from '../../wire/request.ts';
+import type { Exchange, Receiver } from '../client/exchange.ts';
+import type { BackendQuery } from './backend-query.ts';
+import type { StreamSource } from './stream-source.ts';
+
+/** The HTTP exchange of one backend query. It can be paused, and times the backend apart from pauses. */
+export class Download {
+  readonly startedMs = performance.now();
+  /** When the current pause began. */
+  pausedMs: number | undefined;
+  readonly #exchange: Exchange;
+  #totalPausedMs = 0;
+  #stoppedMs: number | undefined;
+
+  constructor(
+    { client, isGateway }: StreamSource,
+    { query, dedup }: BackendQuery,
+    clientHeaders: StringMap,
+    receiver: Receiver,
+  ) {
+    const { readPath } = client.target;
+    const keepsReplicas = !dedup && isGateway;
+    const path = keepsReplicas
+      ? `${readPath}${readPath.includes('?') ? '&' : '?'}dedup=false`
+      : readPath;
+    // Prometheus sends all the chunks in a streamed reply, even where only labels are wanted.
+    const body = encodeRequest(
+      query,
+      wantsLabelsOnly(query) ? ['samples'] : ['streamed', 'samples'],
+    );
+    const headers = { ...clientHeaders, ...REQUEST_HEADERS };
+    this.#exchange = client.send({ method: 'POST', path, headers, body }, receiver);
+  }
+
+  get stopped(): boolean {
+    return this.#stoppedMs !== undefined;
+  }
+
+  /** How long the backend has taken so far, not counting pauses. */
+  activeMs(nowMs: number): number {
+    return (this.#stoppedMs ?? this.pausedMs ?? nowMs) - this.startedMs - this.#totalPausedMs;
+  }
+
+  pause(): void {
+    this.pausedMs ??= performance.now();
+    this.#exchange.pause();
+  }
+
+  resume(): void {
+    if (this.pausedMs === undefined) return;
+    this.#totalPausedMs += performance.now() - this.pausedMs;
+    this.pausedMs = undefined;
+    this.#exchange.resume();
+  }
+
+  /** Stops the clock, and cancels the request if it is still open. */
+  stop(): void {
+    this.#stoppedMs = this.pausedMs ?? performance.now();
+    this.pausedMs = undefined;
+    this.#exchange.cancel();
+  }
+}

@@ -2,7 +2,7 @@
 // prints the smallest case that fast-check could shrink it to.
 import fc from 'fast-check';
 
-const SEED = 3;
+const SEED = 1;
 
 /** How many damaged inputs each fuzz test tries. */
 export const FUZZ_ROUNDS = Number(process.env.FUZZ_ROUNDS ?? 3000);

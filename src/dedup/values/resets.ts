@@ -94,6 +94,7 @@ export class ResetGuard {
     const isNewReset =
       (baseFell && this.#fallIn(taken, holeStartMs, Infinity) === undefined) ||
       (peerFallMs !== undefined &&
+        !this.#wasAsLow(peer, last, next, intervalMs) &&
         this.#fallIn(base, times[next], Math.max(times[next], peerFallMs) + spanMs) === undefined);
     if (isNewReset || !this.#lags(base, position, last, intervalMs)) return kept;
     do kept--;
@@ -123,12 +124,18 @@ export class ResetGuard {
     const other =
       this.#replicas.find((each) => each[firstFrom(times, each, times[ahead])] === ahead) ??
       Int32Array.of(ahead);
-    const recent = other[firstFrom(times, other, times[ahead] - CATCH_UP * intervalMs)];
-    if (values[recent] <= values[indexes[position]]) return true;
+    if (this.#wasAsLow(other, ahead, indexes[position], intervalMs)) return true;
     if (last === indexes[0]) return false;
     const previous = indexes[i - 2];
     const pace = (values[last] - values[previous]) / (times[last] - times[previous]);
     return values[last] + pace * Math.max(0, lowMs + 2 * intervalMs - times[last]) >= values[ahead];
+  }
+
+  /** Whether a replica was no higher than the sample `low` shortly before its sample `ahead`. */
+  #wasAsLow(replica: SampleIndexes, ahead: number, low: number, intervalMs: number): boolean {
+    const { times, values } = this.#samples;
+    const recent = replica[firstFrom(times, replica, times[ahead] - CATCH_UP * intervalMs)];
+    return values[recent] <= values[low];
   }
 
   /** The time of the first fall after `afterMs`, up to and including `untilMs`. */

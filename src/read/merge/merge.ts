@@ -9,6 +9,8 @@ import { SeriesMerger, type SeriesMergerOptions } from './series-merger.ts';
 
 const BATCH_SERIES = 256;
 const BATCH_SAMPLES = 8000;
+/** Series that are overruled, or judged by a long `up`, take time without adding samples. */
+const BATCH_MS = 2;
 
 export interface MergeOptions extends SeriesMergerOptions {
   readonly order: LabelOrder;
@@ -51,6 +53,7 @@ export class Merge implements BatchSource<SeriesOrBlock> {
     const inputs = this.#inputs;
     this.#seriesMerger.pendingLookup = undefined;
     const samplesAtEnd = stats.samples + BATCH_SAMPLES;
+    const endMs = performance.now() + BATCH_MS;
     for (let count = 0; count < BATCH_SERIES && stats.samples < samplesAtEnd; count++) {
       if (this.pendingLookup) break;
       if (this.#fanOut.needsReview) this.#reviewReplicas();
@@ -69,6 +72,7 @@ export class Merge implements BatchSource<SeriesOrBlock> {
       const outcome = this.#seriesMerger.merge(next.labels, next.items, batch);
       this.#blockMerger?.record(outcome);
       if (outcome !== 'retry') inputs.consume(1, next.labels);
+      if (outcome !== 'unchanged' && performance.now() > endMs) break;
     }
     return 'more';
   }

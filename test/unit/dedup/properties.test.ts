@@ -159,7 +159,7 @@ function checkRules({ world, options, seed }) {
 for (const [name, variations] of Object.entries(WORLDS))
   test(`the rules hold with ${name}`, () => forAll(casesOf(variations), SEEDS, checkRules));
 
-/** Rare cases that other seeds found. One with a `todo` still breaks a rule. */
+/** Rare cases that other seeds found. */
 const HARD_CASES = [
   {
     name: 'two single samples beside a replica that has two',
@@ -168,7 +168,6 @@ const HARD_CASES = [
   },
   {
     name: 'a lagging leader that returns shortly before a real reset',
-    todo: "the last fill is higher than the leader's next value, which is a false reset",
     world: {
       ...{ replicas: 2, scrapes: 96, intervalMs: 1000, outages: 0.02, loss: 0.05, markers: 0.5 },
       ...{ histograms: true, skew: 0.9, resetsMs: [24_000, 48_000, 72_000] },
@@ -176,10 +175,9 @@ const HARD_CASES = [
     seed: 2034281737,
   },
 ];
-for (const { name, todo, world, seed } of HARD_CASES) {
-  test(`the rules hold with ${name}`, { todo }, () =>
-    checkRules({ world, seed, options: { name: 'm_total' } }),
-  );
+for (const { name, world, seed } of HARD_CASES) {
+  test(`the rules hold with ${name}`, () =>
+    checkRules({ world, seed, options: { name: 'm_total' } }));
 }
 
 test('a gapless leader comes out unchanged', () => {

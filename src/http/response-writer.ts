@@ -6,7 +6,7 @@ import type { Read } from '../read/read.ts';
 
 export const PARTIAL_HEADER = 'x-promweave-partial';
 /** Bodies go out in slices, and a client must take each one within `timeouts.client_stall`. */
-const SLICE_BYTES = 256 * 1024;
+export const SLICE_BYTES = 256 * 1024;
 /** A read blocked this long releases its admission slot: PromQL opens all streams before reading. */
 const GIVE_UP_SLOT_MS = 100;
 const RESET_GRACE_MS = 1000;
@@ -57,17 +57,16 @@ export class ResponseWriter {
   }
 
   /** Sends some last bytes if the client is reading, and aborts the connection. */
-  reset(last: readonly Uint8Array[] = []): void {
+  reset(last?: Uint8Array): void {
     const outgoing = this.#outgoing;
     const isReading = !outgoing.destroyed && !(this.#read.signal.reason instanceof CanceledError);
-    if (last.length === 0 || outgoing.writableEnded || !isReading) {
+    if (!last || outgoing.writableEnded || !isReading) {
       this.#abandon();
       return;
     }
     this.#begin();
     const timer = setTimeout(() => this.#abandon(), RESET_GRACE_MS).unref();
-    for (const bytes of last.slice(0, -1)) outgoing.write(bytes);
-    outgoing.write(last[last.length - 1], () => {
+    outgoing.write(last, () => {
       clearTimeout(timer);
       outgoing.destroy();
     });

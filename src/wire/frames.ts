@@ -75,6 +75,44 @@ export class FrameJoiner {
   }
 }
 
+/** Where the payload of each frame lies. `bytes` must have whole frames from `start` on. */
+export function* payloadsOf(bytes: Uint8Array, start = 0): Generator<[start: number, end: number]> {
+  for (let at = start; at < bytes.length; ) {
+    let size = 0;
+    for (let scale = 1, more = true; more; scale *= 128) {
+      more = bytes[at] >= 0x80;
+      size += (bytes[at++] & 0x7f) * scale;
+    }
+    at += abi.CHECKSUM_BYTES + size;
+    yield [at - size, at];
+  }
+}
+
+/**
+ * Splits frames into slices of at most `maxBytes` that each end inside a payload. Prometheus takes
+ * a body for complete if it ends after a frame, after a frame's size, or after its checksum.
+ * The first frame begins at `start`, and the last must lack its last byte.
+ */
+export function sliceInsidePayloads(
+  bytes: Uint8Array,
+  start: number,
+  maxBytes: number,
+): Uint8Array[] {
+  if (bytes.length <= maxBytes) return [bytes];
+  const slices: Uint8Array[] = [];
+  let sliceStart = 0;
+  let lastSafeEnd = 0;
+  for (const [payloadStart, payloadEnd] of payloadsOf(bytes, start)) {
+    while (sliceStart + maxBytes < payloadEnd - 1) {
+      const end = sliceStart + maxBytes > payloadStart ? sliceStart + maxBytes : lastSafeEnd;
+      slices.push(bytes.subarray(sliceStart, end));
+      sliceStart = end;
+    }
+    lastSafeEnd = payloadEnd - 1;
+  }
+  return [...slices, bytes.subarray(sliceStart)];
+}
+
 /** Shows bytes as text for an error message: Prometheus 2 appends errors to a stream it has begun. */
 export function asText(bytes: Uint8Array, at: number): string {
   const text = Buffer.from(bytes.subarray(at, at + 200)).toString('latin1');

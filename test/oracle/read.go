@@ -117,6 +117,7 @@ func newClient(request readRequest) (remote.ReadClient, error) {
 		URL:                   &commonconfig.URL{URL: target},
 		Timeout:               model.Duration(timeout),
 		Headers:               request.Headers,
+		HTTPClientConfig:      commonconfig.DefaultHTTPClientConfig,
 		ChunkedReadLimit:      config.DefaultChunkedReadLimit,
 		AcceptedResponseTypes: accepted,
 	})

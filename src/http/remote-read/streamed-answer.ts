@@ -3,14 +3,18 @@ import { encodeLabels, METRIC_NAME } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import type { Read } from '../../read/read.ts';
 import { writeFrames } from '../../wire/chunked.ts';
-import { STREAMED_CONTENT_TYPE, UNFINISHED_FRAME } from '../../wire/frames.ts';
+import { STREAMED_CONTENT_TYPE, sliceInsidePayloads, UNFINISHED_FRAME } from '../../wire/frames.ts';
 import { Writer } from '../../wire/protobuf.ts';
-import { ResponseWriter } from '../response-writer.ts';
+import { ResponseWriter, SLICE_BYTES } from '../response-writer.ts';
 
 const FLUSH_BYTES = 64 * 1024;
 /** When the backends stall, buffered frames go out after this long; most answers are over by then. */
 const FLUSH_AFTER_MS = 5;
-const PROXY_HEADERS = ['x-forwarded-for', 'x-real-ip', 'forwarded', 'via'];
+/**
+ * A proxy may turn a lost connection into a clean end, and need not show itself in any header.
+ * Keeping back a byte until the end leaves the last frame unfinished, which a reader notices.
+ */
+const KEPT_BACK_BYTES = 1;
 const PLACEHOLDER = { labels: encodeLabels([[METRIC_NAME, 'promweave_read_failed']]), chunks: [] };
 
 /** A STREAMED_XOR_CHUNKS answer, which either is complete or is visibly aborted. */
@@ -19,11 +23,6 @@ export class StreamedAnswer {
   readonly #read: Read;
   readonly #responseWriter: ResponseWriter;
   readonly #writer: Writer;
-  /**
-   * HTTP/1.0 cannot tell a killed gateway from a finished one. Keeping back a byte until the end
-   * leaves the last frame unfinished, however the connection is lost.
-   */
-  readonly #keptBack: number;
   #timer: NodeJS.Timeout | undefined;
 
   constructor(outgoing: ServerResponse, read: Read) {
@@ -33,10 +32,6 @@ export class StreamedAnswer {
     this.#responseWriter = new ResponseWriter(outgoing, read, {
       'content-type': STREAMED_CONTENT_TYPE,
     });
-    const { httpVersion, headers } = outgoing.req;
-    // Beyond a proxy there may be another, which speaks HTTP/1.0.
-    const isProxied = PROXY_HEADERS.some((name) => name in headers);
-    this.#keptBack = httpVersion === '1.0' || isProxied ? 1 : 0;
   }
 
   /** Throws without having touched the response, if it fails before the first byte. */
@@ -67,20 +62,23 @@ export class StreamedAnswer {
   abort(): void {
     const writer = this.#outgoing.headersSent ? this.#writer : new Writer(0);
     if (writer !== this.#writer) writeFrames(writer, [PLACEHOLDER], 0);
-    this.#responseWriter.reset([writer.take(), UNFINISHED_FRAME]);
+    // One write, so that none ends between the frames.
+    this.#responseWriter.reset(Buffer.concat([writer.take(), UNFINISHED_FRAME]));
   }
 
   async #flush(): Promise<void> {
+    const firstFrameAt = this.#outgoing.headersSent ? KEPT_BACK_BYTES : 0;
     const piece = this.#take();
     // The series that the piece was copied from stay in memory until it is sent, so charge for them.
     this.#read.lease.add(piece.length);
-    await this.#responseWriter.send(piece);
+    for (const slice of sliceInsidePayloads(piece, firstFrameAt, SLICE_BYTES))
+      await this.#responseWriter.send(slice);
     this.#read.lease.add(-piece.length);
   }
 
   #take(): Uint8Array {
     clearTimeout(this.#timer);
     this.#timer = undefined;
-    return this.#writer.take(this.#keptBack);
+    return this.#writer.take(KEPT_BACK_BYTES);
   }
 }

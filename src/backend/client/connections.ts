@@ -1,5 +1,5 @@
-import { Client, type Dispatcher, ProxyAgent } from 'undici';
-import { tlsOptionsOf } from './credentials.ts';
+import { buildConnector, Client, type Dispatcher, Pool, ProxyAgent } from 'undici';
+import { sniOf, tlsOptionsOf } from './credentials.ts';
 import type { Target } from './target.ts';
 
 const MAX_IDLE = 32;
@@ -41,6 +41,7 @@ export class Connections {
           uri: connection.proxy_url,
           requestTls: connect,
           proxyTunnel: false,
+          clientFactory: proxyClient,
         })
       : new Client(origin, { ...options, connect });
     this.#current.add(dispatcher);
@@ -63,6 +64,14 @@ export class Connections {
     this.#current = new WeakSet();
     for (const dispatcher of this.#idle.splice(0)) discard(dispatcher);
   }
+}
+
+/** Left to itself, undici names an HTTPS proxy in the handshake even by its IP address. */
+function proxyClient(origin: URL): Dispatcher {
+  const connect = buildConnector({ timeout: CONNECT_TIMEOUT_MS });
+  return new Pool(origin, {
+    connect: (options, done) => connect({ ...options, servername: sniOf(origin.hostname) }, done),
+  });
 }
 
 export function discard(dispatcher: Dispatcher): void {

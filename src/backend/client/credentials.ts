@@ -1,5 +1,6 @@
+import { isIP } from 'node:net';
 import { unescape as percentDecode } from 'node:querystring';
-import type { ConnectionOptions } from 'node:tls';
+import { type ConnectionOptions, checkServerIdentity } from 'node:tls';
 import { readSecret } from '../../config/secrets.ts';
 import type { Connection, TlsConfig } from '../../config/types.ts';
 import type { Target } from './target.ts';
@@ -20,12 +21,27 @@ export function authorizationOf(connection: Connection): string | undefined {
   return token ? `${authorization?.type || 'Bearer'} ${token}` : undefined;
 }
 
+/** The name to send in the handshake. TLS forbids an IP address there, and Node 26 throws on one. */
+export function sniOf(name: string | null | undefined): string | undefined {
+  return name && !isIP(withoutBrackets(name)) ? name : undefined;
+}
+
+function withoutBrackets(host: string): string {
+  return host.replace(/^\[(.*)\]$/, '$1');
+}
+
 export function tlsOptionsOf(tls: TlsConfig = {}): ConnectionOptions {
+  const { server_name: name } = tls;
+  const ca = readSecret(tls.ca, tls.ca_file);
   return {
-    ca: readSecret(tls.ca, tls.ca_file),
+    ca,
+    // As in Go, every certificate of `ca` is trusted, even one that is not a root.
+    allowPartialTrustChain: Boolean(ca),
     cert: readSecret(tls.cert, tls.cert_file),
     key: readSecret(tls.key, tls.key_file),
-    servername: tls.server_name,
+    servername: sniOf(name),
+    checkServerIdentity: (host, certificate) =>
+      checkServerIdentity(name ? withoutBrackets(name) : host, certificate),
     minVersion: tls.min_version,
     maxVersion: tls.max_version,
     rejectUnauthorized: !tls.insecure_skip_verify,

@@ -1,11 +1,12 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { constants, gunzipSync } from 'node:zlib';
 import type { Dispatcher } from 'undici';
 import type { StringMap } from '../../config/types.ts';
 import { shorten } from '../../model/format.ts';
 import { asBackendError, BackendError, StatusError } from '../errors.ts';
 import { Coalescer } from './coalescer.ts';
 import { type Connections, discard } from './connections.ts';
-import { authorizationOf, redact } from './credentials.ts';
+import { authorizationOf, redact, sniOf } from './credentials.ts';
 import type { Target } from './target.ts';
 
 const MAX_REDIRECTS = 3;
@@ -79,7 +80,7 @@ export class Exchange {
   }
 
   #send(fresh: boolean): void {
-    const { origin, connection } = this.#target;
+    const { origin, host, connection } = this.#target;
     const { method, path, body, headers } = this.#request;
     try {
       const authorization = authorizationOf(connection);
@@ -89,8 +90,13 @@ export class Exchange {
         method,
         path,
         body,
-        headers: { 'user-agent': 'promweave', ...headers, ...this.#ownHeaders },
-        servername: connection.tls_config?.server_name,
+        headers: {
+          'user-agent': 'promweave',
+          ...(host && { host }),
+          ...headers,
+          ...this.#ownHeaders,
+        },
+        servername: sniOf(connection.tls_config?.server_name),
       };
       this.#dispatcher = this.#connections.take(fresh);
       this.#dispatcher.dispatch(options, this.#handler(this.#dispatcher));
@@ -165,16 +171,18 @@ export class Exchange {
   }
 
   #throwStatus({ status, body }: { status: number; body: Buffer }): never {
-    const text = redact(body.toString(), this.#target, this.#ownHeaders)
+    const text = redact(errorText(body), this.#target, this.#ownHeaders)
       .replace(/[\s\p{Cc}]+/gu, ' ')
       .trim();
     throw new StatusError(status, text && `: ${shorten(text, SHOWN_ERROR_LENGTH)}`);
   }
 
   #follow(status: number, location: string): void {
-    const { origin } = this.#target;
+    const { origin, host } = this.#target;
     const url = URL.parse(location, origin + this.#request.path);
-    if (url?.origin !== origin) {
+    // A server redirects to the name that it was called by.
+    const namedOrigin = host ? `${new URL(origin).protocol}//${host}` : origin;
+    if (!url || ![origin, namedOrigin].includes(url.origin)) {
       const where = url?.origin ?? 'nowhere';
       throw new StatusError(
         status,
@@ -200,6 +208,19 @@ export class Exchange {
     if (this.#finished) return;
     this.cancel();
     this.#receiver.onError(asBackendError(error));
+  }
+}
+
+/** Prometheus compresses its errors too. The body may have been cut short. */
+function errorText(body: Buffer): string {
+  if (body[0] !== 0x1f || body[1] !== 0x8b) return body.toString();
+  try {
+    // Gzip inflates about a thousandfold at most, so this is a few megabytes at worst.
+    const start = body.subarray(0, MAX_ERROR_BYTES);
+    const inflated = gunzipSync(start, { finishFlush: constants.Z_SYNC_FLUSH });
+    return inflated.toString('utf8', 0, MAX_ERROR_BYTES);
+  } catch {
+    return '';
   }
 }
 

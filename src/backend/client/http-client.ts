@@ -1,18 +1,20 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { createGunzip, type Gunzip } from 'node:zlib';
 import type { StringMap } from '../../config/types.ts';
 import { formatDuration } from '../../model/units.ts';
-import { BackendError } from '../errors.ts';
+import { asBackendError, BackendError } from '../errors.ts';
 import { Connections } from './connections.ts';
 import { Exchange, type Receiver, type Request, unexpectedContent } from './exchange.ts';
 import type { Target } from './target.ts';
 
 const MAX_JSON_BYTES = 64 * 1024 * 1024;
+const INFLATED_PIECE_BYTES = 64 * 1024;
 
 export interface ApiOptions {
   readonly timeoutMs: number;
   readonly headers?: StringMap;
   readonly signal?: AbortSignal;
-  /** Called with the size of each piece of the body. It may throw to abort the call. */
+  /** Called with the size of each piece of the body, once inflated. It may throw to abort the call. */
   readonly hold?: (bytes: number) => void;
 }
 
@@ -41,22 +43,38 @@ export class HttpClient {
     const pieces: Uint8Array[] = [];
     let bytes = 0;
     let responseHeaders: IncomingHttpHeaders = {};
+    let gunzip: Gunzip | undefined;
     let cleanUp = (): void => {};
     return new Promise<ApiAnswer>((resolve, reject) => {
       signal?.throwIfAborted();
+      const keep = (piece: Uint8Array): void => {
+        bytes += piece.length;
+        checkSize(bytes);
+        hold?.(piece.length);
+        pieces.push(piece);
+      };
+      const finish = (): void =>
+        resolve(parseEnvelope(Buffer.concat(pieces).toString(), responseHeaders));
+      const inflate = async (stream: Gunzip): Promise<void> => {
+        for await (const piece of stream) keep(piece);
+        finish();
+      };
+      const path = `${this.target.prefix}/api/v1/${route}`;
       const exchange = this.send(
-        { method: 'GET', path: `${this.target.prefix}/api/v1/${route}`, headers },
+        { method: 'GET', path, headers: { ...headers, 'accept-encoding': 'gzip' } },
         {
           onStart(_, received) {
             responseHeaders = received;
+            if (received['content-encoding'] !== 'gzip') return;
+            gunzip = createGunzip({ chunkSize: INFLATED_PIECE_BYTES });
+            inflate(gunzip).catch((error) => reject(inflateError(error)));
           },
           onData(piece) {
-            bytes += piece.length;
-            if (bytes > MAX_JSON_BYTES) throw new BackendError('limit', 'sent over 64MiB of JSON');
-            hold?.(piece.length);
-            pieces.push(piece);
+            if (!gunzip) return keep(piece);
+            checkSize(gunzip.bytesWritten + gunzip.writableLength + piece.length);
+            gunzip.write(piece);
           },
-          onEnd: () => resolve(parseEnvelope(Buffer.concat(pieces).toString(), responseHeaders)),
+          onEnd: () => (gunzip ? gunzip.end() : finish()),
           onError: reject,
         },
       );
@@ -69,6 +87,7 @@ export class HttpClient {
         clearTimeout(timer);
         signal?.removeEventListener('abort', abort);
         exchange.cancel();
+        gunzip?.destroy();
       };
     }).finally(() => cleanUp());
   }
@@ -76,6 +95,16 @@ export class HttpClient {
   close(): void {
     this.#connections.close();
   }
+}
+
+function checkSize(bytes: number): void {
+  if (bytes > MAX_JSON_BYTES) throw new BackendError('limit', 'sent over 64MiB of JSON');
+}
+
+function inflateError(cause: NodeJS.ErrnoException): BackendError {
+  return String(cause.code).startsWith('Z_')
+    ? new BackendError('format', 'sent broken gzip', { cause })
+    : asBackendError(cause);
 }
 
 function parseEnvelope(text: string, headers: IncomingHttpHeaders): ApiAnswer {

@@ -14,6 +14,8 @@ export interface Target {
   /** Its URL without credentials or query string, and so fit for logs, metrics and pages. */
   readonly name: string;
   readonly origin: string;
+  /** The `Host` header, where `origin` holds an address that a DNS name was resolved to. */
+  readonly host?: string;
   readonly prefix: string;
   /** With the prefix and the query string. */
   readonly readPath: string;

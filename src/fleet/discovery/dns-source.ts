@@ -51,10 +51,12 @@ export class DnsSource implements Source {
       const url = Object.assign(new URL(replica.url.url), { hostname, port });
       const fallback =
         this.#group.tls_config?.server_name ?? (isIP(serverName) ? undefined : serverName);
-      return makeTarget(url, this.#group, {
+      const target = makeTarget(url, this.#group, {
         ...replica,
         tls_config: { server_name: fallback, ...replica.tls_config },
       });
+      // An ingress or a virtual host goes by the name.
+      return { ...target, host: Object.assign(new URL(url), { hostname: serverName }).host };
     });
   }
 }

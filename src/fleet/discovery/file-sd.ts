@@ -87,7 +87,8 @@ function parseTargets(text: string, path: string, scheme: string): FileTarget[] 
   if (!Array.isArray(groups)) throw new Error(shape);
   return groups.flatMap((group: { targets?: unknown; labels?: unknown } | null) => {
     const { targets, labels, ...unknown } = group ?? {};
-    const pairs = Object.entries(labels ?? {});
+    // As in Prometheus, a label without a value has the empty one.
+    const pairs = Object.entries(labels ?? {}).map(([name, value]) => [name, value ?? '']);
     const isValid =
       Array.isArray(targets ?? []) &&
       typeof (labels ?? {}) === 'object' &&
@@ -98,7 +99,7 @@ function parseTargets(text: string, path: string, scheme: string): FileTarget[] 
     const visible = Object.fromEntries(pairs.filter(([name]) => !name.startsWith('__')));
     return ((targets ?? []) as unknown[]).map((target, i) => {
       const address =
-        typeof target === 'string' ? parseAddress(target, all.__scheme__ ?? scheme) : undefined;
+        typeof target === 'string' ? parseAddress(target, all.__scheme__ || scheme) : undefined;
       if (address?.lookup !== 'none')
         throw new Error(`${path}: target ${i + 1} of a group is not a host and port`);
       return { url: address.url, labels: visible };

@@ -1,9 +1,10 @@
 import type { Target } from '../backend/client/target.ts';
+import { replicaLabelsOf } from '../config/types.ts';
 import { compareText } from '../model/labels.ts';
 import { Backend } from './backend.ts';
 import type { Source } from './discovery/source.ts';
 import type { Environment } from './environment.ts';
-import { OPERATOR_REPLICA_LABEL } from './external-labels.ts';
+import { podNameOf } from './external-labels.ts';
 
 interface Member {
   readonly backend: Backend;
@@ -118,10 +119,11 @@ function isSameServer(current: Backend, departed: Backend): boolean {
   if (!current.identity) return false;
   if (current.labelsKey === departed.labelsKey) return true;
   // The operator's replica label is the pod's name, which a change of the other labels leaves alone.
-  const pod = departed.labels.get(OPERATOR_REPLICA_LABEL);
+  const replicaLabels = replicaLabelsOf(current.env.config);
+  const pod = podNameOf(departed.labels, replicaLabels);
   return (
     pod !== undefined &&
-    current.labels.get(OPERATOR_REPLICA_LABEL) === pod &&
+    podNameOf(current.labels, replicaLabels) === pod &&
     current.firstSeenMs >= departed.health.lastSeenMs
   );
 }

@@ -113,9 +113,10 @@ function buildPlan(resolved: ResolvedQuery, groups: readonly Group[]): Plan {
 function planSet(plan: Plan, { config }: Group, set: ReplicaSet, range: TimeRange): void {
   const { resolved } = plan;
   const all = [...set.members, ...set.departed];
-  // What one replica stores, its peer may well store too.
+  // What one replica stores, its peer may well store too. Only a label API lists every value:
+  // those that reads have met prove nothing about the others.
   const stored = (name: string): string[] | undefined =>
-    all.some(({ identity }) => identity?.stored)
+    all.some(({ identity }) => identity?.stored?.names)
       ? all.flatMap((backend) => backend.storedValues(name))
       : undefined;
   const mismatches = all.map((backend) =>
@@ -157,6 +158,8 @@ function planUnidentified(
   const { name, optional } = group.config;
   const mismatch = findMismatch(unidentified.labels, plan.resolved.query.matchers, () => []);
   if (mismatch !== undefined) {
+    // A first answer that is on its way may list a stored value that matches.
+    if (group.isSettling) plan.unsettled.add(group);
     if (unidentified.missing) plan.prunedSets.push({ name, reason: mismatchReason(mismatch) });
     return;
   }

@@ -24,6 +24,7 @@ export function backendOf(text: string) {
           kind: 'prometheus',
           external: new Map(pairs.filter((pair) => !own.includes(pair))),
           stored: {
+            names: new Set(own.map(([label]) => label.slice(1))),
             values: new Map(own.map(([label, value]) => [label.slice(1), new Set([value])])),
           },
         };

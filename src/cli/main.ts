@@ -85,7 +85,7 @@ commandWithSettings('serve')
   .option('--workers <count>', 'processes to serve with, one for each core to use', parseWorkers, 1)
   .addHelpText('after', example('serve --backend=http://prom-a:9090 --backend=http://prom-b:9090'))
   .action(async (options: ServeOptions) => {
-    (await import('./serve/runtime.ts')).tuneRuntime();
+    (await import('../runtime/v8-flags.ts')).setV8Flags();
     const { serve } = await import('./serve/serve.ts');
     await serve({
       ...settingsFlags(options),

@@ -2,7 +2,6 @@ import { setMaxListeners } from 'node:events';
 import type { Config } from '../config/types.ts';
 import { Fleet } from '../fleet/fleet.ts';
 import type { LabelMap } from '../model/labels.ts';
-import { collectWithTurnover } from '../runtime/collector.ts';
 import { MemoryBudget } from '../runtime/memory-budget.ts';
 import type { Telemetry } from '../telemetry/metrics.ts';
 import { Admission } from './admission.ts';
@@ -32,7 +31,6 @@ export class Gateway {
     this.queryLog = new QueryLog(options);
     this.#admission = new Admission(this.budget);
     setMaxListeners(0, this.#stopped.signal);
-    collectWithTurnover(this.budget);
     this.#fleet = this.#buildFleet(config);
   }
 

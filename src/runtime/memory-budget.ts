@@ -6,15 +6,11 @@ const PRESSED_ABOVE = 0.8;
 const RELIEVED_BELOW = 0.7;
 /** Optional buffering stops at this fraction, well before new reads would be refused. */
 const SPARE_BELOW = 0.6;
-const TURNOVER_BYTES = 1024 * 1024;
 
 /** Limits the bytes that all reads together hold. Each read counts its share in a `Lease`. */
 export class MemoryBudget {
   limit: number;
   used = 0;
-  /** Called each time reads have allocated another MiB, regardless of what they have freed. */
-  onTurnover: (() => void) | undefined;
-  #turnedBytes = 0;
   #pressed = false;
   readonly #leases = new Set<Lease>();
   readonly #spareLimits = new Map<Lease, number>();
@@ -51,11 +47,6 @@ export class MemoryBudget {
 
   /** Evicts spare leases, then the largest, until `bytes` fit. Throws if `asker` is the one to go. */
   makeRoom(asker: Lease, bytes: number): void {
-    this.#turnedBytes += Math.min(bytes, TURNOVER_BYTES);
-    if (this.#turnedBytes >= TURNOVER_BYTES) {
-      this.#turnedBytes = 0;
-      this.onTurnover?.();
-    }
     const maxBytes = this.#spareLimits.get(asker);
     if (maxBytes !== undefined) {
       if (asker.bytes + bytes <= maxBytes && this.used + bytes <= this.limit * RELIEVED_BELOW)

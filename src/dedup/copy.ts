@@ -3,7 +3,7 @@ import type { EncodedChunks } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
 
 /** The replica set that a copy comes from. Copies of one set share the object. */
-export interface CopySource {
+export interface CopySet {
   readonly range: TimeRange;
 }
 
@@ -13,7 +13,7 @@ export interface CopySource {
  */
 export interface Copy {
   readonly chunks: readonly EncodedChunks[];
-  readonly set: CopySource;
+  readonly set: CopySet;
   /** The client is this replica, and will merge the answer with the samples that it stores. */
   readonly isReader: boolean;
 }

@@ -2,7 +2,7 @@
 import type { Labels } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
 import type { SampleIndexes, Samples } from '../model/samples.ts';
-import { countFills, type Decision, sourcesOf, UNCHANGED } from './decision.ts';
+import { countFills, type Decision, UNCHANGED, usedCopiesOf } from './decision.ts';
 import type { DecodedSeries } from './decoded.ts';
 import { type Evidence, type ScrapeTarget, scrapeTargetOf } from './evidence.ts';
 import { agreementOf } from './presence/agreement.ts';
@@ -46,14 +46,15 @@ export class Decider {
 
     const presence = byUp ?? union;
     const candidates = byUp ? candidatesOf(series, byUp) : inUnion;
-    const { values, ...why } = this.#values.choose(labels, series, presence, candidates);
-    if (agreement === 'agree' && values === inUnion[0].values) return unchanged(series, 0);
+    const { valueIndexes, ...why } = this.#values.choose(labels, series, presence, candidates);
+    if (agreement === 'agree' && valueIndexes === inUnion[0].valueIndexes)
+      return unchanged(series, 0);
     return {
-      indexes: withMarkers(series, values, presence),
+      indexes: withMarkers(series, valueIndexes, presence),
       decision: {
         ...why,
-        sources: sourcesOf(series, values),
-        filled: countFills(series, values, copies.indexOf(withSamples[0])),
+        usedCopies: usedCopiesOf(series, valueIndexes),
+        filled: countFills(series, valueIndexes, copies.indexOf(withSamples[0])),
         presence: agreement === 'disagree' ? (byUp ? 'up' : 'union') : undefined,
         overruled: findOverruled(series, presence),
       },
@@ -81,6 +82,6 @@ export class Decider {
 }
 
 function unchanged({ copies }: DecodedSeries, copy: number): Decided {
-  const ofPeer: Decision = { ...UNCHANGED, sources: [copy], flaw: 'absent', presence: 'union' };
+  const ofPeer: Decision = { ...UNCHANGED, usedCopies: [copy], flaw: 'absent', presence: 'union' };
   return { indexes: copies[copy], decision: copy === 0 ? UNCHANGED : ofPeer };
 }

@@ -6,7 +6,7 @@ import type { Overruled } from './presence/presence.ts';
 /** What became of a series, and why. Copies are named by their place in leader order. */
 export interface Decision {
   /** The copies that the answer has values of. */
-  readonly sources: readonly number[];
+  readonly usedCopies: readonly number[];
   /** Why the leader's copy did not go out alone. */
   readonly flaw?: Flaw;
   /** What decided where the series exists. Unset where the replicas agree on that. */
@@ -18,22 +18,22 @@ export interface Decision {
 }
 
 /** The leader's copy goes out as it is. */
-export const UNCHANGED: Decision = { sources: [0], filled: 0, overruled: [] };
+export const UNCHANGED: Decision = { usedCopies: [0], filled: 0, overruled: [] };
 
-export function sourcesOf({ starts }: DecodedSeries, values: SampleIndexes): number[] {
-  const sources = new Set<number>();
+export function usedCopiesOf({ starts }: DecodedSeries, values: SampleIndexes): number[] {
+  const used = new Set<number>();
   for (let i = 0; i < values.length; i++) {
     if (i === 0 || values[i] !== values[i - 1] + 1)
-      sources.add(starts.findLastIndex((start) => start <= values[i]));
+      used.add(starts.findLastIndex((start) => start <= values[i]));
   }
-  return [...sources].sort((a, b) => a - b);
+  return [...used].sort((a, b) => a - b);
 }
 
-/** Where a peer's copy goes out alone, its values beside the leader's own are no fills. */
+/** Counts the chosen values of later copies that have no value of `copy` within half an interval. */
 export function countFills(series: DecodedSeries, values: SampleIndexes, copy: number): number {
   const { samples, intervals, starts } = series;
   const { times } = samples;
-  const leader = series.copies[copy];
+  const base = series.copies[copy];
   const peersStart = starts[copy + 1] ?? Infinity;
   let fills = 0;
   let next = 0;
@@ -41,9 +41,9 @@ export function countFills(series: DecodedSeries, values: SampleIndexes, copy: n
     if (values[i] < peersStart) continue;
     const timeMs = times[values[i]];
     const nearMs = intervals.at(timeMs) / 2;
-    while (next < leader.length && times[leader[next]] <= timeMs - nearMs) next++;
-    const near = next < leader.length && times[leader[next]] <= timeMs + nearMs;
-    if (!near || samples.isStale(leader[next])) fills++;
+    while (next < base.length && times[base[next]] <= timeMs - nearMs) next++;
+    const near = next < base.length && times[base[next]] <= timeMs + nearMs;
+    if (!near || samples.isStale(base[next])) fills++;
   }
   return fills;
 }

@@ -5,7 +5,7 @@ import type { SampleIndexes, Samples } from '../model/samples.ts';
 import type { Chunks } from '../model/series.ts';
 import type { ReadStats } from '../telemetry/read-stats.ts';
 import type { SeriesBlock } from '../wasm/series-block.ts';
-import type { Copy, CopySource } from './copy.ts';
+import type { Copy, CopySet } from './copy.ts';
 import { Decider, type Undecided } from './decider.ts';
 import type { Decision } from './decision.ts';
 import { type DecodedSeries, decodeCopies } from './decoded.ts';
@@ -75,7 +75,7 @@ export class Deduplicator {
   }
 
   /** Takes blocks with the same label sets. Says how many of the leader's series go out as they are. */
-  pass(blocks: readonly SeriesBlock[], set: CopySource, hasPeers: boolean): number {
+  pass(blocks: readonly SeriesBlock[], set: CopySet, hasPeers: boolean): number {
     if (this.#options.chunking.reencodeAll) return 0;
     const { series, chunks, samples } = this.#fastPath.passBlock(blocks, set, hasPeers);
     this.#options.stats.samples += samples;
@@ -83,10 +83,11 @@ export class Deduplicator {
     return series;
   }
 
-  #encode(series: DecodedSeries, indexes: SampleIndexes, { sources }: Decision): Chunks {
+  #encode(series: DecodedSeries, indexes: SampleIndexes, { usedCopies }: Decision): Chunks {
     const { chunking } = this.#options;
     const reusable = chunking.reencodeAll ? [] : series.chunks;
-    const isOneCopy = sources.length === 1 && indexes.length === series.copies[sources[0]].length;
+    const isOneCopy =
+      usedCopies.length === 1 && indexes.length === series.copies[usedCopies[0]].length;
     const minSamples = isOneCopy ? 0 : chunking.samplesPerChunk / 2;
     const chunks = splice(series.samples, indexes, reusable, chunking, minSamples);
     for (const { fresh } of chunks) this.#countChunks(fresh, 1);

@@ -7,7 +7,7 @@ import { matches } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
 import * as cells from '../wasm/rows.ts';
 import type { SeriesBlock } from '../wasm/series-block.ts';
-import type { Copy, CopySource } from './copy.ts';
+import type { Copy, CopySet } from './copy.ts';
 import { UP } from './evidence.ts';
 import { EVEN_GAPS, HOLE } from './intervals.ts';
 import { RangeEnds } from './range-ends.ts';
@@ -56,7 +56,7 @@ export class FastPath {
    * Takes blocks of the same series, the leader's first, and stops at the first series that needs a
    * closer look. `hasPeers` is also true where the peers answered and lack these series.
    */
-  passBlock(blocks: readonly SeriesBlock[], set: CopySource, hasPeers: boolean): Passed {
+  passBlock(blocks: readonly SeriesBlock[], set: CopySet, hasPeers: boolean): Passed {
     const [leader] = blocks;
     const ends = this.#endsOf([{ set }]);
     const scans = scanBlock(leader);
@@ -95,7 +95,7 @@ function isUp(labels: Labels): boolean {
 }
 
 /** Whether the chunks passed their checks, are in order, and lie within the range. */
-function isSound(scan: Float64Array, at: number, { range }: CopySource): boolean {
+function isSound(scan: Float64Array, at: number, { range }: CopySet): boolean {
   return (
     scan[at + cells.SCAN_COUNT] > 0 &&
     scan[at + cells.SCAN_MIN_GAP_MS] > 0 &&

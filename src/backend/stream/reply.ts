@@ -42,7 +42,7 @@ export function openReply(headers: IncomingHttpHeaders, sink: ReplySink): Reply 
     if (headers['content-length'] !== undefined || headers['transfer-encoding'])
       return streamedReply(sink);
     throw new FormatError(
-      'sent a stream with neither chunked encoding nor a length, so a cut could not be told from ' +
+      'sent a stream with neither chunked encoding nor a length, so a break could not be told from ' +
         'its end; a proxy before it must speak HTTP/1.1',
     );
   }

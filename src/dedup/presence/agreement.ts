@@ -18,9 +18,9 @@ export function agreementOf(
 ): Agreement {
   const { samples, copies, intervals, ends } = series;
   const coverage = new Coverage(series, endsWhilePresent(ends, presence));
-  const all = [leader, ...peers].map(({ values }) => values);
-  const hasSameLifetime = ({ values, isContradicted }: Candidate): boolean =>
-    !isContradicted && (coverage.flawOf(values, all) ?? 'hole') === 'hole';
+  const all = [leader, ...peers].map(({ valueIndexes }) => valueIndexes);
+  const hasSameLifetime = ({ valueIndexes, isContradicted }: Candidate): boolean =>
+    !isContradicted && (coverage.flawOf(valueIndexes, all) ?? 'hole') === 'hole';
   const isLeadersMarker = (timeMs: number): boolean =>
     samples.indexAt(copies[0], timeMs) !== undefined;
 
@@ -28,10 +28,10 @@ export function agreementOf(
     return 'disagree';
   // Where the leader's samples stop, a peer that does not have the series may be the one to decide.
   if (!isUnbroken(series) && !peers.some(hasSameLifetime)) return 'disagree';
-  const flaw = coverage.flawOf(leader.values, all);
+  const flaw = coverage.flawOf(leader.valueIndexes, all);
   if (flaw !== 'hole') return flaw ? 'disagree' : 'agree';
   // A peer's values must not move the time at which the series begins or ends.
-  const firstMs = samples.times[leader.values[0]];
+  const firstMs = samples.times[leader.valueIndexes[0]];
   const spansRange =
     presence.absences.length === 0 && ends.coversStart(firstMs, intervals.at(firstMs));
   return spansRange ? 'holes' : 'disagree';

@@ -19,7 +19,7 @@ export function presenceByScrapes(series: DecodedSeries, scrapes: Scrapes): Pres
   const { ends, intervals } = series;
   const results = series.copies.map((_, replica) => scrapeResultsOf(series, scrapes, replica));
   const latest = results.map(() => -1);
-  const deciderAt = (timeMs: number): number =>
+  const decidingReplicaAt = (timeMs: number): number =>
     results.findIndex((own, replica) => {
       while (own[latest[replica] + 1]?.startMs <= timeMs) latest[replica]++;
       return own[latest[replica]]?.endMs > timeMs;
@@ -29,7 +29,7 @@ export function presenceByScrapes(series: DecodedSeries, scrapes: Scrapes): Pres
   const eventsMs = eventTimes(series, results);
   eventsMs.forEach((timeMs, i) => {
     timeline.hasMarker ||= markerAt(series, timeMs) !== undefined;
-    const replica = deciderAt(timeMs);
+    const replica = decidingReplicaAt(timeMs);
     if (replica < 0) {
       timeline.nobodyScrapes(timeMs);
       return;
@@ -38,16 +38,16 @@ export function presenceByScrapes(series: DecodedSeries, scrapes: Scrapes): Pres
     const scrapesMs = scrapesWithin(result, timeMs, eventsMs[i + 1] ?? Infinity);
     // Replicas that see a change a scrape apart agree, and then the leader's time counts. It has to
     // count here too, or one series would end before the one that replaces it begins.
-    const leaders = results[0][latest[0] + 1];
+    const leaderNextResult = results[0][latest[0] + 1];
     const leaderSeesItNext =
       replica > 0 &&
-      leaders?.isPresent === result.isPresent &&
-      leaders.startMs < scrapesMs[0] + intervals.at(timeMs);
+      leaderNextResult?.isPresent === result.isPresent &&
+      leaderNextResult.startMs < scrapesMs[0] + intervals.at(timeMs);
     if (!(leaderSeesItNext && timeline.isByScrape))
       timeline.follow(replica, result.isPresent, scrapesMs);
   });
   // A peer takes over at its next scrape. If the range ends first, its last scrape has to do.
-  const last = deciderAt(ends.endMs);
+  const last = decidingReplicaAt(ends.endMs);
   const result = results[last]?.[latest[last]];
   if (result) timeline.follow(last, result.isPresent, result.scrapesMs.subarray(-1));
   return timeline;
@@ -90,7 +90,7 @@ class Timeline implements Presence {
     if (scrapesMs.length === 0 || timeMs <= this.#followedMs) return;
     this.#followedMs = scrapesMs[scrapesMs.length - 1];
     if (!isPresent) {
-      // A new decider starts a new absence, so that each names the replica that overrules in it.
+      // Each absence names the replica that overrules in it, so another replica starts another.
       if (this.#absence?.decidedBy !== replica) this.#beginAbsence(timeMs, replica);
       return;
     }

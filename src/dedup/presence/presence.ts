@@ -21,7 +21,7 @@ export interface Presence {
 
 /** What is left of a copy where the series exists. */
 export interface Candidate {
-  readonly values: SampleIndexes;
+  readonly valueIndexes: SampleIndexes;
   /** It says that the series ended, or the target was down, where a peer knows better. */
   readonly isContradicted: boolean;
 }
@@ -29,7 +29,7 @@ export interface Candidate {
 export function candidatesOf(series: DecodedSeries, { absences }: Presence): Candidate[] {
   return series.copies.map((copy, i) =>
     absences.length === 0 && series.markers[i].length === 0
-      ? { values: copy, isContradicted: false }
+      ? { valueIndexes: copy, isContradicted: false }
       : candidateOf(series, copy, absences),
   );
 }
@@ -51,7 +51,7 @@ function candidateOf(
     if (samples.isStale(copy[i])) isContradicted ||= untilAbsentMs > HOLE * intervals.at(timeMs);
     else if (untilAbsentMs > 0) values[count++] = copy[i];
   }
-  return { values: values.subarray(0, count), isContradicted };
+  return { valueIndexes: values.subarray(0, count), isContradicted };
 }
 
 /** A series that ends within the range needs no scrape after that. */

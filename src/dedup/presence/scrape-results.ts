@@ -83,10 +83,9 @@ export function scrapeResultsOf(
 }
 
 /**
- * `up` is read after the series, so it can show a successful scrape that was still running when the
- * copy was read. Such a scrape would fake an absence, and the one before speaks in its place. It
- * does count where the last successful scrape had already lacked a series that a peer had, or where
- * the one before it was successful but lies before the range, and so cannot speak.
+ * Drops the successful scrapes that may still have been running when the copy was read. `up` is
+ * read later, so they would look like scrapes without the series. They are kept if this replica
+ * already lacked a series that a peer had, or if its previous scrape succeeded just before the range.
  */
 function withoutUnsureScrapes(
   { samples, copies, ends }: DecodedSeries,
@@ -114,9 +113,9 @@ function withoutUnsureScrapes(
 }
 
 /**
- * From when the first scrape in the range speaks. What the scrape before it found is not in the
- * copy, so it speaks for that one too, if that was successful. It likewise speaks for the interval
- * before it where the target is new to all replicas, and a peer merely came first.
+ * The time from which the result of the first scrape in the range is taken to hold. The copy does
+ * not show what earlier scrapes found. So it is the previous scrape's time, if that one succeeded;
+ * an interval earlier, if the target is new to all replicas; and otherwise the scrape's own time.
  */
 function lookBackMs(
   scrapes: Scrapes,

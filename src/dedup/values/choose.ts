@@ -15,7 +15,7 @@ import { changesOfUp, withoutContradictedZeros } from './up.ts';
 import { weave } from './weave.ts';
 
 export interface Choice {
-  readonly values: SampleIndexes;
+  readonly valueIndexes: SampleIndexes;
   /** Why the first copy does not go out alone. */
   readonly flaw: Flaw | undefined;
   /** Fills were left out, as their copy counts something else than the one that was taken. */
@@ -39,10 +39,11 @@ export class ValueChooser {
     present: readonly Candidate[],
   ): Choice {
     const name = labelValue(labels, METRIC_NAME);
-    // A reader that is the leader has its own zeros, and a peer's 1 between them would flap.
+    // A client that is the leader itself merges the answer with its stored `up`. A peer's 1s between
+    // its own 0s would make `up` alternate.
     const mendsUp = name === UP && !series.leaderIsReader;
     const candidates = mendsUp ? withoutContradictedZeros(series, present) : present;
-    const copies = candidates.map(({ values }) => values);
+    const valuesByCopy = candidates.map(({ valueIndexes }) => valueIndexes);
     const required = [...presence.beginnings, ...(mendsUp ? changesOfUp(series, candidates) : [])];
 
     // A scrape that is still running is worth waiting for only while the leader is sound.
@@ -50,26 +51,26 @@ export class ValueChooser {
     const ends = isStrict ? series.ends.strict() : series.ends;
     const coverage = new Coverage(series, endsWhilePresent(ends, presence));
     const lenient = new Coverage(series, endsWhilePresent(series.ends, presence));
-    const flawOf = ({ values, isContradicted }: Candidate, by: Coverage): Flaw | undefined =>
-      by.flawOf(values, copies) ?? (isContradicted ? 'contradicted' : undefined);
+    const flawOf = ({ valueIndexes, isContradicted }: Candidate, by: Coverage): Flaw | undefined =>
+      by.flawOf(valueIndexes, valuesByCopy) ?? (isContradicted ? 'contradicted' : undefined);
     const flaw = flawOf(candidates[0], coverage);
     const peers = series.leaderIsReader ? [] : candidates.slice(1);
     const alone = flaw
       ? (
           peers.find((peer) => !flawOf(peer, coverage)) ??
           peers.find((peer) => !flawOf(peer, lenient))
-        )?.values
-      : copies[0];
+        )?.valueIndexes
+      : valuesByCopy[0];
     const hasOwn = (at: number): boolean =>
       alone !== undefined && series.samples.indexAt(alone, series.samples.times[at]) !== undefined;
     if (alone && required.every(hasOwn))
-      return { values: alone, flaw, hasDifferentCounters: false };
+      return { valueIndexes: alone, flaw, hasDifferentCounters: false };
 
     const isCounter = isCalledCounter(name, this.#query, series);
-    const guard = new ResetGuard(series.samples, copies, isCounter);
+    const guard = new ResetGuard(series.samples, valuesByCopy, isCounter);
     let hasDifferentCounters = false;
     const mix = (base: SampleIndexes): SampleIndexes => {
-      const order = [base, ...copies.filter((copy) => copy !== base)];
+      const order = [base, ...valuesByCopy.filter((copy) => copy !== base)];
       const chosen = alone ?? weave(series, order, coverage, guard);
       const all = withRequired(series, chosen, required, isCounter);
       if (!isCounter || !series.isOneSet) return all;
@@ -77,13 +78,13 @@ export class ValueChooser {
       hasDifferentCounters ||= kept !== all;
       return kept;
     };
-    const values = this.#buckets.share(labels, series.samples, copies, () => {
-      const base = alone ?? copies.find((copy) => copy.length > 0) ?? copies[0];
+    const valueIndexes = this.#buckets.share(labels, series.samples, valuesByCopy, () => {
+      const base = alone ?? valuesByCopy.find((copy) => copy.length > 0) ?? valuesByCopy[0];
       const mixed = mix(base);
       if (!hasDifferentCounters || alone || series.leaderIsReader) return mixed;
-      return mix(fullestOf(copies, lenient));
+      return mix(fullestOf(valuesByCopy, lenient));
     });
-    return { values, flaw, hasDifferentCounters };
+    return { valueIndexes, flaw, hasDifferentCounters };
   }
 }
 

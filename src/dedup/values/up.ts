@@ -7,16 +7,21 @@ export function withoutContradictedZeros(
   series: DecodedSeries,
   candidates: readonly Candidate[],
 ): Candidate[] {
-  const { times, values: numbers } = series.samples;
-  return candidates.map(({ values, isContradicted }) => {
-    const kept = values.filter(
+  const { times, values } = series.samples;
+  return candidates.map(({ valueIndexes, isContradicted }) => {
+    const kept = valueIndexes.filter(
       (at) =>
-        numbers[at] !== 0 ||
+        values[at] !== 0 ||
         !candidates.some(
-          (peer) => peer.values !== values && reachesTarget(series, peer.values, times[at]),
+          (peer) =>
+            peer.valueIndexes !== valueIndexes &&
+            reachesTarget(series, peer.valueIndexes, times[at]),
         ),
     );
-    return { values: kept, isContradicted: isContradicted || kept.length < values.length };
+    return {
+      valueIndexes: kept,
+      isContradicted: isContradicted || kept.length < valueIndexes.length,
+    };
   });
 }
 
@@ -36,7 +41,7 @@ function reachesTarget(series: DecodedSeries, up: SampleIndexes, timeMs: number)
 export function changesOfUp({ samples }: DecodedSeries, all: readonly Candidate[]): number[] {
   const { times, values } = samples;
   return all
-    .flatMap((candidate) => [...candidate.values])
+    .flatMap((candidate) => [...candidate.valueIndexes])
     .sort((a, b) => times[a] - times[b])
     .filter((at, i, sorted) => i > 0 && values[at] !== values[sorted[i - 1]]);
 }

@@ -44,12 +44,12 @@ export function DecisionList({ decision, names }: Props): JSX.Element {
   return <ul class="decision">{sentences.map((sentence) => sentence && <li>{sentence}</li>)}</ul>;
 }
 
-function whoseValues({ sources, flaw }: Decision, names: readonly string[]): string {
+function whoseValues({ usedCopies, flaw }: Decision, names: readonly string[]): string {
   const lead = flaw ? `${names[0]} leads, but ${FLAWS[flaw]}.` : `${names[0]} leads.`;
-  if (sources.length === 0) return `${lead} The answer leaves the series out.`;
-  const whose = sources.map((source) => names[source]).join(' and ');
-  if (sources.length > 1) return `${lead} The values are woven from ${whose}.`;
-  return sources[0] === 0
+  if (usedCopies.length === 0) return `${lead} The answer leaves the series out.`;
+  const whose = usedCopies.map((source) => names[source]).join(' and ');
+  if (usedCopies.length > 1) return `${lead} The values are woven from ${whose}.`;
+  return usedCopies[0] === 0
     ? `${lead} All values are its own.`
     : `${lead} All values are from ${whose}.`;
 }

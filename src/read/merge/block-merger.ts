@@ -7,18 +7,19 @@ import type { Outcome, SeriesMerger } from './series-merger.ts';
 const MIN_STREAK = 4;
 
 /**
- * The merge's fast path. Where the replicas have the same series and the leader's need no change,
+ * Passes series blocks as far as dedup/fast-path.ts allows.
+ * Where the replicas have the same series and the leader's need no change,
  * a block of the leader's goes out as it came. Without it, the answer is the same but slower.
  */
 export class BlockMerger {
   readonly #deduplicator: Pick<Deduplicator, 'pass'>;
-  readonly #seriesMerger: Pick<SeriesMerger, 'peersOf'>;
+  readonly #seriesMerger: Pick<SeriesMerger, 'liveReplicasOf'>;
   /** Series in a row that went out unchanged. A try is at most twice as long, so a miss is cheap. */
   #streak = 0;
 
   constructor(
     deduplicator: Pick<Deduplicator, 'pass'>,
-    seriesMerger: Pick<SeriesMerger, 'peersOf'>,
+    seriesMerger: Pick<SeriesMerger, 'liveReplicasOf'>,
   ) {
     this.#deduplicator = deduplicator;
     this.#seriesMerger = seriesMerger;
@@ -36,12 +37,12 @@ export class BlockMerger {
     const length = Math.min(sharedBlockLength(inputs), 2 * this.#streak);
     if (length < 2) return undefined;
     const { set } = inputs[0].replica;
-    const peers = this.#seriesMerger.peersOf(set);
+    const live = this.#seriesMerger.liveReplicasOf(set);
     // If the leader lacks these series, each needs a look at `up`.
-    if (peers && !inputs.some(({ replica }) => replica === peers[0])) return undefined;
+    if (live && !inputs.some(({ replica }) => replica === live[0])) return undefined;
     const blocks = blocksOf(inputs, length, limit);
     const count = blocks
-      ? this.#deduplicator.pass(blocks, set, blocks.length > 1 || peers !== undefined)
+      ? this.#deduplicator.pass(blocks, set, blocks.length > 1 || live !== undefined)
       : 0;
     this.#streak = count < length ? 0 : this.#streak + count;
     if (!blocks || count === 0) return undefined;
@@ -68,7 +69,7 @@ function blocksOf(
   const blocks = inputs
     .toSorted((a, b) => a.replica.rank - b.replica.rank)
     .map(({ stream }) => stream.queue.peekBlock(length));
-  const [leader, ...peers] = blocks;
+  const [leader, ...live] = blocks;
   if (limit && compareLabels(leader.labelsAt(length - 1), limit) >= 0) return undefined;
-  return peers.every((peer) => peer.hasLabelsOf(leader)) ? blocks : undefined;
+  return live.every((peer) => peer.hasLabelsOf(leader)) ? blocks : undefined;
 }

@@ -30,7 +30,7 @@ export class SeriesMerger {
   /** The look-up of `up` that the next series is waiting for. The caller awaits and clears it. */
   pendingLookup: Promise<void> | undefined;
   readonly #options: SeriesMergerOptions;
-  readonly #peers = new Map<SetPlan, ReplicaRead[]>();
+  readonly #liveBySet = new Map<SetPlan, ReplicaRead[]>();
 
   constructor(options: SeriesMergerOptions) {
     this.#options = options;
@@ -38,20 +38,20 @@ export class SeriesMerger {
 
   /** Takes note of the replicas that are live. */
   reset(replicas: readonly ReplicaRead[]): void {
-    this.#peers.clear();
+    this.#liveBySet.clear();
     for (const { set } of this.#options.lookups ? replicas : []) {
-      const peers = replicas.filter((replica) => replica.set === set);
-      if (peers.length > 1)
-        this.#peers.set(
+      const live = replicas.filter((replica) => replica.set === set);
+      if (live.length > 1)
+        this.#liveBySet.set(
           set,
-          peers.sort((a, b) => a.rank - b.rank),
+          live.sort((a, b) => a.rank - b.rank),
         );
     }
   }
 
   /** The live replicas of a set, the leader first. Unset if there is one, or `up` is not used. */
-  peersOf(set: SetPlan): readonly ReplicaRead[] | undefined {
-    return this.#peers.get(set);
+  liveReplicasOf(set: SetPlan): readonly ReplicaRead[] | undefined {
+    return this.#liveBySet.get(set);
   }
 
   /** Merges the series at the head of `inputs`, and adds it to `batch` if it goes out. */
@@ -59,10 +59,10 @@ export class SeriesMerger {
     const { deduplicator, lookups, admit, onSeries, onMerged } = this.#options;
     if (!admit(labels)) return 'dropped';
     const found = copiesOf(inputs);
-    const peers = this.#peers.get(found[0].set);
-    const ofPeers = peers && oneCopyEach(found, peers);
-    const copies = ofPeers ?? found;
-    const evidence = ofPeers && lookups?.of(peers);
+    const live = this.#liveBySet.get(found[0].set);
+    const ofEach = live && oneCopyEach(found, live);
+    const copies = ofEach ?? found;
+    const evidence = ofEach && lookups?.of(live);
     let merged: ReturnType<Deduplicator['merge']>;
     try {
       merged = deduplicator?.merge(labels, copies, evidence?.find) ?? { chunks: [] };

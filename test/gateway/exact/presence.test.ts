@@ -1,8 +1,10 @@
 // Who decides whether a series exists, and what the look-ups of `up` may cost.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { finishRead, openRead } from '../../support/client.ts';
 import { floats, startFake } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
+import { eventually } from '../../support/net.ts';
 import { formatTimed, parse } from '../../support/notation.ts';
 import { labelsOf, readComplete, startStack, TYPES } from '../../support/stacks/exact.ts';
 
@@ -190,6 +192,7 @@ for (const [name, onLookup] of Object.entries({
   test(`a look-up that ${name} gives the union, and costs the replica nothing`, async (t) => {
     const onRead = (reply) => (reply.pieces.length > 0 ? onLookup(reply) : reply.sound());
     const gateway = await startDrifted(t, { timeouts: { straggler: '300ms' } }, { onRead });
+    await eventually('both replicas', async () => (await gateway.metric('set_replicas_up')) === 2);
     for (let i = 0; i < 4; i++) assert.equal((await readComplete(gateway, RANGE)).length, 1);
     assert.equal(await gateway.metric('up_lookups_total', { outcome: 'failed' }), 4);
     assert.equal(await gateway.metric('backend_errors_total'), 0);
@@ -210,12 +213,15 @@ test('a leader that had the series after all, out of order, fails the read', asy
   const series = (startS: number) => [...scraped(startS, ALWAYS, ALWAYS, { z: '' }), ...others];
   let sendRest = () => {};
   const onRead = ({ response, pieces, sound }) => {
-    if (pieces.length === 1) return [sound(), setTimeout(sendRest, 100)];
+    if (pieces.length === 1) return sound();
     response.write(Buffer.concat(pieces.slice(1)));
     sendRest = () => response.end(pieces[0]);
   };
   const gateway = await startStack(t, { series: series(A_S), onRead }, { series: series(B_S) });
-  await assert.rejects(readComplete(gateway, RANGE));
+  // The answer begins only after the first series has been overruled.
+  const response = await openRead(gateway.url, RANGE);
+  sendRest();
+  assert.equal((await finishRead(response)).complete, false);
   assert.equal(await gateway.metric('reads_total', { outcome: 'unavailable' }), 1);
 });
 

@@ -85,6 +85,8 @@ commandWithSettings('serve')
   .option('--workers <count>', 'processes to serve with, one for each core to use', parseWorkers, 1)
   .addHelpText('after', example('serve --backend=http://prom-a:9090 --backend=http://prom-b:9090'))
   .action(async (options: ServeOptions) => {
+    // Our WebAssembly module is compiled before the flags are set, so that it is still optimised.
+    await import('../wasm/instance.ts');
     (await import('../runtime/v8-flags.ts')).setV8Flags();
     const { serve } = await import('./serve/serve.ts');
     await serve({

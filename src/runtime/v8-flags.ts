@@ -2,8 +2,6 @@
 // over the deep, wide, gappy and 20-backends workloads of bench/speed.ts. With no flag they are
 // 136 to 159 MiB, which leaves no margin.
 import { setFlagsFromString } from 'node:v8';
-// Our own WebAssembly module is compiled before the flags are set, so that it is still optimised.
-import '../wasm/instance.ts';
 
 /** Call this before importing the gateway's code, as loading it already grows the heap. */
 export function setV8Flags(): void {

@@ -11,7 +11,9 @@ import type { BackendMetrics } from '../telemetry/metrics.ts';
 import type { Environment } from './environment.ts';
 import { combineLabels, SHARD_LABEL } from './external-labels.ts';
 import { Health } from './health.ts';
-import { ANONYMOUS, type Identity, identify } from './identity.ts';
+import { Identifier, type Occasion } from './identifier.ts';
+import { ANONYMOUS, type Identity, NO_CONFIG_ROUTE } from './identity.ts';
+import { probe } from './probe.ts';
 import { SeenValues } from './seen-values.ts';
 
 const MIN_IDENTIFY_TIMEOUT_MS = 5000;
@@ -39,8 +41,11 @@ export class Backend implements StreamSource {
   refreshStartedMs = -Infinity;
   /** Whether the last such call worked. */
   identified = false;
+  /** When it first got an identity, by `performance.now()`. */
+  firstIdentifiedMs = -Infinity;
   /** How many such calls have ended. */
   attempts = 0;
+  readonly #identifier: Identifier;
   readonly #seen = new SeenValues();
   /** Keyed by whether the read deduplicates. */
   readonly #policies = new Map<boolean, LabelPolicy>();
@@ -54,6 +59,7 @@ export class Backend implements StreamSource {
     this.name = target.name;
     this.env = env;
     this.client = new HttpClient(target);
+    this.#identifier = new Identifier(this.client, (timeoutMs) => probe(this, timeoutMs));
     this.health = earlier?.health ?? new Health();
     this.slots = earlier?.slots ?? new ReadSlots(env.budget);
     this.slots.patienceMs = env.config.timeouts.straggler;
@@ -117,8 +123,8 @@ export class Backend implements StreamSource {
   }
 
   /** Learns its labels, or joins a call that is doing so. Says whether that worked. */
-  refresh(): Promise<boolean> {
-    this.#refreshing ??= this.#identify().then((identified) => {
+  refresh(occasion: Occasion = 'read'): Promise<boolean> {
+    this.#refreshing ??= this.#identify(occasion).then((identified) => {
       this.#refreshing = undefined;
       this.identified = identified;
       this.attempts++;
@@ -129,10 +135,10 @@ export class Backend implements StreamSource {
 
   /** Like `refresh`, but never joins a running call, whose answer may predate a change. */
   refreshAfresh(): Promise<boolean> {
-    if (!this.#refreshing) return this.refresh();
+    if (!this.#refreshing) return this.refresh('change');
     this.#refreshingNext ??= this.#refreshing.then(() => {
       this.#refreshingNext = undefined;
-      return this.refresh();
+      return this.refresh('change');
     });
     return this.#refreshingNext;
   }
@@ -164,7 +170,7 @@ export class Backend implements StreamSource {
     }
   }
 
-  async #identify(): Promise<boolean> {
+  async #identify(occasion: Occasion): Promise<boolean> {
     const { config, log, signal } = this.env;
     const { target } = this.client;
     this.refreshStartedMs = performance.now();
@@ -172,7 +178,11 @@ export class Backend implements StreamSource {
     const watched = [...replicaLabelsOf(config), ...target.labels.keys(), SHARD_LABEL];
     const timeoutMs = Math.max(MIN_IDENTIFY_TIMEOUT_MS, config.timeouts.straggler);
     try {
-      const identity = await identify(this.client, watched, this.identity, { timeoutMs, signal });
+      const identity = await this.#identifier.identify(occasion, watched, this.identity, {
+        timeoutMs,
+        signal,
+      });
+      if (!this.identity) this.firstIdentifiedMs = performance.now();
       const before = this.identity && this.labelsKey;
       this.#adopt(identity);
       this.health.reached();
@@ -180,6 +190,7 @@ export class Backend implements StreamSource {
       if (labels !== before) {
         this.#seen.clear();
         log.info({ ...this.#fields(), labels, version: identity.version }, 'backend identified');
+        if (identity.kind === 'other') log.warn(this.#fields(), `backend ${NO_CONFIG_ROUTE}`);
       }
       return true;
     } catch (cause) {

@@ -13,6 +13,8 @@ export const HOP_LABEL = '__promweave_hop__';
 const TICK_MS = 500;
 /** How soon a backend that failed to identify itself is tried again. */
 const RETRY_MS = 1000;
+/** How long a failed read waits for news of other servers. */
+const REDISCOVER_MS = 500;
 
 /** All the backends of one configuration, and the background work that keeps them known. */
 export class Fleet {
@@ -47,6 +49,24 @@ export class Fleet {
     return this.groups.flatMap((group) => group.backends);
   }
 
+  /**
+   * For a read that has failed in these groups, with a plan made at `plannedMs`. Looks for servers
+   * that have become ready since, as in a rolling restart, and says whether there are any.
+   */
+  async findNewBackends(groupNames: readonly string[], plannedMs: number): Promise<boolean> {
+    const groups = this.groups.filter(({ config }) => groupNames.includes(config.name));
+    const isNew = ({ firstIdentifiedMs }: Backend): boolean => firstIdentifiedMs >= plannedMs;
+    let timer: NodeJS.Timeout | undefined;
+    await Promise.race([
+      Promise.all(groups.map((group) => group.rediscover())),
+      new Promise((resolve) => {
+        timer = setTimeout(resolve, REDISCOVER_MS);
+      }),
+    ]);
+    clearTimeout(timer);
+    return groups.some(({ backends }) => backends.some(isNew));
+  }
+
   close(): void {
     clearInterval(this.#timer);
     for (const group of this.groups) group.close();
@@ -57,7 +77,7 @@ export class Fleet {
     const { refresh_interval } = this.env.config.discovery;
     for (const backend of this.backends) {
       const everyMs = backend.identified ? refresh_interval : Math.min(RETRY_MS, refresh_interval);
-      if (performance.now() - backend.refreshStartedMs > everyMs) void backend.refresh();
+      if (performance.now() - backend.refreshStartedMs > everyMs) void backend.refresh('schedule');
       if (backend.health.ejected) void this.#probe(backend);
     }
   }

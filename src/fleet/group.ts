@@ -73,6 +73,19 @@ export class Group {
     );
   }
 
+  /** Looks up every source now, and calls the backends that have never answered. */
+  async rediscover(): Promise<void> {
+    const call = (backends: readonly Backend[]): Promise<unknown> =>
+      Promise.all(backends.map((backend) => backend.identity ?? backend.refreshAfresh()));
+    const before = this.backends;
+    const lookUp = async (source: Source): Promise<void> => {
+      await this.#lookups.start(source);
+      await Promise.all(this.backends.map((each) => !before.includes(each) && each.refreshing));
+    };
+    const dynamic = this.sources.filter(({ everyMs }) => everyMs < Infinity);
+    await Promise.all([call(before), ...dynamic.map(lookUp)]);
+  }
+
   close(): void {
     this.#closed = true;
     for (const backend of this.backends) backend.client.close();

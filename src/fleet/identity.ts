@@ -1,17 +1,11 @@
 import { parse } from 'yaml';
-import {
-  type ApiAnswer,
-  type ApiOptions,
-  type HttpClient,
-  stringsOf,
-} from '../backend/client/http-client.ts';
+import type { ApiAnswer } from '../backend/client/http-client.ts';
 import { BackendError, StatusError } from '../backend/errors.ts';
-import { READ_SLOTS_FLAG } from '../backend/stream/read-slots.ts';
 import { isPlainName, type LabelMap } from '../model/labels.ts';
 
 /** Marks the answers of a gateway, which handles its own external labels in full. */
 export const GATEWAY_HEADER = 'x-promweave-version';
-const DEFAULT_READ_SLOTS = 10;
+export const DEFAULT_READ_SLOTS = 10;
 
 /** What a backend says of itself. */
 export interface Identity {
@@ -43,54 +37,22 @@ export const ANONYMOUS: Identity = {
   readSlots: DEFAULT_READ_SLOTS,
 };
 
+/** What to say of a backend that is read, but has no route to ask for its external labels. */
+export const NO_CONFIG_ROUTE =
+  'has no /api/v1/status/config, so its external labels are unknown, and series that carry a replica ' +
+  'label may not be deduplicated. If a proxy hides that route, let it pass. Otherwise set ' +
+  'discover_labels: false, with any replica label in dedup.replica_labels.';
+
 export function isMissingRoute(error: unknown): boolean {
   return error instanceof StatusError && [404, 405, 501].includes(error.status);
 }
 
-/** Learns a backend's identity from its HTTP API. Only a failure to learn its external labels is an error. */
-export async function identify(
-  client: HttpClient,
-  watchedNames: readonly string[],
-  previous: Identity | undefined,
-  options: ApiOptions,
-): Promise<Identity> {
-  const config = await client.api('status/config', options).catch((error: unknown) => {
-    // An ingress answers 404 while the server behind it is away.
-    if (isMissingRoute(error) && (previous?.kind ?? 'other') === 'other') return undefined;
-    throw error;
-  });
-  const clockSkewMs = Date.parse(String(config?.headers.date)) + 500 - Date.now();
-  const external = config ? externalLabelsOf(config) : new Map<string, string>();
-  const detail = (route: string, key: string): Promise<string | undefined> =>
-    client.api(route, options).then(
-      (answer) => stringAt(answer, key),
-      () => undefined,
-    );
-  const [stored, version, slots] = await Promise.all([
-    learnStored(client, [...watchedNames, ...external.keys()], options).catch(
-      () => previous?.stored,
-    ),
-    config && detail('status/buildinfo', 'version'),
-    config && detail('status/flags', READ_SLOTS_FLAG),
-  ]);
-  let kind: Identity['kind'] = config ? 'prometheus' : 'other';
-  if (config?.headers[GATEWAY_HEADER]) kind = 'gateway';
-  return {
-    kind,
-    external,
-    stored,
-    version,
-    readSlots: kind === 'gateway' ? Infinity : Number(slots ?? DEFAULT_READ_SLOTS) || Infinity,
-    clockSkewMs: Number.isNaN(clockSkewMs) ? undefined : clockSkewMs,
-  };
-}
-
-function stringAt({ data }: ApiAnswer, key: string): string | undefined {
+export function stringAt({ data }: ApiAnswer, key: string): string | undefined {
   const value = (data as Record<string, unknown> | null)?.[key];
   return typeof value === 'string' ? value : undefined;
 }
 
-function externalLabelsOf(config: ApiAnswer): LabelMap {
+export function externalLabelsOf(config: ApiAnswer): LabelMap {
   const text = stringAt(config, 'yaml') ?? '';
   // Scrape configs can run to megabytes, and parsing them would hold up reads.
   const global = /^global:.*(?:\n(?:[ #].*)?(?=\n|$(?![\s\S])))*/m.exec(text)?.[0] ?? text;
@@ -105,26 +67,6 @@ function externalLabelsOf(config: ApiAnswer): LabelMap {
     // The parser's message would quote the config.
     throw new BackendError('format', 'sent a config that is not YAML');
   }
-}
-
-async function learnStored(
-  client: HttpClient,
-  watchedNames: readonly string[],
-  options: ApiOptions,
-): Promise<StoredLabels> {
-  const values = new Map<string, Set<string>>();
-  let names: Set<string>;
-  try {
-    names = new Set(stringsOf(await client.api('labels', options)));
-  } catch (error) {
-    if (isMissingRoute(error)) return { values };
-    throw error;
-  }
-  for (const name of new Set(watchedNames)) {
-    if (names.has(name))
-      values.set(name, new Set(stringsOf(await client.api(valuesRoute(name), options))));
-  }
-  return { names, values };
 }
 
 /** Prometheus 3 takes any name in a path under its `U__` escaping. */

@@ -1,11 +1,18 @@
 import { readToEnd } from '../backend/stream/read-to-end.ts';
+import type { StreamSource } from '../backend/stream/stream-source.ts';
 import { compareLabels, METRIC_NAME } from '../model/labels.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { ResponseType } from '../model/query.ts';
 import { NO_EDITS } from '../wire/labels.ts';
-import type { Backend } from './backend.ts';
+import type { Environment } from './environment.ts';
+import type { Identity } from './identity.ts';
 
 const RANGE_MS = 60_000;
+
+interface Probed extends StreamSource {
+  readonly env: Environment;
+  readonly identity: Identity | undefined;
+}
 
 export interface ProbeResult {
   readonly responseType: ResponseType;
@@ -13,10 +20,10 @@ export interface ProbeResult {
 }
 
 /** A small real read: the last minute of `up`. Rejects with a `BackendError`. */
-export async function probe(backend: Backend, timeoutMs: number): Promise<ProbeResult> {
+export async function probe(backend: Probed, timeoutMs: number): Promise<ProbeResult> {
   const { budget, hop, signal } = backend.env;
   const matchers: Matcher[] = [{ name: METRIC_NAME, op: '=', value: 'up' }];
-  if (backend.identity?.kind !== 'other') matchers.push(hop);
+  if (backend.identity && backend.identity.kind !== 'other') matchers.push(hop);
   const query = { range: { startMs: Date.now() - RANGE_MS, endMs: Date.now() }, matchers };
 
   const backendQuery = {

@@ -85,6 +85,19 @@ export class Read {
     return plan;
   }
 
+  /** Whether a plan failed because the fleet has changed. It waits for what a new plan needs. */
+  async isWorthReplanning(error: unknown, plan: Plan, plannedMs: number): Promise<boolean> {
+    if (!(error instanceof SetDownError)) return false;
+    if (!error.outdated) {
+      const groups = plan.sets.map(({ group }) => group);
+      return this.#fleet.findNewBackends(groups, plannedMs);
+    }
+    await Promise.all(
+      this.#fleet.backends.map(({ refreshing, identified }) => identified && refreshing),
+    );
+    return true;
+  }
+
   /** The answer to one query. */
   series(query: Query, inspector?: Inspector): SeriesStream {
     return this.#answer(query, false, inspector) as SeriesStream;
@@ -139,15 +152,13 @@ export class Read {
     const { series: seriesBefore, seriesOverruled: overruledBefore } = stats;
     for (let mayReplan = true; ; mayReplan = false) {
       const plan = await this.plan(query);
+      const plannedMs = performance.now();
       inspector?.onPlan(plan);
       try {
         yield* mergeQuery(plan, this.#queryContext(), inBlocks, inspector?.onSeries);
       } catch (error) {
-        const isOutdated = error instanceof SetDownError && error.outdated;
-        if (!mayReplan || !isOutdated || stats.series > seriesBefore) throw error;
-        await Promise.all(
-          this.#fleet.backends.map(({ refreshing, identified }) => identified && refreshing),
-        );
+        if (!mayReplan || stats.series > seriesBefore) throw error;
+        if (!(await this.isWorthReplanning(error, plan, plannedMs))) throw error;
         continue;
       }
       if (stats.series === seriesBefore) {

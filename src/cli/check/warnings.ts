@@ -3,6 +3,7 @@ import type { Backend } from '../../fleet/backend.ts';
 import type { Source } from '../../fleet/discovery/source.ts';
 import { SHARD_LABEL } from '../../fleet/external-labels.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
+import { NO_CONFIG_ROUTE } from '../../fleet/identity.ts';
 import type { ReplicaSet } from '../../fleet/replica-sets.ts';
 import { formatLabels, formatName } from '../../model/labels.ts';
 import { coveredRange, intersect, isEmpty } from '../../model/time.ts';
@@ -35,7 +36,7 @@ export function findWarnings(fleet: Fleet): string[] {
       straddlesVersion3(set),
     ]),
     ...fleet.groups.flatMap(({ sources }) => sources.map(listsNoTargets)),
-    ...fleet.backends.map(skew),
+    ...fleet.backends.flatMap((backend) => [lacksConfigRoute(backend), skew(backend)]),
   ];
   return warnings.filter((warning) => warning !== undefined);
 }
@@ -95,6 +96,12 @@ function straddlesVersion3({ name, members }: ReplicaSet): string | undefined {
 
 function listsNoTargets({ name, targets }: Source): string | undefined {
   return targets?.length === 0 ? `${name} lists no targets.` : undefined;
+}
+
+function lacksConfigRoute({ name, identity, client }: Backend): string | undefined {
+  return identity?.kind === 'other' && client.target.discoverLabels
+    ? `${name} ${NO_CONFIG_ROUTE}`
+    : undefined;
 }
 
 function skew({ name, identity }: Backend): string | undefined {

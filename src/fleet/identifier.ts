@@ -1,0 +1,166 @@
+import type { ApiAnswer, ApiOptions, HttpClient } from '../backend/client/http-client.ts';
+import { asBackendError, BackendError, StatusError } from '../backend/errors.ts';
+import { READ_SLOTS_FLAG } from '../backend/stream/read-slots.ts';
+import {
+  DEFAULT_READ_SLOTS,
+  externalLabelsOf,
+  GATEWAY_HEADER,
+  type Identity,
+  isMissingRoute,
+  stringAt,
+} from './identity.ts';
+import { StoredLabelsLearner } from './stored-labels.ts';
+
+const CONFIG_EVERY_MS = 900_000;
+/** Where nothing shows a reload, the config is fetched no faster than this: 1 MiB in a minute. */
+const CONFIG_BYTES_PER_MS = 16;
+/** `lastConfigTime` and the Date header both count whole seconds. */
+const SAME_SECOND_MS = 2000;
+/** Equals no real stamp, so that the next refresh fetches the config again. */
+const UNSETTLED = 'unsettled';
+
+const CONFIG_ROUTE_ADVICE =
+  '(asked for /api/v1/status/config; if a proxy allows only the read route, ' +
+  'let this one pass too, or set discover_labels: false)';
+
+/** Why a backend is asked: it is time, a read depends on the answer, or a read has met a change. */
+export type Occasion = 'schedule' | 'read' | 'change';
+
+/**
+ * Learns one backend's identity from its HTTP API. A Prometheus writes out its whole config for
+ * each call of the config route, so that route is called only if its runtime information shows a
+ * restart or a reload, if a read has met a change, or every 15 minutes.
+ */
+export class Identifier {
+  readonly #client: HttpClient;
+  readonly #probe: (timeoutMs: number) => Promise<unknown>;
+  readonly #storedLabels: StoredLabelsLearner;
+  /** Changes with each restart and reload. Unset if the backend has no runtime information. */
+  #stamp: string | undefined;
+  #configDueMs = -Infinity;
+
+  /** `probe` makes a small read. */
+  constructor(client: HttpClient, probe: (timeoutMs: number) => Promise<unknown>) {
+    this.#client = client;
+    this.#probe = probe;
+    this.#storedLabels = new StoredLabelsLearner(client);
+  }
+
+  /** Only a failure to learn the external labels is an error. */
+  async identify(
+    occasion: Occasion,
+    watchedNames: readonly string[],
+    previous: Identity | undefined,
+    options: ApiOptions,
+  ): Promise<Identity> {
+    const learnStored = ({ external }: Pick<Identity, 'external'>): Promise<Identity['stored']> =>
+      this.#storedLabels.learn(
+        [...watchedNames, ...external.keys()],
+        previous?.stored,
+        occasion !== 'schedule',
+        options,
+      );
+    if (previous && occasion !== 'change' && (await this.#isUnchanged(options)))
+      return { ...previous, stored: await learnStored(previous) };
+
+    const startedMs = performance.now();
+    this.#configDueMs = -Infinity;
+    const config = await this.#fetchConfig(previous, options);
+    const skewMs = Date.parse(String(config?.headers.date)) + 500 - Date.now();
+    const external = config ? externalLabelsOf(config) : new Map<string, string>();
+    let kind: Identity['kind'] = config ? 'prometheus' : 'other';
+    if (config?.headers[GATEWAY_HEADER]) kind = 'gateway';
+    const optional = (route: string): Promise<ApiAnswer | undefined> =>
+      this.#client.api(route, options).catch(() => undefined);
+    const [stored, build, flags, runtime] = await Promise.all([
+      learnStored({ external }),
+      config && optional('status/buildinfo'),
+      config && optional('status/flags'),
+      kind === 'prometheus' ? optional('status/runtimeinfo') : undefined,
+    ]);
+    if (!config && !previous) {
+      if (!stored?.names) await this.#requireReadRoute(options);
+      // The server may have come up behind its ingress since the first call.
+      if (await this.#fetchConfig(previous, options))
+        throw new BackendError('labels', 'came up while it was being identified');
+    }
+    this.#scheduleConfig(config, runtime, startedMs);
+    const slots = (flags && stringAt(flags, READ_SLOTS_FLAG)) ?? DEFAULT_READ_SLOTS;
+    return {
+      kind,
+      external,
+      stored,
+      version: build && stringAt(build, 'version'),
+      readSlots: kind === 'gateway' ? Infinity : Number(slots) || Infinity,
+      clockSkewMs: Number.isNaN(skewMs) ? undefined : skewMs,
+    };
+  }
+
+  /** Whether the last config still stands, as far as a cheap call can tell. */
+  async #isUnchanged(options: ApiOptions): Promise<boolean> {
+    if (performance.now() >= this.#configDueMs) return false;
+    try {
+      return stampOf(await this.#client.api('status/runtimeinfo', options)) === this.#stamp;
+    } catch (cause) {
+      const { fault } = asBackendError(cause);
+      if (fault === 'connection' || fault === 'timeout') throw cause;
+      return this.#stamp === undefined && !(cause instanceof StatusError && cause.status > 501);
+    }
+  }
+
+  #scheduleConfig(
+    config: ApiAnswer | undefined,
+    runtime: ApiAnswer | undefined,
+    startedMs: number,
+  ): void {
+    this.#stamp = runtime && stampOf(runtime);
+    if (runtime && this.#stamp) {
+      const loadedMs = Date.parse(stringAt(runtime, 'lastConfigTime') ?? '');
+      const ageMs = Date.parse(String(runtime.headers.date)) - loadedMs;
+      // The config in hand may predate that reload, or a second one may get the same stamp.
+      if (ageMs < SAME_SECOND_MS + performance.now() - startedMs) this.#stamp = UNSETTLED;
+    }
+    const bytes = (config && stringAt(config, 'yaml')?.length) ?? 0;
+    const waitMs = this.#stamp ? Infinity : bytes / CONFIG_BYTES_PER_MS;
+    this.#configDueMs = startedMs + Math.min(waitMs, CONFIG_EVERY_MS);
+  }
+
+  async #fetchConfig(
+    previous: Identity | undefined,
+    options: ApiOptions,
+  ): Promise<ApiAnswer | undefined> {
+    try {
+      return await this.#client.api('status/config', options);
+    } catch (error) {
+      // An ingress answers 404 while the server behind it is away.
+      if (isMissingRoute(error) && (previous?.kind ?? 'other') === 'other') return undefined;
+      // Some proxies refuse a route with a page of their own, and the status 200.
+      const isRefusal =
+        error instanceof StatusError
+          ? error.status < 500
+          : error instanceof BackendError && error.fault === 'format';
+      if (!isRefusal) throw error;
+      const { fault, message } = asBackendError(error);
+      throw new BackendError(fault, `${message} ${CONFIG_ROUTE_ADVICE}`, { cause: error });
+    }
+  }
+
+  /** Tells a store that has only the read route from an ingress with no server behind it. */
+  async #requireReadRoute({ timeoutMs }: ApiOptions): Promise<void> {
+    await this.#probe(timeoutMs).catch((cause: unknown) => {
+      const { fault, message } = asBackendError(cause);
+      if (fault === 'connection') throw cause;
+      if (!isMissingRoute(cause)) return;
+      const detail = 'on the read route, and has no /api/v1/status/config either';
+      throw new BackendError(fault, `${message} (${detail})`, { cause });
+    });
+  }
+}
+
+function stampOf({ data }: ApiAnswer): string | undefined {
+  const { startTime, lastConfigTime, reloadConfigSuccess } = Object(data);
+  // A reload that fails may still have applied the external labels.
+  return lastConfigTime
+    ? JSON.stringify([startTime, lastConfigTime, reloadConfigSuccess])
+    : undefined;
+}

@@ -56,7 +56,7 @@ export class BackendStream implements Receiver, Stream {
     this.#context = context;
     this.#edits = backendQuery.edits;
     this.#memory = new StreamMemory(context.lease);
-    this.#labelChange = new LabelChangeCheck(backend, (error) =>
+    this.#labelChange = new LabelChangeCheck(backend, context.headers, (error) =>
       error ? this.fail(error) : context.notify(false),
     );
     this.#intake = new SeriesIntake(

@@ -83,6 +83,6 @@ export class SeriesIntake {
 
   readonly #onOwnValue: OwnValueHandler = (rule, value) => {
     if (value !== '' && rule.ownValueBreaksOrder) this.#sorter.holdAll = true;
-    this.#labelChange.saw(rule.name, value);
+    this.#labelChange.saw(rule.name, value, rule.removesOwnValues);
   };
 }

@@ -2,14 +2,17 @@ import type { BackendQuery } from '../../backend/stream/backend-query.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import { HOP_LABEL } from '../../fleet/fleet.ts';
 import { METRIC_NAME, orderWithout } from '../../model/labels.ts';
-import type { Matcher } from '../../model/matchers.ts';
+import { isRegex, type Matcher } from '../../model/matchers.ts';
 import { intersect, type TimeRange } from '../../model/time.ts';
 import type { ResolvedQuery } from './resolved-query.ts';
 
 /** Each split doubles the requests; past this many, the answer is sorted in memory. */
 const MAX_SPLITS = 2;
 /** InfluxDB turns bounds into int64 nanoseconds, which overflow beyond these. */
-const NANOSECOND_RANGE: TimeRange = { startMs: -9_223_372_036_854, endMs: 9_223_372_036_854 };
+export const NANOSECOND_RANGE: TimeRange = {
+  startMs: -9_223_372_036_854,
+  endMs: 9_223_372_036_854,
+};
 export const ANY_METRIC: Matcher = { name: METRIC_NAME, op: '=~', value: '.+' };
 
 /**
@@ -33,14 +36,16 @@ export function backendQueriesFor(
   const sent = matchers.filter(
     ({ name }) => name !== HOP_LABEL && !external.some((rule) => rule.name === name),
   );
-  const hops =
-    kind === 'other' ? [] : [...matchers.filter(({ name }) => name === HOP_LABEL), backend.env.hop];
+  const hops = [...matchers.filter(({ name }) => name === HOP_LABEL), backend.env.hop];
 
   const ownOnly = external.filter((rule) => !rule.acceptsExternal);
   const mixed = external.filter(
     (rule) => !ownOnly.includes(rule) && backend.storedValues(rule.name).length > 0,
   );
-  const split = mixed.length <= MAX_SPLITS ? mixed : [];
+  // InfluxDB 1.6 fails on a matcher such as region="" unless the query names one metric.
+  const maySplit =
+    kind !== 'other' || sent.some(({ name, op }) => name === METRIC_NAME && op === '=');
+  const split = mixed.length <= (maySplit ? MAX_SPLITS : 0) ? mixed : [];
   let parts = [
     [...(sent.length > 0 ? sent : [ANY_METRIC]), ...ownOnly.flatMap((rule) => rule.selectOwn())],
   ];
@@ -63,7 +68,7 @@ export function backendQueriesFor(
   return parts.map((part) => ({
     query: {
       range: kind === 'other' ? intersect(range, NANOSECOND_RANGE) : range,
-      matchers: [...part, ...hops],
+      matchers: kind === 'other' ? part.map(anchored) : [...part, ...hops],
       hints: resolved.query.hints,
     },
     rules: splitRules,
@@ -72,4 +77,13 @@ export function backendQueriesFor(
     sortAll,
     dedup: resolved.dedup,
   }));
+}
+
+/**
+ * InfluxDB 1.x finds a pattern anywhere in a value, and other backends lose nothing by the anchors.
+ * `.*` and `.+` need none, and Mimir has shortcuts for them as they are.
+ */
+function anchored(matcher: Matcher): Matcher {
+  if (!isRegex(matcher) || /^\.[*+]$/.test(matcher.value)) return matcher;
+  return { ...matcher, value: `^(?:${matcher.value})$` };
 }

@@ -14,14 +14,28 @@ export class BackendError extends Error {
   }
 }
 
+/** What a backend holds against a query: a pattern that it cannot parse, or the answer's size. */
+export type Refusal = 'pattern' | 'size';
+
+/** These say that this request was too much or wrong, and the next may well succeed. */
+const REQUEST_STATUSES = [400, 413, 414, 422, 429, 431];
+/** Prometheus answers 500 to a pattern that it cannot parse, so only the text tells. */
+const REFUSALS: readonly [Refusal, RegExp][] = [
+  ['pattern', /error parsing regexp/],
+  ['size', /exceeded sample limit/],
+];
+
 export class StatusError extends BackendError {
   readonly status: number;
+  readonly refusal: Refusal | undefined;
 
   constructor(status: number, detail: string) {
+    const refusal = REFUSALS.find(([, text]) => text.test(detail))?.[0];
     super('status', `answered ${status}${detail}`, {
-      blameless: [400, 413, 414, 422, 431].includes(status),
+      blameless: refusal !== undefined || REQUEST_STATUSES.includes(status),
     });
     this.status = status;
+    this.refusal = refusal;
   }
 }
 

@@ -2,12 +2,12 @@ import type { HttpClient } from '../backend/client/http-client.ts';
 import { asBackendError } from '../backend/errors.ts';
 import { openReply, type Reply } from '../backend/stream/reply.ts';
 import { DEFAULT_ENCODE_OPTIONS } from '../chunk/encode.ts';
-import { PARTIAL_HEADER } from '../http/response-writer.ts';
 import type { Query } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
 import type { Series } from '../model/series.ts';
 import { formatDuration } from '../model/units.ts';
 import { NO_EDITS } from '../wire/labels.ts';
+import { PARTIAL_FRAME_HEADERS } from '../wire/partial.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
 
 const MAX_FRAME_BYTES = 1024 ** 3;
@@ -39,13 +39,18 @@ export async function* readRemote(
   };
   const body = encodeRequest(query, ['streamed', 'samples']);
   const exchange = client.send(
-    { method: 'POST', path: client.target.readPath, headers: REQUEST_HEADERS, body },
+    {
+      method: 'POST',
+      path: client.target.readPath,
+      headers: { ...REQUEST_HEADERS, ...PARTIAL_FRAME_HEADERS },
+      body,
+    },
     {
       onStart(_, headers) {
-        if (headers[PARTIAL_HEADER]) onPartial?.(String(headers[PARTIAL_HEADER]));
         reply = openReply(headers, {
           edits: NO_EDITS,
           onSeries: ({ labels, chunks }) => queue.push({ labels, chunks: [chunks] }),
+          onPartial,
           hold: () => {},
           isClosed: () => outcome !== undefined,
           maxFrameBytes: MAX_FRAME_BYTES,

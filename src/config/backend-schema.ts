@@ -19,6 +19,7 @@ import {
   scalar,
   section,
   text,
+  timeout,
   tlsVersion,
 } from './values.ts';
 
@@ -125,6 +126,9 @@ export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
       .describe("Files in Prometheus's file_sd format; the last part may have a *."),
     scheme: oneOf(['http', 'https']).prefault('http').describe('For the targets in files.'),
     optional: flag.prefault('false').describe('true: a read may go on without this group.'),
+    timeout: timeout
+      .optional()
+      .describe('How long a read waits for the group. Unset: 30s if it is optional.'),
     min_time: moment.optional().describe('The group is not asked for anything earlier.'),
     max_time: moment.optional().describe('The group is not asked for anything later.'),
     replica_sets: integer(1).optional().describe('How many replica sets a complete answer needs.'),

@@ -64,6 +64,7 @@ export interface GroupConfig extends BackendConfig {
   readonly files: readonly string[];
   readonly scheme: 'http' | 'https';
   readonly optional: boolean;
+  readonly timeout?: number;
   readonly min_time?: Moment;
   readonly max_time?: Moment;
   readonly replica_sets?: number;

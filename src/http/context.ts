@@ -9,6 +9,7 @@ import type { Telemetry } from '../telemetry/metrics.ts';
 import type { ReadType } from '../telemetry/outcomes.ts';
 import { type Client, isBound } from './access/access.ts';
 import { forwardedHeaders, REQUEST_ID_HEADER, requestId } from './access/caller.ts';
+import { shownError } from './disclosure.ts';
 
 export interface AppEnv {
   Bindings: HttpBindings;
@@ -45,6 +46,8 @@ export async function withRead<T>(
       address: c.get('callerAddress'),
       client: client.name,
       requestId: id,
+      isBound: isBound(client),
+      forwardsHeaders: gateway.config.forward_headers.some((name) => name in incoming.headers),
     },
     type,
     scope: client,
@@ -64,7 +67,7 @@ export async function withRead<T>(
     return result;
   } catch (error) {
     read.end(error);
-    if (error instanceof GatewayError) throw error;
+    if (error instanceof GatewayError) throw shownError(read.report, error);
     throw new GatewayError(500, error instanceof CanceledError ? error.message : INTERNAL_ERROR);
   } finally {
     outgoing.off('close', onClose);

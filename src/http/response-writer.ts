@@ -3,8 +3,9 @@ import { TLSSocket } from 'node:tls';
 import { formatDuration } from '../model/units.ts';
 import { CanceledError } from '../read/query-log.ts';
 import type { Read } from '../read/read.ts';
+import { PARTIAL_HEADER } from '../wire/partial.ts';
+import { partialGroups } from './disclosure.ts';
 
-export const PARTIAL_HEADER = 'x-promweave-partial';
 /** Bodies go out in slices, and a client must take each one within `timeouts.client_stall`. */
 export const SLICE_BYTES = 256 * 1024;
 /** A read blocked this long releases its admission slot: PromQL opens all streams before reading. */
@@ -13,6 +14,8 @@ const RESET_GRACE_MS = 1000;
 
 /** The body of a 200, with backpressure. The status goes out with the first bytes. */
 export class ResponseWriter {
+  /** The value of the partial header, if one has been sent. */
+  announcedGroups: string | undefined;
   readonly #outgoing: ServerResponse;
   readonly #read: Read;
   readonly #headers: OutgoingHttpHeaders;
@@ -85,9 +88,8 @@ export class ResponseWriter {
   #begin(length?: number): void {
     if (this.#outgoing.headersSent) return;
     const headers: OutgoingHttpHeaders = { ...this.#headers, 'x-accel-buffering': 'no' };
-    const missing = [...this.#read.report.missing.keys()];
-    if (missing.length > 0)
-      headers[PARTIAL_HEADER] = missing.map((group) => encodeURIComponent(group)).join(',');
+    this.announcedGroups = partialGroups(this.#read.report);
+    if (this.announcedGroups) headers[PARTIAL_HEADER] = this.announcedGroups;
     if (length !== undefined) headers['content-length'] = length;
     this.#outgoing.writeHead(200, headers);
   }

@@ -4,11 +4,14 @@ import { formatSelector } from '../model/matchers.ts';
 import { formatTime } from '../model/time.ts';
 import type { Telemetry } from '../telemetry/metrics.ts';
 import type { Outcome, ReadType } from '../telemetry/outcomes.ts';
+import { RefusedError } from './fanout/failover.ts';
 import type { BackendReport, Report } from './report.ts';
 
 const KEPT_READS = 20;
 const LOGGED_QUERIES = 10;
 const LOGGED_SELECTOR_LENGTH = 2000;
+const LOGGED_WARNINGS = 10;
+const LOGGED_WARNING_LENGTH = 500;
 const DIAGNOSIS_EVERY_MS = 10_000;
 
 /** The client went away, or stopped reading. */
@@ -30,6 +33,7 @@ export interface ReadRecord {
   readonly duration_ms: number;
   readonly outcome: Outcome;
   readonly error?: string;
+  readonly warnings?: readonly string[];
   /** The diagnosis of an empty answer. */
   readonly hint?: string;
 }
@@ -40,8 +44,9 @@ export interface RecentRead extends ReadRecord {
 
 function outcomeOf(report: Report, error: unknown): Outcome {
   if (error === undefined) return report.missing.size > 0 ? 'partial' : 'success';
-  if (error instanceof CanceledError) return 'canceled';
+  if (error instanceof CanceledError) return report.leftOnSilence ? 'unavailable' : 'canceled';
   if (error instanceof LimitError) return 'limited';
+  if (error instanceof RefusedError && error.refusal === 'size') return 'limited';
   if (error instanceof GatewayError) return error.status >= 500 ? 'unavailable' : 'bad_request';
   return 'error';
 }
@@ -71,6 +76,12 @@ function recordOf(
     duration_ms: Math.round(durationMs * 10) / 10,
     outcome,
     error: error === undefined ? [...missing.values()].join('; ') || undefined : messageOf(error),
+    warnings:
+      report.warnings.size > 0
+        ? [...report.warnings]
+            .slice(0, LOGGED_WARNINGS)
+            .map((each) => shorten(each, LOGGED_WARNING_LENGTH))
+        : undefined,
     hint: report.diagnosis,
   };
 }
@@ -97,7 +108,9 @@ export class QueryLog {
     if (error instanceof LimitError) metrics.limitExceeded(error.limit);
     if (outcome === 'partial') for (const group of missing.keys()) metrics.groupMissed(group);
 
-    const isSlowOrFailed = outcome !== 'success' || durationMs >= slowMs;
+    // A bound client is referred to the log for the backends' warnings.
+    const hasWithheld = report.caller.isBound && report.warnings.size > 0;
+    const isSlowOrFailed = outcome !== 'success' || durationMs >= slowMs || hasWithheld;
     // A diagnosis is logged only now and then, as alert rules make empty reads by the thousand.
     const logsDiagnosis =
       report.diagnosis !== undefined &&

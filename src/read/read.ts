@@ -21,7 +21,7 @@ import { LookupAllowance } from './merge/up-lookups.ts';
 import { type Plan, planRead, silenceOf } from './plan/plan.ts';
 import { isEcho } from './plan/resolved-query.ts';
 import type { Scope } from './plan/scope.ts';
-import type { QueryLog } from './query-log.ts';
+import { CanceledError, type QueryLog } from './query-log.ts';
 import { type Caller, Report } from './report.ts';
 
 export interface ReadOptions {
@@ -128,6 +128,7 @@ export class Read {
   }
 
   abort(reason: Error): void {
+    if (reason instanceof CanceledError) this.#fanOut?.blameSilent();
     this.#abort.abort(reason);
     this.#fanOut?.close(false);
   }

@@ -98,7 +98,8 @@ export class HttpClient {
 }
 
 function checkSize(bytes: number): void {
-  if (bytes > MAX_JSON_BYTES) throw new BackendError('limit', 'sent over 64MiB of JSON');
+  if (bytes > MAX_JSON_BYTES)
+    throw new BackendError('limit', 'sent over 64MiB of JSON', { blameless: true });
 }
 
 function inflateError(cause: NodeJS.ErrnoException): BackendError {

@@ -25,6 +25,8 @@ export interface StreamContext {
   readonly samples: Samples;
   /** Called when a stream has had data, ended or failed. It must not call a stream synchronously. */
   readonly notify: (failed: boolean) => void;
+  /** Called if the backend is a gateway, and says that its answer lacks groups. */
+  readonly onPartial?: (backend: string, groups: string) => void;
 }
 
 /**
@@ -121,6 +123,10 @@ export class BackendStream implements Receiver, Stream {
     return this.#download.activeMs(nowMs);
   }
 
+  silentMs(nowMs: number): number {
+    return this.#download.silentMs(nowMs);
+  }
+
   /** Removes the head, or the first `count` series of a block. */
   shift(count = 1): void {
     this.#memory.hold(-this.#intake.queue.shift(count));
@@ -156,6 +162,7 @@ export class BackendStream implements Receiver, Stream {
 
   onStart(_status: number, headers: IncomingHttpHeaders): void {
     const { encodeOptions, samples } = this.#context;
+    this.#download.noteProgress();
     this.#backend.slots.answered(this);
     this.#backend.health.answered(performance.now() - this.startedMs);
     this.#reply = openReply(headers, {
@@ -166,6 +173,7 @@ export class BackendStream implements Receiver, Stream {
       isClosed: () => this.#closed,
       edits: this.#edits,
       onSeries: (series) => this.#intake.add(series),
+      onPartial: (groups) => this.#context.onPartial?.(this.#backend.client.target.name, groups),
       onBlock: (block, follows) => this.#intake.addBlock(block, follows),
     });
     if (!this.#reply.streamed) this.#intake.sortAll();
@@ -173,6 +181,7 @@ export class BackendStream implements Receiver, Stream {
 
   onData(piece: Uint8Array): void {
     this.receivedBytes += piece.length;
+    this.#download.noteProgress();
     this.#reply?.push(piece);
     if (this.#intake.queue.bytes > this.#memory.windowBytes) {
       this.#draining &&= this.#backend.slots.wantsDrain;

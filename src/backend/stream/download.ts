@@ -1,5 +1,6 @@
 import type { StringMap } from '../../config/types.ts';
 import { wantsLabelsOnly } from '../../model/query.ts';
+import { PARTIAL_FRAME_HEADERS } from '../../wire/partial.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../../wire/request.ts';
 import type { Exchange, Receiver } from '../client/exchange.ts';
 import type { BackendQuery } from './backend-query.ts';
@@ -12,6 +13,7 @@ export class Download {
   pausedMs: number | undefined;
   readonly #exchange: Exchange;
   #totalPausedMs = 0;
+  #silentSinceMs = this.startedMs;
   #stoppedMs: number | undefined;
 
   constructor(
@@ -30,7 +32,7 @@ export class Download {
       query,
       wantsLabelsOnly(query) ? ['samples'] : ['streamed', 'samples'],
     );
-    const headers = { ...clientHeaders, ...REQUEST_HEADERS };
+    const headers = { ...clientHeaders, ...REQUEST_HEADERS, ...PARTIAL_FRAME_HEADERS };
     this.#exchange = client.send({ method: 'POST', path, headers, body }, receiver);
   }
 
@@ -43,6 +45,15 @@ export class Download {
     return (this.#stoppedMs ?? this.pausedMs ?? nowMs) - this.startedMs - this.#totalPausedMs;
   }
 
+  /** How long the backend has sent nothing, while it was free to. */
+  silentMs(nowMs: number): number {
+    return this.stopped || this.pausedMs !== undefined ? 0 : nowMs - this.#silentSinceMs;
+  }
+
+  noteProgress(): void {
+    this.#silentSinceMs = performance.now();
+  }
+
   pause(): void {
     this.pausedMs ??= performance.now();
     this.#exchange.pause();
@@ -52,6 +63,7 @@ export class Download {
     if (this.pausedMs === undefined) return;
     this.#totalPausedMs += performance.now() - this.pausedMs;
     this.pausedMs = undefined;
+    this.noteProgress();
     this.#exchange.resume();
   }
 

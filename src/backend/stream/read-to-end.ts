@@ -5,7 +5,7 @@ import { formatDuration } from '../../model/units.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
 import { asBackendError, BackendError } from '../errors.ts';
 import type { BackendQuery } from './backend-query.ts';
-import { BackendStream } from './backend-stream.ts';
+import { BackendStream, type StreamContext } from './backend-stream.ts';
 import type { BackendSeries } from './sorter.ts';
 import type { StreamSource } from './stream-source.ts';
 
@@ -14,6 +14,7 @@ export interface ReadToEndOptions {
   readonly headers: StringMap;
   readonly signal: AbortSignal;
   readonly timeoutMs: number;
+  readonly onPartial?: StreamContext['onPartial'];
 }
 
 /** Reads one backend to its end, with no merge. Resolves to the ended stream, or rejects with a `BackendError`. */
@@ -47,6 +48,7 @@ export function readToEnd(
       headers,
       encodeOptions: DEFAULT_ENCODE_OPTIONS,
       samples: new Samples((bytes) => lease.borrow(bytes)),
+      onPartial: options.onPartial,
       notify: () => queueMicrotask(takeSeries),
     });
     signal.addEventListener('abort', abort);

@@ -8,6 +8,7 @@ import { ALL_TIME } from '../../model/time.ts';
 import { joinChunks } from '../../wire/chunked.ts';
 import { FrameJoiner } from '../../wire/frames.ts';
 import { editLabels } from '../../wire/labels.ts';
+import { findPartialFrame, PARTIAL_FRAME_HEADER, PARTIAL_HEADER } from '../../wire/partial.ts';
 import { Writer } from '../../wire/protobuf.ts';
 import { readSampledResponse } from '../../wire/sampled.ts';
 import { readFrames, type SeriesSink } from '../../wire/series-reader.ts';
@@ -23,6 +24,8 @@ export interface ReplySink extends SeriesSink {
   /** Is told the bytes that the reply is about to take, or has freed if negative. It may throw to refuse. */
   readonly hold: (bytes: number) => void;
   readonly isClosed: () => boolean;
+  /** Is told the groups that a gateway's answer lacks, at its start or at its end. */
+  readonly onPartial?: (groups: string) => void;
   /** How to make chunks of samples, and scratch space for it. */
   readonly encodeOptions: EncodeOptions;
   readonly samples: Samples;
@@ -38,9 +41,10 @@ export interface Reply {
 
 export function openReply(headers: IncomingHttpHeaders, sink: ReplySink): Reply {
   const type = String(headers['content-type'] ?? '');
+  if (headers[PARTIAL_HEADER]) sink.onPartial?.(String(headers[PARTIAL_HEADER]));
   if (/^application\/x-streamed-protobuf/i.test(type)) {
     if (headers['content-length'] !== undefined || headers['transfer-encoding'])
-      return streamedReply(sink);
+      return streamedReply(sink, PARTIAL_FRAME_HEADER in headers);
     throw new FormatError(
       'sent a stream with neither chunked encoding nor a length, so a break could not be told from ' +
         'its end; a proxy before it must speak HTTP/1.1',
@@ -51,11 +55,15 @@ export function openReply(headers: IncomingHttpHeaders, sink: ReplySink): Reply 
   throw unexpectedContent(type);
 }
 
-function streamedReply(sink: ReplySink): Reply {
+function streamedReply(sink: ReplySink, mayTurnPartial: boolean): Reply {
   const frames = new FrameJoiner((bytes) => {
     // The frame is complete: stop charging for it, as each of its series is about to be charged.
     holdUnfinished();
-    return readFrames(bytes, sink);
+    const rest = readFrames(bytes, sink);
+    // That frame is the last, so no unfinished one follows it.
+    const groups = mayTurnPartial && rest.missingBytes === 0 ? findPartialFrame(bytes) : undefined;
+    if (groups !== undefined) sink.onPartial?.(groups);
+    return rest;
   });
   let held = 0;
   const holdUnfinished = (): void => {

@@ -6,6 +6,7 @@ import { findLabels, findSeries } from '../../read/metadata/metadata.ts';
 import type { Read } from '../../read/read.ts';
 import { answerAsRead } from '../answer.ts';
 import type { AppContext, AppEnv } from '../context.ts';
+import { shownWarnings } from '../disclosure.ts';
 import { ResponseWriter } from '../response-writer.ts';
 import { type Parameters, parametersOf } from './parameters.ts';
 
@@ -25,10 +26,8 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
     (c) =>
       answerAsRead(c, gateway, 'metadata', async (read) => {
         const parameters = await parametersOf(c, read);
-        const warnings = new Set<string>();
-        const found = await find(c, read, parameters, warnings);
-        for (const [group, cause] of read.report.missing)
-          warnings.add(`the optional group ${group} is missing: ${cause}`);
+        const found = await find(c, read, parameters, read.report.warnings);
+        const warnings = new Set(shownWarnings(read.report));
         if (found.length > parameters.limit) warnings.add('results truncated due to limit');
         const data = found.slice(0, parameters.limit);
         const body = JSON.stringify({

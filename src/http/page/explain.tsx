@@ -39,8 +39,8 @@ export function ExplainSection({ form }: { form: ExplainForm }): JSX.Element {
         <button type="submit">Explain</button>
       </form>
       {error && <p class="notice bad">{error}</p>}
-      {[...(report?.missing ?? [])].map(([group, cause]) => (
-        <p class="notice warn">{`Partial: the optional group ${group} is missing; ${cause}`}</p>
+      {[...(report?.missing ?? [])].map(([, cause]) => (
+        <p class="notice warn">{`Partial: ${cause}`}</p>
       ))}
       {report && !error && series.length === 0 && (
         <p class="notice warn">{`No series matches. ${report.diagnosis ?? ''}`}</p>

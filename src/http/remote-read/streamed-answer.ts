@@ -4,7 +4,13 @@ import type { Query } from '../../model/query.ts';
 import type { Read } from '../../read/read.ts';
 import { writeFrames } from '../../wire/chunked.ts';
 import { STREAMED_CONTENT_TYPE, sliceInsidePayloads, UNFINISHED_FRAME } from '../../wire/frames.ts';
+import {
+  PARTIAL_FRAME_HEADER,
+  PARTIAL_FRAME_HEADERS,
+  writePartialFrame,
+} from '../../wire/partial.ts';
 import { Writer } from '../../wire/protobuf.ts';
+import { partialGroups } from '../disclosure.ts';
 import { ResponseWriter, SLICE_BYTES } from '../response-writer.ts';
 
 const FLUSH_BYTES = 64 * 1024;
@@ -31,6 +37,7 @@ export class StreamedAnswer {
     this.#writer = new Writer(2 * FLUSH_BYTES, (bytes) => read.lease.add(bytes));
     this.#responseWriter = new ResponseWriter(outgoing, read, {
       'content-type': STREAMED_CONTENT_TYPE,
+      ...(this.#takesPartialFrame && PARTIAL_FRAME_HEADERS),
     });
   }
 
@@ -50,6 +57,7 @@ export class StreamedAnswer {
         }
       }
       clearTimeout(this.#timer);
+      this.#announceLateLoss();
       await this.#responseWriter.end([writer.take()]);
     } catch (error) {
       clearTimeout(this.#timer);
@@ -64,6 +72,18 @@ export class StreamedAnswer {
     if (writer !== this.#writer) writeFrames(writer, [PLACEHOLDER], 0);
     // One write, so that none ends between the frames.
     this.#responseWriter.reset(Buffer.concat([writer.take(), UNFINISHED_FRAME]));
+  }
+
+  get #takesPartialFrame(): boolean {
+    return PARTIAL_FRAME_HEADER in this.#outgoing.req.headers;
+  }
+
+  /** Tells a gateway above of the groups that went missing after the headers were sent. */
+  #announceLateLoss(): void {
+    if (!this.#takesPartialFrame || !this.#outgoing.headersSent) return;
+    const groups = partialGroups(this.#read.report);
+    if (groups && groups !== this.#responseWriter.announcedGroups)
+      writePartialFrame(this.#writer, groups);
   }
 
   async #flush(): Promise<void> {

@@ -1,16 +1,18 @@
 // Fan-out for routes where a replica's answer is one value, such as a list of label names.
 // fan-out.ts does the same for streams of series, with the same failover and straggler rules.
-import { asBackendError } from '../../backend/errors.ts';
+import { asBackendError, BackendError } from '../../backend/errors.ts';
 import type { Timeouts } from '../../config/types.ts';
 import type { ReplicaPlan, SetPlan } from '../plan/plan.ts';
+import { CanceledError } from '../query-log.ts';
 import type { Report } from '../report.ts';
+import { BLAMED_SILENCE_MS, deadlineMessage, silenceError } from './deadline.ts';
 import { Failover } from './failover.ts';
 import { gracePeriodMs, stragglerError } from './straggler.ts';
 
 /** The part of a `Read` that the calls need. */
 export interface CallContext {
   readonly config: { readonly timeouts: Timeouts };
-  readonly report: Pick<Report, 'backendEnded' | 'setMissed'>;
+  readonly report: Pick<Report, 'backendEnded' | 'setMissed' | 'deadlines' | 'leftOnSilence'>;
   readonly signal: AbortSignal;
   abort(reason: Error): void;
 }
@@ -37,8 +39,18 @@ export async function callReplicas<T>(
   sets: readonly SetPlan[],
   call: ReplicaCall<T>,
 ): Promise<ReplicaAnswer<T>[]> {
+  const startedMs = performance.now();
+  const waitedMs = new Map<string, [SetPlan, number]>();
+  const timedCall = async (set: SetPlan): Promise<ReplicaAnswer<T>[]> => {
+    const answers = await callSet(read, set, call);
+    // The last set of a group to end says how long the group took.
+    waitedMs.set(set.group, [set, performance.now() - startedMs]);
+    return answers;
+  };
   try {
-    return (await Promise.all(sets.map((set) => callSet(read, set, call)))).flat();
+    const answers = await Promise.all(sets.map(timedCall));
+    for (const [set, ms] of waitedMs.values()) read.report.deadlines.spend([set], ms);
+    return answers.flat();
   } catch (error) {
     // Cancels the calls to the other sets.
     read.abort(error as Error);
@@ -52,9 +64,18 @@ async function callSet<T>(
   call: ReplicaCall<T>,
 ): Promise<ReplicaAnswer<T>[]> {
   const failover = new Failover(set);
-  for (let replicas = failover.next(); replicas.length > 0; replicas = failover.next()) {
-    const answers = await callTogether(read, replicas, call, failover);
-    if (answers.length > 0) return answers;
+  const deadline = new AbortController();
+  const allowedMs = read.report.deadlines.remainingMs(set);
+  const expire = (): void => deadline.abort(new BackendError('timeout', deadlineMessage(set)));
+  const timer = allowedMs > 0 && allowedMs < Infinity ? setTimeout(expire, allowedMs) : undefined;
+  const next = (): ReplicaPlan[] => failover.next(allowedMs > 0 && !deadline.signal.aborted);
+  try {
+    for (let replicas = next(); replicas.length > 0; replicas = next()) {
+      const answers = await callTogether(read, replicas, call, failover, deadline.signal);
+      if (answers.length > 0) return answers;
+    }
+  } finally {
+    clearTimeout(timer);
   }
   read.report.setMissed(set, failover.error());
   return [];
@@ -66,13 +87,26 @@ async function callTogether<T>(
   replicas: readonly ReplicaPlan[],
   call: ReplicaCall<T>,
   failover: Failover,
+  deadline: AbortSignal,
 ): Promise<ReplicaAnswer<T>[]> {
   const { timeouts } = read.config;
   const pending = new AbortController();
-  const onAbort = (): void => pending.abort(read.signal.reason);
+  const startedMs = performance.now();
+  const running = new Set(replicas);
+  const onAbort = (): void => {
+    const silentMs = performance.now() - startedMs;
+    if (read.signal.reason instanceof CanceledError && silentMs >= BLAMED_SILENCE_MS) {
+      for (const { backend } of running)
+        read.report.backendEnded(backend, 0, silenceError(silentMs));
+      // Each answer has started a timer.
+      read.report.leftOnSilence ||= timers.length === 0;
+    }
+    pending.abort(read.signal.reason);
+  };
   const timers: NodeJS.Timeout[] = [];
   read.signal.throwIfAborted();
   read.signal.addEventListener('abort', onAbort);
+  deadline.addEventListener('abort', () => pending.abort(deadline.reason));
 
   const callOne = async (replica: ReplicaPlan): Promise<ReplicaAnswer<T> | undefined> => {
     try {
@@ -87,6 +121,8 @@ async function callTogether<T>(
       failover.failed(replica, error);
       read.report.backendEnded(replica.backend, 0, error);
       return undefined;
+    } finally {
+      running.delete(replica);
     }
   };
   const answers = await Promise.all(replicas.map(callOne));

@@ -1,6 +1,7 @@
-import type { BackendError } from '../../backend/errors.ts';
-import { type GatewayError, LimitError, UnavailableError } from '../../model/errors.ts';
+import { type BackendError, type Refusal, StatusError } from '../../backend/errors.ts';
+import { GatewayError, LimitError, UnavailableError } from '../../model/errors.ts';
 import type { ReplicaPlan, SetPlan } from '../plan/plan.ts';
+import { deadlineMessage } from './deadline.ts';
 
 /** A replica that lost its connection this long ago may have restarted since. */
 const RESTART_MS = 3000;
@@ -11,15 +12,29 @@ interface Failure {
   readonly error: BackendError;
 }
 
+function causesOf(failures: readonly Failure[]): string {
+  const all = failures.map(({ replica, error }) => `${replica.backend.name}: ${error.message}`);
+  return [...new Set(all)].join('; ');
+}
+
+/** Every replica of a set refused the query itself, so it is the client that must change it. */
+export class RefusedError extends GatewayError {
+  readonly refusal: Refusal;
+
+  constructor(set: SetPlan, refusal: Refusal, failures: readonly Failure[]) {
+    const message = `replica set ${set.name} refuses the query: ${causesOf(failures)}`;
+    super(refusal === 'pattern' ? 400 : 422, message);
+    this.refusal = refusal;
+  }
+}
+
 /** No replica of a set gave a complete answer. */
 export class SetDownError extends UnavailableError {
   /** The plan relied on external labels that have changed, so a new plan may succeed. */
   readonly outdated: boolean;
 
   constructor(set: SetPlan, failures: readonly Failure[] = []) {
-    const all = failures.map(({ replica, error }) => `${replica.backend.name}: ${error.message}`);
-    const causes = [...new Set(all)];
-    super(`no complete answer from replica set ${set.name}: ${set.absence ?? causes.join('; ')}`);
+    super(`no complete answer from replica set ${set.name}: ${set.absence ?? causesOf(failures)}`);
     this.outdated = failures.some(({ error }) => error.fault === 'labels');
   }
 }
@@ -49,8 +64,9 @@ export class Failover {
     this.#reserve = set.replicas.filter(({ backend }) => backend.health.ejected);
   }
 
-  /** The replicas to start now. None means that the set has failed, with `error()`. */
-  next(): ReplicaPlan[] {
+  /** The replicas to start now, if the group has time left. None means that the set has failed, with `error()`. */
+  next(hasTime: boolean): ReplicaPlan[] {
+    if (!hasTime) return [];
     if (this.#preferred.length > 0) return this.#preferred.splice(0);
     const restarted = [...this.#disconnected]
       .filter(([, sinceMs]) => performance.now() - sinceMs > RESTART_MS)
@@ -69,10 +85,19 @@ export class Failover {
 
   /** Why the set has failed. If the read's own limits stopped every replica, that is the cause. */
   error(): GatewayError {
+    // An earlier query of the read has used up the group's time, so no replica was tried.
+    if (this.#failures.length === 0 && this.#set.replicas.length > 0)
+      return new SetDownError({ ...this.#set, absence: deadlineMessage(this.#set) });
     const causes = this.#failures.map(({ error }) => (error.blameless ? error.cause : undefined));
     const [first] = causes;
     const isLimit =
       first instanceof LimitError && causes.every((cause) => cause instanceof LimitError);
-    return isLimit ? first : new SetDownError(this.#set, this.#failures);
+    if (isLimit) return first;
+    const refusals = this.#failures.map(({ error }) =>
+      error instanceof StatusError ? error.refusal : undefined,
+    );
+    if (refusals[0] && refusals.every(Boolean))
+      return new RefusedError(this.#set, refusals[0], this.#failures);
+    return new SetDownError(this.#set, this.#failures);
   }
 }

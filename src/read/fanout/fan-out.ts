@@ -19,6 +19,7 @@ export class FanOut {
   readonly #timeouts: Timeouts;
   readonly #report: Report;
   #sets: SetRead[] = [];
+  #isWaiting = false;
 
   constructor(
     sets: readonly SetPlan[],
@@ -37,7 +38,9 @@ export class FanOut {
     if (absent) throw new SetDownError(absent);
     let rank = 0;
     for (const set of sets) {
-      this.#sets.push(new SetRead(set, rank, { ...context, notify }));
+      const onPartial = (backend: string, groups: string): void =>
+        report.backendPartial(set.group, backend, groups);
+      this.#sets.push(new SetRead(set, rank, { ...context, notify, onPartial }, report.deadlines));
       rank += set.replicas.length;
     }
   }
@@ -62,17 +65,38 @@ export class FanOut {
    * Only the time spent here counts against a backend, so a slow client never makes a straggler.
    */
   async wait(): Promise<void> {
+    const { deadlines } = this.#report;
     const awaited = this.#awaited();
+    const blocking = this.#blocking().map(({ plan }) => plan);
     const maxWaitMs = Math.min(
       ...awaited.map(([replica, peers]) => replica.remainingWaitMs(peers, this.#timeouts)),
+      ...blocking.map((set) => deadlines.remainingMs(set)),
     );
     const startedMs = performance.now();
+    this.#isWaiting = true;
     await this.#wakeup.sleep(maxWaitMs);
+    this.#isWaiting = false;
     const waitedMs = performance.now() - startedMs;
     for (const [replica, peers] of awaited) replica.recordWait(waitedMs, peers.length > 0);
     for (const [replica, peers] of this.#awaited()) {
       if (replica.remainingWaitMs(peers, this.#timeouts) <= 0) replica.timeOut(this.#timeouts);
     }
+    deadlines.spend(blocking, waitedMs);
+    for (const { plan, live } of this.#blocking()) {
+      if (deadlines.remainingMs(plan) <= 0) for (const replica of live) replica.missDeadline();
+    }
+  }
+
+  /**
+   * Is called when the client has left. A client with a shorter timeout than the gateway's would
+   * otherwise hide a hung backend from the metrics for good.
+   */
+  blameSilent(): void {
+    if (!this.#isWaiting) return;
+    for (const [replica] of this.#awaited()) replica.blameIfSilent();
+    this.#report.leftOnSilence = this.#sets.some(({ live }) =>
+      live.every(({ error }) => error?.fault === 'timeout'),
+    );
   }
 
   /** Cancels the streams that are still open. `complete` says that all were read to their end. */
@@ -83,6 +107,13 @@ export class FanOut {
       this.#report.backendEnded(replica.backend, replica.receivedBytes, replica.error);
       replica.close();
     }
+  }
+
+  /** The sets with no replica that is ready. The straggler rule bounds the wait for the others. */
+  #blocking(): SetRead[] {
+    return this.#sets.filter(({ live }) =>
+      live.every(({ isReady, downloaded }) => !isReady && !downloaded),
+    );
   }
 
   /** Each replica that the merge is waiting for, with those of its set that are ready. */

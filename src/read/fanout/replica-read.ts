@@ -3,7 +3,8 @@ import { BackendStream, type StreamContext } from '../../backend/stream/backend-
 import type { Timeouts } from '../../config/types.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import type { ReplicaPlan, SetPlan } from '../plan/plan.ts';
-import { type ReadyPeers, WaitBudget } from './straggler.ts';
+import { BLAMED_SILENCE_MS, deadlineMessage, silenceError } from './deadline.ts';
+import { type ReadyPeers, WaitBudget, waitError } from './straggler.ts';
 
 /** One replica's streams during one query: one stream for each of its backend queries. */
 export class ReplicaRead {
@@ -46,16 +47,34 @@ export class ReplicaRead {
   }
 
   recordWait(ms: number, peerWasReady: boolean): void {
-    // Once all its bytes are here, any further wait is for the gateway's own work.
-    if (this.streams.every(({ downloaded }) => downloaded)) return;
-    this.#waitBudget.spend(ms, peerWasReady);
+    if (!this.downloaded) this.#waitBudget.spend(ms, peerWasReady);
   }
 
   /** Fails the replica, for which no waiting time remains. */
   timeOut(timeouts: Timeouts): void {
-    const lacksSlot =
-      this.streams.some(({ answered }) => !answered) && this.backend.slots.hasStalled;
-    this.streams[0].fail(this.#waitBudget.error(timeouts, lacksSlot));
+    this.streams[0].fail(this.#waitBudget.error(timeouts, this.#lacksSlot));
+  }
+
+  /** Fails the replica, as its group's time is over. */
+  missDeadline(): void {
+    this.streams[0].fail(waitError('timeout', deadlineMessage(this.set), this.#lacksSlot));
+  }
+
+  /** Fails the replica if it has long been silent, for a read whose client has left. */
+  blameIfSilent(): void {
+    const nowMs = performance.now();
+    const silentMs = Math.max(...this.streams.map((stream) => stream.silentMs(nowMs)));
+    if (silentMs >= BLAMED_SILENCE_MS)
+      this.streams[0].fail(silenceError(silentMs, this.#lacksSlot));
+  }
+
+  /** Whether all its bytes are here, so that any further wait is for the gateway's own work. */
+  get downloaded(): boolean {
+    return this.streams.every(({ downloaded }) => downloaded);
+  }
+
+  get #lacksSlot(): boolean {
+    return this.streams.some(({ answered }) => !answered) && this.backend.slots.hasStalled;
   }
 
   close(): void {

@@ -1,5 +1,6 @@
 import type { StreamContext } from '../../backend/stream/backend-stream.ts';
 import type { SetPlan } from '../plan/plan.ts';
+import type { GroupDeadlines } from './deadline.ts';
 import { Failover } from './failover.ts';
 import { ReplicaRead } from './replica-read.ts';
 
@@ -11,12 +12,14 @@ export class SetRead {
   live: ReplicaRead[] = [];
   readonly #firstRank: number;
   readonly #context: StreamContext;
+  readonly #deadlines: GroupDeadlines;
 
-  constructor(plan: SetPlan, firstRank: number, context: StreamContext) {
+  constructor(plan: SetPlan, firstRank: number, context: StreamContext, deadlines: GroupDeadlines) {
     this.plan = plan;
     this.failover = new Failover(plan);
     this.#firstRank = firstRank;
     this.#context = context;
+    this.#deadlines = deadlines;
     this.#startNext();
   }
 
@@ -48,7 +51,7 @@ export class SetRead {
   }
 
   #startNext(): void {
-    for (const replica of this.failover.next()) {
+    for (const replica of this.failover.next(this.#deadlines.remainingMs(this.plan) > 0)) {
       const rank = this.#firstRank + this.plan.replicas.indexOf(replica);
       this.live.push(new ReplicaRead(replica, this.plan, rank, this.#context));
     }

@@ -33,7 +33,7 @@ export function stragglerError(laggedMs: number, lacksSlot = false): BackendErro
 }
 
 /** A replica is not to blame where the gateway's own stalled streams hold all its read slots. */
-function waitError(
+export function waitError(
   fault: 'straggler' | 'timeout',
   message: string,
   lacksSlot: boolean,

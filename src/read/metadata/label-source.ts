@@ -9,6 +9,7 @@ import { isMissingRoute, valuesRoute } from '../../fleet/identity.ts';
 import { decodeLabels } from '../../model/labels.ts';
 import { formatSelector, type Matcher, matches } from '../../model/matchers.ts';
 import { ALL_TIME } from '../../model/time.ts';
+import { PARTIAL_HEADER } from '../../wire/partial.ts';
 import { ANY_METRIC } from '../plan/backend-queries.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
 import { isInScope } from '../plan/scope.ts';
@@ -104,6 +105,8 @@ async function callApi(
     // The body is held several times over: as bytes, as text, and as a list.
     hold: (bytes) => read.lease.add(4 * bytes),
   });
+  const lacking = answer.headers[PARTIAL_HEADER];
+  if (lacking) read.report.backendPartial(backend.group, backend.name, String(lacking));
   // A Prometheus warns that its own remote_read has no label API, which is no news.
   if (backend.identity?.kind !== 'prometheus')
     for (const each of answer.warnings) warnings.add(`${backend.name}: ${each}`);
@@ -120,7 +123,13 @@ async function fromSeries(
     await readToEnd(
       backend,
       backendQuery,
-      { lease: read.lease, headers, signal, timeoutMs: read.config.timeouts.read },
+      {
+        lease: read.lease,
+        headers,
+        signal,
+        timeoutMs: read.config.timeouts.read,
+        onPartial: (from, groups) => read.report.backendPartial(backend.group, from, groups),
+      },
       (series) => {
         if (!isInScope(series.labels, scope)) return;
         for (const [key, value] of decodeLabels(series.labels))

@@ -14,6 +14,8 @@ import { groupsIn, type Scope } from './scope.ts';
 
 /** If every set is pruned, labels older than this are refreshed before the answer is left empty. */
 const FRESH_MS = 1000;
+/** Half of the minute after which Prometheus gives up, so the other groups still reach it. */
+const OPTIONAL_TIMEOUT_MS = 30_000;
 
 export interface ReplicaPlan {
   readonly backend: Backend;
@@ -27,6 +29,8 @@ export interface SetPlan {
   readonly name: string;
   readonly group: string;
   readonly optional: boolean;
+  /** How long the read waits for the set's group. Unset leaves only `timeouts.read`. */
+  readonly timeoutMs?: number;
   readonly range: TimeRange;
   /** In the order of leadership. */
   readonly replicas: readonly ReplicaPlan[];
@@ -143,6 +147,7 @@ function planSet(plan: Plan, { config }: Group, set: ReplicaSet, range: TimeRang
     name: set.name,
     group: config.name,
     optional: config.optional,
+    timeoutMs: config.timeout ?? (config.optional ? OPTIONAL_TIMEOUT_MS : undefined),
     range,
     replicas,
     absence,

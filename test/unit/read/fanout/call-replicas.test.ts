@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { setImmediate as settle } from 'node:timers/promises';
 import { callReplicas } from '../../../../src/read/fanout/call-replicas.ts';
+import { GroupDeadlines } from '../../../../src/read/fanout/deadline.ts';
 
 /** Calls one set. A replica's name says what it does, and a leading `-` that it is ejected. */
 function start(names: string) {
@@ -12,6 +13,7 @@ function start(names: string) {
     signal: aborter.signal,
     abort: (reason) => aborter.abort(reason),
     report: {
+      deadlines: new GroupDeadlines(),
       backendEnded: (_backend, _bytes, error) => error && faults.push(error.fault),
       setMissed(_set, error) {
         throw error;

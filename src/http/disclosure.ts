@@ -1,0 +1,44 @@
+// What a client is told of a read's troubles. A client that is bound to groups or matchers may be
+// one tenant of many, so it learns no names, addresses or errors of backends. It gets the request
+// id, under which the operator finds all that in the log.
+import { GatewayError, LimitError } from '../model/errors.ts';
+import { RefusedError } from '../read/fanout/failover.ts';
+import type { Report } from '../read/report.ts';
+
+const REFUSALS = {
+  pattern: 'a backend refuses the query: error parsing regexp',
+  size: 'a backend refuses the query: exceeded sample limit',
+};
+
+function plain({ caller }: Report, text: string): string {
+  return `${text}; the gateway's log has the cause, under the request id ${caller.requestId}`;
+}
+
+/** The value of the partial header. Unset if the answer is complete so far. */
+export function partialGroups({ caller, missing }: Report): string | undefined {
+  if (missing.size === 0) return undefined;
+  if (caller.isBound) return 'true';
+  return Array.from(missing.keys(), (group) => encodeURIComponent(group)).join(',');
+}
+
+export function shownWarnings(report: Report): string[] {
+  const all = [...report.warnings, ...report.missing.values()];
+  if (!report.caller.isBound || all.length === 0) return all;
+  return [
+    plain(report, report.missing.size > 0 ? 'the answer is partial' : 'the answer may be partial'),
+  ];
+}
+
+export function shownError(report: Report, error: GatewayError): GatewayError {
+  const text = report.caller.isBound ? plainCause(error) : undefined;
+  return text ? new GatewayError(error.status, plain(report, text)) : error;
+}
+
+/** Unset for an error that speaks only of the client's own request. */
+function plainCause(error: GatewayError): string | undefined {
+  if (error instanceof RefusedError) return REFUSALS[error.refusal];
+  // That error names a series, which has not yet been checked against the client's matchers.
+  if (error instanceof LimitError)
+    return error.limit === 'series_bytes' ? 'a series is over limits.series_bytes' : undefined;
+  return error.status >= 500 ? 'no complete answer from the backends' : undefined;
+}

@@ -60,7 +60,9 @@ export class Group {
 
   /** Starts the look-ups that are due. */
   tick(): void {
-    for (const source of this.sources) this.#lookups.startIfDue(source);
+    // A server that is down may have been replaced.
+    const isUrgent = this.backends.some(({ health }) => !health.up && health.lastError);
+    for (const source of this.sources) this.#lookups.startIfDue(source, isUrgent);
   }
 
   /** Waits for the sources and backends that have never answered. */

@@ -85,19 +85,6 @@ export class Read {
     return plan;
   }
 
-  /** Whether a plan failed because the fleet has changed. It waits for what a new plan needs. */
-  async isWorthReplanning(error: unknown, plan: Plan, plannedMs: number): Promise<boolean> {
-    if (!(error instanceof SetDownError)) return false;
-    if (!error.outdated) {
-      const groups = plan.sets.map(({ group }) => group);
-      return this.#fleet.findNewBackends(groups, plannedMs);
-    }
-    await Promise.all(
-      this.#fleet.backends.map(({ refreshing, identified }) => identified && refreshing),
-    );
-    return true;
-  }
-
   /** The answer to one query. */
   series(query: Query, inspector?: Inspector): SeriesStream {
     return this.#answer(query, false, inspector) as SeriesStream;
@@ -159,7 +146,7 @@ export class Read {
         yield* mergeQuery(plan, this.#queryContext(), inBlocks, inspector?.onSeries);
       } catch (error) {
         if (!mayReplan || stats.series > seriesBefore) throw error;
-        if (!(await this.isWorthReplanning(error, plan, plannedMs))) throw error;
+        if (!(await this.#isWorthReplanning(error, plan, plannedMs))) throw error;
         continue;
       }
       if (stats.series === seriesBefore) {
@@ -168,6 +155,19 @@ export class Read {
       }
       return;
     }
+  }
+
+  /** Whether a plan failed because the fleet has changed. It waits for what a new plan needs. */
+  async #isWorthReplanning(error: unknown, plan: Plan, plannedMs: number): Promise<boolean> {
+    if (!(error instanceof SetDownError)) return false;
+    if (!error.outdated) {
+      const groups = plan.sets.map(({ group }) => group);
+      return this.#fleet.findNewBackends(groups, plannedMs);
+    }
+    await Promise.all(
+      this.#fleet.backends.map(({ refreshing, identified }) => identified && refreshing),
+    );
+    return true;
   }
 
   #queryContext(): QueryContext {

@@ -1,7 +1,7 @@
 import type { Telemetry } from '../../telemetry/metrics.ts';
 import type { Source } from './source.ts';
 
-/** A source that has never given a list is tried this often. */
+/** A source is tried this often until it gives a list, and while a server of its group is down. */
 const RETRY_MS = 1000;
 
 /** Runs the look-ups of one group's sources, one at a time for each source. */
@@ -18,8 +18,10 @@ export class Lookups {
     this.#onDone = onDone;
   }
 
-  startIfDue(source: Source): void {
-    const everyMs = source.targets ? source.everyMs : RETRY_MS;
+  startIfDue(source: Source, isUrgent: boolean): void {
+    if (source.everyMs === Infinity) return;
+    const everyMs =
+      source.targets && !isUrgent ? source.everyMs : Math.min(RETRY_MS, source.everyMs);
     // Slightly early, or a tick that comes just too soon would delay the look-up by a whole tick.
     if (performance.now() - (this.#startedMs.get(source) ?? -Infinity) > everyMs * 0.9)
       void this.start(source);

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { findWarnings } from '../../../src/cli/check/warnings.ts';
 import { floats, startFake, startPair } from '../../support/fake.ts';
-import { namesAt, startDns, startHolding } from '../../support/fleets.ts';
+import { namesAt, startDns, startHolding, untilNames } from '../../support/fleets.ts';
 import { group, startGateway } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
 
@@ -35,6 +35,19 @@ test('a replica that DNS has just listed takes over at once', async (t) => {
   dns.zone['prom.test'] = [`pod.test:${b.port}`];
   await a.stop();
   assert.equal(await namesAt(url), 'm');
+});
+
+test('the name of an optional group is looked up again soon after its server fails', async (t) => {
+  const [a, b] = await startPair(t, { series });
+  const dns = await startDns(t, { 'prom.test': [`pod.test:${a.port}`], 'pod.test': ['127.0.0.1'] });
+  const { url } = await startGateway(t, {
+    groups: [group('g', ['dnssrv+http://prom.test'], { optional: true })],
+    discovery: { dns_servers: [dns.address], refresh_interval: '1h' },
+  });
+  await untilNames(url, 'm');
+  dns.zone['prom.test'] = [`pod.test:${b.port}`];
+  await a.stop();
+  await untilNames(url, 'm');
 });
 
 test('a proxy that refuses all but reads is told of the route and the setting', async (t) => {

@@ -20,7 +20,7 @@ export interface LabelEdit {
   readonly remove: 'never' | 'external' | 'always';
 }
 
-/** Edits in the form that the WebAssembly module reads; wasm/assembly/labels.ts has the format. */
+/** Edits in the form that the WebAssembly module reads. See wasm/assembly/wire/labels.ts. */
 export type Edits = Uint8Array;
 export const NO_EDITS: Edits = new Uint8Array(0);
 

@@ -4,6 +4,7 @@ global:
 remote_read:
   - url: http://gateway:9201/api/v1/read
     read_recent: true
+    remote_timeout: 2m30s
 
 # It watches the gateway too.
 rule_files:

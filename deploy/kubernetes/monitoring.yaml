@@ -71,7 +71,7 @@ spec:
     - alert: PromweavePartialAnswers
       annotations:
         runbook_url: docs/runbook.md#promweavepartialanswers
-        summary: Answers go out without the optional group {{ $labels.group }}.
+        summary: Answers go out without all or part of the group {{ $labels.group }}.
       expr: sum by (namespace, job, group) (rate(promweave_partial_reads_total{job="promweave",
         namespace="monitoring"}[5m])) > 0
       for: 5m

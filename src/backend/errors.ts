@@ -30,7 +30,8 @@ export class StatusError extends BackendError {
   readonly refusal: Refusal | undefined;
 
   constructor(status: number, detail: string) {
-    const refusal = REFUSALS.find(([, text]) => text.test(detail))?.[0];
+    // A gateway's 503 may quote one replica's refusal beside another's real failure.
+    const refusal = status > 500 ? undefined : REFUSALS.find(([, text]) => text.test(detail))?.[0];
     super('status', `answered ${status}${detail}`, {
       blameless: refusal !== undefined || REQUEST_STATUSES.includes(status),
     });

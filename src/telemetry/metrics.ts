@@ -85,7 +85,7 @@ export function createMetrics(registry: Registry): Metrics {
   );
   const partial = counter(
     'partial_reads_total',
-    'Answers that went out without an optional group.',
+    'Answers that went out without all or part of a group.',
     ['group'],
   );
   const limited = counter(

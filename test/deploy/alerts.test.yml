@@ -83,7 +83,7 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, job: promweave, group: lab}
             exp_annotations:
-              summary: Answers go out without the optional group lab.
+              summary: Answers go out without all or part of the group lab.
               runbook_url: docs/runbook.md#promweavepartialanswers
 
   - name: the gateway's failures count, and its clients' do not

@@ -8,6 +8,7 @@ const TENANT = { 'x-scope-orgid': 'nobody' };
 for (const [status, text, headers, want, ejected] of [
   [500, 'error parsing regexp: invalid named capture', {}, 400, 0],
   [400, 'exceeded sample limit (10)', {}, 422, 0],
+  [503, 'a: error parsing regexp; b: connection refused', {}, 503, 2],
   [429, 'too many outstanding requests', {}, 503, 0],
   [401, 'no such tenant', TENANT, 503, 0],
   [401, 'no such tenant', {}, 503, 2],

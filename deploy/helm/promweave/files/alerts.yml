@@ -44,7 +44,7 @@ groups:
         labels:
           severity: warning
         annotations:
-          summary: Answers go out without the optional group {{ $labels.group }}.
+          summary: Answers go out without all or part of the group {{ $labels.group }}.
           runbook_url: docs/runbook.md#promweavepartialanswers
 
       - alert: PromweaveReadErrors

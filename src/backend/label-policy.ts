@@ -79,6 +79,11 @@ export class LabelRule {
     return this.accepts(this.keepsExternal ? this.value : '');
   }
 
+  /** Whether its matchers are not sent to the backend, but checked on each series of the reply. */
+  get isMatchedOnSeries(): boolean {
+    return this.keepsExternal && this.ownValueBreaksOrder && this.#matchers.length > 0;
+  }
+
   /** Whether the matchers select a series that has this value. */
   accepts(value: string): boolean {
     // Without an external value the backend decides: to a gateway, a matcher may pick the leader.
@@ -88,6 +93,13 @@ export class LabelRule {
   /** Whether a series stored with this value loses the label. */
   removes(own: string): boolean {
     return this.removesOwnValues || (this.#edit.remove === 'external' && own === this.value);
+  }
+
+  /** The value with which a series goes out that is stored with this one. '' is none. */
+  outputValue(own: string): string {
+    if (own === '') return this.keepsExternal ? this.value : '';
+    const isExternal = this.#edit.served && this.removes(own);
+    return this.removesOwnValues || isExternal ? '' : own;
   }
 
   /** Of the values that the backend's label API lists, those that a read would show. */
@@ -114,6 +126,14 @@ export class LabelRule {
   /** The matcher for series that have no own value. */
   selectExternal(): Matcher {
     return { name: this.name, op: '=', value: '' };
+  }
+
+  /** Two selectors in place of one: for the wanted series without an own value, and with one. */
+  split(matchers: readonly Matcher[]): Matcher[][] {
+    return [
+      [...matchers, this.selectExternal()],
+      [...matchers, ...this.selectOwn()],
+    ];
   }
 
   /** This rule for a backend query that does not mix series with and without an own value. */

@@ -2,6 +2,7 @@ import { type Handler, Hono } from 'hono';
 import { BadRequestError } from '../../model/errors.ts';
 import { decodeLabels } from '../../model/labels.ts';
 import type { Gateway } from '../../read/gateway.ts';
+import { TRUNCATED } from '../../read/metadata/backend-api.ts';
 import { findLabels, findSeries } from '../../read/metadata/metadata.ts';
 import type { Read } from '../../read/read.ts';
 import { answerAsRead } from '../answer.ts';
@@ -28,7 +29,7 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
         const parameters = await parametersOf(c, read);
         const found = await find(c, read, parameters, read.report.warnings);
         const warnings = new Set(shownWarnings(read.report));
-        if (found.length > parameters.limit) warnings.add('results truncated due to limit');
+        if (found.length > parameters.limit) warnings.add(TRUNCATED);
         const data = found.slice(0, parameters.limit);
         const body = JSON.stringify({
           status: 'success',
@@ -40,16 +41,16 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
         ]);
       });
 
-  const series: Finder = async (_, read, { queries, limit }) => {
+  const series: Finder = async (_, read, { queries, limit }, warnings) => {
     if (queries[0].matchers.length === 0)
       throw new BadRequestError('no match[] parameter provided');
-    return (await findSeries(read, queries, limit)).map((labels) =>
+    return (await findSeries(read, queries, limit, warnings)).map((labels) =>
       Object.fromEntries(decodeLabels(labels)),
     );
   };
-  const labels: Finder = (c, read, { queries }, warnings) => {
+  const labels: Finder = (c, read, { queries, limit }, warnings) => {
     const name = c.req.param('name');
-    return findLabels(read, queries, name && unescapeName(name), warnings);
+    return findLabels(read, queries, name && unescapeName(name), limit, warnings);
   };
   return new Hono<AppEnv>()
     .on(METHODS, '/series', listing(series))

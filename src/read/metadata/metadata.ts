@@ -6,30 +6,50 @@ import { isEmpty } from '../../model/time.ts';
 import { callReplicas } from '../fanout/call-replicas.ts';
 import type { Read } from '../read.ts';
 import { askReplica } from './label-source.ts';
-
-/** The memory charged for each byte of a label set, which is held encoded, decoded and as JSON. */
-const BYTES_HELD_PER_BYTE = 6;
+import { BYTES_HELD_PER_BYTE, firstSeriesOf } from './series-source.ts';
 
 /** The label sets that match any of the queries, in order. It may stop once there are over `limit`. */
 export async function findSeries(
   read: Read,
   queries: readonly Query[],
   limit: number,
+  warnings: Set<string>,
 ): Promise<Labels[]> {
+  const lists: Labels[][] = [];
+  const isLimited = limit <= read.config.limits.series && limit < Infinity;
+  for (const query of queries.filter(({ range }) => !isEmpty(range))) {
+    lists.push(
+      await (isLimited ? firstSeries(read, query, limit, warnings) : allSeries(read, query)),
+    );
+  }
+  const found = lists.flat().sort(compareLabels);
+  return found.filter((labels, i) => i === 0 || compareLabels(found[i - 1], labels) !== 0);
+}
+
+/** Passes the limit on to each replica, which remote read has no field for. */
+async function firstSeries(
+  read: Read,
+  query: Query,
+  limit: number,
+  warnings: Set<string>,
+): Promise<Labels[]> {
+  const { sets } = await read.plan(query);
+  const answers = await callReplicas(read, sets, {
+    send: (replica, signal) => firstSeriesOf(replica, { read, limit, warnings, signal }),
+    isEmpty: (series) => series.length === 0,
+  });
+  return answers.flatMap(({ value }) => value);
+}
+
+async function allSeries(read: Read, query: Query): Promise<Labels[]> {
   const found: Labels[] = [];
-  for (const query of queries) {
-    const enough = found.length + limit;
-    for await (const batch of read.series(query)) {
-      for (const { labels } of batch) {
-        read.lease.add(BYTES_HELD_PER_BYTE * labels.length);
-        found.push(labels);
-      }
-      if (found.length > enough) break;
+  for await (const batch of read.series(query)) {
+    for (const { labels } of batch) {
+      read.lease.add(BYTES_HELD_PER_BYTE * labels.length);
+      found.push(labels);
     }
   }
-  return found
-    .sort(compareLabels)
-    .filter((labels, i) => i === 0 || compareLabels(found[i - 1], labels) !== 0);
+  return found;
 }
 
 /** The values of one label, or without a name all label names, in the order of their UTF-8 bytes. */
@@ -37,6 +57,7 @@ export async function findLabels(
   read: Read,
   queries: readonly Query[],
   name: string | undefined,
+  limit: number,
   warnings: Set<string>,
 ): Promise<string[]> {
   const found = new Set<string>();
@@ -45,7 +66,7 @@ export async function findLabels(
     const selective = resolved.query.matchers.length > 0;
     const answers = await callReplicas(read, sets, {
       send: async (replica, signal) => [
-        ...(await askReplica(replica, { read, name, warnings, selective, signal })),
+        ...(await askReplica(replica, { read, name, limit, warnings, selective, signal })),
       ],
       isEmpty: (texts) => texts.length === 0,
     });

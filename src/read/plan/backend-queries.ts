@@ -49,12 +49,7 @@ export function backendQueriesFor(
   let parts = [
     [...(sent.length > 0 ? sent : [ANY_METRIC]), ...ownOnly.flatMap((rule) => rule.selectOwn())],
   ];
-  for (const rule of split) {
-    parts = parts.flatMap((part) => [
-      [...part, rule.selectExternal()],
-      [...part, ...rule.selectOwn()],
-    ]);
-  }
+  for (const rule of split) parts = parts.flatMap((part) => rule.split(part));
 
   // Removing a label that series are stored with changes their order.
   const removesStored = rules.some((rule) =>

@@ -1,0 +1,100 @@
+// Asks one replica's JSON API for what its backend queries select.
+
+import type { ApiAnswer } from '../../backend/client/http-client.ts';
+import { BackendError, StatusError } from '../../backend/errors.ts';
+import { isMissingRoute } from '../../fleet/identity.ts';
+import { formatSelector, type Matcher, matches } from '../../model/matchers.ts';
+import { ANY_METRIC, NANOSECOND_RANGE } from '../plan/backend-queries.ts';
+import type { ReplicaPlan } from '../plan/plan.ts';
+import type { Read } from '../read.ts';
+
+export const TRUNCATED = 'results truncated due to limit';
+/** Each external label that is matched on doubles the selectors of a call. */
+const MAX_MATCHED_LABELS = 4;
+
+export type Selectors = readonly (readonly Matcher[])[];
+
+export interface Question {
+  readonly read: Read;
+  /** The client wants no more items than this. One more shows that the list was cut. */
+  readonly limit: number;
+  readonly signal: AbortSignal;
+  readonly warnings: Set<string>;
+}
+
+/**
+ * Selectors for exactly the series that the read would show, or undefined if that takes too many.
+ * A read checks external labels on each series, which a list of names or values does not allow. So
+ * with the external label dc="eu", `up{dc="eu"}` becomes `up{dc=""}` and `up{dc=~"eu", dc!=""}`.
+ */
+export function selectorsOf({ queries }: ReplicaPlan): Selectors | undefined {
+  const unsent = queries[0].rules.filter((rule) => rule.isMatchedOnSeries);
+  if (unsent.length > MAX_MATCHED_LABELS) return undefined;
+  let selectors = queries.map(({ query }) => query.matchers);
+  for (const rule of unsent) selectors = selectors.flatMap((matchers) => rule.split(matchers));
+  return selectors;
+}
+
+/** Gives undefined where the API cannot answer, and the series themselves must be read. */
+export async function tryApi<T>(
+  { backend }: ReplicaPlan,
+  ask: () => Promise<T>,
+): Promise<T | undefined> {
+  const stored = backend.identity?.stored;
+  const hasAnswered = stored?.names !== undefined;
+  // With `discover_labels: false` nothing has tried the API, so only a call can tell.
+  if (stored && !hasAnswered && backend.client.target.discoverLabels) return undefined;
+  try {
+    return await ask();
+  } catch (error) {
+    // A selector may be too long for a URL, and Prometheus 2 cannot parse a quoted name.
+    if (isMissingRoute(error) || (error instanceof StatusError && error.blameless))
+      return undefined;
+    if (isClosedRoute(error) || (!hasAnswered && isForeignAnswer(error))) return undefined;
+    throw error;
+  }
+}
+
+/** A proxy may let only some routes pass. */
+function isClosedRoute(error: unknown): boolean {
+  return error instanceof StatusError && (error.status < 400 || [401, 403].includes(error.status));
+}
+
+/** A server without the API may answer every path with a page. */
+function isForeignAnswer(error: unknown): boolean {
+  return error instanceof BackendError && error.fault === 'format';
+}
+
+export async function callApi(
+  { backend, queries: [{ query, dedup }] }: ReplicaPlan,
+  { read, signal, warnings }: Question,
+  route: string,
+  selectors: Selectors,
+  limit = Infinity,
+): Promise<ApiAnswer> {
+  const search = new URLSearchParams();
+  for (const matchers of selectors) search.append('match[]', formatSelector(nonEmpty(matchers)));
+  const { startMs, endMs } = query.range;
+  if (startMs > NANOSECOND_RANGE.startMs) search.set('start', String(startMs / 1000));
+  if (endMs < NANOSECOND_RANGE.endMs) search.set('end', String(endMs / 1000));
+  if (Number.isSafeInteger(limit)) search.set('limit', String(limit));
+  if (!dedup && backend.isGateway) search.set('dedup', 'false');
+  const answer = await backend.client.api(`${route}?${search}`, {
+    signal,
+    timeoutMs: read.config.timeouts.read,
+    headers: read.options.headers,
+    // The body is held several times over: as bytes, as text, and as a list.
+    hold: (bytes) => read.lease.add(4 * bytes),
+  });
+  // A Prometheus warns that its own remote_read has no label API, which is no news.
+  if (backend.identity?.kind === 'prometheus') return answer;
+  for (const each of answer.warnings)
+    warnings.add(each === TRUNCATED ? each : `${backend.name}: ${each}`);
+  return answer;
+}
+
+/** The API refuses a selector whose matchers all take the empty string. */
+function nonEmpty(matchers: readonly Matcher[]): readonly Matcher[] {
+  const isEmpty = matchers.every((matcher) => matches(matcher, ''));
+  return isEmpty ? [...matchers, ANY_METRIC] : matchers;
+}

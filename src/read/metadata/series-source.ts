@@ -1,0 +1,123 @@
+// The first few label sets of one replica, as they would appear in a read.
+
+import { BackendError } from '../../backend/errors.ts';
+import type { LabelRule } from '../../backend/label-policy.ts';
+import { readToEnd } from '../../backend/stream/read-to-end.ts';
+import { encodeLabels, type Labels } from '../../model/labels.ts';
+import { yieldToScheduler } from '../../runtime/scheduler.ts';
+import type { ReplicaPlan } from '../plan/plan.ts';
+import { isInScope } from '../plan/scope.ts';
+import {
+  callApi,
+  type Question,
+  type Selectors,
+  selectorsOf,
+  TRUNCATED,
+  tryApi,
+} from './backend-api.ts';
+
+/** The memory charged for each byte of a label set, which is held encoded, decoded and as JSON. */
+export const BYTES_HELD_PER_BYTE = 6;
+/** The versions before 2.51, whose API ignores `limit`. */
+const IGNORES_LIMIT = /^2\.(?:[1-4]?\d|50)\./;
+/** The chunks of this many series cost less than the labels of all. */
+const MAX_STREAMED_SERIES = 100;
+const SERIES_BETWEEN_YIELDS = 200;
+
+/** The distinct label sets that the client may see, up to one over its limit. */
+class FirstSeries {
+  readonly #found = new Map<string, Labels>();
+  readonly #question: Question;
+
+  constructor(question: Question) {
+    this.#question = question;
+  }
+
+  get list(): Labels[] {
+    return [...this.#found.values()];
+  }
+
+  get isFull(): boolean {
+    return this.#found.size > this.#question.limit;
+  }
+
+  add(labels: Labels): void {
+    const { read } = this.#question;
+    if (!isInScope(labels, read.options.scope)) return;
+    read.lease.add(BYTES_HELD_PER_BYTE * labels.length);
+    // A copy, since the original keeps alive the whole reply that it is a view of.
+    const copy = Buffer.from(labels);
+    this.#found.set(copy.toString('latin1'), copy);
+  }
+}
+
+export async function firstSeriesOf(replica: ReplicaPlan, question: Question): Promise<Labels[]> {
+  const { identity } = replica.backend;
+  // A stream can be left once it has given enough, but a backend streams only series with chunks.
+  const withChunks =
+    identity?.kind === 'prometheus' &&
+    IGNORES_LIMIT.test(identity.version ?? '') &&
+    question.limit <= MAX_STREAMED_SERIES &&
+    !replica.queries[0].sortAll;
+  const selectors = withChunks ? undefined : selectorsOf(replica);
+  const listed =
+    selectors && (await tryApi(replica, () => fromSeriesApi(replica, question, selectors)));
+  return listed ?? fromRead(replica, question, withChunks);
+}
+
+async function fromSeriesApi(
+  replica: ReplicaPlan,
+  question: Question,
+  selectors: Selectors,
+): Promise<Labels[]> {
+  const asked = question.limit + 1;
+  const { data } = await callApi(replica, question, 'series', selectors, asked);
+  const stored = data ?? [];
+  if (!Array.isArray(stored)) throw notSeries();
+  // Replicas that one backend stores become one series, so a cut list may end up under the limit.
+  if (stored.length === asked) question.warnings.add(TRUNCATED);
+  const first = new FirstSeries(question);
+  for (let i = 0; i < stored.length && !first.isFull; i++) {
+    first.add(outputLabels(stored[i], replica.queries[0].rules));
+    if ((i + 1) % SERIES_BETWEEN_YIELDS > 0) continue;
+    await yieldToScheduler();
+    question.read.signal.throwIfAborted();
+  }
+  return first.list;
+}
+
+function outputLabels(stored: unknown, rules: readonly LabelRule[]): Labels {
+  if (typeof stored !== 'object' || stored === null) throw notSeries();
+  const labels = new Map(Object.entries(stored));
+  if ([...labels.values()].some((value) => typeof value !== 'string')) throw notSeries();
+  for (const rule of rules) labels.set(rule.name, rule.outputValue(labels.get(rule.name) ?? ''));
+  return encodeLabels(labels);
+}
+
+function notSeries(): BackendError {
+  return new BackendError('format', 'sent something other than a list of label sets');
+}
+
+async function fromRead(
+  { backend, queries }: ReplicaPlan,
+  question: Question,
+  withChunks: boolean,
+): Promise<Labels[]> {
+  const { read, signal } = question;
+  const { headers } = read.options;
+  const options = { lease: read.lease, headers, signal, timeoutMs: read.config.timeouts.read };
+  const first = new FirstSeries(question);
+  const enough = new BackendError('limit', 'has sent enough series', { blameless: true });
+  try {
+    for (const each of queries) {
+      const query = withChunks ? { ...each.query, hints: undefined } : each.query;
+      await readToEnd(backend, { ...each, query }, options, ({ labels }) => {
+        first.add(labels);
+        if (first.isFull) throw enough;
+      });
+    }
+  } catch (error) {
+    if (error !== enough) throw error;
+  }
+  return first.list;
+}

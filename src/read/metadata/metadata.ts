@@ -4,6 +4,7 @@ import { compareLabels, type Labels } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import { isEmpty } from '../../model/time.ts';
 import { callReplicas } from '../fanout/call-replicas.ts';
+import { isEcho } from '../plan/resolved-query.ts';
 import type { Read } from '../read.ts';
 import { askReplica } from './label-source.ts';
 import { BYTES_HELD_PER_BYTE, firstSeriesOf } from './series-source.ts';
@@ -23,7 +24,11 @@ export async function findSeries(
     );
   }
   const found = lists.flat().sort(compareLabels);
-  return found.filter((labels, i) => i === 0 || compareLabels(found[i - 1], labels) !== 0);
+  const distinct = found.filter(
+    (labels, i) => i === 0 || compareLabels(found[i - 1], labels) !== 0,
+  );
+  if (isLimited) read.report.stats.series = Math.min(distinct.length, limit);
+  return distinct;
 }
 
 /** Passes the limit on to each replica, which remote read has no field for. */
@@ -34,6 +39,8 @@ async function firstSeries(
   warnings: Set<string>,
 ): Promise<Labels[]> {
   const { sets } = await read.plan(query);
+  if (sets.some(({ replicas }) => replicas.some(({ backend }) => isEcho(query, backend))))
+    return [];
   const answers = await callReplicas(read, sets, {
     send: (replica, signal) => firstSeriesOf(replica, { read, limit, warnings, signal }),
     isEmpty: (series) => series.length === 0,

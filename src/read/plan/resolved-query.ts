@@ -17,7 +17,7 @@ export interface ResolvedQuery {
 }
 
 /** Whether the query is one of this gateway's own, sent back by a backend that reads through it. */
-export function isEcho({ matchers }: Query, { env: { hop } }: Fleet): boolean {
+export function isEcho({ matchers }: Query, { env: { hop } }: Pick<Fleet, 'env'>): boolean {
   return matchers.some(
     ({ name, op, value }) => name === hop.name && op === hop.op && value === hop.value,
   );

@@ -1,11 +1,11 @@
 import { FormatError } from '../model/errors.ts';
 import { Field, ResetHint, STALE_NAN_BITS, staleFields } from '../model/histogram.ts';
 import type { Samples } from '../model/samples.ts';
-import { type Chunk, Encoding } from '../model/series.ts';
+import { type Chunk, Encoding, holdsFloats, isClassic } from '../model/series.ts';
 import * as abi from '../wasm/abi.ts';
 import { memory, wasm } from '../wasm/instance.ts';
 import { takeLayout } from './histogram-layout.ts';
-import { bytes, fields, layoutSlots, report, times } from './regions.ts';
+import { bytes, fields, layoutSlots, report, startTimes, times } from './regions.ts';
 
 /**
  * Validates a chunk, narrows its time bounds to its samples, and appends the samples. Throws a
@@ -14,9 +14,9 @@ import { bytes, fields, layoutSlots, report, times } from './regions.ts';
 export function decodeChunk(chunk: Chunk, into: Samples): void {
   const count = check(chunk);
   if (count === 0) return;
-  const { encoding } = chunk;
-  if (encoding === Encoding.XOR || encoding === Encoding.XOR2) appendFloats(count, into);
-  else appendHistograms(chunk, count, into);
+  const hasStartTimes = !isClassic(chunk.encoding) && report[abi.SUMMARY_HAS_START_TIMES] === 1;
+  if (holdsFloats(chunk.encoding)) appendFloats(count, hasStartTimes, into);
+  else appendHistograms(chunk, count, hasStartTimes, into);
 }
 
 function check(chunk: Chunk): number {
@@ -90,14 +90,20 @@ function corrupt({ encoding, data }: Chunk, cause: string): FormatError {
   return new FormatError(`a ${data.length}-byte ${name} chunk ${cause}`);
 }
 
-function appendFloats(count: number, into: Samples): void {
+function appendFloats(count: number, hasStartTimes: boolean, into: Samples): void {
   into.reserve(count);
   into.times.set(new Float64Array(memory, abi.TIMES, count), into.length);
   into.words.set(new Int32Array(memory, abi.VALUES, 2 * count), 2 * into.length);
   into.length += count;
+  if (hasStartTimes) into.setLastStartTimes(startTimes.subarray(0, count));
 }
 
-function appendHistograms({ encoding, fresh }: Chunk, count: number, into: Samples): void {
+function appendHistograms(
+  { encoding, fresh }: Chunk,
+  count: number,
+  hasStartTimes: boolean,
+  into: Samples,
+): void {
   const header = report[abi.SUMMARY_RESET_HEADER];
   const laterHint = header === abi.HEADER_GAUGE ? ResetHint.GAUGE : ResetHint.NO;
   let hint: ResetHint = header === abi.HEADER_GAUGE ? ResetHint.GAUGE : ResetHint.UNKNOWN;
@@ -126,5 +132,6 @@ function appendHistograms({ encoding, fresh }: Chunk, count: number, into: Sampl
       }
       hint = laterHint;
     }
+    if (hasStartTimes) into.setLastStartTimes(startTimes.subarray(0, rows));
   }
 }

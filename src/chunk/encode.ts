@@ -8,12 +8,12 @@ import {
   STALE_NAN_BITS,
 } from '../model/histogram.ts';
 import type { SampleIndexes, Samples } from '../model/samples.ts';
-import { type Chunk, Encoding } from '../model/series.ts';
+import { type Chunk, Encoding, holdsFloats } from '../model/series.ts';
 import * as abi from '../wasm/abi.ts';
 import { memory, wasm } from '../wasm/instance.ts';
 import { isAppendable } from './appendable.ts';
 import { stageLayout } from './histogram-layout.ts';
-import { fields, times, words } from './regions.ts';
+import { fields, startTimes, times, words } from './regions.ts';
 import { pooledCopy } from './slab.ts';
 
 export interface EncodeOptions {
@@ -21,6 +21,8 @@ export interface EncodeOptions {
   readonly samplesPerChunk: number;
   /** May be Infinity. A chunk holds one sample even if that alone is larger. */
   readonly maxBytes: number;
+  /** Whether samples that have start times get the encodings that hold them. Unset: they do not. */
+  readonly keepsStartTimes?: boolean;
 }
 
 export const DEFAULT_SAMPLES_PER_CHUNK = 120;
@@ -46,7 +48,7 @@ const NO_BUCKETS: HistogramLayout = {
 };
 
 /**
- * Encodes the samples at `indexes`, whose times must rise strictly, as classic chunks of even length.
+ * Encodes the samples at `indexes`, whose times must rise strictly, as chunks of even length.
  * A jump in the indexes means a switch of replica or a dropped sample, across which
  * a counter histogram never claims "no reset". Throws a `FormatError` for a histogram that no
  * chunk can hold.
@@ -68,20 +70,23 @@ export function encodeChunks(
   const maxBytes = Math.min(options.maxBytes, abi.MAX_CHUNK_BYTES);
   for (let from = 0; from < indexes.length; ) {
     const to = endOfAppendable(samples, indexes, from);
-    const encoding = encodingOf(samples.histograms[indexes[from]]);
-    const write =
-      encoding === Encoding.XOR
-        ? floatWriter(samples, indexes, to)
-        : histogramWriter(samples, indexes);
+    const hasStartTimes =
+      options.keepsStartTimes === true && samples.countStartTimes(indexes.subarray(from, to)) > 0;
+    const encoding = encodingOf(samples.histograms[indexes[from]], hasStartTimes);
+    const write = holdsFloats(encoding)
+      ? floatWriter(samples, indexes, to, hasStartTimes)
+      : histogramWriter(samples, indexes, hasStartTimes);
+    const most = Math.min(samplesPerChunk, capacityOf(encoding));
     while (from < to) {
-      const wanted = evenShare(to - from, samplesPerChunk);
+      const wanted = evenShare(to - from, most);
       const fitting = write(from, wanted, maxBytes);
       const count = fitting < wanted ? evenShare(to - from, fitting) : wanted;
+      const size = hasStartTimes ? wasm.sealWithStartTimes(count) : wasm.sealChunk(count);
       into.push({
         encoding,
         minMs: samples.times[indexes[from]],
         maxMs: samples.times[indexes[from + count - 1]],
-        data: pooledCopy(new Uint8Array(memory, abi.BYTES, wasm.sealChunk(count))),
+        data: pooledCopy(new Uint8Array(memory, abi.BYTES, size)),
         fresh: true,
       });
       from += count;
@@ -94,9 +99,14 @@ function evenShare(total: number, most: number): number {
   return Math.ceil(total / Math.ceil(total / most));
 }
 
-function encodingOf(histogram: Histogram | undefined): number {
-  if (!histogram) return Encoding.XOR;
-  return histogram.layout.float ? Encoding.FLOAT_HISTOGRAM : Encoding.HISTOGRAM;
+function encodingOf(histogram: Histogram | undefined, hasStartTimes: boolean): number {
+  if (!histogram) return hasStartTimes ? Encoding.XOR2 : Encoding.XOR;
+  if (!histogram.layout.float) return hasStartTimes ? Encoding.HISTOGRAM_ST : Encoding.HISTOGRAM;
+  return hasStartTimes ? Encoding.FLOAT_HISTOGRAM_ST : Encoding.FLOAT_HISTOGRAM;
+}
+
+function capacityOf(encoding: number): number {
+  return encoding >= Encoding.HISTOGRAM_ST ? abi.MAX_HISTOGRAM_ST_SAMPLES : abi.MAX_SAMPLES;
 }
 
 function isContiguous(indexes: SampleIndexes, i: number): boolean {
@@ -115,7 +125,12 @@ function endOfAppendable({ histograms }: Samples, indexes: SampleIndexes, from: 
   return indexes.length;
 }
 
-function floatWriter(samples: Samples, indexes: SampleIndexes, to: number): Write {
+function floatWriter(
+  samples: Samples,
+  indexes: SampleIndexes,
+  to: number,
+  hasStartTimes: boolean,
+): Write {
   // Samples are copied to the module many chunks at a time, as a chunk's length is not known ahead.
   let stagedFrom = 0;
   let stagedTo = 0;
@@ -124,8 +139,11 @@ function floatWriter(samples: Samples, indexes: SampleIndexes, to: number): Writ
       stagedFrom = from;
       stagedTo = Math.min(to, from + abi.COLUMN_WORDS);
       stageFloats(samples, indexes, stagedFrom, stagedTo);
+      if (hasStartTimes) stageStartTimes(samples, indexes, stagedFrom, stagedTo);
     }
-    return wasm.writeXor(from - stagedFrom, count, maxBytes);
+    return hasStartTimes
+      ? wasm.writeXor2(from - stagedFrom, count, maxBytes)
+      : wasm.writeXor(from - stagedFrom, count, maxBytes);
   };
 }
 
@@ -139,19 +157,25 @@ function stageFloats(samples: Samples, indexes: SampleIndexes, from: number, to:
   }
 }
 
+function stageStartTimes(samples: Samples, indexes: SampleIndexes, from: number, to: number): void {
+  for (let i = from; i < to; i++) startTimes[i - from] = samples.startTimeAt(indexes[i]);
+}
+
 function headerOf({ hint }: Histogram, contiguous: boolean): number {
   if (hint === ResetHint.GAUGE) return abi.HEADER_GAUGE;
   return hint === ResetHint.YES && contiguous ? abi.HEADER_RESET : abi.HEADER_UNKNOWN;
 }
 
-function histogramWriter(samples: Samples, indexes: SampleIndexes): Write {
+function histogramWriter(samples: Samples, indexes: SampleIndexes, hasStartTimes: boolean): Write {
   const histogramAt = (i: number) => samples.histograms[indexes[i]] as Histogram;
   return (from, count, maxBytes) => {
     const first = histogramAt(from);
     const width = stageLayout(isStaleHistogram(first) ? NO_BUCKETS : first.layout);
-    wasm.startHistograms(first.layout.float ? 1 : 0, headerOf(first, isContiguous(indexes, from)));
+    const header = headerOf(first, isContiguous(indexes, from));
+    wasm.startHistograms(Number(first.layout.float), header, Number(hasStartTimes));
     for (let i = 0; i < count; i++) {
       stageFields(histogramAt(from + i), width);
+      if (hasStartTimes) startTimes[0] = samples.startTimeAt(indexes[from + i]);
       if (wasm.writeHistogram(samples.times[indexes[from + i]]) > maxBytes) return Math.max(i, 1);
     }
     return count;

@@ -10,3 +10,4 @@ export const times = new Float64Array(memory, abi.TIMES, abi.COLUMN_WORDS);
 export const words = new Int32Array(memory, abi.VALUES, 2 * abi.COLUMN_WORDS);
 /** The same memory as the fields of histograms. */
 export const fields = new BigInt64Array(memory, abi.VALUES, abi.COLUMN_WORDS);
+export const startTimes = new BigInt64Array(memory, abi.START_TIMES, abi.COLUMN_WORDS);

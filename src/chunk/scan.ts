@@ -12,9 +12,10 @@ import { workspace } from '../wasm/workspace.ts';
 
 /**
  * Validates every sample of one series without keeping any. Returns a summary in the SCAN_ cells of
- * wasm/rows.ts, valid until the next call into the WebAssembly module.
+ * wasm/rows.ts, valid until the next call into the WebAssembly module. Only the classic encodings
+ * pass, unless `anyEncoding`.
  */
-export function scanEncoded(pieces: readonly EncodedChunks[]): Float64Array {
+export function scanEncoded(pieces: readonly EncodedChunks[], anyEncoding = false): Float64Array {
   const { wasm, bytes, rows } = workspace;
   rows[cells.SCAN_COUNT] = 0;
   for (let i = 0; i < pieces.length; i++) {
@@ -22,7 +23,13 @@ export function scanEncoded(pieces: readonly EncodedChunks[]): Float64Array {
     if (encoded.length > bytes.length) rows[cells.SCAN_COUNT] = 0;
     else {
       bytes.set(encoded);
-      wasm.scanChunks(0, abi.BYTES, abi.BYTES + encoded.length, Math.min(i, 1));
+      wasm.scanChunks(
+        0,
+        abi.BYTES,
+        abi.BYTES + encoded.length,
+        Math.min(i, 1),
+        Number(anyEncoding),
+      );
     }
     if (rows[cells.SCAN_COUNT] === 0) break;
   }
@@ -30,9 +37,9 @@ export function scanEncoded(pieces: readonly EncodedChunks[]): Float64Array {
 }
 
 /** Like `scanEncoded`, with one summary row for each series of the block. */
-export function scanBlock(block: SeriesBlock): Float64Array {
+export function scanBlock(block: SeriesBlock, anyEncoding = false): Float64Array {
   workspace.load(block);
-  workspace.wasm.scanBlock(block.length);
+  workspace.wasm.scanBlock(block.length, Number(anyEncoding));
   return workspace.rows;
 }
 

@@ -113,6 +113,9 @@ export function configSchema(folder: string): z.ZodType<Config> {
       max_bytes: limit(size(MIN_CHUNK_BYTES))
         .prefault('0')
         .describe('Bounds the chunks that are re-encoded.'),
+      start_timestamps: oneOf(['drop', 'keep'])
+        .prefault('drop')
+        .describe('keep: send start timestamps, in chunk encodings that not every client reads.'),
     }).prefault({}),
     timeouts: section({
       read: timeout

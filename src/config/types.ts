@@ -104,7 +104,11 @@ export interface Config {
     readonly presence: 'leader' | 'union';
   };
   readonly ignore_matchers: Readonly<Record<string, Predicate>>;
-  readonly chunks: { readonly samples_per_chunk?: number; readonly max_bytes: number };
+  readonly chunks: {
+    readonly samples_per_chunk?: number;
+    readonly max_bytes: number;
+    readonly start_timestamps: 'drop' | 'keep';
+  };
   readonly timeouts: Timeouts;
   readonly limits: Limits;
   readonly discovery: {

@@ -46,7 +46,7 @@ export class Deduplicator {
 
   constructor(options: DeduplicatorOptions) {
     this.#options = options;
-    this.#fastPath = new FastPath(options.query, options.nowMs);
+    this.#fastPath = new FastPath(options.query, options.nowMs, options.chunking.keepsStartTimes);
     this.#decider = new Decider(options.query, options.upSamples, options.hold);
   }
 
@@ -95,11 +95,12 @@ export class Deduplicator {
   }
 
   #count(indexes: SampleIndexes, { filled, overruled }: Decision): void {
-    const { stats } = this.#options;
+    const { stats, chunking, samples } = this.#options;
     stats.samples += indexes.length;
+    if (!chunking.keepsStartTimes) stats.startTimesDropped += samples.countStartTimes(indexes);
     stats.samplesFilled += filled;
     if (overruled.length > 0) stats.seriesOverruled++;
-    for (const { samples } of overruled) stats.samplesOverruled += samples;
+    for (const stretch of overruled) stats.samplesOverruled += stretch.samples;
   }
 
   #countChunks(fresh: boolean, chunks: number): void {

@@ -24,8 +24,11 @@ export class FastPath {
   readonly #nowMs: number;
   readonly #isForRate: boolean;
   readonly #maySelectUp: boolean;
+  readonly #anyEncoding: boolean;
 
-  constructor(query: Query, nowMs: number) {
+  /** Only chunks in the classic encodings pass, unless `anyEncoding`. */
+  constructor(query: Query, nowMs: number, anyEncoding = false) {
+    this.#anyEncoding = anyEncoding;
     this.#nowMs = nowMs;
     this.#isForRate = isForRate(query);
     this.#maySelectUp = query.matchers.every(
@@ -35,7 +38,7 @@ export class FastPath {
 
   /** The number of the leader's samples if its chunks can go out as they are, and else 0. */
   passSeries(labels: Labels, copies: readonly Copy[]): number {
-    const scan = scanEncoded(copies[0].chunks);
+    const scan = scanEncoded(copies[0].chunks, this.#anyEncoding);
     if (!isSound(scan, 0, copies[0].set)) return 0;
     let minMs = Infinity;
     let maxMs = -Infinity;
@@ -59,7 +62,7 @@ export class FastPath {
   passBlock(blocks: readonly SeriesBlock[], set: CopySet, hasPeers: boolean): Passed {
     const [leader] = blocks;
     const ends = this.#endsOf([{ set }]);
-    const scans = scanBlock(leader);
+    const scans = scanBlock(leader, this.#anyEncoding);
     const passed = { series: 0, chunks: 0, samples: 0 };
     for (let row = 0; row < leader.length; row++) {
       const at = row * cells.ROW_CELLS;

@@ -1,6 +1,6 @@
 import { type EncodeOptions, encodeChunks } from '../chunk/encode.ts';
 import { firstFrom, type SampleIndexes, type Samples } from '../model/samples.ts';
-import { type Chunk, Encoding, isClassic } from '../model/series.ts';
+import { type Chunk, holdsFloats, isClassic } from '../model/series.ts';
 import type { DecodedChunk } from './decoded.ts';
 
 /** A chunk whose samples are all chosen, in a row from `position`. */
@@ -20,7 +20,8 @@ export function splice(
   minSamples: number,
 ): Chunk[] {
   const intact = decoded
-    .filter(({ chunk, count }) => isClassic(chunk.encoding) && count >= Math.max(1, minSamples))
+    .filter(({ chunk }) => options.keepsStartTimes || isClassic(chunk.encoding))
+    .filter(({ count }) => count >= Math.max(1, minSamples))
     .map(({ chunk, from, count }) => ({
       chunk,
       from,
@@ -53,7 +54,7 @@ export function splice(
 
 function isIntact({ chunk, from, count, position }: Intact, indexes: SampleIndexes): boolean {
   // A histogram chunk's header may claim "no reset" since a sample that no longer precedes it.
-  if (chunk.encoding !== Encoding.XOR && position > 0 && indexes[position - 1] !== from - 1)
+  if (!holdsFloats(chunk.encoding) && position > 0 && indexes[position - 1] !== from - 1)
     return false;
   if (position + count > indexes.length) return false;
   for (let i = 0; i < count; i++) if (indexes[position + i] !== from + i) return false;

@@ -5,11 +5,14 @@ const STALE_NAN_LO = 2;
 const MIN_CAPACITY = 1024;
 const NONE = new Float64Array(0);
 const NO_WORDS = new Int32Array(0);
+const NO_START_TIMES = new BigInt64Array(0);
 /** Larger arrays are dropped between series, so that one huge series does not pin its memory. */
 const KEPT_CAPACITY = 1 << 14;
 /** A sample's time and value with room to grow, plus its entries in deduplication's index lists. */
 const BYTES_PER_SAMPLE = 48;
 const BYTES_PER_HISTOGRAM = 320;
+/** With room to grow. */
+const BYTES_PER_START_TIME = 16;
 
 /** Indexes into a `Samples`, in order of time. They select a series' samples without copying them. */
 export type SampleIndexes = Int32Array;
@@ -42,6 +45,9 @@ export class Samples {
   /** Set at the indexes of histogram samples; empty where all are floats. */
   histograms: (Histogram | undefined)[] = [];
   #histogramBytes = 0;
+  /** Valid below `#startTimesEnd`. Later samples have none, so most series never touch this. */
+  #startTimes = NO_START_TIMES;
+  #startTimesEnd = 0;
   readonly #admit: (bytes: number) => void;
 
   /** `admit` is called with the bytes that the samples are about to take, and may throw to refuse. */
@@ -53,6 +59,8 @@ export class Samples {
     this.length = 0;
     this.#histogramBytes = 0;
     if (this.histograms.length > 0) this.histograms = [];
+    this.#startTimesEnd = 0;
+    if (this.#startTimes.length > KEPT_CAPACITY) this.#startTimes = NO_START_TIMES;
     if (this.times.length > KEPT_CAPACITY) this.#resize(MIN_CAPACITY);
   }
 
@@ -60,7 +68,7 @@ export class Samples {
   reserve(count: number): void {
     const needed = this.length + count;
     if (needed <= this.times.length) return;
-    this.#admit(needed * BYTES_PER_SAMPLE + this.#histogramBytes);
+    this.#admit(this.#bytesFor(needed));
     this.#resize(Math.max(MIN_CAPACITY, needed, this.times.length * 2));
   }
 
@@ -83,10 +91,47 @@ export class Samples {
 
   pushHistogram(timeMs: number, histogram: Histogram): void {
     this.#histogramBytes += BYTES_PER_HISTOGRAM + histogram.fields.byteLength;
-    this.#admit(this.length * BYTES_PER_SAMPLE + this.#histogramBytes);
+    this.#admit(this.#bytesFor(this.length));
     if (isStaleHistogram(histogram)) this.pushStale(timeMs);
     else this.push(timeMs, observationCount(histogram));
     this.histograms[this.length - 1] = histogram;
+  }
+
+  /** Sets the start times of the samples that were added last. */
+  setLastStartTimes(startTimes: BigInt64Array): void {
+    const end = this.#startTimesEnd;
+    const from = this.length - startTimes.length;
+    if (this.length > this.#startTimes.length) {
+      this.#admit(this.#bytesFor(this.length) + (this.length - end) * BYTES_PER_START_TIME);
+      const grown = new BigInt64Array(this.times.length);
+      grown.set(this.#startTimes.subarray(0, end));
+      this.#startTimes = grown;
+    }
+    this.#startTimes.fill(0n, end, from).set(startTimes, from);
+    this.#startTimesEnd = this.length;
+  }
+
+  /** When the counting behind a sample began, in milliseconds; 0 if the sample does not say. */
+  startTimeAt(at: number): bigint {
+    return at < this.#startTimesEnd ? this.#startTimes[at] : 0n;
+  }
+
+  /**
+   * Whether the sample `next` says by its start time that it counts afresh since the sample `last`,
+   * as each of a delta counter does. PromQL then takes it for a reset, whatever its value.
+   */
+  restartsAfter(last: number, next: number): boolean {
+    const start = this.startTimeAt(next);
+    if (start === 0n || start === this.startTimeAt(last)) return false;
+    return start >= this.times[last] && start < this.times[next];
+  }
+
+  /** How many of these samples have a start time. */
+  countStartTimes(indexes: SampleIndexes): number {
+    if (this.#startTimesEnd === 0) return 0;
+    let count = 0;
+    for (let i = 0; i < indexes.length; i++) if (this.startTimeAt(indexes[i]) !== 0n) count++;
+    return count;
   }
 
   /** Adds a stale marker of the same type as the sample that it ends, and gives its index. */
@@ -128,6 +173,11 @@ export class Samples {
     if (rising) return kept;
     kept.sort((a, b) => times[a] - times[b] || a - b);
     return kept.filter((at, i) => i === 0 || times[at] !== times[kept[i - 1]]);
+  }
+
+  #bytesFor(count: number): number {
+    const startTimeBytes = this.#startTimesEnd * BYTES_PER_START_TIME;
+    return count * BYTES_PER_SAMPLE + this.#histogramBytes + startTimeBytes;
   }
 
   #resize(capacity: number): void {

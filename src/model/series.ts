@@ -62,3 +62,8 @@ export function bytesOf({ block, start, end }: EncodedChunks): Uint8Array {
 export function isClassic(encoding: number): boolean {
   return encoding >= Encoding.XOR && encoding <= Encoding.FLOAT_HISTOGRAM;
 }
+
+/** Whether an encoding is for floats, and not for histograms. */
+export function holdsFloats(encoding: number): boolean {
+  return encoding === Encoding.XOR || encoding === Encoding.XOR2;
+}

@@ -14,6 +14,15 @@ const LOGGED_WARNINGS = 10;
 const LOGGED_WARNING_LENGTH = 500;
 const DIAGNOSIS_EVERY_MS = 10_000;
 
+const START_TIMES_DROPPED = {
+  streamed:
+    'start timestamps were dropped, so rate() and increase() of delta counters are wrong; ' +
+    'set chunks.start_timestamps to keep if every client reads chunk encodings 4 to 6',
+  samples:
+    'start timestamps were dropped, as a SAMPLES answer has no place for them; ' +
+    'they take a client that asks for a stream, and chunks.start_timestamps set to keep',
+};
+
 /** The client went away, or stopped reading. */
 export class CanceledError extends Error {}
 
@@ -93,6 +102,7 @@ export class QueryLog {
   /** Empty reads, the newest first, each selector once. */
   empty: RecentRead[] = [];
   readonly #telemetry: Telemetry;
+  readonly #warned = new Set<string>();
   #diagnosisLoggedMs = -Infinity;
 
   constructor(telemetry: Telemetry) {
@@ -107,6 +117,7 @@ export class QueryLog {
     metrics.readEnded(report.type, outcome, durationMs / 1000, stats);
     if (error instanceof LimitError) metrics.limitExceeded(error.limit);
     if (outcome === 'partial') for (const group of missing.keys()) metrics.groupMissed(group);
+    if (stats.startTimesDropped > 0) this.#warnOfStartTimes(report);
 
     // A bound client is referred to the log for the backends' warnings.
     const hasWithheld = report.caller.isBound && report.warnings.size > 0;
@@ -129,6 +140,12 @@ export class QueryLog {
       this.slowOrFailed.unshift({ ...record, atMs: Date.now() });
       this.slowOrFailed.splice(KEPT_READS);
     } else if (report.answeredEmpty) this.#keepEmpty({ ...record, atMs: Date.now() });
+  }
+
+  #warnOfStartTimes({ type, caller }: Report): void {
+    if ((type !== 'streamed' && type !== 'samples') || this.#warned.has(type)) return;
+    this.#warned.add(type);
+    this.#telemetry.log.warn({ request_id: caller.requestId }, START_TIMES_DROPPED[type]);
   }
 
   #keepEmpty(read: RecentRead): void {

@@ -76,6 +76,10 @@ export function createMetrics(registry: Registry): Metrics {
     "Series of which a peer's samples were left out, as the leader scraped the target without them.",
   );
   const samplesOverruled = counter('samples_overruled_total', 'The samples that were so left out.');
+  const startTimesDropped = counter(
+    'start_timestamps_dropped_total',
+    'Samples that went out without the start timestamp that a backend sent.',
+  );
   const upLookups = counter('up_lookups_total', 'Look-ups of up, made where replicas disagree.', [
     'outcome',
   ]);
@@ -185,6 +189,7 @@ export function createMetrics(registry: Registry): Metrics {
       filled.inc(stats.samplesFilled);
       seriesOverruled.inc(stats.seriesOverruled);
       samplesOverruled.inc(stats.samplesOverruled);
+      startTimesDropped.inc(stats.startTimesDropped);
       overlapping.inc(stats.overlappingSeries);
       if (type !== 'streamed') return;
       chunksPassed.inc(stats.chunksPassed);

@@ -9,4 +9,5 @@ export class ReadStats {
   overlappingSeries = 0;
   seriesOverruled = 0;
   samplesOverruled = 0;
+  startTimesDropped = 0;
 }

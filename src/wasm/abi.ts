@@ -2,6 +2,8 @@
 // constants that are valid TypeScript and AssemblyScript alike.
 
 export const MAX_SAMPLES = 65535;
+/** A histogram chunk with start times has 14 bits for its count. */
+export const MAX_HISTOGRAM_ST_SAMPLES = 16383;
 /** Prometheus aims at 1 KiB a chunk; the longest possible float chunk is under 2 MiB. */
 export const MAX_CHUNK_BYTES = 16 << 20;
 /** Bounds a histogram's buckets, its spans of either sign and its custom bounds. */
@@ -9,7 +11,7 @@ export const MAX_BUCKETS = 65536;
 export const CHECKSUM_BYTES = 4;
 export const MIN_SCHEMA = -9;
 export const MAX_SCHEMA = 52;
-/** The 64-bit words that TIMES and VALUES each hold. */
+/** The 64-bit words that TIMES, VALUES and START_TIMES each hold. */
 export const COLUMN_WORDS = 1 << 17;
 export const MAX_ROWS = 256;
 /** `readSeries` ends a batch of rows once their edited labels take this many bytes. */
@@ -36,6 +38,9 @@ export const BYTES = SAMPLE_ENDS + 4 * (MAX_SAMPLES + 1);
 const OVERRUN_BYTES = 4 << 20;
 /** The chunk being read is copied, reversed, to end here; assembly/chunk/bit-reader.ts says why. */
 export const MIRROR_END = BYTES + 2 * MAX_CHUNK_BYTES + OVERRUN_BYTES;
+/** Each sample's start time as a 64-bit integer, or 0 if it has none. */
+export const START_TIMES = MIRROR_END;
+export const MEMORY_END = START_TIMES + 8 * COLUMN_WORDS;
 
 // The results of the last call, as indexes of doubles in SUMMARY.
 export const SUMMARY_COUNT = 0;
@@ -53,6 +58,8 @@ export const SUMMARY_FRAME_START = 9;
 export const SUMMARY_MISSING_BYTES = 10;
 /** The value of an XOR chunk whose value never changes, and else NaN. */
 export const SUMMARY_CONSTANT = 11;
+/** 1 if any sample has a start time. Classic XOR chunks leave this cell as it was. */
+export const SUMMARY_HAS_START_TIMES = 12;
 
 // A label edit's flags, and the size of its header; see assembly/wire/labels.ts.
 export const EDIT_SERVED = 1;

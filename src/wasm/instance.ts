@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { BYTES, MIRROR_END } from './abi.ts';
+import { BYTES, MEMORY_END } from './abi.ts';
 
 /**
  * The functions of the WebAssembly module, built from assembly/index.ts. Data goes in and out
@@ -21,16 +21,20 @@ export interface WasmExports {
 
   /** Lists the first or next batch of the encoded chunks in BYTES in ROWS, and returns how many. */
   listChunks(size: number, isFirst: number): number;
-  /** Validates the encoded chunks between two addresses, and starts or extends a row's summary. */
-  scanChunks(row: number, start: number, end: number, continues: number): void;
+  /**
+   * Validates the encoded chunks between two addresses, and starts or extends a row's summary.
+   * Only the classic encodings pass, unless `anyEncoding`.
+   */
+  scanChunks(row: number, start: number, end: number, continues: number, anyEncoding: number): void;
 
   /** Replaces each row of a series block (see `Workspace.load`) with a summary of its samples. */
-  scanBlock(rows: number): void;
+  scanBlock(rows: number, anyEncoding: number): void;
   /** Writes a loaded series block as frames after its `size` bytes, and returns their size. */
   frameBlock(rows: number, size: number, queryIndex: number): number;
 
   // Each of these checks the chunk at an address, fills SUMMARY and returns a fault or 0.
   // Floats are left in TIMES and VALUES, by `readXor` only if `keep`; a layout is left in LAYOUT.
+  // START_TIMES is filled along with TIMES, if SUMMARY says that the chunk has any.
   readXor(at: number, size: number, keep: number): number;
   readXor2(at: number, size: number): number;
   scanHistograms(at: number, size: number, float: number, startTimes: number): number;
@@ -42,12 +46,16 @@ export interface WasmExports {
 
   /** Starts a chunk with samples from TIMES and VALUES; returns how many fit, at least one. */
   writeXor(from: number, count: number, maxBytes: number): number;
+  /** The same, with START_TIMES too. */
+  writeXor2(from: number, count: number, maxBytes: number): number;
   /** Starts a chunk with the layout in LAYOUT. */
-  startHistograms(float: number, header: number): void;
-  /** Adds the histogram in VALUES; returns the chunk's size so far. */
+  startHistograms(float: number, header: number, startTimes: number): void;
+  /** Adds the histogram in VALUES and START_TIMES; returns the chunk's size so far. */
   writeHistogram(timeMs: number): number;
   /** Leaves a chunk of the first `count` samples written in BYTES; returns its size. */
   sealChunk(count: number): number;
+  /** The same, for the encodings with start times. */
+  sealWithStartTimes(count: number): number;
 }
 
 // TypeScript declares WebAssembly only along with the DOM.
@@ -71,5 +79,5 @@ export function instantiate(roomBytes: number): WasmExports {
 }
 
 /** The shared instance. Its memory is hot-path scratch space, never relied on across an `await`. */
-export const wasm: WasmExports = instantiate(MIRROR_END - BYTES);
+export const wasm: WasmExports = instantiate(MEMORY_END - BYTES);
 export const memory: ArrayBuffer = wasm.memory.buffer;

@@ -4,7 +4,15 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { type Chunk, Encoding, isClassic } from '../../src/model/series.ts';
-import { decode, decodeAll, encode, scan, vectorFiles, verdictOn } from '../support/chunks.ts';
+import {
+  decode,
+  decodeAll,
+  encode,
+  scan,
+  summaryOf,
+  vectorFiles,
+  verdictOn,
+} from '../support/chunks.ts';
 import {
   oracleDecode,
   oracleEncode,
@@ -20,6 +28,7 @@ import {
   randomFloats,
   randomHistograms,
   withoutHints,
+  withStartTimes,
 } from '../support/samples.ts';
 
 const SEEDS = 150;
@@ -61,10 +70,30 @@ for (const [name, encoding] of Object.entries(Encoding)) {
     for (const [i, chunk] of chunks.entries()) {
       assert.deepEqual(decode([chunk]), theirs[i]);
       assert.deepEqual(scan(chunk), verdictOn(chunk, theirs[i]));
+      assert.deepEqual(scan(chunk, true), summaryOf(theirs[i]));
     }
   });
 
-  if (!isClassic(encoding)) continue;
+  if (!isClassic(encoding)) {
+    test(`${name}: Prometheus reads our chunks, start timestamps included`, async () => {
+      const chunks = all.flatMap((series, i) =>
+        encode(series, { keepsStartTimes: true, maxBytes: i % 3 ? Infinity : 400 }),
+      );
+      assert.ok(chunks.filter((chunk) => chunk.encoding === encoding).length > SEEDS / 3);
+      const read = await oracleDecode(chunks);
+      assert.deepEqual(withStartTimes(read.flat()), withStartTimes(all.flat()));
+      // For floats, Prometheus chooses other windows of bits than we do.
+      if (encoding === Encoding.XOR2) return;
+      const cases = chunks.map((each) => ({
+        encoding: each.encoding,
+        samples: withOurHints(each),
+      }));
+      for (const [i, theirs] of (await oracleEncode(cases)).entries()) {
+        assert.deepEqual(theirs, [{ ...chunks[i], fresh: false }]);
+      }
+    });
+    continue;
+  }
   test(`${name}: Prometheus reads our chunks, and writes the same bytes`, async () => {
     const chunks = all.flatMap((series, i) => encode(series, { maxBytes: i % 3 ? Infinity : 400 }));
     const read = await oracleDecode(chunks);
@@ -76,6 +105,25 @@ for (const [name, encoding] of Object.entries(Encoding)) {
     }
   });
 }
+
+test('Prometheus reads our start timestamps of any size, wherever they first change', async () => {
+  const random = seeded(1);
+  const extremes = [-(2n ** 63n), -1n, 0n, 1n, 2n ** 53n + 1n, 2n ** 63n - 1n].map(String);
+  const all = [randomFloats, randomHistograms].flatMap((make) =>
+    [0, 1, 2, 126, 127, 128, 139].flatMap((from) =>
+      extremes.map((first) =>
+        make(random, { count: 140, wild: true }).map((sample, i) => ({
+          ...sample,
+          st: i < from ? first : random.pick(extremes),
+        })),
+      ),
+    ),
+  );
+  const chunks = all.flatMap((series) => encode(series, { keepsStartTimes: true }));
+  const read = (await oracleDecode(chunks)).flat();
+  assert.deepEqual(withStartTimes(read), withStartTimes(all.flat()));
+  assert.deepEqual(decode(chunks), read);
+});
 
 test('the committed vectors are what the oracle writes', async (t) => {
   const dir = mkdtempSync(join(tmpdir(), 'promweave-vectors-'));

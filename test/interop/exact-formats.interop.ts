@@ -5,7 +5,12 @@ import { startGateway } from '../support/gateway.ts';
 import { oracleRead, oracleServe } from '../support/oracle.ts';
 import { startPrometheus } from '../support/prometheus.ts';
 import { seeded } from '../support/random.ts';
-import { randomFloats, randomHistograms, withoutHints } from '../support/samples.ts';
+import {
+  randomFloats,
+  randomHistograms,
+  withoutHints,
+  withStartTimes,
+} from '../support/samples.ts';
 import { m, readComplete, TYPES } from '../support/stacks/exact.ts';
 
 const EVERYTHING = {
@@ -72,5 +77,15 @@ for (const newer of [
     await assertReads(gateway, series);
     const chunks = (await readComplete(gateway)).flatMap((each) => each.chunks);
     assert.ok(chunks.every(({ encoding }) => isClassic(encoding)));
+    if (!newer.every(Boolean)) return;
+
+    const groups = [{ name: 'pair', replicas: pair.map(({ url }) => url) }];
+    const keeping = await startGateway(t, { groups, chunks: { start_timestamps: 'keep' } });
+    const answer = await oracleRead(`${keeping.url}/api/v1/read`, [EVERYTHING]);
+    assert.ok(series.some(({ samples }) => samples.some(({ st }) => st !== '0')));
+    assert.deepEqual(
+      answer.series.map(({ samples }) => withStartTimes(samples)),
+      series.map(({ samples }) => withStartTimes(samples)),
+    );
   });
 }

@@ -4,15 +4,10 @@ import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { describe, type TestContext, test } from 'node:test';
+import { tempFile } from '../support/';
 import { serveCli } from '../support/gateway.ts';
 import { eventually, tempFolder } from '../support/net.ts';
 import { buildOracleTests } from '../support/oracle.ts';
-
-/** The lines of start_timestamps.test that need the start timestamps which the gateway drops. */
-const NEED_START_TIMESTAMPS = [
-  8, 13, 18, 24, 29, 34, 47, 71, 79, 87, 149, 174, 194, 259, 282, 299, 326, 418, 422, 438, 441, 444,
-  448, 465, 471, 477, 490, 507, 515, 520, 536,
-];
 
 const CASE = /TestPromQL\/(direct|gateway)\/testdata\/([^/]+)\/line_(\d+)\//;
 
@@ -32,7 +27,7 @@ function reportOn(output: string, id: string) {
   return output.split(/^=== /m).find((part) => part.startsWith(start));
 }
 
-async function runSuite(t: TestContext, storage: string) {
+async function runSuite(t: TestContext, storage: string, chunks: object) {
   const child = spawn(await buildOracleTests(), ['-test.run=^TestPromQL$', '-test.v'], {
     env: { ...process.env, PROMQL_STORAGE: storage, TMPDIR: tempFolder(t) },
     signal: t.signal,
@@ -45,7 +40,8 @@ async function runSuite(t: TestContext, storage: string) {
   }
   const closed = once(child, 'close');
   const [, a, b] = await eventually('the replicas', () => /^replicas (\S+) (\S+)\n/m.exec(output));
-  const gateway = await serveCli(t, [`--backend=${a}`, `--backend=${b}`]);
+  const config = { groups: [{ name: 'pair', replicas: [a, b] }], chunks };
+  const gateway = await serveCli(t, [`--config.file=${tempFile(t, JSON.stringify(config))}`]);
   child.stdin.end(`${gateway.url}\n`);
   await closed;
   // The exit code says nothing, as some cases always fail. A run that panics lacks this last line.
@@ -54,19 +50,19 @@ async function runSuite(t: TestContext, storage: string) {
 }
 
 const runs = [
-  { title: 'in the classic encodings', storage: 'classic', knownLosses: [] },
+  { title: 'in the classic encodings', storage: 'classic', chunks: {} },
   {
     title: 'in the encodings with start timestamps',
     storage: 'start-timestamps',
-    knownLosses: NEED_START_TIMESTAMPS.map((line) => `start_timestamps.test:${line}`),
+    chunks: { start_timestamps: 'keep' },
   },
 ];
 
 // A run asks one query at a time, so two at once take little longer than one.
 describe("Prometheus's PromQL tests", { concurrency: true }, () => {
-  for (const { title, storage, knownLosses } of runs) {
+  for (const { title, storage, chunks } of runs) {
     test(`stored ${title}`, { timeout: 900_000 }, async (t) => {
-      const { output, direct, gateway } = await runSuite(t, storage);
+      const { output, direct, gateway } = await runSuite(t, storage, chunks);
       const passing = (verdicts) => [...verdicts.keys()].filter((id) => verdicts.get(id));
       const control = passing(direct);
       const lost = control.filter((id) => !gateway.get(id));
@@ -77,14 +73,8 @@ describe("Prometheus's PromQL tests", { concurrency: true }, () => {
 
       assert.ok(direct.size > 2000, `only ${direct.size} cases ran`);
       assert.ok(control.length > 0.9 * direct.size, `only ${control.length} pass in the control`);
-      const surprises = lost.filter((id) => !knownLosses.includes(id));
-      const reports = surprises.slice(0, 5).map((id) => reportOn(output, id));
-      assert.deepEqual(
-        surprises,
-        [],
-        `these pass only directly: ${surprises}\n${reports.join('')}`,
-      );
-      assert.deepEqual(lost, knownLosses, 'a case that is listed as lost no longer is');
+      const reports = lost.slice(0, 5).map((id) => reportOn(output, id));
+      assert.deepEqual(lost, [], `these pass only directly: ${lost}\n${reports.join('')}`);
     });
   }
 });

@@ -146,11 +146,10 @@ func fromFloats(h *histogram.FloatHistogram) *jsonHistogram {
 	}
 }
 
-// drain leaves start times out, as the gateway does.
 func drain(it chunkenc.Iterator) ([]sample, error) {
 	samples := []sample{}
 	for kind := it.Next(); kind != chunkenc.ValNone; kind = it.Next() {
-		s := sample{Time: it.AtT()}
+		s := sample{Time: it.AtT(), StartTime: it.AtST()}
 		switch kind {
 		case chunkenc.ValHistogram:
 			_, h := it.AtHistogram(nil)

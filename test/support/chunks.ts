@@ -58,7 +58,7 @@ export function decode(chunks: readonly Chunk[]): JsonSample[] {
 }
 
 /** What a scan of these samples should report. */
-function summaryOf(samples: readonly JsonSample[]) {
+export function summaryOf(samples: readonly JsonSample[]) {
   const gaps = samples.slice(1).map(({ t }, i) => Number(t) - Number(samples[i].t));
   return {
     count: samples.length,
@@ -74,16 +74,19 @@ export function unbounded(encoding: number, data: Uint8Array): Chunk {
 }
 
 /** The fast path's verdict, on bounds that the WebAssembly module itself found, so that only samples can fail. */
-export function scan(chunk: Chunk) {
-  scanEncoded([encodedChunksOf([{ ...chunk, minMs: 0, maxMs: 0 }])]);
+export function scan(chunk: Chunk, anyEncoding = false) {
+  scanEncoded([encodedChunksOf([{ ...chunk, minMs: 0, maxMs: 0 }])], anyEncoding);
   const [minMs, maxMs] = [SUMMARY_FIRST_MS, SUMMARY_LAST_MS].map((at) =>
     Number.isSafeInteger(workspace.report[at]) ? workspace.report[at] : 0,
   );
-  return scanAsStated({ ...chunk, minMs, maxMs });
+  return scanAsStated({ ...chunk, minMs, maxMs }, anyEncoding);
 }
 
-export function scanAsStated(chunk: Chunk) {
-  const [count, , lastMs, minGapMs, maxGapMs, stale] = scanEncoded([encodedChunksOf([chunk])]);
+export function scanAsStated(chunk: Chunk, anyEncoding = false) {
+  const [count, , lastMs, minGapMs, maxGapMs, stale] = scanEncoded(
+    [encodedChunksOf([chunk])],
+    anyEncoding,
+  );
   return count > 0 ? { count, lastMs, minGapMs, maxGapMs, stale: stale === 1 } : undefined;
 }
 

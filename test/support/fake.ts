@@ -78,7 +78,12 @@ export function chunksOf(samples: JsonSeries['samples'], samplesPerChunk = 120) 
   const chunks = [];
   for (let at = 0; at < samples.length; at += samplesPerChunk) {
     const part = toSamples(samples.slice(at, at + samplesPerChunk));
-    encodeChunks(part, allIndexes(part), { samplesPerChunk, maxBytes: Infinity }, chunks);
+    encodeChunks(
+      part,
+      allIndexes(part),
+      { samplesPerChunk, maxBytes: Infinity, keepsStartTimes: true },
+      chunks,
+    );
   }
   return chunks;
 }

@@ -30,7 +30,7 @@ export interface JsonHistogram {
   readonly negative: readonly string[];
 }
 
-/** Has `v` or `h`. The start time only ever goes in to the oracle. */
+/** Has `v` or `h`. A start time of 0 means none, and comes back left out. */
 export interface JsonSample {
   readonly t: string;
   readonly st?: string;
@@ -126,10 +126,11 @@ export function toJsonHistogram({ layout, hint, fields }: Histogram): JsonHistog
 }
 
 export function toSamples(json: readonly JsonSample[], into = new Samples()): Samples {
-  for (const { t, v = '0', h } of json) {
+  for (const { t, st, v = '0', h } of json) {
     const bits = hexWord(v);
     if (h) into.pushHistogram(Number(t), fromJsonHistogram(h));
     else into.pushBits(Number(t), Number(bits & 0xffffffffn), Number(bits >> 32n));
+    if (st) into.setLastStartTimes(BigInt64Array.of(BigInt(st)));
   }
   return into;
 }
@@ -153,8 +154,12 @@ export function fromSamples(
   const bits = new BigInt64Array(samples.values.buffer);
   return Array.from(indexes, (at) => {
     const t = String(samples.times[at]);
+    const st = samples.startTimeAt(at);
+    const time = st === 0n ? { t } : { t, st: String(st) };
     const histogram = samples.histograms[at];
-    return histogram ? { t, h: toJsonHistogram(histogram) } : { t, v: wordHex(bits[at]) };
+    return histogram
+      ? { ...time, h: toJsonHistogram(histogram) }
+      : { ...time, v: wordHex(bits[at]) };
   });
 }
 
@@ -163,6 +168,11 @@ export function withoutHints(samples: readonly JsonSample[]): JsonSample[] {
   return samples.map(({ t, v, h }) =>
     h ? { t, h: h.hint === ResetHint.GAUGE ? h : { ...h, hint: ResetHint.UNKNOWN } } : { t, v },
   );
+}
+
+/** What survives re-encoding with `chunks.start_timestamps: keep`. */
+export function withStartTimes(samples: readonly JsonSample[]) {
+  return withoutHints(samples).map((sample, i) => ({ ...sample, st: samples[i].st ?? '0' }));
 }
 
 export function fromJsonChunk({ encoding, minT, maxT, data }: JsonChunk): Chunk {

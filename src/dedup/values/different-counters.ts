@@ -43,6 +43,7 @@ function isJump(
   const { times, values } = series.samples;
   const [from, to] = [copies[before.copy], copies[after.copy]];
   const [last, next] = [from[before.to - 1], to[after.from]];
+  if (series.samples.restartsAfter(last, next)) return false;
   const rise = Math.max(
     largestRiseNear(series, from, before.to),
     largestRiseNear(series, to, after.from),

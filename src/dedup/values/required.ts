@@ -23,8 +23,10 @@ export function withRequired(
     const [before, after] = [all[all.length - 1], chosen[next]];
     const isDoubled = times[after] - times[at] < intervals.at(times[at]) / 2;
     const fakesReset =
-      values[at] > values[after] ||
-      (values[at] < values[before] && values[before] <= values[after]);
+      (values[at] > values[after] && !samples.restartsAfter(at, after)) ||
+      (values[at] < values[before] &&
+        values[before] <= values[after] &&
+        !samples.restartsAfter(before, at));
     if (times[before] === times[at] || times[after] === times[at]) continue;
     if ((isCounter && fakesReset) || (isDoubled && leaderIsReader)) continue;
     all.push(at);

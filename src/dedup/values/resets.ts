@@ -41,6 +41,7 @@ export class ResetGuard {
     const fill = peer[position];
     const last = taken.at(-1);
     if (last === undefined || times[fill] - times[last] > NEAR * intervalMs) return false;
+    if (this.#samples.restartsAfter(last, fill)) return false;
     const spanMs = CATCH_UP * intervalMs;
 
     if (this.#falls(last, fill)) {
@@ -76,6 +77,7 @@ export class ResetGuard {
     const next = base[position];
     let kept = taken.length;
     if (times[next] - times[taken[kept - 1]] > NEAR * intervalMs) return kept;
+    if (this.#samples.restartsAfter(taken[kept - 1], next)) return kept;
     const spanMs = CATCH_UP * intervalMs;
     const holeStartMs = firstFill > 0 ? times[taken[firstFill - 1]] : -Infinity;
     const baseFell = position > 0 && this.#falls(base[position - 1], next);

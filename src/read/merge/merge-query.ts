@@ -103,6 +103,7 @@ function chunkingOf({ chunks }: Config, type: ReadType): Chunking {
   return {
     samplesPerChunk: size ?? DEFAULT_SAMPLES_PER_CHUNK,
     maxBytes: type === 'streamed' ? chunks.max_bytes : Infinity,
+    keepsStartTimes: type === 'streamed' && chunks.start_timestamps === 'keep',
     reencodeAll: size !== undefined,
   };
 }

@@ -10,8 +10,9 @@ export {
   startHistograms,
   writeHistogram,
 } from './chunk/histogram';
+export { sealWithStartTimes } from './chunk/start-times';
 export { readXor, writeXor } from './chunk/xor';
-export { readXor2 } from './chunk/xor2';
+export { readXor2, writeXor2 } from './chunk/xor2';
 export { listChunks, scanChunks } from './wire/chunks';
 export { crc32c } from './wire/crc32c';
 export { sealFrames } from './wire/frames';

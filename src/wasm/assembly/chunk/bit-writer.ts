@@ -6,10 +6,10 @@ let written: u32 = 0;
 /** The unfinished 64-bit word, first bit highest. */
 let pending: u64 = 0;
 
-/** Every encoding written here begins with a 16-bit count, which `sealChunk` fills in. */
-export function startChunk(): void {
+/** Every encoding begins with 16 bits to which `sealChunk` adds the count. */
+export function startChunk(head: u32 = 0): void {
   written = 16;
-  pending = 0;
+  pending = u64(head) << 48;
 }
 
 /** Writes the low 1 to 64 bits of `bits`. */
@@ -40,6 +40,6 @@ export function sealChunk(count: u32): u32 {
   const bits = load<u32>((count - 1) << 2, SAMPLE_ENDS);
   const last = bits >> 3;
   store<u8>(last, u32(load<u8>(last, BYTES)) & (0xff00 >> (bits & 7)), BYTES);
-  store<u16>(BYTES, bswap<u16>(u16(count)));
+  store<u16>(BYTES, load<u16>(BYTES) | bswap<u16>(u16(count)));
   return (bits + 7) >> 3;
 }

@@ -42,22 +42,28 @@ export function readFloatDelta(windowAt: usize): u64 {
   return readInWindow(load<u32>(windowAt));
 }
 
+/** The window in which to write an XOR that is not 0: the last one, if the XOR fits in it. */
+export function windowFor(delta: u64, last: u32): u32 {
+  const leading = min(u32(clz(delta)), 31);
+  const reach: u32 = 64 - u32(ctz(delta));
+  if (leading >= leadingOf(last) && reach <= leadingOf(last) + widthOf(last)) return last;
+  return (leading << 6) | ((reach - leading) & 63);
+}
+
+export function writeInWindow(delta: u64, window: u32): void {
+  const width = widthOf(window);
+  writeBits(delta >> u64(64 - leadingOf(window) - width), width);
+}
+
 /** Writes an XOR, and returns the window for the next. */
 export function writeFloatDelta(delta: u64, lastWindow: u32): u32 {
   if (delta === 0) {
     writeBits(0, 1);
     return lastWindow;
   }
-  const leading = min(u32(clz(delta)), 31);
-  const reach: u32 = 64 - u32(ctz(delta));
-  let window = lastWindow;
-  if (leading >= leadingOf(window) && reach <= leadingOf(window) + widthOf(window)) {
-    writeBits(0b10, 2);
-  } else {
-    window = (leading << 6) | ((reach - leading) & 63);
-    writeBits((0b11 << WINDOW_BITS) | window, 2 + WINDOW_BITS);
-  }
-  const width = widthOf(window);
-  writeBits(delta >> u64(64 - leadingOf(window) - width), width);
+  const window = inline.always(windowFor(delta, lastWindow));
+  if (window === lastWindow) writeBits(0b10, 2);
+  else writeBits((0b11 << WINDOW_BITS) | window, 2 + WINDOW_BITS);
+  inline.always(writeInWindow(delta, window));
   return window;
 }

@@ -11,14 +11,14 @@
 //
 // `change` is a varbit: how much this step differs from the last. `float` is drawn in
 // float-delta.ts. A later sample whose sum is the stale marker has no buckets.
-import { FIELD_STATES, SUMMARY_RESET_HEADER } from '../../abi';
+import { FIELD_STATES, MAX_HISTOGRAM_ST_SAMPLES, SUMMARY_RESET_HEADER } from '../../abi';
 import { isSound, openBits, readBits, seek } from './bit-reader';
 import { endSample, startChunk, writeBits } from './bit-writer';
-import { putTime, putValue, valueAt } from './columns';
+import { putStartTime, putTime, putValue, startTimeAt, valueAt } from './columns';
 import { NO_WINDOW, readFloatDelta, STALE_NAN, writeFloatDelta } from './float-delta';
 import { readUvarbit, readVarbit, writeUvarbit, writeVarbit } from './integers';
 import { readLayout, writeLayout } from './layout';
-import { skipStartTime } from './start-times';
+import { openStartTimes, readStartTime, writeStartTime } from './start-times';
 import { advance, report, startTimeline, summarize, timeMs } from './timeline';
 
 const HEADER_BITS = 24;
@@ -31,7 +31,9 @@ const STEP = 8;
 let float = false;
 let fields: u32 = 0;
 let index: u32 = 0;
+/** The start-time byte of the chunk being read, or 0. */
 let startTimes: u32 = 0;
+let writesStartTimes = false;
 let writtenMs: i64 = 0;
 let writtenGapMs: i64 = 0;
 
@@ -71,14 +73,18 @@ function readLater(): void {
   }
 }
 
-function readSample(): void {
+/** Returns the start time. */
+function readSample(): i64 {
   if (index === 0) readFirst();
   else readLater();
-  skipStartTime(startTimes, index++);
+  const startMs = startTimes === 0 ? 0 : readStartTime(index, timeMs);
+  index++;
+  return startMs;
 }
 
 export function rewindHistograms(): u32 {
   seek(HEADER_BITS);
+  openStartTimes(startTimes);
   index = 0;
   fields = BUCKETS + readLayout();
   return fields;
@@ -88,7 +94,7 @@ export function scanHistograms(chunk: usize, size: u32, isFloat: bool, hasStartT
   openBits(chunk, size);
   const head = u32(readBits(16));
   const flags = u32(readBits(8));
-  const count = hasStartTimes ? head & 0x3fff : head;
+  const count = hasStartTimes ? head & MAX_HISTOGRAM_ST_SAMPLES : head;
   report(SUMMARY_RESET_HEADER, f64(hasStartTimes ? head >> 14 : flags >> 6));
   if (count === 0) return summarize(0, 0, false);
   float = isFloat;
@@ -104,7 +110,8 @@ export function scanHistograms(chunk: usize, size: u32, isFloat: bool, hasStartT
 
 export function readHistograms(count: u32): void {
   for (let row: u32 = 0; row < count; row++) {
-    readSample();
+    const startMs = readSample();
+    if (startTimes !== 0) putStartTime(row, startMs);
     putTime(row, timeMs);
     // A stale marker is encoded in a few bits, so decoding one must not loop over the buckets.
     const kept = isStale() ? BUCKETS : fields;
@@ -114,9 +121,11 @@ export function readHistograms(count: u32): void {
   }
 }
 
-export function startHistograms(isFloat: bool, header: u32): void {
-  startChunk();
-  writeBits(header << 6, 8);
+export function startHistograms(isFloat: bool, header: u32, hasStartTimes: bool): void {
+  startChunk(hasStartTimes ? header << 14 : 0);
+  writeBits(hasStartTimes ? 0 : header << 6, 8);
+  openStartTimes(0);
+  writesStartTimes = hasStartTimes;
   float = isFloat;
   fields = BUCKETS + writeLayout();
   index = 0;
@@ -155,5 +164,6 @@ export function writeHistogram(time: f64): u32 {
     else writeLater(field, value, stale);
     store<u64>(stateOf(field), value);
   }
+  if (writesStartTimes) writeStartTime(index, writtenMs, startTimeAt(0));
   return endSample(index++);
 }

@@ -30,13 +30,15 @@ import {
 import { scanHistograms } from '../chunk/histogram';
 import { reported } from '../chunk/timeline';
 import { readXor } from '../chunk/xor';
+import { readXor2 } from '../chunk/xor2';
 import { begin, cursor, moveTo, readNumber, readSized, refuse, skipField } from './protobuf';
 import { cellAt, putCell } from './rows';
 
 // As `Encoding` in model/series.ts.
 const XOR = 1;
 const FLOAT_HISTOGRAM = 3;
-const LAST_ENCODING = 6;
+const XOR2 = 4;
+const FLOAT_HISTOGRAM_ST = 6;
 
 /** The chunk last read. */
 export let minMs: f64 = 0;
@@ -66,7 +68,7 @@ export function readChunk(seriesEnd: usize): bool {
       skipField(tag, end);
     }
   }
-  if (encoding < XOR || encoding > LAST_ENCODING) refuse(FAULT_ENCODING, f64(encoding));
+  if (encoding < XOR || encoding > FLOAT_HISTOGRAM_ST) refuse(FAULT_ENCODING, f64(encoding));
   return isPlain;
 }
 
@@ -90,16 +92,20 @@ export function listChunks(size: usize, isFirst: bool): u32 {
   return row;
 }
 
-/** Whether the last chunk read can be sent unchanged: classic, valid, and with exact time bounds. */
-function mayPass(): bool {
-  if (encoding > FLOAT_HISTOGRAM) return false;
+/** Checks the last chunk read, and returns its fault or 0. */
+function scanChunk(): i32 {
   const size = u32(dataEnd - data);
-  const fault =
-    encoding === XOR
-      ? readXor(data, size, false)
-      : scanHistograms(data, size, encoding === FLOAT_HISTOGRAM, false);
+  if (encoding === XOR) return readXor(data, size, false);
+  if (encoding === XOR2) return readXor2(data, size);
+  const isFloat = encoding === FLOAT_HISTOGRAM || encoding === FLOAT_HISTOGRAM_ST;
+  return scanHistograms(data, size, isFloat, encoding > XOR2);
+}
+
+/** Whether the last chunk read can be sent unchanged: allowed, valid, and with exact time bounds. */
+function mayPass(anyEncoding: bool): bool {
   return (
-    fault === 0 &&
+    (anyEncoding || encoding <= FLOAT_HISTOGRAM) &&
+    scanChunk() === 0 &&
     reported(SUMMARY_COUNT) > 0 &&
     reported(SUMMARY_FIRST_MS) === minMs &&
     reported(SUMMARY_LAST_MS) === maxMs
@@ -107,7 +113,13 @@ function mayPass(): bool {
 }
 
 /** Validates the chunks from `start` to `end`, and starts or extends the summary in `row`. */
-export function scanChunks(row: u32, start: usize, end: usize, continues: bool): void {
+export function scanChunks(
+  row: u32,
+  start: usize,
+  end: usize,
+  continues: bool,
+  anyEncoding: bool,
+): void {
   let count = continues ? cellAt(row, SCAN_COUNT) : 0;
   let lastMs = cellAt(row, SCAN_LAST_MS);
   let minGapMs = continues ? cellAt(row, SCAN_MIN_GAP_MS) : Infinity;
@@ -116,7 +128,7 @@ export function scanChunks(row: u32, start: usize, end: usize, continues: bool):
   let constant = cellAt(row, SCAN_CONSTANT);
   putCell(row, SCAN_COUNT, 0);
   for (begin(start); cursor < end; ) {
-    if (readNumber(end) !== CHUNK_TAG || !readChunk(end) || !mayPass()) return;
+    if (readNumber(end) !== CHUNK_TAG || !readChunk(end) || !mayPass(anyEncoding)) return;
     if (count === 0) putCell(row, SCAN_FIRST_MS, minMs);
     else {
       minGapMs = min(minGapMs, minMs - lastMs);

@@ -14,11 +14,11 @@ import { putNumber, sizeOfNumber } from './protobuf';
 import { placeAt } from './rows';
 
 /** Replaces each series' row with the summary of its samples. */
-export function scanBlock(rows: u32): void {
+export function scanBlock(rows: u32, anyEncoding: bool): void {
   const block = usize(BYTES) - placeAt(0, SERIES_CHUNKS_START);
   for (let row: u32 = 0; row < rows; row++) {
     const start = block + placeAt(row, SERIES_CHUNKS_START);
-    scanChunks(row, start, block + placeAt(row, SERIES_END), false);
+    scanChunks(row, start, block + placeAt(row, SERIES_END), false, anyEncoding);
   }
 }
 

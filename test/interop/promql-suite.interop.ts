@@ -3,8 +3,9 @@
 import assert from 'node:assert/strict';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, type TestContext, test } from 'node:test';
-import { tempFile } from '../support/';
 import { serveCli } from '../support/gateway.ts';
 import { eventually, tempFolder } from '../support/net.ts';
 import { buildOracleTests } from '../support/oracle.ts';
@@ -41,7 +42,9 @@ async function runSuite(t: TestContext, storage: string, chunks: object) {
   const closed = once(child, 'close');
   const [, a, b] = await eventually('the replicas', () => /^replicas (\S+) (\S+)\n/m.exec(output));
   const config = { groups: [{ name: 'pair', replicas: [a, b] }], chunks };
-  const gateway = await serveCli(t, [`--config.file=${tempFile(t, JSON.stringify(config))}`]);
+  const file = join(tempFolder(t), 'promweave.yml');
+  writeFileSync(file, JSON.stringify(config));
+  const gateway = await serveCli(t, [`--config.file=${file}`]);
   child.stdin.end(`${gateway.url}\n`);
   await closed;
   // The exit code says nothing, as some cases always fail. A run that panics lacks this last line.

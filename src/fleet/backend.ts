@@ -3,7 +3,7 @@ import type { Target } from '../backend/client/target.ts';
 import { asBackendError, type BackendError } from '../backend/errors.ts';
 import { LabelPolicy } from '../backend/label-policy.ts';
 import { ReadSlots } from '../backend/stream/read-slots.ts';
-import type { StreamSource } from '../backend/stream/stream-source.ts';
+import type { StreamBackend } from '../backend/stream/stream-backend.ts';
 import { type Limits, replicaLabelsOf } from '../config/types.ts';
 import { LimitError } from '../model/errors.ts';
 import { formatLabels, type LabelMap } from '../model/labels.ts';
@@ -20,7 +20,7 @@ const MIN_IDENTIFY_TIMEOUT_MS = 5000;
 const SORT_FOR_MS = 3_600_000;
 
 /** One server of a group, and what is known of it. */
-export class Backend implements StreamSource {
+export class Backend implements StreamBackend {
   readonly group: string;
   readonly name: string;
   readonly env: Environment;

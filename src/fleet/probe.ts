@@ -1,5 +1,5 @@
 import { readToEnd } from '../backend/stream/read-to-end.ts';
-import type { StreamSource } from '../backend/stream/stream-source.ts';
+import type { StreamBackend } from '../backend/stream/stream-backend.ts';
 import { compareLabels, METRIC_NAME } from '../model/labels.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { ResponseType } from '../model/query.ts';
@@ -9,7 +9,7 @@ import type { Identity } from './identity.ts';
 
 const RANGE_MS = 60_000;
 
-interface Probed extends StreamSource {
+interface Probed extends StreamBackend {
   readonly env: Environment;
   readonly identity: Identity | undefined;
 }

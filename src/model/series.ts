@@ -26,7 +26,7 @@ export interface Chunk {
  */
 export interface EncodedChunks {
   /** The chunks lie from `start` to `end` in this buffer, which other series share. */
-  readonly block: Uint8Array;
+  readonly buffer: Uint8Array;
   readonly start: number;
   readonly end: number;
   readonly count: number;
@@ -51,11 +51,11 @@ export interface Series {
 export type SeriesStream<Item = Series> = AsyncIterable<readonly Item[]>;
 
 export function isEncoded(piece: Chunk | EncodedChunks): piece is EncodedChunks {
-  return 'block' in piece;
+  return 'buffer' in piece;
 }
 
-export function bytesOf({ block, start, end }: EncodedChunks): Uint8Array {
-  return block.subarray(start, end);
+export function bytesOf({ buffer, start, end }: EncodedChunks): Uint8Array {
+  return buffer.subarray(start, end);
 }
 
 /** The encodings that every client reads. */

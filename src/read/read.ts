@@ -17,8 +17,8 @@ import type { FanOut } from './fanout/fan-out.ts';
 import { checkQueries } from './limits.ts';
 import type { ReplicaCopy } from './merge/copies.ts';
 import { mergeQuery, type QueryContext } from './merge/merge-query.ts';
-import { LookupAllowance } from './merge/up-lookups.ts';
-import { type Plan, planRead, silenceOf } from './plan/plan.ts';
+import { LookupAllowance } from './merge/set-lookups.ts';
+import { type Plan, planRead, whyUnidentified } from './plan/plan.ts';
 import { isEcho } from './plan/resolved-query.ts';
 import type { Scope } from './plan/scope.ts';
 import { CanceledError, type QueryLog } from './query-log.ts';
@@ -81,7 +81,8 @@ export class Read {
     this.#releaseSlot ??= await this.#admission.enter(this.config, this.signal);
     const plan = await planRead(query, this.#fleet, this.options.scope, this.options.dedup);
     this.signal.throwIfAborted();
-    for (const backend of plan.unidentified) this.report.backendAbsent(backend, silenceOf(backend));
+    for (const backend of plan.unidentified)
+      this.report.backendAbsent(backend, whyUnidentified(backend));
     return plan;
   }
 

@@ -65,7 +65,7 @@ export class SeriesBlock {
 
   chunksAt(row: number): EncodedChunks {
     return {
-      block: this.#body,
+      buffer: this.#body,
       start: this.place(row, cells.SERIES_CHUNKS_START),
       end: this.place(row, cells.SERIES_END),
       count: this.place(row, cells.SERIES_CHUNK_COUNT),

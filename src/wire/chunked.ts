@@ -55,9 +55,9 @@ export function joinChunks(chunks: readonly Chunk[], writer: Writer): EncodedChu
     minMs = Math.min(minMs, chunk.minMs);
     maxMs = Math.max(maxMs, chunk.maxMs);
   }
-  const block = writer.take();
+  const buffer = writer.take();
   const fresh = chunks.every((chunk) => chunk.fresh);
-  return { block, start: 0, end: block.length, count: chunks.length, minMs, maxMs, fresh };
+  return { buffer, start: 0, end: buffer.length, count: chunks.length, minMs, maxMs, fresh };
 }
 
 /** Splits chunks into parts small enough to scan at once. Each keeps the time bounds of all. */
@@ -67,7 +67,7 @@ export function splitEncoded(encoded: EncodedChunks): EncodedChunks[] {
   let { start } = encoded;
   let count = 0;
   for (
-    const reader = new Reader().open(encoded.block, start, encoded.end);
+    const reader = new Reader().open(encoded.buffer, start, encoded.end);
     reader.at < encoded.end;
   ) {
     const at = reader.at;

@@ -89,13 +89,13 @@ function seriesAt(
   const chunks = parsed.chunksAt(row);
   const messageBytes = chunks.end - start;
   if (flags & cells.LABELS_IRREGULAR) {
-    const { labels, received } = editLabels(rebuildLabels(chunks.block, start, chunks.end), edits);
+    const { labels, received } = editLabels(rebuildLabels(chunks.buffer, start, chunks.end), edits);
     return { labels, received, chunks, messageBytes, follows: undefined };
   }
   return {
     labels: parsed.labelsAt(row),
     received:
-      flags & cells.LABELS_SURPRISING ? chunks.block.subarray(start, chunks.start) : undefined,
+      flags & cells.LABELS_SURPRISING ? chunks.buffer.subarray(start, chunks.start) : undefined,
     chunks,
     messageBytes,
     follows: flags & cells.LABELS_RISING ? last : undefined,

@@ -1,6 +1,6 @@
 import { plainBytes } from '../../wire/protobuf.ts';
 
-const USUAL_BLOCK_BYTES = 64 * 1024;
+const USUAL_PIECE_BYTES = 64 * 1024;
 const MAX_WAIT_MS = 3;
 
 /**
@@ -18,14 +18,14 @@ export class Coalescer {
     this.#deliver = deliver;
   }
 
-  /** Delivers at once when it has `blockBytes`. */
-  push(piece: Uint8Array, blockBytes = USUAL_BLOCK_BYTES): void {
+  /** Delivers at once when it has `pieceBytes`. */
+  push(piece: Uint8Array, pieceBytes = USUAL_PIECE_BYTES): void {
     if (this.#pieces.push(piece) === 1) {
       if (this.#timer) this.#timer.refresh();
       else this.#timer = setTimeout(() => this.#flush(), MAX_WAIT_MS);
     }
     this.#size += piece.length;
-    if (this.#size >= blockBytes) this.#flush();
+    if (this.#size >= pieceBytes) this.#flush();
   }
 
   /** Stops waiting, and delivers what there is. */

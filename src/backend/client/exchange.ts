@@ -26,7 +26,7 @@ export interface Request {
 /** Ends with one call of `onEnd` or `onError`, unless cancelled. What it throws goes to `onError`. */
 export interface Receiver {
   /** How many bytes to gather for each call of `onData`, if not the default. */
-  readonly blockBytes?: number;
+  readonly pieceBytes?: number;
   onStart(status: number, headers: IncomingHttpHeaders): void;
   onData(piece: Uint8Array): void;
   onEnd(): void;
@@ -154,7 +154,7 @@ export class Exchange {
     // A pause takes effect on the piece after it was asked for, which must not be the last.
     if (this.#unreadBytes === 0) this.#controller?.resume();
     if (!this.#errorResponse) {
-      this.#coalescer.push(piece, this.#receiver.blockBytes);
+      this.#coalescer.push(piece, this.#receiver.pieceBytes);
       return;
     }
     this.#errorResponse.body = Buffer.concat([this.#errorResponse.body, piece]);

@@ -14,8 +14,8 @@ import { openReply, type Reply } from './reply.ts';
 import { SeriesIntake } from './series-intake.ts';
 import type { SeriesQueue } from './series-queue.ts';
 import type { BackendSeries } from './sorter.ts';
+import type { StreamBackend } from './stream-backend.ts';
 import { StreamMemory } from './stream-memory.ts';
-import type { StreamSource } from './stream-source.ts';
 
 /** What the streams of one query share. */
 export interface StreamContext {
@@ -40,7 +40,7 @@ export interface StreamContext {
 export class BackendStream implements Receiver, Stream {
   error: BackendError | undefined;
   receivedBytes = 0;
-  readonly #backend: StreamSource;
+  readonly #backend: StreamBackend;
   readonly #context: StreamContext;
   readonly #edits: Edits;
   readonly #memory: StreamMemory;
@@ -53,7 +53,7 @@ export class BackendStream implements Receiver, Stream {
   #complete = false;
   #closed = false;
 
-  constructor(backend: StreamSource, backendQuery: BackendQuery, context: StreamContext) {
+  constructor(backend: StreamBackend, backendQuery: BackendQuery, context: StreamContext) {
     this.#backend = backend;
     this.#context = context;
     this.#edits = backendQuery.edits;
@@ -101,7 +101,7 @@ export class BackendStream implements Receiver, Stream {
     return this.#complete && !this.#labelChange.pending && this.#intake.queue.isEmpty;
   }
 
-  get blockBytes(): number | undefined {
+  get pieceBytes(): number | undefined {
     return this.#memory.pieceBytes;
   }
 

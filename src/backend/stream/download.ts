@@ -4,7 +4,7 @@ import { PARTIAL_FRAME_HEADERS } from '../../wire/partial.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../../wire/request.ts';
 import type { Exchange, Receiver } from '../client/exchange.ts';
 import type { BackendQuery } from './backend-query.ts';
-import type { StreamSource } from './stream-source.ts';
+import type { StreamBackend } from './stream-backend.ts';
 
 /** The HTTP exchange of one backend query. It can be paused, and times the backend apart from pauses. */
 export class Download {
@@ -17,7 +17,7 @@ export class Download {
   #stoppedMs: number | undefined;
 
   constructor(
-    { client, isGateway }: StreamSource,
+    { client, isGateway }: StreamBackend,
     { query, dedup }: BackendQuery,
     clientHeaders: StringMap,
     receiver: Receiver,

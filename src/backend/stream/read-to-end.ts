@@ -7,7 +7,7 @@ import { asBackendError, BackendError } from '../errors.ts';
 import type { BackendQuery } from './backend-query.ts';
 import { BackendStream, type StreamContext } from './backend-stream.ts';
 import type { BackendSeries } from './sorter.ts';
-import type { StreamSource } from './stream-source.ts';
+import type { StreamBackend } from './stream-backend.ts';
 
 export interface ReadToEndOptions {
   readonly lease: Lease;
@@ -19,7 +19,7 @@ export interface ReadToEndOptions {
 
 /** Reads one backend to its end, with no merge. Resolves to the ended stream, or rejects with a `BackendError`. */
 export function readToEnd(
-  backend: StreamSource,
+  backend: StreamBackend,
   backendQuery: BackendQuery,
   options: ReadToEndOptions,
   onSeries: (series: BackendSeries) => void = () => {},

@@ -4,8 +4,8 @@ import { Wakeup } from '../../runtime/wakeup.ts';
 import type { SetPlan } from '../plan/plan.ts';
 import type { Report } from '../report.ts';
 import { SetDownError } from './failover.ts';
-import type { ReplicaRead } from './replica-read.ts';
-import { SetRead } from './set-read.ts';
+import type { ReplicaStreams } from './replica-streams.ts';
+import { SetStreams } from './set-streams.ts';
 
 /**
  * All the backend streams of one query. It opens them, and the merge takes series from them.
@@ -18,7 +18,7 @@ export class FanOut {
   readonly #wakeup = new Wakeup();
   readonly #timeouts: Timeouts;
   readonly #report: Report;
-  #sets: SetRead[] = [];
+  #sets: SetStreams[] = [];
   #isWaiting = false;
 
   constructor(
@@ -40,13 +40,15 @@ export class FanOut {
     for (const set of sets) {
       const onPartial = (backend: string, groups: string): void =>
         report.backendPartial(set.group, backend, groups);
-      this.#sets.push(new SetRead(set, rank, { ...context, notify, onPartial }, report.deadlines));
+      this.#sets.push(
+        new SetStreams(set, rank, { ...context, notify, onPartial }, report.deadlines),
+      );
       rank += set.replicas.length;
     }
   }
 
   /** Replaces failed replicas, and returns those to merge from. Throws if a required set has none. */
-  review(anySeriesSent: boolean): ReplicaRead[] {
+  review(anySeriesSent: boolean): ReplicaStreams[] {
     this.needsReview = false;
     for (const set of this.#sets) {
       for (const { backend, receivedBytes, error } of set.dropFailed(anySeriesSent)) {
@@ -110,15 +112,15 @@ export class FanOut {
   }
 
   /** The sets with no replica that is ready. The straggler rule bounds the wait for the others. */
-  #blocking(): SetRead[] {
+  #blocking(): SetStreams[] {
     return this.#sets.filter(({ live }) =>
       live.every(({ isReady, downloaded }) => !isReady && !downloaded),
     );
   }
 
   /** Each replica that the merge is waiting for, with those of its set that are ready. */
-  #awaited(): [ReplicaRead, ReplicaRead[]][] {
-    const awaited: [ReplicaRead, ReplicaRead[]][] = [];
+  #awaited(): [ReplicaStreams, ReplicaStreams[]][] {
+    const awaited: [ReplicaStreams, ReplicaStreams[]][] = [];
     for (const { live } of this.#sets) {
       const ready = live.filter(({ isReady }) => isReady);
       for (const replica of live) if (!ready.includes(replica)) awaited.push([replica, ready]);

@@ -2,19 +2,19 @@ import type { BackendStream } from '../../backend/stream/backend-stream.ts';
 import type { BackendSeries } from '../../backend/stream/sorter.ts';
 import type { Copy } from '../../dedup/copy.ts';
 import { compareText } from '../../model/labels.ts';
-import type { ReplicaRead } from '../fanout/replica-read.ts';
+import type { ReplicaStreams } from '../fanout/replica-streams.ts';
 import type { SetPlan } from '../plan/plan.ts';
 
 /** One stream that the merge reads from, and the replica that sends it. */
 export interface Input {
   readonly stream: BackendStream;
-  readonly replica: ReplicaRead;
+  readonly replica: ReplicaStreams;
 }
 
 /** A copy of a series, and whose it is. */
 export interface ReplicaCopy extends Copy {
   readonly set: SetPlan;
-  readonly replica: ReplicaRead;
+  readonly replica: ReplicaStreams;
   readonly variant: string;
 }
 
@@ -36,7 +36,7 @@ export function copiesOf(inputs: readonly Input[]): ReplicaCopy[] {
  */
 export function oneCopyEach(
   copies: ReplicaCopy[],
-  replicas: readonly ReplicaRead[],
+  replicas: readonly ReplicaStreams[],
 ): ReplicaCopy[] | undefined {
   if (copies.some(({ set, variant }) => set !== replicas[0].set || variant !== ''))
     return undefined;
@@ -46,13 +46,13 @@ export function oneCopyEach(
   );
 }
 
-function copyOf(replica: ReplicaRead, chunks: Copy['chunks'], variant: string): ReplicaCopy {
+function copyOf(replica: ReplicaStreams, chunks: Copy['chunks'], variant: string): ReplicaCopy {
   return { chunks, set: replica.set, isReader: replica.plan.isReader, replica, variant };
 }
 
 function addCopy(
   copies: ReplicaCopy[],
-  replica: ReplicaRead,
+  replica: ReplicaStreams,
   { chunks, variant }: BackendSeries,
 ): void {
   const copy = copyOf(replica, chunks, variant);

@@ -1,5 +1,5 @@
 import type { LabelOrder, Labels } from '../../model/labels.ts';
-import type { ReplicaRead } from '../fanout/replica-read.ts';
+import type { ReplicaStreams } from '../fanout/replica-streams.ts';
 import type { Input } from './copies.ts';
 import { type Front, Frontier } from './frontier.ts';
 
@@ -29,7 +29,7 @@ export class MergeInputs {
   }
 
   /** Carries on with these replicas, from after the last series that was consumed. */
-  reset(replicas: readonly ReplicaRead[]): void {
+  reset(replicas: readonly ReplicaStreams[]): void {
     this.#frontier.clear();
     this.#pending = replicas.flatMap((replica) =>
       replica.streams.map((stream) => ({ stream, replica })),

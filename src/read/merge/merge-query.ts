@@ -17,7 +17,8 @@ import type { Report } from '../report.ts';
 import { batchesOf } from './batches.ts';
 import { Merge, type MergeOptions } from './merge.ts';
 import { setsOverlap } from './overlap.ts';
-import { type LookupAllowance, UpLookups } from './up-lookups.ts';
+import type { LookupAllowance } from './set-lookups.ts';
+import { UpLookups } from './up-lookups.ts';
 
 /** What the queries of one read share. */
 export interface QueryContext {

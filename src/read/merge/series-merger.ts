@@ -4,7 +4,7 @@ import type { Decision } from '../../dedup/decision.ts';
 import type { Deduplicator } from '../../dedup/deduplicator.ts';
 import type { Labels } from '../../model/labels.ts';
 import type { Series } from '../../model/series.ts';
-import type { ReplicaRead } from '../fanout/replica-read.ts';
+import type { ReplicaStreams } from '../fanout/replica-streams.ts';
 import type { SetPlan } from '../plan/plan.ts';
 import { copiesOf, type Input, oneCopyEach, type ReplicaCopy } from './copies.ts';
 import type { UpLookups } from './up-lookups.ts';
@@ -30,14 +30,14 @@ export class SeriesMerger {
   /** The look-up of `up` that the next series is waiting for. The caller awaits and clears it. */
   pendingLookup: Promise<void> | undefined;
   readonly #options: SeriesMergerOptions;
-  readonly #liveBySet = new Map<SetPlan, ReplicaRead[]>();
+  readonly #liveBySet = new Map<SetPlan, ReplicaStreams[]>();
 
   constructor(options: SeriesMergerOptions) {
     this.#options = options;
   }
 
   /** Takes note of the replicas that are live. */
-  reset(replicas: readonly ReplicaRead[]): void {
+  reset(replicas: readonly ReplicaStreams[]): void {
     this.#liveBySet.clear();
     for (const { set } of this.#options.lookups ? replicas : []) {
       const live = replicas.filter((replica) => replica.set === set);
@@ -50,7 +50,7 @@ export class SeriesMerger {
   }
 
   /** The live replicas of a set, the leader first. Unset if there is one, or `up` is not used. */
-  liveReplicasOf(set: SetPlan): readonly ReplicaRead[] | undefined {
+  liveReplicasOf(set: SetPlan): readonly ReplicaStreams[] | undefined {
     return this.#liveBySet.get(set);
   }
 

@@ -9,16 +9,16 @@ import type { ReplicaPlan } from '../plan/plan.ts';
 import { isInScope } from '../plan/scope.ts';
 import { callApi, type Question, type Selectors, selectorsOf, tryApi } from './backend-api.ts';
 
-export interface LabelQuestion extends Question {
+export interface LabelRequest extends Question {
   /** The label whose values are wanted. Unset when label names are wanted. */
   readonly name: string | undefined;
   /** Whether the query has matchers; without any, a backend answers from its index alone. */
   readonly selective: boolean;
 }
 
-export async function askReplica(
+export async function fetchLabels(
   replica: ReplicaPlan,
-  question: LabelQuestion,
+  question: LabelRequest,
 ): Promise<Iterable<string>> {
   // A scope's matchers are access control, so they are checked here on each series.
   if (question.read.options.scope.matchers.length > 0) return fromSeries(replica, question);
@@ -32,7 +32,7 @@ export async function askReplica(
 
 async function fromLabelApi(
   replica: ReplicaPlan,
-  question: LabelQuestion,
+  question: LabelRequest,
   selectors: Selectors,
 ): Promise<string[]> {
   const { name, selective, limit } = question;
@@ -66,7 +66,7 @@ async function fromLabelApi(
 
 async function fromSeries(
   { backend, queries }: ReplicaPlan,
-  { read, name, signal }: LabelQuestion,
+  { read, name, signal }: LabelRequest,
 ): Promise<Set<string>> {
   const found = new Set<string>();
   const { headers, scope } = read.options;

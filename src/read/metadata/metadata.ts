@@ -6,7 +6,7 @@ import { isEmpty } from '../../model/time.ts';
 import { callReplicas } from '../fanout/call-replicas.ts';
 import { isEcho } from '../plan/resolved-query.ts';
 import type { Read } from '../read.ts';
-import { askReplica } from './label-source.ts';
+import { fetchLabels } from './label-source.ts';
 import { BYTES_HELD_PER_BYTE, firstSeriesOf } from './series-source.ts';
 
 /** The label sets that match any of the queries, in order. It may stop once there are over `limit`. */
@@ -73,7 +73,7 @@ export async function findLabels(
     const selective = resolved.query.matchers.length > 0;
     const answers = await callReplicas(read, sets, {
       send: async (replica, signal) => [
-        ...(await askReplica(replica, { read, name, limit, warnings, selective, signal })),
+        ...(await fetchLabels(replica, { read, name, limit, warnings, selective, signal })),
       ],
       isEmpty: (texts) => texts.length === 0,
     });

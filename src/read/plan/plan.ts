@@ -136,7 +136,7 @@ function planSet(plan: Plan, { config }: Group, set: ReplicaSet, range: TimeRang
     .map((backend) => ({
       backend,
       queries: backendQueriesFor(backend, resolved, range),
-      isReader: resolved.leaders.some((matcher) => namesBackend(matcher, backend)),
+      isReader: resolved.leaderMatchers.some((matcher) => namesBackend(matcher, backend)),
     }))
     .sort((a, b) => Number(b.isReader) - Number(a.isReader));
   const absence =
@@ -173,7 +173,9 @@ function planUnidentified(
   if ((unidentified.missing && !optional) || group.isSettling) plan.unsettled.add(group);
   if (!unidentified.missing) return;
   const causes = [
-    ...unidentified.backends.map((backend) => `${backend.name}: ${silenceOf(backend).message}`),
+    ...unidentified.backends.map(
+      (backend) => `${backend.name}: ${whyUnidentified(backend).message}`,
+    ),
     ...group.sources.flatMap(({ name, error }) => (error ? [`${name}: ${error}`] : [])),
   ];
   const absence = [unidentified.missing, ...causes].join('; ');
@@ -181,7 +183,7 @@ function planUnidentified(
 }
 
 /** The error to report for a backend that has never answered. */
-export function silenceOf({ health }: Backend): BackendError {
+export function whyUnidentified({ health }: Backend): BackendError {
   return new BackendError('labels', health.lastError?.message ?? 'has not answered yet');
 }
 

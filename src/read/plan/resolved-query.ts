@@ -11,7 +11,7 @@ export interface ResolvedQuery {
   readonly query: Query;
   readonly dedup: boolean;
   /** Matchers on replica labels, which pick the leader. */
-  readonly leaders: readonly Matcher[];
+  readonly leaderMatchers: readonly Matcher[];
   /** Labels that the reader strips from the answer, and that so have no part in its order. */
   readonly stripped: readonly string[];
 }
@@ -42,14 +42,14 @@ export function resolveQuery(
   const candidates = kept.filter(({ name }) => replicaLabels.includes(name));
   const backends =
     candidates.length > 0 ? groupsIn(fleet, scope).flatMap((group) => group.known) : [];
-  const leaders = candidates.filter((matcher) =>
+  const leaderMatchers = candidates.filter((matcher) =>
     backends.some((backend) => namesBackend(matcher, backend)),
   );
 
   // A Prometheus adds all its external labels as matchers, and that is how it is recognised.
   const reader = backends.find(
     (backend) =>
-      leaders.some((matcher) => namesBackend(matcher, backend)) &&
+      leaderMatchers.some((matcher) => namesBackend(matcher, backend)) &&
       [...(backend.identity?.external.keys() ?? [])].every((name) =>
         query.matchers.some((matcher) => matcher.name === name && namesBackend(matcher, backend)),
       ),
@@ -57,10 +57,10 @@ export function resolveQuery(
   return {
     query: {
       ...query,
-      matchers: [...kept.filter((matcher) => !leaders.includes(matcher)), ...scope.matchers],
+      matchers: [...kept.filter((matcher) => !leaderMatchers.includes(matcher)), ...scope.matchers],
     },
     dedup,
-    leaders,
+    leaderMatchers,
     stripped: [...(reader?.identity?.external.keys() ?? [])].filter(
       (name) => !replicaLabels.includes(name),
     ),

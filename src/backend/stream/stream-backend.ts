@@ -5,7 +5,7 @@ import type { LabelKnowledge } from './label-change-check.ts';
 import type { ReadSlots } from './read-slots.ts';
 
 /** What a stream needs of the backend that it reads from. */
-export interface StreamSource extends LabelKnowledge {
+export interface StreamBackend extends LabelKnowledge {
   readonly client: HttpClient;
   readonly slots: ReadSlots;
   readonly limits: Limits;

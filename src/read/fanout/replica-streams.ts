@@ -7,7 +7,7 @@ import { BLAMED_SILENCE_MS, deadlineMessage, silenceError } from './deadline.ts'
 import { type ReadyPeers, WaitBudget, waitError } from './straggler.ts';
 
 /** One replica's streams during one query: one stream for each of its backend queries. */
-export class ReplicaRead {
+export class ReplicaStreams {
   readonly plan: ReplicaPlan;
   readonly backend: Backend;
   readonly set: SetPlan;
@@ -42,7 +42,7 @@ export class ReplicaRead {
   }
 
   /** How much longer the merge may wait for this replica, by the straggler rule. */
-  remainingWaitMs(readyPeers: readonly ReplicaRead[], timeouts: Timeouts): number {
+  remainingWaitMs(readyPeers: readonly ReplicaStreams[], timeouts: Timeouts): number {
     return this.#waitBudget.remainingMs(this.receivedBytes, progressOf(readyPeers), timeouts);
   }
 
@@ -82,7 +82,7 @@ export class ReplicaRead {
   }
 }
 
-function progressOf(peers: readonly ReplicaRead[]): ReadyPeers | undefined {
+function progressOf(peers: readonly ReplicaStreams[]): ReadyPeers | undefined {
   if (peers.length === 0) return undefined;
   const [first] = peers;
   const nowMs = performance.now();

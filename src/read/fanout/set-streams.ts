@@ -2,14 +2,14 @@ import type { StreamContext } from '../../backend/stream/backend-stream.ts';
 import type { SetPlan } from '../plan/plan.ts';
 import type { GroupDeadlines } from './deadline.ts';
 import { Failover } from './failover.ts';
-import { ReplicaRead } from './replica-read.ts';
+import { ReplicaStreams } from './replica-streams.ts';
 
 /** The streams of one replica set during one query. `Failover` says which replicas to read. */
-export class SetRead {
+export class SetStreams {
   readonly plan: SetPlan;
   readonly failover: Failover;
   /** The replicas that are being read. None means that the set has failed. */
-  live: ReplicaRead[] = [];
+  live: ReplicaStreams[] = [];
   readonly #firstRank: number;
   readonly #context: StreamContext;
   readonly #deadlines: GroupDeadlines;
@@ -27,7 +27,7 @@ export class SetRead {
    * Closes and returns the replicas that have failed. If none is left it starts the reserve,
    * which the merge takes up after the last series that it has sent.
    */
-  dropFailed(anySeriesSent: boolean): ReplicaRead[] {
+  dropFailed(anySeriesSent: boolean): ReplicaStreams[] {
     const failed = this.live.filter(({ error }) => error);
     this.live = this.live.filter((replica) => !failed.includes(replica));
     let canResume = true;
@@ -53,7 +53,7 @@ export class SetRead {
   #startNext(): void {
     for (const replica of this.failover.next(this.#deadlines.remainingMs(this.plan) > 0)) {
       const rank = this.#firstRank + this.plan.replicas.indexOf(replica);
-      this.live.push(new ReplicaRead(replica, this.plan, rank, this.#context));
+      this.live.push(new ReplicaStreams(replica, this.plan, rank, this.#context));
     }
   }
 }

@@ -15,6 +15,7 @@ import { UsageError } from '../model/errors.ts';
 import { UnreadableFileError } from './text.ts';
 
 const MAX_PROBLEMS = 10;
+const MAX_ALIASES = 10_000;
 /** `${NAME}` or `${NAME:-default}`; a second `$` in front keeps it as text. */
 const REFERENCE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}\n]*))?\}/g;
 /** Stands in for a reference, whose braces YAML refuses inside `[...]` and `{...}`. */
@@ -39,6 +40,12 @@ export interface SourceFile {
 }
 
 type Path = readonly PropertyKey[];
+
+/**
+ * Keys that restrict access, such as `clients[].groups`, each with what leaving it out allows.
+ * They need a value, or commenting out a list's last item would lift the restriction.
+ */
+export type AccessKeys = Readonly<Record<string, string>>;
 
 function readYaml({ path, text }: SourceFile): {
   document: Document;
@@ -72,8 +79,14 @@ export function problemAt(file: SourceFile, keys: Path, message: string): UsageE
 /**
  * Parses YAML or JSON by a schema. Throws a `UsageError` with a line for each problem, which is
  * an `UnreadableFileError` if one of them is a file that cannot be read.
+ * A key with no value counts as unset, unless it is one of `accessKeys`.
  */
-export function parseFile<T>(file: SourceFile, schema: z.ZodType<T>, env: NodeJS.ProcessEnv): T {
+export function parseFile<T>(
+  file: SourceFile,
+  schema: z.ZodType<T>,
+  env: NodeJS.ProcessEnv,
+  accessKeys: AccessKeys = {},
+): T {
   const { document, masked, place } = readYaml(file);
   const references = [...file.text.matchAll(REFERENCE)];
   const problems: [offset: number, message: string][] = [];
@@ -132,12 +145,23 @@ export function parseFile<T>(file: SourceFile, schema: z.ZodType<T>, env: NodeJS
 
   let value: unknown;
   try {
-    value = document.toJS({ reviver: (_, each) => each ?? undefined, maxAliasCount: 10_000 }) ?? {};
+    value =
+      document.toJS({ reviver: (_, each) => each ?? undefined, maxAliasCount: MAX_ALIASES }) ?? {};
   } catch {
     throw new UsageError(
       `${place(0)}: not valid YAML: its aliases or << merges cannot be resolved`,
     );
   }
+  for (const keys of emptyKeys(document.toJS({ maxAliasCount: MAX_ALIASES }))) {
+    const key = formatPath(keys).replace(/\[\d+\]/g, '[]');
+    if (!Object.hasOwn(accessKeys, key)) continue;
+    problems.push([
+      offsetOf(document, keys),
+      `${formatPath(keys)}: has no value; give it one, or remove the key to ${accessKeys[key]}`,
+    ]);
+  }
+  refuseIfAny();
+
   const result = schema.safeParse(value);
   if (result.success) return result.data;
   const { issues } = result.error;
@@ -160,6 +184,14 @@ export function parseFile<T>(file: SourceFile, schema: z.ZodType<T>, env: NodeJS
   }
   refuseIfAny(lacksFile && unknown.length === 0 ? UnreadableFileError : UsageError);
   throw result.error;
+}
+
+function emptyKeys(value: unknown, keys: Path = []): Path[] {
+  if (value === null) return [keys];
+  if (typeof value !== 'object') return [];
+  return Object.entries(value).flatMap(([key, each]) =>
+    emptyKeys(each, [...keys, Array.isArray(value) ? Number(key) : key]),
+  );
 }
 
 /** Where the key is, or the nearest section around where it should be. */

@@ -6,11 +6,15 @@ export function jsonSchema(): object {
   const schema = z.toJSONSchema(configSchema('.'), {
     io: 'input',
     target: 'draft-7',
-    override({ jsonSchema: node }) {
+    override({ jsonSchema: node, path }) {
       if (node.type === 'array' || node.type === 'object') {
         // The short forms: a URL for a replica, a lone item for a list, and an empty section.
         const takesText = node.type === 'array' ? isText(node.items) : node.properties?.url;
-        Object.assign(node, { type: [node.type, ...(takesText ? ['string'] : []), 'null'] });
+        // A client's lists restrict it, and so need a value.
+        const takesNull = !path.slice(0, -1).includes('clients');
+        Object.assign(node, {
+          type: [node.type, ...(takesText ? ['string'] : []), ...(takesNull ? ['null'] : [])],
+        });
       }
       // Defaults are given as the text that one would type.
       if (typeof node.default === 'string' && /^(\d+|true|false)$/.test(node.default))

@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { dirname } from 'node:path';
 import { UsageError } from '../model/errors.ts';
+import { CONFIG_ACCESS_KEYS, WEB_ACCESS_KEYS } from './access.ts';
 import { parseAddress } from './address.ts';
 import { parseFile, problemAt, type SourceFile } from './document.ts';
 import { configSchema } from './schema.ts';
@@ -51,10 +52,10 @@ export function readSources({ configFile, webConfigFile, backends }: SettingsFla
 export function parseSettings(sources: Sources, env: NodeJS.ProcessEnv = process.env): Settings {
   const { config: file, web: webFile } = sources;
   const config = file
-    ? parseFile(file, configSchema(dirname(file.path)), env)
+    ? parseFile(file, configSchema(dirname(file.path)), env, CONFIG_ACCESS_KEYS)
     : configOf(sources.backends);
   const web = webFile
-    ? parseFile(webFile, webSchema(dirname(webFile.path)), env)
+    ? parseFile(webFile, webSchema(dirname(webFile.path)), env, WEB_ACCESS_KEYS)
     : webSchema('.').parse({});
   return { config, web };
 }

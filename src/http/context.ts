@@ -1,5 +1,6 @@
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
+import { isBound } from '../config/access.ts';
 import type { WebConfig } from '../config/types.ts';
 import { BadRequestError, GatewayError } from '../model/errors.ts';
 import type { Gateway } from '../read/gateway.ts';
@@ -7,7 +8,7 @@ import { CanceledError } from '../read/query-log.ts';
 import type { Read } from '../read/read.ts';
 import type { Telemetry } from '../telemetry/metrics.ts';
 import type { ReadType } from '../telemetry/outcomes.ts';
-import { type Client, isBound } from './access/access.ts';
+import type { Client } from './access/access.ts';
 import { forwardedHeaders, REQUEST_ID_HEADER, requestId } from './access/caller.ts';
 import { shownError } from './disclosure.ts';
 

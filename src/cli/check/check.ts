@@ -1,9 +1,11 @@
 import { Registry } from 'prom-client';
 import { asBackendError, type BackendError } from '../../backend/errors.ts';
+import { needsCredentials, unnamedUsers } from '../../config/access.ts';
 import {
   checkClients,
   parseSettings,
   readSources,
+  type Settings,
   type SettingsFlags,
 } from '../../config/settings.ts';
 import type { Config } from '../../config/types.ts';
@@ -11,6 +13,7 @@ import type { Backend } from '../../fleet/backend.ts';
 import type { Group } from '../../fleet/group.ts';
 import { type ProbeResult, probe } from '../../fleet/probe.ts';
 import { plural } from '../../model/format.ts';
+import { formatSelector } from '../../model/matchers.ts';
 import { Gateway } from '../../read/gateway.ts';
 import { createLogger } from '../../telemetry/log.ts';
 import { createMetrics } from '../../telemetry/metrics.ts';
@@ -54,13 +57,33 @@ export async function check(flags: SettingsFlags, offline: boolean): Promise<num
   print(
     `${flags.configFile ?? 'The list of backends'} is valid: ${plural(groups.length, 'group')}.`,
   );
-  if (!offline) return contactAll(settings.config);
+  if (!offline) {
+    describeClients(settings);
+    return contactAll(settings.config);
+  }
   for (const { name, replicas, files } of groups) {
     print(
       `  ${name}: ${plural(replicas.length, 'address', 'addresses')}, ${plural(files.length, 'file pattern')}`,
     );
   }
+  describeClients(settings);
   return 0;
+}
+
+/** Prints who may read what. */
+function describeClients(settings: Settings): void {
+  print();
+  for (const { name, groups, matchers } of settings.config.clients) {
+    const series = matchers.length > 0 ? formatSelector(matchers) : 'every series';
+    const where = groups
+      ? `${groups.length > 1 ? 'groups' : 'group'} ${groups.join(', ')}`
+      : 'every group';
+    print(`client ${name} reads ${groups?.length === 0 ? 'nothing' : `${series} in ${where}`}`);
+  }
+  for (const user of unnamedUsers(settings))
+    print(`user ${user}, whom no client names, reads every series in every group`);
+  if (!needsCredentials(settings))
+    print('no clients or users are set: whoever can connect reads every series in every group');
 }
 
 async function contactAll(config: Config): Promise<number> {

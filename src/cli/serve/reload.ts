@@ -1,3 +1,4 @@
+import { droppedCheck } from '../../config/access.ts';
 import {
   checkClients,
   parseSettings,
@@ -34,6 +35,7 @@ export function reloadOnChange(
   apply: (loaded: Loaded | undefined) => void,
 ): void {
   const kindOf = ({ settings }: Loaded): string => listenerKind(settings.web.tls_server_config);
+  let inForce = first;
   let retry: NodeJS.Timeout | undefined;
   const reload = (lastLogged?: string): void => {
     clearTimeout(retry);
@@ -41,7 +43,10 @@ export function reloadOnChange(
       const loaded = load(flags);
       if (kindOf(loaded) !== kindOf(first))
         throw new UsageError('turning TLS or client certificates on or off needs a restart');
+      const dropped = droppedCheck(inForce.settings, loaded.settings);
+      if (dropped) throw new UsageError(`${dropped}; if that is meant, it takes a restart`);
       apply(loaded);
+      inForce = loaded;
       log.info({}, 'configuration reloaded');
     } catch (cause) {
       const error = messageOf(cause);

@@ -1,6 +1,7 @@
 import { timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
 import { TLSSocket } from 'node:tls';
+import { needsCredentials } from '../../config/access.ts';
 import { readSecret } from '../../config/secrets.ts';
 import type { ClientConfig, Config, TlsServerConfig, WebConfig } from '../../config/types.ts';
 import { GatewayError } from '../../model/errors.ts';
@@ -11,22 +12,19 @@ export interface Client extends Scope {
   readonly name?: string;
 }
 
-export function isBound({ groups, matchers }: Scope): boolean {
-  return groups !== undefined || matchers.length > 0;
-}
-
 /** Tells who a request is from. */
 export class Access {
   readonly #passwords = new Passwords();
 
   /** Throws a 401 or a 403 for a request that may not be served. */
-  async identify(request: IncomingMessage, { clients }: Config, web: WebConfig): Promise<Client> {
+  async identify(request: IncomingMessage, config: Config, web: WebConfig): Promise<Client> {
+    const { clients } = config;
     const names = verifiedNames(request, web.tls_server_config);
     const byCertificate = clients.find(
       ({ certificate_name: name }) => name !== undefined && names.includes(name),
     );
     const users = web.basic_auth_users;
-    if (clients.length === 0 && Object.keys(users).length === 0) return FULL_SCOPE;
+    if (!needsCredentials({ config, web })) return FULL_SCOPE;
 
     const [, scheme = '', credentials = ''] =
       /^(\w+) +(.+)$/.exec(request.headers.authorization ?? '') ?? [];

@@ -4,6 +4,7 @@ import type { ApiAnswer } from '../../backend/client/http-client.ts';
 import { BackendError, StatusError } from '../../backend/errors.ts';
 import { isMissingRoute } from '../../fleet/identity.ts';
 import { formatSelector, type Matcher, matches } from '../../model/matchers.ts';
+import { PARTIAL_HEADER } from '../../wire/partial.ts';
 import { ANY_METRIC, NANOSECOND_RANGE } from '../plan/backend-queries.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
 import type { Read } from '../read.ts';
@@ -86,6 +87,8 @@ export async function callApi(
     // The body is held several times over: as bytes, as text, and as a list.
     hold: (bytes) => read.lease.add(4 * bytes),
   });
+  const lacking = answer.headers[PARTIAL_HEADER];
+  if (lacking) read.report.backendPartial(backend.group, backend.name, String(lacking));
   // A Prometheus warns that its own remote_read has no label API, which is no news.
   if (backend.identity?.kind === 'prometheus') return answer;
   for (const each of answer.warnings)

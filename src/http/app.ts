@@ -14,6 +14,7 @@ import {
   refuseBound,
   type Services,
 } from './context.ts';
+import { checkHead } from './head.ts';
 import { pageRoutes } from './page/routes.ts';
 import { readRoute } from './remote-read/route.ts';
 
@@ -24,7 +25,9 @@ const ERROR_TYPES: Partial<Record<number, string>> = {
   403: 'forbidden',
   404: 'not_found',
   413: 'bad_data',
+  414: 'bad_data',
   422: 'execution',
+  431: 'bad_data',
   500: 'internal',
 };
 
@@ -46,6 +49,7 @@ export function createApp(services: Services, state: () => ConfigState): Hono<Ap
 
   app.use(async (c, next) => {
     const { incoming } = c.env;
+    checkHead(incoming, gateway.config.limits);
     const caller = callerAddress(incoming, state().isTrustedProxy);
     c.set('callerAddress', caller);
     try {

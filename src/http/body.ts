@@ -6,8 +6,15 @@ import type { Read } from '../read/read.ts';
 /** Charged for the objects around each piece, which dominate when a body arrives byte by byte. */
 const PIECE_OVERHEAD_BYTES = 512;
 
-/** The request's body, within `limits.request_bytes` and the read's memory. */
-export function readBody(incoming: IncomingMessage, read: Read): Promise<Buffer> {
+/**
+ * The request's body, within `limits.request_bytes` and the read's memory. `checkSize` is called
+ * with the size so far, and throws if the route takes less.
+ */
+export function readBody(
+  incoming: IncomingMessage,
+  read: Read,
+  checkSize?: (bytes: number) => void,
+): Promise<Buffer> {
   const { limits, timeouts } = read.config;
   const tooLarge = (): LimitError =>
     new LimitError(
@@ -18,20 +25,25 @@ export function readBody(incoming: IncomingMessage, read: Read): Promise<Buffer>
   return new Promise((resolve, reject) => {
     read.signal.throwIfAborted();
     if (Number(incoming.headers['content-length']) > limits.request_bytes) throw tooLarge();
+    const { uploads } = read.lease.budget;
+    uploads.add(read.lease);
     const pieces: Buffer[] = [];
     let size = 0;
     const stop = (error?: unknown): void => {
       clearTimeout(timer);
+      uploads.delete(read.lease);
       incoming.off('data', onData).off('end', stop);
       read.signal.removeEventListener('abort', onAbort);
       read.lease.add(-pieces.length * PIECE_OVERHEAD_BYTES);
       if (error) reject(error);
-      else resolve(Buffer.concat(pieces.splice(0)));
+      else resolve(Buffer.concat(pieces));
+      pieces.length = 0;
     };
     const onData = (piece: Buffer): void => {
       try {
         size += piece.length;
         if (size > limits.request_bytes) throw tooLarge();
+        checkSize?.(size);
         read.lease.add(piece.length + PIECE_OVERHEAD_BYTES);
         pieces.push(piece);
       } catch (error) {

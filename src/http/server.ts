@@ -9,6 +9,7 @@ import { listenerKind, secureContextOptions } from './access/tls.ts';
 import { createApp } from './app.ts';
 import { ConfigState } from './config-state.ts';
 import type { Services } from './context.ts';
+import { MAX_HEAD_BYTES, refuseUnparsed } from './head.ts';
 
 const REFRESH_EVERY_MS = 1000;
 const CHECK_EVERY_MS = 25;
@@ -26,6 +27,8 @@ export class HttpServer {
   readonly #services: Services;
   readonly #server: Server | TlsServer;
   readonly #sockets = new Set<Socket>();
+  /** The number of unfinished answers on each connection that has any. */
+  readonly #answering = new WeakMap<Socket, number>();
   /** Requests whose answer has not left the process. */
   #running = 0;
   #certificates = '';
@@ -42,7 +45,14 @@ export class HttpServer {
       // Empties a proxy's pool of connections to us, before closing them could race with a request.
       if (!services.isReady()) outgoing.shouldKeepAlive = false;
       this.#running++;
-      outgoing.once('close', () => this.#running--);
+      const { socket } = incoming;
+      this.#answering.set(socket, (this.#answering.get(socket) ?? 0) + 1);
+      outgoing.once('close', () => {
+        this.#running--;
+        const left = (this.#answering.get(socket) ?? 0) - 1;
+        if (left > 0) this.#answering.set(socket, left);
+        else this.#answering.delete(socket);
+      });
       void handle(incoming, outgoing);
     };
     const tls = services.web().tls_server_config;
@@ -51,8 +61,14 @@ export class HttpServer {
       rejectUnauthorized: false,
     };
     this.#server = tls
-      ? createTlsServer({ ...secureContextOptions(tls), ...clientCertificates }, listener)
-      : createServer(listener);
+      ? createTlsServer(
+          { ...secureContextOptions(tls), ...clientCertificates, maxHeaderSize: MAX_HEAD_BYTES },
+          listener,
+        )
+      : createServer({ maxHeaderSize: MAX_HEAD_BYTES }, listener);
+    this.#server.on('clientError', (error: Error, socket: Socket) =>
+      refuseUnparsed(error, socket, this.#answering.has(socket)),
+    );
     this.#server.on('connection', (socket: Socket) => {
       this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket)));
     });

@@ -25,3 +25,19 @@ export const LIMITS = {
 /** `memory` is not in the table, because its default depends on the container. */
 export type LimitName = 'memory' | keyof typeof LIMITS;
 export const LIMIT_NAMES = ['memory', ...Object.keys(LIMITS)] as readonly LimitName[];
+
+/** A request's queries together may have this many times `limits.matchers`. */
+const FULL_QUERIES = 10;
+/** Room for the names and quotes around a request's patterns. */
+const SELECTOR_BYTES_PER_REGEX_BYTE = 4;
+const MIN_SELECTOR_BYTES = 1024 * 1024;
+
+/** The most matchers in all of a request's queries. Lowering `limits.matchers` does not lower it. */
+export function maxRequestMatchers(limits: { readonly matchers: number }): number {
+  return FULL_QUERIES * Math.max(limits.matchers, Number(LIMITS.matchers.default));
+}
+
+/** The most bytes in all of a request's selectors. */
+export function maxSelectorBytes(limits: { readonly regex_bytes: number }): number {
+  return Math.max(MIN_SELECTOR_BYTES, SELECTOR_BYTES_PER_REGEX_BYTE * limits.regex_bytes);
+}

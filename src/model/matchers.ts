@@ -1,6 +1,8 @@
 import { RE2JS } from 're2js';
 import { BadRequestError, messageOf } from './errors.ts';
+import { shorten } from './format.ts';
 import { formatName } from './labels.ts';
+import { listedValues } from './patterns.ts';
 
 /** In the order of the protocol's numbers for them. */
 export const OPERATORS = ['=', '!=', '=~', '!~'] as const;
@@ -20,6 +22,8 @@ export function isRegex({ op }: Matcher): boolean {
 
 /** RE2 syntax in linear time, anchored at both ends; `.` matches a newline, as in Prometheus 3. */
 export function compilePattern(pattern: string): Predicate {
+  const listed = new Set(listedValues(pattern));
+  if (listed.size > 0) return (value) => listed.has(value);
   const regex = RE2JS.compile(pattern, RE2JS.DOTALL);
   return (value) => regex.testExact(value);
 }
@@ -37,8 +41,10 @@ export function predicateOf(matcher: Matcher): Predicate {
       const test = compilePattern(matcher.value);
       predicate = (value) => test(value) === wanted;
     } catch (cause) {
-      const label = formatName(matcher.name);
-      throw new BadRequestError(`the matcher on ${label}: ${messageOf(cause)}`, { cause });
+      const label = formatName(shorten(matcher.name, 100));
+      throw new BadRequestError(`the matcher on ${label}: ${shorten(messageOf(cause), 200)}`, {
+        cause,
+      });
     }
     compiled.set(matcher, predicate);
   }

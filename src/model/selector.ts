@@ -35,13 +35,21 @@ function parseStrictly(text: string, refuse: (cause: string) => never): Tree {
   }
 }
 
+/** How many matchers stand between a selector's braces, told without parsing it. */
+export function countMatchers(text: string): number {
+  const syntax = text.replace(STRING_OR_COMMENT, (found) => (found[0] === '#' ? '' : '"'));
+  let count = 0;
+  for (const _ of syntax.matchAll(/[{,]\s*[\w"]/g)) count++;
+  return count;
+}
+
 /** A PromQL series selector, such as `up{job="a", "a.b"=~"x.*"}`. Patterns are not compiled. */
 export function parseSelector(text: string): Matcher[] {
   const refuse = (cause: string): never => {
     throw new BadRequestError(`the selector ${JSON.stringify(shorten(text, 200))} ${cause}`);
   };
   const [lead = '', name] = LEADING_NAME.exec(text) ?? [];
-  if (text.replace(STRING_OR_COMMENT, '').length > MAX_SYNTAX_LENGTH)
+  if (text.replace(STRING_OR_COMMENT, '"').length > MAX_SYNTAX_LENGTH)
     refuse('is too long, even without its strings');
   const tree = parseStrictly((lead && 'm').padStart(lead.length) + text.slice(lead.length), refuse);
   const selector =
@@ -83,16 +91,20 @@ function unquote(literal: string): string | undefined {
   const [quote] = literal;
   const body = literal.slice(1, -1);
   if (literal.length < 2 || !literal.endsWith(quote)) return undefined;
-  if (quote === '`') return body;
-  const parts: Uint8Array[] = [];
+  if (quote === '`' || !body.includes('\\')) return body;
+  // No escape is shorter than the bytes that it stands for.
+  const bytes = Buffer.alloc(Buffer.byteLength(body));
+  let size = 0;
   for (const [part, hex, octal, short, long, char] of body.matchAll(STRING_PART)) {
-    const codePoint = Number.parseInt(short ?? long, 16);
-    if (hex ?? octal)
-      parts.push(Uint8Array.of(hex ? Number.parseInt(hex, 16) : Number.parseInt(octal, 8)));
-    else if (codePoint <= 0x10ffff) parts.push(Buffer.from(String.fromCodePoint(codePoint)));
-    else if (!part.startsWith('\\')) parts.push(Buffer.from(part));
-    else if (char === quote || char in ESCAPES) parts.push(Buffer.from(ESCAPES[char] ?? quote));
-    else return undefined;
+    if (!part.startsWith('\\')) size += bytes.write(part, size);
+    else if (hex ?? octal) bytes[size++] = Number.parseInt(hex ?? octal, hex ? 16 : 8);
+    else if (char === quote || char in ESCAPES)
+      bytes[size++] = (ESCAPES[char] ?? quote).charCodeAt(0);
+    else {
+      const codePoint = Number.parseInt(short ?? long, 16);
+      if (!(codePoint <= 0x10ffff)) return undefined;
+      size += bytes.write(String.fromCodePoint(codePoint), size);
+    }
   }
-  return Buffer.concat(parts).toString();
+  return bytes.toString('utf8', 0, size);
 }

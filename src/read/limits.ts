@@ -1,54 +1,62 @@
 import type { Limits } from '../config/types.ts';
 import { LimitError } from '../model/errors.ts';
-import { isRegex, predicateOf } from '../model/matchers.ts';
+import { maxRequestMatchers, maxSelectorBytes } from '../model/limits.ts';
+import { isRegex, type Matcher, predicateOf } from '../model/matchers.ts';
+import { compileCost, expandedSize, listedValues } from '../model/patterns.ts';
 import type { Query } from '../model/query.ts';
+import { countMatchers, parseSelector } from '../model/selector.ts';
 import { ALL_TIME } from '../model/time.ts';
 import { formatDuration } from '../model/units.ts';
 import type { ReadStats } from '../telemetry/read-stats.ts';
 
-/** A quoted stretch, a class, an escape, a repeat count or one character. */
-const REGEX_TOKEN =
-  /\\Q.*?(?:\\E|$)|\[\^?\]?(?:\\.|[^\]])*\]?|\\[pPx]\{[^}]*\}?|\\.|\{(\d+)(?:,(\d*))?\}|./gs;
-/** A list of alternatives, as Grafana sends for a variable: always valid, and slow to compile. */
-const LITERALS = /^(?:[\w|:/@=, -]|\.[*+]?|\\[.\-/:])*$/;
+/** The cost of compiling that a request is allowed, unless `limits.regex_bytes` is higher. */
+const MIN_COMPILE_COST = 256 * 1024;
+/** The memory of a compiled pattern, for each unit of its cost. */
+const BYTES_PER_COST = 16;
 
-/** A pattern's size with its repeats written out, which is what compiling it costs. */
-function expandedSize(pattern: string): number {
-  const outer: number[] = [];
-  let size = 0;
-  let last = 0;
-  for (const [token, least, most] of pattern.matchAll(REGEX_TOKEN)) {
-    if (token === '(') {
-      outer.push(size);
-      size = 1;
-    } else if (token === ')') {
-      last = size + 1;
-      size = last + (outer.pop() ?? 0);
-    } else if (least === undefined) {
-      last = token.length;
-      size += last;
-    } else size += last * Math.max(0, Number(most || least) - 1);
-  }
-  return outer.reduce((sum, each) => sum + each, size);
-}
-
-export function checkQueryCount(count: number, limits: Limits): void {
+function checkQueryCount(count: number, limits: Limits): void {
   if (count > limits.queries) {
     throw new LimitError('queries', `the request has more than ${limits.queries} queries`);
   }
 }
 
-/** Checks a request before any backend is queried. model/limits.ts says how to add a limit. */
-export function checkQueries(queries: readonly Query[], limits: Limits): void {
+function checkMatcherCount(count: number, limits: Limits): void {
+  if (count > limits.matchers)
+    throw new LimitError(
+      'matchers',
+      `the request has more than ${limits.matchers} matchers in a query`,
+    );
+}
+
+/** Parses a request's selectors, once their size and their number of matchers are known to fit. */
+export function parseSelectors(selectors: readonly string[], limits: Limits): Matcher[][] {
+  checkQueryCount(selectors.length, limits);
+  const [maxBytes, maxMatchers] = [maxSelectorBytes(limits), maxRequestMatchers(limits)];
+  if (selectors.reduce((sum, { length }) => sum + length, 0) > maxBytes)
+    throw new LimitError('regex_bytes', `the selectors are over the ${maxBytes} bytes allowed`);
+  let total = 0;
+  for (const selector of selectors) {
+    const count = countMatchers(selector);
+    checkMatcherCount(count, limits);
+    total += count;
+    if (total > maxMatchers)
+      throw new LimitError('matchers', `the request has more than ${maxMatchers} matchers in all`);
+  }
+  return selectors.map(parseSelector);
+}
+
+/**
+ * Checks a request before any backend is queried. model/limits.ts says how to add a limit.
+ * `hold` is called with the memory that the compiled patterns take, and may throw to refuse.
+ */
+export function checkQueries(
+  queries: readonly Query[],
+  limits: Limits,
+  hold: (bytes: number) => void,
+): void {
   checkQueryCount(queries.length, limits);
-  let regexBytes = 0;
   for (const { matchers, range } of queries) {
-    if (matchers.length > limits.matchers) {
-      throw new LimitError(
-        'matchers',
-        `the request has more than ${limits.matchers} matchers in a query`,
-      );
-    }
+    checkMatcherCount(matchers.length, limits);
     if (range.endMs - range.startMs > limits.range) {
       const isOpen = range.startMs === ALL_TIME.startMs || range.endMs === ALL_TIME.endMs;
       const asked = isOpen
@@ -59,17 +67,38 @@ export function checkQueries(queries: readonly Query[], limits: Limits): void {
         `a range ${asked} is over the ${formatDuration(limits.range)} allowed`,
       );
     }
-    for (const matcher of matchers.filter(isRegex)) {
-      const { value } = matcher;
-      regexBytes += value.length > limits.regex_bytes ? value.length : expandedSize(value);
-      if (!(regexBytes <= limits.regex_bytes)) {
-        const cause = `the request's regular expressions, with their repeats written out, are over the ${limits.regex_bytes} bytes allowed`;
-        throw new LimitError('regex_bytes', cause);
-      }
-      // Compiled only so that an invalid pattern is refused now.
-      if (!LITERALS.test(value.replace(/^\((.*)\)$/s, '$1'))) predicateOf(matcher);
-    }
   }
+  checkPatterns(
+    queries.flatMap(({ matchers }) => matchers.filter(isRegex)),
+    limits,
+    hold,
+  );
+}
+
+function checkPatterns(
+  matchers: readonly Matcher[],
+  limits: Limits,
+  hold: (bytes: number) => void,
+): void {
+  let size = 0;
+  let cost = 0;
+  for (const { value } of matchers) {
+    const isCompiled = size + value.length <= limits.regex_bytes && !listedValues(value);
+    size += isCompiled ? expandedSize(value) : value.length;
+    if (!(size <= limits.regex_bytes)) {
+      const cause = `the request's regular expressions, with their repeats written out, are over the ${limits.regex_bytes} bytes allowed`;
+      throw new LimitError('regex_bytes', cause);
+    }
+    if (isCompiled) cost += compileCost(value);
+  }
+  const allowed = Math.max(MIN_COMPILE_COST, limits.regex_bytes);
+  if (cost > allowed) {
+    const cause = `the request's regular expressions are too costly to compile: they count as ${Math.ceil(cost)} bytes, over the ${allowed} allowed`;
+    throw new LimitError('regex_bytes', cause);
+  }
+  hold(Math.ceil(BYTES_PER_COST * (cost + size)));
+  // Compiled now, so that an invalid pattern is refused before any backend sees it.
+  for (const matcher of matchers) predicateOf(matcher);
 }
 
 /** Checks the size of the answer so far. */

@@ -73,7 +73,7 @@ export class Read {
   /** Takes note of the request's queries, and throws if they break a limit. */
   accept(queries: readonly Query[]): void {
     this.report.queries = queries;
-    checkQueries(queries, this.config.limits);
+    checkQueries(queries, this.config.limits, (bytes) => this.lease.add(bytes));
   }
 
   /** Chooses the backends for a query. The first call waits for a concurrency slot. */

@@ -6,11 +6,15 @@ const PRESSED_ABOVE = 0.8;
 const RELIEVED_BELOW = 0.7;
 /** Optional buffering stops at this fraction, well before new reads would be refused. */
 const SPARE_BELOW = 0.6;
+/** When memory is not spare, request bodies that are still arriving keep only this fraction. */
+const UPLOADS_BELOW = 0.1;
 
 /** Limits the bytes that all reads together hold. Each read counts its share in a `Lease`. */
 export class MemoryBudget {
   limit: number;
   used = 0;
+  /** The leases of reads whose request body is still arriving. */
+  readonly uploads = new Set<Lease>();
   #pressed = false;
   readonly #leases = new Set<Lease>();
   readonly #spareLimits = new Map<Lease, number>();
@@ -47,6 +51,7 @@ export class MemoryBudget {
 
   /** Evicts spare leases, then the largest, until `bytes` fit. Throws if `asker` is the one to go. */
   makeRoom(asker: Lease, bytes: number): void {
+    if (this.uploads.size > 0) this.#evictUploads(asker, bytes);
     const maxBytes = this.#spareLimits.get(asker);
     if (maxBytes !== undefined) {
       if (asker.bytes + bytes <= maxBytes && this.used + bytes <= this.limit * RELIEVED_BELOW)
@@ -67,6 +72,26 @@ export class MemoryBudget {
     }
   }
 
+  /** A client decides how long its upload takes, so uploads must not keep other reads out. */
+  #evictUploads(asker: Lease, bytes: number): void {
+    const sizeOf = (lease: Lease): number => lease.bytes + (lease === asker ? bytes : 0);
+    while (this.used + bytes >= this.limit * SPARE_BELOW) {
+      const uploads = [...this.uploads];
+      if (uploads.reduce((sum, each) => sum + sizeOf(each), 0) <= this.limit * UPLOADS_BELOW)
+        return;
+      const largest = uploads.reduce((a, b) => (sizeOf(b) > sizeOf(a) ? b : a));
+      const cause = `the unfinished request holds ${formatBytes(sizeOf(largest))} of the gateway's ${formatBytes(this.limit)} of memory`;
+      const error = new LimitError(
+        'memory',
+        cause,
+        sizeOf(largest) >= this.limit * SPARE_BELOW ? 422 : 503,
+      );
+      if (largest === asker) throw error;
+      largest.release();
+      largest.evict(error);
+    }
+  }
+
   add(bytes: number): void {
     this.used += bytes;
     if (this.used > this.limit * PRESSED_ABOVE) this.#pressed = true;
@@ -75,6 +100,7 @@ export class MemoryBudget {
 
   forget(lease: Lease): void {
     this.#leases.delete(lease);
+    this.uploads.delete(lease);
     this.#spareLimits.delete(lease);
   }
 }

@@ -1,5 +1,6 @@
 import type { Limits } from '../config/types.ts';
 import { FormatError, LimitError } from '../model/errors.ts';
+import { maxRequestMatchers, maxSelectorBytes } from '../model/limits.ts';
 import { type Matcher, OPERATORS } from '../model/matchers.ts';
 import type { Query, ResponseType } from '../model/query.ts';
 import { intersect } from '../model/time.ts';
@@ -21,6 +22,9 @@ const MATCHER = sizedTag(3);
 const HINTS = sizedTag(4);
 const GROUPING = sizedTag(5);
 const MAX_TYPES_BYTES = 1024;
+/** Bounds the fields that are walked, with much room for those that the protocol may gain. */
+const FIELDS_PER_ITEM = 16;
+const SPARE_FIELDS = 10_000;
 /** The memory that a decoded matcher or grouping label takes, apart from its text. */
 const ITEM_BYTES = 160;
 
@@ -48,7 +52,7 @@ export interface ReadRequest {
   readonly responseType: ResponseType;
 }
 
-type CountLimits = Pick<Limits, 'queries' | 'matchers'>;
+type CountLimits = Pick<Limits, 'queries' | 'matchers'> & Partial<Pick<Limits, 'regex_bytes'>>;
 
 /** Decodes a decompressed body. `admit` is called with the memory needed, and may throw to refuse. */
 export function decodeRequest(
@@ -56,9 +60,8 @@ export function decodeRequest(
   limits: CountLimits,
   admit?: (bytes: number) => void,
 ): ReadRequest {
-  const items = countItems(plainBytes(bytes), limits);
+  checkSizes(plainBytes(bytes), limits, admit);
   checkTypesSize(plainBytes(bytes));
-  admit?.(bytes.length + items * ITEM_BYTES);
   const { queries, acceptedResponseTypes: accepted } = readRequest.decode(bytes);
   const type = accepted.length === 0 ? 0 : accepted.find((number) => number in RESPONSE_TYPES);
   if (type === undefined) {
@@ -70,38 +73,63 @@ export function decodeRequest(
   return { queries: queries.map(toQuery), responseType: RESPONSE_TYPES[type] };
 }
 
-/** Counts queries and matchers before decoding, since two bytes of input can become an object. */
-function countItems(bytes: Uint8Array, limits: CountLimits): number {
+/** Measures a request before it is decoded, since two bytes of input can become an object. */
+function checkSizes(bytes: Uint8Array, limits: CountLimits, admit?: (bytes: number) => void): void {
+  const reader = new Reader();
   let items = 0;
+  let fields = 0;
+  /** Skips every field, and gives the contents of those that have the tag. */
+  const walk = (message: Uint8Array, tag?: number, most = Infinity): Uint8Array[] => {
+    const found: Uint8Array[] = [];
+    for (
+      reader.open(message, 0, message.length);
+      reader.at < reader.end && found.length <= most;
+    ) {
+      const next = reader.varint();
+      if (next === tag) {
+        const end = reader.sized();
+        found.push(message.subarray(reader.at, end));
+        reader.at = end;
+      } else reader.skip(next);
+      if (++fields > SPARE_FIELDS + FIELDS_PER_ITEM * (items + found.length))
+        throw new FormatError('it has too many repeated or unknown protobuf fields');
+    }
+    return found;
+  };
   const each = (
     message: Uint8Array,
     tag: number,
-    limit: keyof CountLimits,
+    limit: 'queries' | 'matchers',
     what: string,
   ): Uint8Array[] => {
-    const found: Uint8Array[] = [];
-    for (const reader = new Reader().open(message, 0, message.length); reader.at < reader.end; ) {
-      const next = reader.varint();
-      if (next !== tag) {
-        reader.skip(next);
-        continue;
-      }
-      const end = reader.sized();
-      if (found.push(message.subarray(reader.at, end)) > limits[limit]) {
-        throw new LimitError(limit, `the request has more than ${limits[limit]} ${what}`);
-      }
-      reader.at = end;
-    }
+    const found = walk(message, tag, limits[limit]);
+    if (found.length > limits[limit])
+      throw new LimitError(limit, `the request has more than ${limits[limit]} ${what}`);
     items += found.length;
+    admit?.(found.length * ITEM_BYTES);
     return found;
   };
+
+  const maxItems = maxRequestMatchers(limits);
+  const maxBytes = maxSelectorBytes({ regex_bytes: limits.regex_bytes ?? 0 });
+  const totals = { matchers: 0, 'grouping labels': 0 };
+  let size = 0;
   for (const query of each(bytes, QUERY, 'queries', 'queries')) {
-    each(query, MATCHER, 'matchers', 'matchers in a query');
-    for (const hints of each(query, HINTS, 'matchers', 'hints in a query')) {
-      each(hints, GROUPING, 'matchers', 'grouping labels in a query');
+    const matchers = each(query, MATCHER, 'matchers', 'matchers in a query');
+    for (const matcher of matchers) walk(matcher);
+    totals.matchers += matchers.length;
+    for (const hints of each(query, HINTS, 'matchers', 'hints in a query'))
+      totals['grouping labels'] +=
+        1 + each(hints, GROUPING, 'matchers', 'grouping labels in a query').length;
+    for (const [what, total] of Object.entries(totals)) {
+      if (total > maxItems)
+        throw new LimitError('matchers', `the request has more than ${maxItems} ${what} in all`);
     }
+    size += query.length;
+    if (size > maxBytes)
+      throw new LimitError('regex_bytes', `the queries are over the ${maxBytes} bytes allowed`);
   }
-  return items;
+  admit?.(size);
 }
 
 /** Bounds the list of response types before decoding, since each takes only one byte. */

@@ -1,18 +1,18 @@
 import { BadRequestError, LimitError } from '../../model/errors.ts';
 import { shorten } from '../../model/format.ts';
+import { maxSelectorBytes } from '../../model/limits.ts';
 import { matches } from '../../model/matchers.ts';
 import { LABELS_ONLY, type Query } from '../../model/query.ts';
-import { parseSelector } from '../../model/selector.ts';
 import { ALL_TIME } from '../../model/time.ts';
 import { parseApiTime } from '../../model/timestamps.ts';
-import { checkQueryCount } from '../../read/limits.ts';
+import { parseSelectors } from '../../read/limits.ts';
 import type { Read } from '../../read/read.ts';
 import { readBody } from '../body.ts';
 import type { AppContext } from '../context.ts';
+import { parseForm } from '../form.ts';
 
-/** Room for the names and quotes around a request's patterns. */
-const SELECTOR_BYTES_PER_REGEX_BYTE = 4;
-const MIN_SELECTOR_BYTES = 1024 * 1024;
+/** Percent-encoding triples a selector's size, and the rest is room for other parameters. */
+const FORM_BYTES_PER_SELECTOR_BYTE = 3.25;
 
 export interface Parameters {
   /** One for each `match[]`; without any, one that has no matcher. */
@@ -29,10 +29,19 @@ export async function parametersOf(c: AppContext, read: Read): Promise<Parameter
   const isForm =
     c.req.method === 'POST' &&
     /^application\/x-www-form-urlencoded/i.test(c.req.header('content-type') ?? '');
-  const body = isForm ? String(await readBody(c.env.incoming, read)) : '';
-  const form = new URLSearchParams(`${body}&${new URL(c.req.url).search.slice(1)}`);
+  const { limits } = read.config;
+  const maxBytes = FORM_BYTES_PER_SELECTOR_BYTE * maxSelectorBytes(limits);
+  const checkSize = (bytes: number): void => {
+    if (bytes > maxBytes)
+      throw new LimitError('regex_bytes', `the form is over the ${maxBytes} bytes allowed`);
+  };
+  const body = isForm ? (await readBody(c.env.incoming, read, checkSize)).toString('latin1') : '';
+  const { search } = new URL(c.req.url);
+  // The selectors are held as text, and again as matchers.
+  read.lease.add(body.length + 2 * search.length);
+  const form = parseForm(`${body}&${search.slice(1)}`, limits);
   const timeOf = (name: string): number | undefined => {
-    const text = form.get(name);
+    const text = form.get(name)?.[0];
     const timeMs = text ? parseApiTime(text) : undefined;
     if (text && timeMs === undefined)
       throw invalid(name, `${JSON.stringify(shorten(text, 60))} is neither RFC 3339 nor Unix time`);
@@ -42,18 +51,11 @@ export async function parametersOf(c: AppContext, read: Read): Promise<Parameter
     startMs: timeOf('start') ?? ALL_TIME.startMs,
     endMs: timeOf('end') ?? ALL_TIME.endMs,
   };
-  const limit = form.get('limit') || '0';
+  const limit = form.get('limit')?.[0] || '0';
   if (!/^\+?\d+$/.test(limit)) throw invalid('limit', 'expected a whole number, or 0 for no limit');
 
-  const selectors = form.getAll('match[]');
-  checkQueryCount(selectors.length, read.config.limits);
-  const allowed = Math.max(
-    MIN_SELECTOR_BYTES,
-    SELECTOR_BYTES_PER_REGEX_BYTE * read.config.limits.regex_bytes,
-  );
-  if (selectors.join('').length > allowed)
-    throw new LimitError('regex_bytes', `the selectors are over the ${allowed} bytes allowed`);
-  const queries = (selectors.length > 0 ? selectors.map(parseSelector) : [[]]).map((matchers) => ({
+  const selectors = parseSelectors(form.get('match[]') ?? [], limits);
+  const queries = (selectors.length > 0 ? selectors : [[]]).map((matchers) => ({
     range,
     matchers,
     hints: LABELS_ONLY,

@@ -1,11 +1,14 @@
 import { BadRequestError, messageOf } from '../../model/errors.ts';
-import { parseSelector } from '../../model/selector.ts';
+import { shorten } from '../../model/format.ts';
 import { isEmpty, type TimeRange } from '../../model/time.ts';
 import { parseTypedTime, TYPED_TIME_HELP } from '../../model/timestamps.ts';
 import { Explanation, explain } from '../../read/explain.ts';
 import type { Gateway } from '../../read/gateway.ts';
+import { parseSelectors } from '../../read/limits.ts';
 import type { Report } from '../../read/report.ts';
 import { type AppContext, withRead } from '../context.ts';
+
+const MAX_TIME_LENGTH = 100;
 
 /** What was typed into the Explain form, and what came of it. */
 export interface ExplainForm {
@@ -22,14 +25,14 @@ export async function runExplainForm(c: AppContext, gateway: Gateway): Promise<E
   const { selector = '', start, end } = c.req.query();
   const form: ExplainForm = {
     selector,
-    start: start || '-1h',
-    end: end || 'now',
+    start: shorten(start || '-1h', MAX_TIME_LENGTH),
+    end: shorten(end || 'now', MAX_TIME_LENGTH),
     explanation: new Explanation(),
   };
   if (selector.trim() === '') return form;
   try {
     const range = rangeOf(form);
-    const query = { range, matchers: parseSelector(selector) };
+    const query = { range, matchers: parseSelectors([selector], gateway.config.limits)[0] };
     if (query.matchers.length === 0)
       throw new BadRequestError('the selector needs a metric name or a matcher');
     form.range = range;

@@ -89,8 +89,8 @@ for (const [limit, value, status, ...requests] of [
 }
 
 test('a small request that decodes to a great many objects is held to the memory budget', async (t) => {
-  const { gateway } = await startStack(t, {}, { limits: { memory: '4MiB' } });
-  const queries = Array(100).fill({ matchers: Array(1000).fill({}) });
+  const { gateway } = await startStack(t, {}, { limits: { memory: '1MiB' } });
+  const queries = Array(10).fill({ matchers: Array(1000).fill({}) });
   const body = compress(encode('ReadRequest', { queries }));
   await assertLimited(gateway, await read(gateway.url, { body }), 422, 'memory');
 });

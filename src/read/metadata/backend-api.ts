@@ -2,6 +2,7 @@
 
 import type { ApiAnswer } from '../../backend/client/http-client.ts';
 import { BackendError, StatusError } from '../../backend/errors.ts';
+import type { ReadToEndOptions } from '../../backend/stream/read-to-end.ts';
 import { isMissingRoute } from '../../fleet/identity.ts';
 import { formatSelector, type Matcher, matches } from '../../model/matchers.ts';
 import { PARTIAL_HEADER } from '../../wire/partial.ts';
@@ -15,7 +16,7 @@ const MAX_MATCHED_LABELS = 4;
 
 export type Selectors = readonly (readonly Matcher[])[];
 
-export interface Question {
+export interface ApiRequest {
   readonly read: Read;
   /** The client wants no more items than this. One more shows that the list was cut. */
   readonly limit: number;
@@ -68,7 +69,7 @@ function isForeignAnswer(error: unknown): boolean {
 
 export async function callApi(
   { backend, queries: [{ query, dedup }] }: ReplicaPlan,
-  { read, signal, warnings }: Question,
+  { read, signal, warnings }: ApiRequest,
   route: string,
   selectors: Selectors,
   limit = Infinity,
@@ -94,6 +95,20 @@ export async function callApi(
   for (const each of answer.warnings)
     warnings.add(each === TRUNCATED ? each : `${backend.name}: ${each}`);
   return answer;
+}
+
+/** For a remote read that stands in for a call of the API. */
+export function readOptionsOf(
+  { group }: ReplicaPlan['backend'],
+  { read, signal }: ApiRequest,
+): ReadToEndOptions {
+  return {
+    lease: read.lease,
+    headers: read.options.headers,
+    signal,
+    timeoutMs: read.config.timeouts.read,
+    onPartial: (backend, groups) => read.report.backendPartial(group, backend, groups),
+  };
 }
 
 /** The API refuses a selector whose matchers all take the empty string. */

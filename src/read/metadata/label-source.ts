@@ -7,9 +7,16 @@ import { valuesRoute } from '../../fleet/identity.ts';
 import { decodeLabels } from '../../model/labels.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
 import { isInScope } from '../plan/scope.ts';
-import { callApi, type Question, type Selectors, selectorsOf, tryApi } from './backend-api.ts';
+import {
+  type ApiRequest,
+  callApi,
+  readOptionsOf,
+  type Selectors,
+  selectorsOf,
+  tryApi,
+} from './backend-api.ts';
 
-export interface LabelRequest extends Question {
+export interface LabelRequest extends ApiRequest {
   /** The label whose values are wanted. Unset when label names are wanted. */
   readonly name: string | undefined;
   /** Whether the query has matchers; without any, a backend answers from its index alone. */
@@ -18,27 +25,27 @@ export interface LabelRequest extends Question {
 
 export async function fetchLabels(
   replica: ReplicaPlan,
-  question: LabelRequest,
+  request: LabelRequest,
 ): Promise<Iterable<string>> {
   // A scope's matchers are access control, so they are checked here on each series.
-  if (question.read.options.scope.matchers.length > 0) return fromSeries(replica, question);
-  const selectors = (question.selective ? selectorsOf(replica) : [])?.map((matchers) =>
+  if (request.read.options.scope.matchers.length > 0) return fromSeries(replica, request);
+  const selectors = (request.selective ? selectorsOf(replica) : [])?.map((matchers) =>
     matchers.filter(({ name }) => name !== HOP_LABEL),
   );
   const listed =
-    selectors && (await tryApi(replica, () => fromLabelApi(replica, question, selectors)));
-  return listed ?? fromSeries(replica, question);
+    selectors && (await tryApi(replica, () => fromLabelApi(replica, request, selectors)));
+  return listed ?? fromSeries(replica, request);
 }
 
 async function fromLabelApi(
   replica: ReplicaPlan,
-  question: LabelRequest,
+  request: LabelRequest,
   selectors: Selectors,
 ): Promise<string[]> {
-  const { name, selective, limit } = question;
+  const { name, selective, limit } = request;
   const [{ rules }] = replica.queries;
   const call = async (route: string, among: Selectors, most?: number): Promise<string[]> =>
-    stringsOf(await callApi(replica, question, route, among, most));
+    stringsOf(await callApi(replica, request, route, among, most));
   const added = rules.filter((rule) => rule.keepsExternal);
 
   if (name === undefined) {
@@ -66,27 +73,17 @@ async function fromLabelApi(
 
 async function fromSeries(
   { backend, queries }: ReplicaPlan,
-  { read, name, signal }: LabelRequest,
+  request: LabelRequest,
 ): Promise<Set<string>> {
+  const { read, name } = request;
   const found = new Set<string>();
-  const { headers, scope } = read.options;
+  const { scope } = read.options;
   for (const backendQuery of queries) {
-    await readToEnd(
-      backend,
-      backendQuery,
-      {
-        lease: read.lease,
-        headers,
-        signal,
-        timeoutMs: read.config.timeouts.read,
-        onPartial: (from, groups) => read.report.backendPartial(backend.group, from, groups),
-      },
-      (series) => {
-        if (!isInScope(series.labels, scope)) return;
-        for (const [key, value] of decodeLabels(series.labels))
-          if (name === undefined || key === name) found.add(name === undefined ? key : value);
-      },
-    );
+    await readToEnd(backend, backendQuery, readOptionsOf(backend, request), (series) => {
+      if (!isInScope(series.labels, scope)) return;
+      for (const [key, value] of decodeLabels(series.labels))
+        if (name === undefined || key === name) found.add(name === undefined ? key : value);
+    });
   }
   return found;
 }

@@ -8,8 +8,9 @@ import { yieldToScheduler } from '../../runtime/scheduler.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
 import { isInScope } from '../plan/scope.ts';
 import {
+  type ApiRequest,
   callApi,
-  type Question,
+  readOptionsOf,
   type Selectors,
   selectorsOf,
   TRUNCATED,
@@ -27,10 +28,10 @@ const SERIES_BETWEEN_YIELDS = 200;
 /** The distinct label sets that the client may see, up to one over its limit. */
 class FirstSeries {
   readonly #found = new Map<string, Labels>();
-  readonly #question: Question;
+  readonly #request: ApiRequest;
 
-  constructor(question: Question) {
-    this.#question = question;
+  constructor(request: ApiRequest) {
+    this.#request = request;
   }
 
   get list(): Labels[] {
@@ -38,11 +39,11 @@ class FirstSeries {
   }
 
   get isFull(): boolean {
-    return this.#found.size > this.#question.limit;
+    return this.#found.size > this.#request.limit;
   }
 
   add(labels: Labels): void {
-    const { read } = this.#question;
+    const { read } = this.#request;
     if (!isInScope(labels, read.options.scope)) return;
     read.lease.add(BYTES_HELD_PER_BYTE * labels.length);
     // A copy, since the original keeps alive the whole reply that it is a view of.
@@ -51,37 +52,37 @@ class FirstSeries {
   }
 }
 
-export async function firstSeriesOf(replica: ReplicaPlan, question: Question): Promise<Labels[]> {
+export async function firstSeriesOf(replica: ReplicaPlan, request: ApiRequest): Promise<Labels[]> {
   const { identity } = replica.backend;
   // A stream can be left once it has given enough, but a backend streams only series with chunks.
   const withChunks =
     identity?.kind === 'prometheus' &&
     IGNORES_LIMIT.test(identity.version ?? '') &&
-    question.limit <= MAX_STREAMED_SERIES &&
+    request.limit <= MAX_STREAMED_SERIES &&
     !replica.queries[0].sortAll;
   const selectors = withChunks ? undefined : selectorsOf(replica);
   const listed =
-    selectors && (await tryApi(replica, () => fromSeriesApi(replica, question, selectors)));
-  return listed ?? fromRead(replica, question, withChunks);
+    selectors && (await tryApi(replica, () => fromSeriesApi(replica, request, selectors)));
+  return listed ?? fromRead(replica, request, withChunks);
 }
 
 async function fromSeriesApi(
   replica: ReplicaPlan,
-  question: Question,
+  request: ApiRequest,
   selectors: Selectors,
 ): Promise<Labels[]> {
-  const asked = question.limit + 1;
-  const { data } = await callApi(replica, question, 'series', selectors, asked);
+  const asked = request.limit + 1;
+  const { data } = await callApi(replica, request, 'series', selectors, asked);
   const stored = data ?? [];
   if (!Array.isArray(stored)) throw notSeries();
   // Replicas that one backend stores become one series, so a cut list may end up under the limit.
-  if (stored.length === asked) question.warnings.add(TRUNCATED);
-  const first = new FirstSeries(question);
+  if (stored.length === asked) request.warnings.add(TRUNCATED);
+  const first = new FirstSeries(request);
   for (let i = 0; i < stored.length && !first.isFull; i++) {
     first.add(outputLabels(stored[i], replica.queries[0].rules));
     if ((i + 1) % SERIES_BETWEEN_YIELDS > 0) continue;
     await yieldToScheduler();
-    question.read.signal.throwIfAborted();
+    request.read.signal.throwIfAborted();
   }
   return first.list;
 }
@@ -100,13 +101,11 @@ function notSeries(): BackendError {
 
 async function fromRead(
   { backend, queries }: ReplicaPlan,
-  question: Question,
+  request: ApiRequest,
   withChunks: boolean,
 ): Promise<Labels[]> {
-  const { read, signal } = question;
-  const { headers } = read.options;
-  const options = { lease: read.lease, headers, signal, timeoutMs: read.config.timeouts.read };
-  const first = new FirstSeries(question);
+  const options = readOptionsOf(backend, request);
+  const first = new FirstSeries(request);
   const enough = new BackendError('limit', 'has sent enough series', { blameless: true });
   try {
     for (const each of queries) {

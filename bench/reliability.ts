@@ -1,10 +1,12 @@
 // The figures of docs/reliability.md. Needs Linux and a build. It fails on a wrong or failed read.
 //
-//   node --import tsx bench/reliability.ts [slow-client] [churn] [budget]
+//   node --import tsx bench/reliability.ts [slow-client] [churn] [budget] [cost]
 //     [--megabytes=400,4000] [--rate=40] [--readers=200] [--seconds=300] [--memory=64MiB]
+//     [--rounds=100] [--cpu-ms=500]
 import { parseArgs } from 'node:util';
 import { overBudget } from './reliability/budget.ts';
 import { churn } from './reliability/churn.ts';
+import { requestCost } from './reliability/cost.ts';
 import { slowClient } from './reliability/slow-client.ts';
 
 const { values, positionals } = parseArgs({
@@ -15,6 +17,8 @@ const { values, positionals } = parseArgs({
     readers: { type: 'string', default: '200' },
     seconds: { type: 'string', default: '300' },
     memory: { type: 'string', default: '64MiB' },
+    rounds: { type: 'string', default: '100' },
+    'cpu-ms': { type: 'string', default: '500' },
   },
 });
 
@@ -40,6 +44,9 @@ const parts: Record<string, () => Promise<void>> = {
   },
   async budget() {
     for await (const result of overBudget(values.memory)) report(result);
+  },
+  async cost() {
+    for (const result of await requestCost(positive('rounds'), positive('cpu-ms'))) report(result);
   },
 };
 

@@ -10,9 +10,11 @@ import { createApp } from './app.ts';
 import { ConfigState } from './config-state.ts';
 import type { Services } from './context.ts';
 import { MAX_HEAD_BYTES, refuseUnparsed } from './head.ts';
+import { UnfinishedHeads } from './unfinished-heads.ts';
 
 const REFRESH_EVERY_MS = 1000;
 const CHECK_EVERY_MS = 25;
+const TRIM_HEADS_EVERY_MS = 100;
 /** While closing, how long an open connection is given for a request that is on its way. */
 const LINGER_MS = 250;
 
@@ -33,7 +35,8 @@ export class HttpServer {
   #running = 0;
   #certificates = '';
   #configState: ConfigState;
-  #timer: NodeJS.Timeout | undefined;
+  readonly #heads = new UnfinishedHeads();
+  #timers: NodeJS.Timeout[] = [];
 
   constructor(services: Services) {
     this.#services = services;
@@ -46,12 +49,16 @@ export class HttpServer {
       if (!services.isReady()) outgoing.shouldKeepAlive = false;
       this.#running++;
       const { socket } = incoming;
+      this.#heads.forget(socket);
       this.#answering.set(socket, (this.#answering.get(socket) ?? 0) + 1);
       outgoing.once('close', () => {
         this.#running--;
         const left = (this.#answering.get(socket) ?? 0) - 1;
         if (left > 0) this.#answering.set(socket, left);
-        else this.#answering.delete(socket);
+        else {
+          this.#answering.delete(socket);
+          this.#heads.awaitRequest(socket);
+        }
       });
       void handle(incoming, outgoing);
     };
@@ -72,6 +79,9 @@ export class HttpServer {
     this.#server.on('connection', (socket: Socket) => {
       this.#sockets.add(socket.once('close', () => this.#sockets.delete(socket)));
     });
+    this.#server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) =>
+      this.#heads.awaitRequest(socket.once('close', () => this.#heads.forget(socket))),
+    );
     this.#refresh();
   }
 
@@ -82,7 +92,10 @@ export class HttpServer {
     } catch (error) {
       throw new UsageError(`cannot listen: ${messageOf(error)}; see --web.listen-address`);
     }
-    this.#timer = setInterval(() => this.#refresh(), REFRESH_EVERY_MS).unref();
+    this.#timers = [
+      setInterval(() => this.#refresh(), REFRESH_EVERY_MS).unref(),
+      setInterval(() => this.#heads.trim(), TRIM_HEADS_EVERY_MS).unref(),
+    ];
     const bound = this.#server.address() as AddressInfo;
     const scheme = this.#server instanceof TlsServer ? 'https' : 'http';
     const address = bound.address.includes(':') ? `[${bound.address}]` : bound.address;
@@ -117,7 +130,7 @@ export class HttpServer {
 
   /** Stops listening, and waits for running requests; those that outlast `graceMs` are aborted. */
   async close(graceMs: number): Promise<void> {
-    clearInterval(this.#timer);
+    this.#timers.forEach(clearInterval);
     // The HTTP server's own `close` aborts an answer that has ended but is not yet sent, and waits
     // for connections that never send a request.
     NetServer.prototype.close.call(this.#server);

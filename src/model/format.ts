@@ -20,5 +20,6 @@ export function plural(count: number, one: string, many = `${one}s`): string {
 }
 
 export function shorten(text: string, length: number): string {
-  return text.length > length ? `${text.slice(0, length)}…` : text;
+  // Copied, because a slice keeps the full text in memory for as long as a log entry keeps the slice.
+  return text.length > length ? `${Buffer.from(text.slice(0, length))}…` : text;
 }

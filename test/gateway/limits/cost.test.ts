@@ -1,6 +1,7 @@
 // Requests that would take the gateway from others. Their CPU time is checked in bench/reliability.
 import assert from 'node:assert/strict';
 import { request } from 'node:http';
+import { connect } from 'node:net';
 import { test } from 'node:test';
 import { RE2JS } from 're2js';
 import { parseForm } from '../../../src/http/form.ts';
@@ -83,6 +84,22 @@ test('unfinished uploads give way to other reads', async (t) => {
     gateway.metric('limit_exceeded_total', { limit: 'memory' }),
   );
   assertComplete(await read(gateway.url), series);
+});
+
+test('unfinished request heads are bounded together', async (t) => {
+  const { gateway } = await startStack(t, { series });
+  const sockets = Array.from({ length: 45 }, () => {
+    const socket = connect(Number(new URL(gateway.url).port), '127.0.0.1').on('error', () => {});
+    t.after(() => socket.destroy());
+    socket.resume().write(`GET /?${'a'.repeat(MIB - 1024)}`);
+    return socket;
+  });
+  await eventually(
+    'the excess to be closed',
+    () => sockets.filter((each) => each.closed).length >= 13,
+  );
+  assertComplete(await read(gateway.url), series);
+  assert.equal(sockets.filter((each) => !each.closed).length, 32);
 });
 
 test('forms are read as by URLSearchParams, and lists of values as by RE2', () => {

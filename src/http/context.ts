@@ -20,6 +20,11 @@ export interface AppEnv {
 
 export type AppContext = Context<AppEnv>;
 
+export interface ReloadFailure {
+  readonly error: string;
+  readonly atMs: number;
+}
+
 /** What the routes are handed. */
 export interface Services extends Telemetry {
   readonly gateway: Gateway;
@@ -27,6 +32,8 @@ export interface Services extends Telemetry {
   readonly routePrefix: string;
   readonly web: () => WebConfig;
   readonly isReady: () => boolean;
+  /** Set from a failed reload until one succeeds. */
+  readonly reloadFailure: () => ReloadFailure | undefined;
   readonly exposition: () => Promise<string>;
 }
 

@@ -2,6 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Registry } from 'prom-client';
 import type { Settings } from '../../config/settings.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
+import type { ReloadFailure } from '../../http/context.ts';
 import { HttpServer, type ListenAddress } from '../../http/server.ts';
 import { Gateway } from '../../read/gateway.ts';
 import { VERSION } from '../../runtime/version.ts';
@@ -28,6 +29,7 @@ export class Instance {
   readonly #server: HttpServer;
   #settings: Settings;
   #ready = true;
+  #reloadFailure: ReloadFailure | undefined;
 
   constructor(
     settings: Settings,
@@ -61,6 +63,7 @@ export class Instance {
       routePrefix,
       web: () => this.#settings.web,
       isReady: () => this.#ready,
+      reloadFailure: () => this.#reloadFailure,
       exposition: exposition ?? (() => registry.metrics()),
     });
   }
@@ -73,7 +76,13 @@ export class Instance {
     this.#settings = settings;
     this.gateway.reconfigure(settings.config);
     this.#server.reconfigure();
-    this.metrics.reloaded(true);
+    this.reloaded();
+  }
+
+  /** Records how a reload went, for the metrics and the status page. */
+  reloaded(failure?: ReloadFailure): void {
+    this.#reloadFailure = failure;
+    this.metrics.reloaded(!failure);
   }
 
   /** Fails the readiness probe, serves on until load balancers notice, then lets reads finish. */

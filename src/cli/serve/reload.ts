@@ -10,6 +10,7 @@ import {
 import { UnreadableFileError } from '../../config/text.ts';
 import { watchSources } from '../../config/watch.ts';
 import { listenerKind } from '../../http/access/tls.ts';
+import type { ReloadFailure } from '../../http/context.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
 import type { Logger } from '../../telemetry/log.ts';
 
@@ -27,12 +28,17 @@ export function load(flags: SettingsFlags): Loaded {
   return { sources, settings };
 }
 
-/** Reloads on SIGHUP and when a file changes. After a failed reload, `apply` gets `undefined`. */
+export interface Reloadable {
+  reload(loaded: Loaded): void;
+  reloadFailed(failure: ReloadFailure): void;
+}
+
+/** Reloads on SIGHUP and when a file changes. */
 export function reloadOnChange(
   flags: SettingsFlags,
   first: Loaded,
   log: Logger,
-  apply: (loaded: Loaded | undefined) => void,
+  target: Reloadable,
 ): void {
   const kindOf = ({ settings }: Loaded): string => listenerKind(settings.web.tls_server_config);
   let inForce = first;
@@ -45,7 +51,7 @@ export function reloadOnChange(
         throw new UsageError('turning TLS or client certificates on or off needs a restart');
       const dropped = droppedCheck(inForce.settings, loaded.settings);
       if (dropped) throw new UsageError(`${dropped}; if that is meant, it takes a restart`);
-      apply(loaded);
+      target.reload(loaded);
       inForce = loaded;
       log.info({}, 'configuration reloaded');
     } catch (cause) {
@@ -55,7 +61,7 @@ export function reloadOnChange(
       // A retry that fails in the same way is not logged or counted again.
       if (error === lastLogged) return;
       log.error({ error }, 'reload failed; the configuration in force stays');
-      apply(undefined);
+      target.reloadFailed({ error, atMs: Date.now() });
     }
   };
   process.on('SIGHUP', () => reload());

@@ -1,7 +1,7 @@
 import type { SettingsFlags } from '../../config/settings.ts';
 import type { ListenAddress } from '../../http/server.ts';
 import type { LogLevel } from '../../telemetry/log.ts';
-import type { Loaded } from './reload.ts';
+import type { Reloadable } from './reload.ts';
 
 export interface ServeFlags extends SettingsFlags {
   readonly listenAddress: ListenAddress;
@@ -11,10 +11,8 @@ export interface ServeFlags extends SettingsFlags {
 }
 
 /** Runs the gateway, in this process or in workers. */
-export interface Runner {
+export interface Runner extends Reloadable {
   /** Starts listening, and returns the URL. */
   start(): Promise<string>;
-  /** `undefined` reports a failed reload, which only the metrics record. */
-  reload(loaded: Loaded | undefined): void;
   shutDown(withDelay: boolean): Promise<void>;
 }

@@ -15,7 +15,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     flags.workers > 1
       ? new Primary(flags.workers, loaded, log)
       : await inThisProcess(flags, loaded, log);
-  reloadOnChange(flags, loaded, log, (next) => runner.reload(next));
+  reloadOnChange(flags, loaded, log, runner);
   onShutdown((withDelay) => {
     log.info({}, 'shutting down');
     return runner.shutDown(withDelay);
@@ -34,8 +34,8 @@ async function inThisProcess(
   exposeProcess(instance.registry);
   return {
     start: () => instance.listen(flags.listenAddress),
-    reload: (loaded) =>
-      loaded ? instance.reconfigure(loaded.settings) : instance.metrics.reloaded(false),
+    reload: (loaded) => instance.reconfigure(loaded.settings),
+    reloadFailed: (failure) => instance.reloaded(failure),
     shutDown: (withDelay) => instance.shutDown(withDelay),
   };
 }

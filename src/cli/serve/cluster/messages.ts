@@ -1,4 +1,5 @@
 import type { Sources } from '../../../config/settings.ts';
+import type { ReloadFailure } from '../../../http/context.ts';
 
 /** A registry's `getMetricsAsJSON`. */
 export type Snapshot = readonly { readonly type: unknown }[];
@@ -7,13 +8,15 @@ export type Snapshot = readonly { readonly type: unknown }[];
 export interface Reloads {
   succeeded: number;
   failed: number;
-  lastFailed: boolean;
+  /** Set if the latest reload failed. */
+  failure?: ReloadFailure;
 }
 
 export type ToWorker =
   /** The settings come as text from the primary, so a new worker starts even while the file is bad. */
   | { readonly kind: 'start'; readonly sources: Sources; readonly reloads: Reloads }
-  | { readonly kind: 'reload'; readonly sources?: Sources }
+  | { readonly kind: 'reload'; readonly sources: Sources }
+  | { readonly kind: 'reload-failed'; readonly failure: ReloadFailure }
   | { readonly kind: 'snapshot' }
   | { readonly kind: 'exposition'; readonly text: string }
   | { readonly kind: 'starved'; readonly backend: string }

@@ -1,4 +1,5 @@
 import cluster, { type Worker } from 'node:cluster';
+import type { ReloadFailure } from '../../../http/context.ts';
 import { UsageError } from '../../../model/errors.ts';
 import type { Logger } from '../../../telemetry/log.ts';
 import type { Loaded } from '../reload.ts';
@@ -17,7 +18,7 @@ export class Primary implements Runner {
   /** The workers that have said hello, and so can take messages. */
   readonly #workers = new Set<Worker>();
   #loaded: Loaded;
-  readonly #reloads: Reloads = { succeeded: 0, failed: 0, lastFailed: false };
+  readonly #reloads: Reloads = { succeeded: 0, failed: 0 };
   #state: 'starting' | 'running' | 'stopping' = 'starting';
 
   constructor(count: number, loaded: Loaded, log: Logger) {
@@ -41,11 +42,17 @@ export class Primary implements Runner {
     }
   }
 
-  reload(loaded: Loaded | undefined): void {
-    this.#loaded = loaded ?? this.#loaded;
-    this.#reloads[loaded ? 'succeeded' : 'failed']++;
-    this.#reloads.lastFailed = !loaded;
-    for (const worker of this.#workers) send(worker, { kind: 'reload', sources: loaded?.sources });
+  reload(loaded: Loaded): void {
+    this.#loaded = loaded;
+    this.#reloads.succeeded++;
+    this.#reloads.failure = undefined;
+    for (const worker of this.#workers) send(worker, { kind: 'reload', sources: loaded.sources });
+  }
+
+  reloadFailed(failure: ReloadFailure): void {
+    this.#reloads.failed++;
+    this.#reloads.failure = failure;
+    for (const worker of this.#workers) send(worker, { kind: 'reload-failed', failure });
   }
 
   async shutDown(withDelay: boolean): Promise<void> {

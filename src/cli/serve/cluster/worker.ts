@@ -29,20 +29,20 @@ export function runWorker(flags: ServeFlags): void {
     });
     exposeProcess(instance.registry);
     // Replays earlier reloads into the metrics, ending with the latest outcome.
-    for (const ok of [reloads.lastFailed, !reloads.lastFailed]) {
-      for (let i = ok ? reloads.succeeded : reloads.failed; i > 0; i--)
-        instance.metrics.reloaded(ok);
-    }
+    const { succeeded, failed, failure } = reloads;
+    for (let i = failure ? 1 : 0; i < failed; i++) instance.metrics.reloaded(false);
+    for (let i = 0; i < succeeded; i++) instance.reloaded();
+    if (failure) instance.reloaded(failure);
     send({ kind: 'listening', url: await instance.listen(flags.listenAddress) });
   };
 
-  const reload = (sources: Sources | undefined): void => {
+  const reload = (sources: Sources): void => {
     try {
-      if (sources) instance?.reconfigure(parseSettings(sources));
-      else instance?.metrics.reloaded(false);
-    } catch (error) {
-      log.error({ error: messageOf(error) }, 'reload failed; the configuration in force stays');
-      instance?.metrics.reloaded(false);
+      instance?.reconfigure(parseSettings(sources));
+    } catch (cause) {
+      const error = messageOf(cause);
+      log.error({ error }, 'reload failed; the configuration in force stays');
+      instance?.reloaded({ error, atMs: Date.now() });
     }
   };
 
@@ -54,6 +54,8 @@ export function runWorker(flags: ServeFlags): void {
         );
       case 'reload':
         return reload(message.sources);
+      case 'reload-failed':
+        return instance?.reloaded(message.failure);
       case 'snapshot':
         return send({
           kind: 'snapshot',

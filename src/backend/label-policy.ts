@@ -2,7 +2,7 @@
 // An "own" value is one that a series is stored with. It wins over the external value.
 
 import { RE2JS } from 're2js';
-import { type Config, replicaLabelsOf } from '../config/types.ts';
+import { type Config, isNamedReplicaLabel, replicaLabelsOf } from '../config/types.ts';
 import type { LabelMap } from '../model/labels.ts';
 import { type Matcher, matches } from '../model/matchers.ts';
 import { type Edits, encodeEdits, type LabelEdit } from '../wire/labels.ts';
@@ -24,7 +24,8 @@ export class LabelPolicy {
   constructor(config: Config, { labels, served, isGateway }: PolicyInput, dedup: boolean) {
     const replicaLabels = replicaLabelsOf(config);
     // The default replica labels are a guess, so a series keeps its own value of one.
-    const removal = config.dedup.replica_labels ? 'always' : 'external';
+    const removal = (name: string): LabelEdit['remove'] =>
+      isNamedReplicaLabel(config, name) ? 'always' : 'external';
     this.#list = [...new Set([...labels.keys(), ...replicaLabels])]
       // Another gateway handles its own external labels in full.
       .filter((name) => !(isGateway && served.has(name)))
@@ -32,7 +33,7 @@ export class LabelPolicy {
         name,
         value: labels.get(name) ?? '',
         served: served.has(name),
-        remove: dedup && replicaLabels.includes(name) ? removal : 'never',
+        remove: dedup && replicaLabels.includes(name) ? removal(name) : 'never',
       }));
     this.edits = encodeEdits(this.#list);
   }

@@ -16,6 +16,7 @@ interface SettingsOptions {
   'config.file'?: string;
   'web.config.file'?: string;
   backend?: string[];
+  'dedup.replicaLabel'?: string[];
 }
 
 interface ServeOptions extends SettingsOptions {
@@ -43,6 +44,11 @@ function commandWithSettings(name: string): Command {
       'a Prometheus server; repeat for each replica, the leader first',
       collect,
     )
+    .option(
+      '--dedup.replica-label <name>',
+      'one more label that tells replicas apart; may be repeated',
+      collect,
+    )
     .option('--config.file <file>', 'the YAML configuration, in place of --backend')
     .option(
       '--web.config.file <file>',
@@ -55,6 +61,7 @@ function settingsFlags(options: SettingsOptions): SettingsFlags {
     configFile: options['config.file'],
     webConfigFile: options['web.config.file'],
     backends: options.backend ?? [],
+    replicaLabels: options['dedup.replicaLabel'],
   };
 }
 

@@ -1,7 +1,9 @@
 import type { HttpClient } from '../backend/client/http-client.ts';
+import { makeTarget, type Target } from '../backend/client/target.ts';
 import { asBackendError } from '../backend/errors.ts';
 import { openReply, type Reply } from '../backend/stream/reply.ts';
 import { DEFAULT_ENCODE_OPTIONS } from '../chunk/encode.ts';
+import type { BackendConfig } from '../config/types.ts';
 import type { Query } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
 import type { Series } from '../model/series.ts';
@@ -21,6 +23,15 @@ export interface RemoteOptions {
 }
 
 /**
+ * The endpoint at a parsed address. A path is the endpoint itself, unless it is what remains of a
+ * route or a page, or the server shows it to be a page.
+ */
+export function endpointAt(url: URL, settings: BackendConfig): Target {
+  const target = makeTarget(url, settings, {});
+  return url.pathname.endsWith('/') ? target : { ...target, readPath: url.pathname + url.search };
+}
+
+/**
  * Reads any remote-read endpoint, and yields its series as they come: a long one may come in
  * parts. Throws unless the answer is complete.
  */
@@ -29,6 +40,7 @@ export async function* readRemote(
   query: Query,
   { idleMs, onPartial }: RemoteOptions,
 ): AsyncGenerator<Series> {
+  await client.locateApi({ timeoutMs: idleMs });
   const queue: Series[] = [];
   let reply: Reply | undefined;
   let outcome: 'complete' | Error | undefined;

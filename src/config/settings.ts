@@ -3,6 +3,7 @@ import { dirname } from 'node:path';
 import { UsageError } from '../model/errors.ts';
 import { CONFIG_ACCESS_KEYS, WEB_ACCESS_KEYS } from './access.ts';
 import { parseAddress } from './address.ts';
+import { isLabelName } from './backend-schema.ts';
 import { parseFile, problemAt, type SourceFile } from './document.ts';
 import { configSchema } from './schema.ts';
 import { decodeText, whyUnreadable } from './text.ts';
@@ -14,6 +15,7 @@ export interface SettingsFlags {
   readonly configFile?: string;
   readonly webConfigFile?: string;
   readonly backends: readonly string[];
+  readonly replicaLabels?: readonly string[];
 }
 
 /** The settings as text, which can be handed to a worker. */
@@ -21,6 +23,7 @@ export interface Sources {
   readonly config?: SourceFile;
   readonly web?: SourceFile;
   readonly backends: readonly string[];
+  readonly replicaLabels?: readonly string[];
 }
 
 export interface Settings {
@@ -28,7 +31,8 @@ export interface Settings {
   readonly web: WebConfig;
 }
 
-export function readSources({ configFile, webConfigFile, backends }: SettingsFlags): Sources {
+export function readSources(flags: SettingsFlags): Sources {
+  const { configFile, webConfigFile, backends, replicaLabels } = flags;
   if ((configFile === undefined) === (backends.length === 0)) {
     throw new UsageError('give either --config.file=FILE, or --backend=URL once for each replica');
   }
@@ -46,6 +50,7 @@ export function readSources({ configFile, webConfigFile, backends }: SettingsFla
     config: read('--config.file', configFile),
     web: read('--web.config.file', webConfigFile),
     backends,
+    replicaLabels,
   };
 }
 
@@ -57,7 +62,17 @@ export function parseSettings(sources: Sources, env: NodeJS.ProcessEnv = process
   const web = webFile
     ? parseFile(webFile, webSchema(dirname(webFile.path)), env, WEB_ACCESS_KEYS)
     : webSchema('.').parse({});
-  return { config, web };
+  const replicaLabels = parseReplicaLabels(sources.replicaLabels ?? []);
+  return { config: { ...config, flags: { hasFile: file !== undefined, replicaLabels } }, web };
+}
+
+function parseReplicaLabels(typed: readonly string[]): string[] {
+  const names = typed.flatMap((each) => each.split(',')).map((name) => name.trim());
+  if (!names.every((name) => isLabelName(name) && !name.includes('=')))
+    throw new UsageError(
+      '--dedup.replica-label: expected the name of a label, such as ha, without a value; __name__ cannot be one',
+    );
+  return names;
 }
 
 /** Refuses a client whose user or certificate the web config could never authenticate. */

@@ -50,7 +50,10 @@ export interface BackendConfig extends Connection {
 
 export interface Address {
   readonly lookup: 'none' | 'dns' | 'dnssrv';
-  /** May hold a password; its path is a prefix, and its query string belongs to the read path. */
+  /**
+   * May hold a password; its path is a prefix, and its query string belongs to the read path.
+   * The path ends in a slash if a route or a page was taken off it.
+   */
   readonly url: URL;
 }
 
@@ -120,6 +123,8 @@ export interface Config {
   readonly forward_headers: readonly string[];
   readonly trusted_proxies: readonly string[];
   readonly query_url?: ReplicaConfig;
+  /** What the command line adds to the file. */
+  readonly flags?: { readonly hasFile: boolean; readonly replicaLabels: readonly string[] };
 }
 
 export const CLIENT_AUTH_TYPES = [
@@ -158,5 +163,12 @@ const DEFAULT_REPLICA_LABELS: readonly string[] = ['prometheus_replica', 'replic
 export const READ_PATH = '/api/v1/read';
 
 export function replicaLabelsOf(config: Config): readonly string[] {
-  return config.dedup.replica_labels ?? DEFAULT_REPLICA_LABELS;
+  const listed = config.dedup.replica_labels ?? DEFAULT_REPLICA_LABELS;
+  const added = config.flags?.replicaLabels ?? [];
+  return added.length === 0 ? listed : [...new Set([...listed, ...added])];
+}
+
+/** Whether the file or a flag names the label, where a default replica label is only a guess. */
+export function isNamedReplicaLabel({ dedup, flags }: Config, name: string): boolean {
+  return Boolean(dedup.replica_labels?.includes(name) || flags?.replicaLabels.includes(name));
 }

@@ -12,7 +12,7 @@ import type { Environment } from './environment.ts';
 import { combineLabels, SHARD_LABEL } from './external-labels.ts';
 import { Health } from './health.ts';
 import { Identifier, type Occasion } from './identifier.ts';
-import { ANONYMOUS, type Identity, NO_CONFIG_ROUTE } from './identity.ts';
+import { ANONYMOUS, type Identity } from './identity.ts';
 import { probe } from './probe.ts';
 import { SeenValues } from './seen-values.ts';
 
@@ -58,7 +58,11 @@ export class Backend implements StreamBackend {
     this.group = group;
     this.name = target.name;
     this.env = env;
-    this.client = new HttpClient(target);
+    // Reads begin at once with the earlier identity, so they need the paths that it was learnt by.
+    const wasPage = target.ifPage && target.ifPage.prefix === earlier?.client.target.prefix;
+    this.client = new HttpClient(
+      wasPage ? { ...target, ...target.ifPage, ifPage: undefined } : target,
+    );
     this.#identifier = new Identifier(this.client, (timeoutMs) => probe(this, timeoutMs));
     this.health = earlier?.health ?? new Health();
     this.slots = earlier?.slots ?? new ReadSlots(env.budget);
@@ -178,6 +182,7 @@ export class Backend implements StreamBackend {
     const watched = [...replicaLabelsOf(config), ...target.labels.keys(), SHARD_LABEL];
     const timeoutMs = Math.max(MIN_IDENTIFY_TIMEOUT_MS, config.timeouts.straggler);
     try {
+      if (target.ifPage) await this.client.locateApi({ timeoutMs, signal });
       const identity = await this.#identifier.identify(occasion, watched, this.identity, {
         timeoutMs,
         signal,
@@ -190,7 +195,6 @@ export class Backend implements StreamBackend {
       if (labels !== before) {
         this.#seen.clear();
         log.info({ ...this.#fields(), labels, version: identity.version }, 'backend identified');
-        if (identity.kind === 'other') log.warn(this.#fields(), `backend ${NO_CONFIG_ROUTE}`);
       }
       return true;
     } catch (cause) {

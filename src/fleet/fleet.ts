@@ -7,6 +7,7 @@ import { sourcesOf } from './discovery/sources.ts';
 import type { Environment } from './environment.ts';
 import { Group } from './group.ts';
 import { probe } from './probe.ts';
+import type { QueryUrlResult } from './warnings/query-url.ts';
 
 /** A matcher on this label marks a gateway's own queries, so that it can detect a loop. */
 export const HOP_LABEL = '__promweave_hop__';
@@ -20,6 +21,8 @@ const REDISCOVER_MS = 500;
 export class Fleet {
   readonly env: Environment;
   readonly groups: readonly Group[];
+  /** How `query_url` answered when it was last tried. */
+  queryUrl: QueryUrlResult | undefined;
   readonly #probing = new Set<Backend>();
   readonly #probedMs = new WeakMap<Backend, number>();
   readonly #timer: NodeJS.Timeout;

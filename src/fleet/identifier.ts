@@ -1,3 +1,4 @@
+import { createHash } from 'node:crypto';
 import type { ApiAnswer, ApiOptions, HttpClient } from '../backend/client/http-client.ts';
 import { asBackendError, BackendError, StatusError } from '../backend/errors.ts';
 import { READ_SLOTS_FLAG } from '../backend/stream/read-slots.ts';
@@ -14,6 +15,7 @@ import { StoredLabelsLearner } from './stored-labels.ts';
 const CONFIG_EVERY_MS = 900_000;
 /** Where nothing shows a reload, the config is fetched no faster than this: 1 MiB in a minute. */
 const CONFIG_BYTES_PER_MS = 16;
+const DATE_STEP_MS = 1000;
 /** `lastConfigTime` and the Date header both count whole seconds. */
 const SAME_SECOND_MS = 2000;
 /** Equals no real stamp, so that the next refresh fetches the config again. */
@@ -38,6 +40,7 @@ export class Identifier {
   /** Changes with each restart and reload. Unset if the backend has no runtime information. */
   #stamp: string | undefined;
   #configDueMs = -Infinity;
+  #skewMs: number | undefined;
 
   /** `probe` makes a small read. */
   constructor(client: HttpClient, probe: (timeoutMs: number) => Promise<unknown>) {
@@ -61,12 +64,11 @@ export class Identifier {
         options,
       );
     if (previous && occasion !== 'change' && (await this.#isUnchanged(options)))
-      return { ...previous, stored: await learnStored(previous) };
+      return { ...previous, stored: await learnStored(previous), clockSkewMs: this.#skewMs };
 
     const startedMs = performance.now();
     this.#configDueMs = -Infinity;
     const config = await this.#fetchConfig(previous, options);
-    const skewMs = Date.parse(String(config?.headers.date)) + 500 - Date.now();
     const external = config ? externalLabelsOf(config) : new Map<string, string>();
     let kind: Identity['kind'] = config ? 'prometheus' : 'other';
     if (config?.headers[GATEWAY_HEADER]) kind = 'gateway';
@@ -92,15 +94,28 @@ export class Identifier {
       stored,
       version: build && stringAt(build, 'version'),
       readSlots: kind === 'gateway' ? Infinity : Number(slots) || Infinity,
-      clockSkewMs: Number.isNaN(skewMs) ? undefined : skewMs,
+      clockSkewMs: this.#skewMs,
+      fingerprint: runtime && fingerprintOf(runtime, flags, external),
     };
+  }
+
+  /** Calls a route, and measures the backend's clock by the answer. */
+  async #timedCall(route: string, options: ApiOptions): Promise<ApiAnswer> {
+    const sentMs = Date.now();
+    const answer = await this.#client.api(route, options);
+    const theirsMs = Date.parse(String(answer.headers.date)) + DATE_STEP_MS / 2;
+    // The header was written at some time during the call, so a slow call shows no skew.
+    const skewMs = theirsMs - Math.min(Math.max(theirsMs, sentMs), Date.now());
+    // Smaller changes are rounding, and would make a warning come and go.
+    if (Math.abs(skewMs - (this.#skewMs ?? Infinity)) > DATE_STEP_MS) this.#skewMs = skewMs;
+    return answer;
   }
 
   /** Whether the last config still stands, as far as a cheap call can tell. */
   async #isUnchanged(options: ApiOptions): Promise<boolean> {
     if (performance.now() >= this.#configDueMs) return false;
     try {
-      return stampOf(await this.#client.api('status/runtimeinfo', options)) === this.#stamp;
+      return stampOf(await this.#timedCall('status/runtimeinfo', options)) === this.#stamp;
     } catch (cause) {
       const { fault } = asBackendError(cause);
       if (fault === 'connection' || fault === 'timeout') throw cause;
@@ -130,7 +145,7 @@ export class Identifier {
     options: ApiOptions,
   ): Promise<ApiAnswer | undefined> {
     try {
-      return await this.#client.api('status/config', options);
+      return await this.#timedCall('status/config', options);
     } catch (error) {
       // An ingress answers 404 while the server behind it is away.
       if (isMissingRoute(error) && (previous?.kind ?? 'other') === 'other') return undefined;
@@ -155,6 +170,18 @@ export class Identifier {
       throw new BackendError(fault, `${message} (${detail})`, { cause });
     });
   }
+}
+
+/** The start time counts nanoseconds. The rest tells servers apart where a clock is coarser. */
+function fingerprintOf(
+  runtime: ApiAnswer,
+  flags: ApiAnswer | undefined,
+  external: Identity['external'],
+): string | undefined {
+  const { startTime, hostname, CWD } = Object(runtime.data);
+  if (!startTime) return undefined;
+  const facts = JSON.stringify([startTime, hostname, CWD, flags?.data, [...external]]);
+  return createHash('sha256').update(facts).digest('hex');
 }
 
 function stampOf({ data }: ApiAnswer): string | undefined {

@@ -19,6 +19,8 @@ export interface Identity {
   readonly readSlots: number;
   /** The backend's clock minus the gateway's, accurate to a second. */
   readonly clockSkewMs?: number;
+  /** Equal for two addresses of one running server. Unset without runtime information. */
+  readonly fingerprint?: string;
 }
 
 /** The labels that a backend's series are stored with, according to its label API. */
@@ -36,12 +38,6 @@ export const ANONYMOUS: Identity = {
   stored: { values: new Map() },
   readSlots: DEFAULT_READ_SLOTS,
 };
-
-/** What to say of a backend that is read, but has no route to ask for its external labels. */
-export const NO_CONFIG_ROUTE =
-  'has no /api/v1/status/config, so its external labels are unknown, and series that carry a replica ' +
-  'label may not be deduplicated. If a proxy hides that route, let it pass. Otherwise set ' +
-  'discover_labels: false, with any replica label in dedup.replica_labels.';
 
 export function isMissingRoute(error: unknown): boolean {
   return error instanceof StatusError && [404, 405, 501].includes(error.status);

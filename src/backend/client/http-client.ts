@@ -2,7 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http';
 import { createGunzip, type Gunzip } from 'node:zlib';
 import type { StringMap } from '../../config/types.ts';
 import { formatDuration } from '../../model/units.ts';
-import { asBackendError, BackendError } from '../errors.ts';
+import { asBackendError, BackendError, StatusError } from '../errors.ts';
 import { Connections } from './connections.ts';
 import { Exchange, type Receiver, type Request, unexpectedContent } from './exchange.ts';
 import type { Target } from './target.ts';
@@ -26,7 +26,8 @@ export interface ApiAnswer {
 
 /** HTTP toward one server. */
 export class HttpClient {
-  readonly target: Target;
+  /** Only `locateApi` changes it, and only its paths. */
+  target: Target;
   readonly #connections: Connections;
 
   constructor(target: Target) {
@@ -90,6 +91,33 @@ export class HttpClient {
         gunzip?.destroy();
       };
     }).finally(() => cleanUp());
+  }
+
+  /**
+   * Settles whether a path such as /graph is the server's route prefix, or a page that was pasted
+   * from a browser. It is a page only if there is no API below it and there is one above it.
+   * Never rejects: while the server does not tell, the path counts as a prefix.
+   */
+  async locateApi(options: ApiOptions): Promise<void> {
+    const { ifPage, ...asPrefix } = this.target;
+    if (!ifPage) return;
+    for (const target of [asPrefix, { ...asPrefix, ...ifPage }]) {
+      const client = new HttpClient(target);
+      try {
+        await client.api('status/buildinfo', options);
+        this.target = target;
+        return;
+      } catch (error) {
+        // Some web interfaces answer every unknown path with their page.
+        const isMissing =
+          error instanceof StatusError
+            ? error.status === 404
+            : asBackendError(error).fault === 'format';
+        if (!isMissing) return;
+      } finally {
+        client.close();
+      }
+    }
   }
 
   close(): void {

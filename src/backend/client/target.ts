@@ -1,5 +1,5 @@
 import { unescape as percentDecode } from 'node:querystring';
-import { normalizePrefix } from '../../config/address.ts';
+import { aboveThePage, normalizePrefix } from '../../config/address.ts';
 import {
   type BackendConfig,
   type Connection,
@@ -10,25 +10,36 @@ import {
 import type { LabelMap } from '../../model/labels.ts';
 
 /** One server to talk to, with the settings of its group and its own folded together. */
-export interface Target {
+export interface Target extends Paths {
   /** Its URL without credentials or query string, and so fit for logs, metrics and pages. */
   readonly name: string;
   readonly origin: string;
   /** The `Host` header, where `origin` holds an address that a DNS name was resolved to. */
   readonly host?: string;
-  readonly prefix: string;
-  /** With the prefix and the query string. */
-  readonly readPath: string;
+  /** The paths to use if `prefix` turns out to be a page of the server, such as /graph. */
+  readonly ifPage?: Paths;
   readonly connection: Connection;
   readonly labels: LabelMap;
   readonly discoverLabels: boolean;
 }
 
-export function makeTarget(url: URL, group: BackendConfig, own: BackendConfig): Target {
+interface Paths {
+  readonly prefix: string;
+  /** With the prefix and the query string. */
+  readonly readPath: string;
+}
+
+function pathsOf(url: URL, group: BackendConfig, own: BackendConfig): Paths {
   const prefix =
     normalizePrefix(url.pathname) || normalizePrefix(own.path_prefix ?? group.path_prefix ?? '');
   const path = own.read_path ?? group.read_path ?? READ_PATH;
   const search = path.includes('?') ? url.search.replace('?', '&') : url.search;
+  return { prefix, readPath: prefix + path + search };
+}
+
+export function makeTarget(url: URL, group: BackendConfig, own: BackendConfig): Target {
+  const { prefix, readPath } = pathsOf(url, group, own);
+  const above = aboveThePage(url);
   const { basic_auth, authorization, bearer_token, bearer_token_file } =
     [own, credentialsIn(url)].find(hasCredentials) ?? group;
   const labels = Object.entries({ ...group.labels, ...own.labels });
@@ -36,7 +47,8 @@ export function makeTarget(url: URL, group: BackendConfig, own: BackendConfig): 
     name: url.origin + prefix,
     origin: url.origin,
     prefix,
-    readPath: prefix + path + search,
+    readPath,
+    ifPage: above && pathsOf(above, group, own),
     connection: {
       basic_auth,
       authorization,

@@ -12,13 +12,14 @@ import type { Config } from '../../config/types.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import type { Group } from '../../fleet/group.ts';
 import { type ProbeResult, probe } from '../../fleet/probe.ts';
+import { tryQueryUrl } from '../../fleet/warnings/query-url.ts';
+import { findWarnings } from '../../fleet/warnings/warnings.ts';
 import { plural } from '../../model/format.ts';
 import { formatSelector } from '../../model/matchers.ts';
 import { Gateway } from '../../read/gateway.ts';
 import { createLogger } from '../../telemetry/log.ts';
 import { createMetrics } from '../../telemetry/metrics.ts';
 import { printable } from '../terminal.ts';
-import { findWarnings } from './warnings.ts';
 
 const PROBE_TIMEOUT_MS = 10_000;
 
@@ -96,6 +97,7 @@ async function contactAll(config: Config): Promise<number> {
   const { fleet } = gateway;
   // The gateway's own timers do not keep a process alive.
   const alive = setInterval(() => {}, PROBE_TIMEOUT_MS);
+  const trying = config.query_url && tryQueryUrl(config.query_url, PROBE_TIMEOUT_MS);
   await Promise.all(fleet.groups.map((group) => group.settle()));
   const contacts = new Map(
     await Promise.all(
@@ -104,11 +106,18 @@ async function contactAll(config: Config): Promise<number> {
   );
 
   const errors = fleet.groups.flatMap((group) => describeGroup(group, contacts));
+  const queryUrl = await trying;
+  if (queryUrl) {
+    print();
+    print(`query_url ${queryUrl.name}  ${queryUrl.error ? 'FAILED' : 'answers queries'}`);
+    if (queryUrl.error) errors.push(`query_url ${queryUrl.name}: ${withAdvice(queryUrl.error)}`);
+    else fleet.queryUrl = queryUrl;
+  }
   const warnings = findWarnings(fleet);
   gateway.close();
   clearInterval(alive);
   print();
-  for (const warning of warnings) print(`warning: ${warning}`);
+  for (const { text } of warnings) print(`warning: ${text}`);
   for (const error of errors) print(`error: ${error}`);
   print(`${plural(errors.length, 'error')}, ${plural(warnings.length, 'warning')}.`);
   return errors.length > 0 ? 1 : 0;
@@ -117,7 +126,9 @@ async function contactAll(config: Config): Promise<number> {
 async function contact(backend: Backend): Promise<Contact> {
   await backend.refreshing;
   if (!backend.identity) return asBackendError(new Error(backend.health.lastError?.message));
-  return probe(backend, PROBE_TIMEOUT_MS).catch(asBackendError);
+  const found = await probe(backend, PROBE_TIMEOUT_MS).catch(asBackendError);
+  if (found instanceof Error) backend.health.unreached(found);
+  return found;
 }
 
 /** Prints the group, and gives its errors. */

@@ -1,9 +1,7 @@
 import { HttpClient } from '../../backend/client/http-client.ts';
-import { makeTarget } from '../../backend/client/target.ts';
 import { decodeChunk } from '../../chunk/decode.ts';
 import { listChunks } from '../../chunk/scan.ts';
 import { parseAddress } from '../../config/address.ts';
-import { READ_PATH } from '../../config/types.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
 import { compareLabels, decodeLabels } from '../../model/labels.ts';
 import { predicateOf } from '../../model/matchers.ts';
@@ -13,7 +11,7 @@ import { parseSelector } from '../../model/selector.ts';
 import type { Series } from '../../model/series.ts';
 import { isEmpty } from '../../model/time.ts';
 import { parseTypedTime, TYPED_TIME_HELP } from '../../model/timestamps.ts';
-import { readRemote } from '../remote.ts';
+import { endpointAt, readRemote } from '../remote.ts';
 import { printable } from '../terminal.ts';
 import { FORMATS } from './formats.ts';
 import { Printer } from './printer.ts';
@@ -94,22 +92,17 @@ function clientOf(text: string, flags: ReadFlags): HttpClient {
   if (address?.lookup !== 'none')
     throw new UsageError('expected a URL such as http://localhost:9201');
   const { url } = address;
-  // `parseAddress` takes the usual read path off, and any other path is the endpoint itself.
-  const isUsual = url.pathname === '/' || text.includes(READ_PATH);
-  const readPath = isUsual ? READ_PATH : url.pathname;
-  if (!isUsual) url.pathname = '';
   const headers = (flags.header ?? []).map((header) => {
     const [, name, value] = /^([\w-]+)\s*[:=]\s*(.*)$/.exec(header) ?? [];
     if (!name) throw new UsageError('--header: expected "Name: value"');
     return [name, value];
   });
   const settings = {
-    read_path: readPath,
     headers: Object.fromEntries(headers),
     bearer_token_file: flags.bearerTokenFile,
     tls_config: { ca_file: flags.caFile, cert_file: flags.certFile, key_file: flags.keyFile },
   };
-  return new HttpClient(makeTarget(url, settings, {}));
+  return new HttpClient(endpointAt(url, settings));
 }
 
 /** A long series may come in several frames; none is shown before all of it is here. */

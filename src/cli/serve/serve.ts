@@ -1,4 +1,5 @@
 import cluster from 'node:cluster';
+import { WarningLog } from '../../fleet/warnings/warning-log.ts';
 import { VERSION } from '../../runtime/version.ts';
 import { createLogger, type Logger } from '../../telemetry/log.ts';
 import { exposeProcess } from '../../telemetry/state.ts';
@@ -30,8 +31,11 @@ async function inThisProcess(
 ): Promise<Runner> {
   // Imported late, so that a cluster's primary process never loads the gateway's code.
   const { Instance } = await import('./instance.ts');
+  const { watchWarnings } = await import('../../fleet/warnings/watch.ts');
   const instance = new Instance(settings, { log, routePrefix: flags.routePrefix });
   exposeProcess(instance.registry);
+  const warnings = new WarningLog(log);
+  void watchWarnings(instance.gateway, (found) => warnings.update(found));
   return {
     start: () => instance.listen(flags.listenAddress),
     reload: (loaded) => instance.reconfigure(loaded.settings),

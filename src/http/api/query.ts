@@ -44,6 +44,7 @@ export function queryApi(gateway: Gateway, state: () => ConfigState): Hono<AppEn
           `${cause}; set query_url in its config to a Prometheus that reads through it`,
         );
       }
+      await client.locateApi({ timeoutMs: read.config.timeouts.straggler, signal: read.signal });
       const isPost = c.req.method === 'POST';
       await relay(client, outgoing, read, {
         method: isPost ? 'POST' : 'GET',

@@ -1,8 +1,9 @@
 import type { JSX } from 'hono/jsx/jsx-runtime';
 import type { Gateway } from '../../read/gateway.ts';
 import { VERSION } from '../../runtime/version.ts';
-import type { AppContext } from '../context.ts';
+import type { AppContext, ReloadFailure, Services } from '../context.ts';
 import { remoteReadBlock } from '../snippet.ts';
+import { Banner } from './banner.tsx';
 import { ExplainSection } from './explain.tsx';
 import { type ExplainForm, runExplainForm } from './explain-form.ts';
 import { FleetSection, Summary } from './fleet.tsx';
@@ -10,22 +11,23 @@ import { EmptyReads, SlowOrFailedReads } from './reads.tsx';
 
 export async function renderPage(
   c: AppContext,
-  gateway: Gateway,
-  routePrefix: string,
+  { gateway, routePrefix, reloadFailure }: Services,
 ): Promise<string> {
   const form = await runExplainForm(c, gateway);
   const { protocol, host } = new URL(c.req.url);
   const scheme = c.req.header('x-forwarded-proto') === 'https' ? 'https:' : protocol;
-  return `<!doctype html>${await (<Page gateway={gateway} form={form} url={`${scheme}//${host}${routePrefix}`} />)}`;
+  return `<!doctype html>${await (<Page gateway={gateway} form={form} reloadFailure={reloadFailure()} url={`${scheme}//${host}${routePrefix}`} />)}`;
 }
 
 function Page({
   gateway,
   form,
+  reloadFailure,
   url,
 }: {
   gateway: Gateway;
   form: ExplainForm;
+  reloadFailure: ReloadFailure | undefined;
   url: string;
 }): JSX.Element {
   return (
@@ -49,6 +51,7 @@ function Page({
           <a href="metrics">Metrics</a>
         </header>
         <main>
+          <Banner fleet={gateway.fleet} reloadFailure={reloadFailure} />
           <FleetSection fleet={gateway.fleet} />
           <ExplainSection form={form} />
           <SlowOrFailedReads reads={gateway.queryLog.slowOrFailed} />

@@ -21,7 +21,8 @@ const HEADERS = {
 };
 
 /** The status page and its assets. */
-export function pageRoutes({ gateway, routePrefix }: Services): Hono<AppEnv> {
+export function pageRoutes(services: Services): Hono<AppEnv> {
+  const { routePrefix } = services;
   return new Hono<AppEnv>()
     .get('/', async (c) => {
       refuseBound(c);
@@ -32,7 +33,7 @@ export function pageRoutes({ gateway, routePrefix }: Services): Hono<AppEnv> {
       // Most processes never serve it, and need not hold its code.
       const { renderPage } = await import('./page.tsx');
 
-      return c.html(await renderPage(c, gateway, routePrefix), 200, HEADERS);
+      return c.html(await renderPage(c, services), 200, HEADERS);
     })
     .get('/assets/:name', async (c) => {
       const name = c.req.param('name');

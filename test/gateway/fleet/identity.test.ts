@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { findWarnings } from '../../../src/cli/check/warnings.ts';
+import { findWarnings } from '../../../src/fleet/warnings/warnings.ts';
 import { floats, startFake, startPair } from '../../support/fake.ts';
 import { namesAt, startDns, startHolding, untilNames } from '../../support/fleets.ts';
 import { group, startGateway } from '../../support/gateway.ts';
@@ -59,12 +59,12 @@ test('a proxy that refuses all but reads is told of the route and the setting', 
 test('a proxy that hides all but reads gets a warning, whose advice works', async (t) => {
   const pair = await startPair(t, { series, intercept: onlyReads(404) });
   const warningsOf = (gateway) =>
-    [...gateway.logs.map(({ msg }) => msg), ...findWarnings(fleetOf(gateway))].filter((text) =>
+    findWarnings(fleetOf(gateway)).filter(({ text }) =>
       /status\/config.*deduplicated.*discover_labels/.test(text),
     );
   const plain = await startGateway(t, pair);
   assert.match(await namesAt(plain.url), /^m/);
-  assert.equal(warningsOf(plain).length, 4);
+  assert.equal(warningsOf(plain).length, 2);
   const advised = await startGateway(t, {
     groups: [group('g', pair, { discover_labels: false })],
     dedup: { replica_labels: ['replica'] },

@@ -60,13 +60,26 @@ test('addresses', () => {
     ['[::1]:9090', 'http://[::1]:9090/api/v1/read'],
     ['u:p%2F@prom_1', 'http://prom_1/api/v1/read'],
     ['prom', 'http://prom/sub/api/v1/read', { path_prefix: 'sub/' }],
+    ['prom/graph?g0.expr=up @ 5&g0.tab=1', 'http://prom/api/v1/read'],
+    ['prom/graph/query?g0.expr=a{b="http://c"}', 'http://prom/graph/api/v1/read'],
+    ['prom/sub/targets#pool-node', 'http://prom/sub/api/v1/read'],
+    ['prom/#fleet', 'http://prom/api/v1/read'],
+    ['prom/prometheus/api/v1/query?query=up', 'http://prom/prometheus/api/v1/read'],
+    ['prom/query', 'http://prom/query/api/v1/read'],
+    ['prom/api/v1', 'http://prom/api/v1/prom/read?db=x', { read_path: '/prom/read?db=x' }],
     ['prom?u=1', 'http://prom/r?db=x&u=1', { read_path: '/r?db=x' }],
   ] as const) {
     const { origin, readPath } = makeTarget(parseAddress(typed).url, settings, {});
     assert.equal(origin + readPath, wanted);
   }
   const bad = ['', 'ftp://a', 'http:/a', 'http//a', 'a:99999', 'a b', 'dnsx+http://a', '/a'];
-  for (const typed of [...bad, 'http://a,http://b', 'http://u:1/pw@a', 'http://u:1?pw@a'])
+  for (const typed of [
+    ...bad,
+    'http://a,http://b',
+    'http://u:1/pw@a',
+    'http://u:1?pw@a',
+    'http://u:1#pw@a',
+  ])
     assert.equal(parseAddress(typed), undefined, typed);
 });
 

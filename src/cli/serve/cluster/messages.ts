@@ -1,4 +1,5 @@
 import type { Sources } from '../../../config/settings.ts';
+import type { Warning } from '../../../fleet/warnings/warning.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
 
 /** A registry's `getMetricsAsJSON`. */
@@ -27,5 +28,6 @@ export type ToPrimary =
   | { readonly kind: 'listening'; readonly url: string }
   | { readonly kind: 'failed'; readonly error: string }
   | { readonly kind: 'scraped' }
+  | { readonly kind: 'warnings'; readonly warnings: readonly Warning[] }
   | { readonly kind: 'snapshot'; readonly snapshot: Snapshot }
   | { readonly kind: 'starved'; readonly backend: string };

@@ -1,4 +1,5 @@
 import cluster, { type Worker } from 'node:cluster';
+import { WarningLog } from '../../../fleet/warnings/warning-log.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
 import { UsageError } from '../../../model/errors.ts';
 import type { Logger } from '../../../telemetry/log.ts';
@@ -14,6 +15,7 @@ const RESTART_PAUSE_MS = 1000;
 export class Primary implements Runner {
   readonly #count: number;
   readonly #log: Logger;
+  readonly #warnings: WarningLog;
   readonly #aggregate = new Aggregate();
   /** The workers that have said hello, and so can take messages. */
   readonly #workers = new Set<Worker>();
@@ -25,6 +27,7 @@ export class Primary implements Runner {
     this.#count = count;
     this.#loaded = loaded;
     this.#log = log;
+    this.#warnings = new WarningLog(log);
     // JSON would turn an infinite gauge into null.
     cluster.setupPrimary({ serialization: 'advanced' });
   }
@@ -84,6 +87,7 @@ export class Primary implements Runner {
       worker.once('exit', (code, signal) => {
         this.#workers.delete(worker);
         this.#aggregate.retire(worker.id);
+        this.#warnings.retire(worker.id);
         if (this.#state === 'stopping') return;
         reject(new UsageError('a worker ended while it was starting'));
         if (this.#state === 'starting' && !listened) return;
@@ -112,6 +116,7 @@ export class Primary implements Runner {
         reloads: this.#reloads,
       });
     } else if (message.kind === 'snapshot') this.#aggregate.received(worker.id, message.snapshot);
+    else if (message.kind === 'warnings') this.#warnings.update(message.warnings, worker.id);
     else if (message.kind === 'starved') {
       for (const other of this.#workers) if (other !== worker) send(other, message);
     } else if (message.kind === 'scraped') {

@@ -1,5 +1,6 @@
 import cluster from 'node:cluster';
 import { parseSettings, type Sources } from '../../../config/settings.ts';
+import { watchWarnings } from '../../../fleet/warnings/watch.ts';
 import { messageOf } from '../../../model/errors.ts';
 import { createLogger } from '../../../telemetry/log.ts';
 import { exposeProcess } from '../../../telemetry/state.ts';
@@ -28,6 +29,7 @@ export function runWorker(flags: ServeFlags): void {
         }),
     });
     exposeProcess(instance.registry);
+    void watchWarnings(instance.gateway, (warnings) => send({ kind: 'warnings', warnings }));
     // Replays earlier reloads into the metrics, ending with the latest outcome.
     const { succeeded, failed, failure } = reloads;
     for (let i = failure ? 1 : 0; i < failed; i++) instance.metrics.reloaded(false);

@@ -1,0 +1,42 @@
+import { HttpClient } from '../../backend/client/http-client.ts';
+import { makeTarget } from '../../backend/client/target.ts';
+import { asBackendError } from '../../backend/errors.ts';
+import type { ReplicaConfig } from '../../config/types.ts';
+import { GATEWAY_HEADER, stringAt } from '../identity.ts';
+
+export interface QueryUrlResult {
+  readonly name: string;
+  /** Why it answers no query. */
+  readonly error?: string;
+  /** Why its answers would lack the gateway's data. */
+  readonly flaw?: string;
+}
+
+/** Sends `query_url` a query that reads no data, and looks at its `remote_read` settings. */
+export async function tryQueryUrl(
+  queryUrl: ReplicaConfig,
+  timeoutMs: number,
+): Promise<QueryUrlResult> {
+  const client = new HttpClient(makeTarget(queryUrl.url.url, {}, queryUrl));
+  const { name } = client.target;
+  try {
+    await client.locateApi({ timeoutMs });
+    await client.api('query?query=1', { timeoutMs });
+    const config = await client.api('status/config', { timeoutMs }).catch(() => undefined);
+    const yaml = config && !config.headers[GATEWAY_HEADER] ? stringAt(config, 'yaml') : undefined;
+    return { name, flaw: yaml ? flawIn(yaml) : undefined };
+  } catch (error) {
+    return { name, error: asBackendError(error).message };
+  } finally {
+    client.close();
+  }
+}
+
+/** Prometheus writes its config out in one layout, so it need not be parsed. */
+function flawIn(yaml: string): string | undefined {
+  if (!/^remote_read:/m.test(yaml))
+    return 'has no remote_read, so PromQL queries see only its own data. Point it at this gateway.';
+  if (!/^[ -]+read_recent: true$/m.test(yaml))
+    return 'lacks read_recent: true in its remote_read, so PromQL queries miss recent data.';
+  return undefined;
+}

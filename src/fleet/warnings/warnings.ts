@@ -1,0 +1,162 @@
+import type { GroupConfig } from '../../config/types.ts';
+import { formatLabels } from '../../model/labels.ts';
+import { coveredRange, intersect } from '../../model/time.ts';
+import { formatDuration } from '../../model/units.ts';
+import type { Backend } from '../backend.ts';
+import type { Source } from '../discovery/source.ts';
+import type { Fleet } from '../fleet.ts';
+import type { Group } from '../group.ts';
+import type { ReplicaSet } from '../replica-sets.ts';
+import { describeSplitPair, findSplitPairs, labelsOfWholeSets } from './replica-labels.ts';
+import { type Warning, warning } from './warning.ts';
+
+/** The Date header that skew is measured by counts whole seconds. */
+const MAX_SKEW_MS = 3000;
+
+interface Placed<T> {
+  readonly group: GroupConfig;
+  readonly item: T;
+}
+
+/** What commonly goes wrong in a fleet that answers: for `check`, the log and the status page. */
+export function findWarnings(fleet: Fleet): Warning[] {
+  const sets = fleet.groups.flatMap((group) =>
+    group.topology().sets.map((item) => ({ group: group.config, item })),
+  );
+  const ruledOut = labelsOfWholeSets(sets.map(({ item }) => item));
+  const warnings = [
+    ...fleet.groups.flatMap((group) => loneServers(group, ruledOut)),
+    ...listedTwice(fleet),
+    ...repeats(sets, ({ labels }) => formatLabels(labels)).map(overlap),
+    ...sets.flatMap(({ item }) => [lacksExternalLabels(item), straddlesVersion3(item)]),
+    ...fleet.groups.flatMap(({ sources }) => sources.map(listsNoTargets)),
+    ...fleet.backends.flatMap((backend) => [lacksConfigRoute(backend), skew(backend)]),
+    badQueryUrl(fleet),
+  ].filter((each) => each !== undefined);
+  return [...new Map(warnings.map((each) => [each.key, each])).values()];
+}
+
+/** Each item that has the key of an earlier one in a group that covers the same time, after that one. */
+function repeats<T>(
+  all: readonly Placed<T>[],
+  keyOf: (item: T) => string | undefined,
+): [Placed<T>, Placed<T>][] {
+  const nowMs = Date.now();
+  const seen = new Map<string, Placed<T>[]>();
+  return all.flatMap((later): [Placed<T>, Placed<T>][] => {
+    const key = keyOf(later.item);
+    if (key === undefined) return [];
+    const earlier = seen.get(key) ?? [];
+    const first = earlier.find(({ group }) => {
+      const shared = intersect(coveredRange(group, nowMs), coveredRange(later.group, nowMs));
+      return shared.startMs < shared.endMs;
+    });
+    seen.set(key, [...earlier, later]);
+    return first ? [[first, later]] : [];
+  });
+}
+
+function loneServers(group: Group, ruledOut: ReadonlySet<string>): Warning[] {
+  if (group.isSettling) return [];
+  const { sets, unidentified } = group.topology();
+  const pairs = findSplitPairs(sets, ruledOut);
+  const paired = new Set(pairs.flatMap(({ first, second }) => [first, second]));
+  // A server that has never answered may be the peer.
+  const lone = unidentified.length > 0 ? [] : sets.filter(({ members }) => members.length === 1);
+  return [
+    ...pairs.map((pair) =>
+      warning(['replica label', pair.second.name, pair.label], describeSplitPair(pair)),
+    ),
+    ...lone
+      .filter((set) => !paired.has(set))
+      .map(({ name }) =>
+        warning(
+          ['one replica', name],
+          `set ${name} has only one replica, so nothing fills its holes or covers for it.`,
+        ),
+      ),
+  ];
+}
+
+function listedTwice({ groups }: Fleet): Warning[] {
+  const backends = groups.flatMap(({ config, backends }) =>
+    backends.map((item) => ({ group: config, item })),
+  );
+  return repeats(backends, ({ identity }) => identity?.fingerprint)
+    .map(([a, b]) => [a.item.name, b.item.name])
+    .filter(([a, b]) => a !== b)
+    .map(([a, b]) =>
+      warning(
+        ['listed twice', a, b],
+        `${a} and ${b} are the same server under two names, so neither covers for the other. List each server once.`,
+      ),
+    );
+}
+
+function overlap([a, b]: readonly Placed<ReplicaSet>[]): Warning {
+  return warning(
+    ['overlap', a.item.name, b.item.name],
+    `groups ${a.group.name} and ${b.group.name} have equal labels, ${formatLabels(a.item.labels)}, and overlap in time, so their series are ` +
+      'woven into one. If they hold different data, give them labels; if one is history, set min_time and max_time.',
+  );
+}
+
+function lacksExternalLabels({ name, members }: ReplicaSet): Warning | undefined {
+  const [a, ...others] = members.filter(
+    ({ identity, labels }) => identity?.kind === 'prometheus' && labels.size === 0,
+  );
+  const b = others.find(
+    ({ identity }) => !identity?.fingerprint || identity.fingerprint !== a.identity?.fingerprint,
+  );
+  if (!b) return undefined;
+  return warning(
+    ['no external labels', name],
+    `${a.name} and ${b.name} have no external labels, so they are taken for replicas and either one ` +
+      'makes a complete answer. If they hold different data, give them labels or a group each.',
+  );
+}
+
+function straddlesVersion3({ name, members }: ReplicaSet): Warning | undefined {
+  const majorOf = ({ identity }: Backend): number =>
+    identity?.kind === 'prometheus' ? Number.parseInt(identity.version ?? '', 10) : Number.NaN;
+  const older = members.find((backend) => majorOf(backend) === 2);
+  const newer = members.find((backend) => majorOf(backend) >= 3);
+  if (!older || !newer) return undefined;
+  return warning(
+    ['versions', name],
+    `set ${name} straddles Prometheus 3: ${older.name} is version ${older.identity?.version} and ${newer.name} is ` +
+      `${newer.identity?.version}. One stores le="1" where the other stores le="1.0", and likewise for quantile, so ` +
+      'a histogram_quantile across a hole of the leader can be wrong. Finish the upgrade.',
+  );
+}
+
+function listsNoTargets({ name, targets }: Source): Warning | undefined {
+  if (targets?.length !== 0) return undefined;
+  return warning(['no targets', name], `${name} lists no targets.`);
+}
+
+function lacksConfigRoute({ name, identity, client }: Backend): Warning | undefined {
+  if (identity?.kind !== 'other' || !client.target.discoverLabels) return undefined;
+  return warning(
+    ['no config route', name],
+    `${name} has no /api/v1/status/config, so its external labels are unknown, and series that carry a replica ` +
+      'label may not be deduplicated. If a proxy hides that route, let it pass. Otherwise set ' +
+      'discover_labels: false in a config file, with any replica label in dedup.replica_labels.',
+  );
+}
+
+function skew({ name, identity }: Backend): Warning | undefined {
+  const skewMs = identity?.clockSkewMs ?? 0;
+  if (Math.abs(skewMs) <= MAX_SKEW_MS) return undefined;
+  const amount = formatDuration(Math.round(Math.abs(skewMs) / 1000) * 1000);
+  return warning(
+    ['skew', name],
+    `clock skew: ${name} is ${amount} ${skewMs > 0 ? 'ahead of' : 'behind'} this machine, which shifts its samples in time.`,
+  );
+}
+
+function badQueryUrl({ queryUrl }: Fleet): Warning | undefined {
+  const { name = '', error, flaw } = queryUrl ?? {};
+  if (error) return warning(['query_url', name], `query_url ${name} answers no query: ${error}`);
+  return flaw ? warning(['query_url', name, flaw], `query_url ${name} ${flaw}`) : undefined;
+}

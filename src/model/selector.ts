@@ -4,6 +4,7 @@ import { BadRequestError, messageOf } from './errors.ts';
 import { shorten } from './format.ts';
 import { METRIC_NAME } from './labels.ts';
 import { type Matcher, OPERATORS } from './matchers.ts';
+import { findMistake } from './selector-mistakes.ts';
 
 const ESCAPES: Readonly<Record<string, string>> = {
   a: '\x07',
@@ -26,13 +27,24 @@ const MAX_SYNTAX_LENGTH = 32_768;
 /** The parser's default error recovery, meant for editors, takes seconds on a long text. */
 const strictParser = parser.configure({ strict: true });
 
-function parseStrictly(text: string, refuse: (cause: string) => never): Tree {
+function parseStrictly(text: string, refuse: (at: number) => never): Tree {
   try {
     return strictParser.parse(text);
   } catch (error) {
     const at = /\d+$/.exec(messageOf(error))?.[0] ?? 0;
-    return refuse(`cannot be parsed at character ${Number(at) + 1}`);
+    return refuse(Number(at) + 1);
   }
+}
+
+/** Points from a PromQL expression to the first selector within it. */
+function whyNoSelector(tree: Tree, text: string): string {
+  const cursor = tree.cursor();
+  while (cursor.next()) {
+    if (cursor.name !== 'VectorSelector') continue;
+    const inner = shorten(text.slice(cursor.from, cursor.to), 200);
+    return `is not a plain series selector but a PromQL expression; try ${inner}`;
+  }
+  return 'is not a plain series selector such as up{job="node"}';
 }
 
 /** How many matchers stand between a selector's braces, told without parsing it. */
@@ -51,13 +63,16 @@ export function parseSelector(text: string): Matcher[] {
   const [lead = '', name] = LEADING_NAME.exec(text) ?? [];
   if (text.replace(STRING_OR_COMMENT, '"').length > MAX_SYNTAX_LENGTH)
     refuse('is too long, even without its strings');
-  const tree = parseStrictly((lead && 'm').padStart(lead.length) + text.slice(lead.length), refuse);
-  const selector =
-    tree.topNode.getChild('VectorSelector') ??
-    refuse('is not a plain series selector such as up{job="node"}');
+  const tree = parseStrictly((lead && 'm').padStart(lead.length) + text.slice(lead.length), (at) =>
+    refuse([`cannot be parsed at character ${at}`, findMistake(text)].filter(Boolean).join(': ')),
+  );
+  const selector = tree.topNode.getChild('VectorSelector') ?? refuse(whyNoSelector(tree, text));
   const textOf = ({ from, to }: SyntaxNode): string => text.slice(from, to);
   const stringOf = (node: SyntaxNode): string =>
-    unquote(textOf(node)) ?? refuse(`has a broken string at character ${node.from + 1}`);
+    unquote(textOf(node)) ??
+    refuse(
+      `has a broken string at character ${node.from + 1}: write a backslash twice, or use backticks`,
+    );
 
   const matchers: Matcher[] = [];
   const leadingName = selector.getChild('Identifier')

@@ -40,6 +40,27 @@ for (const typed of [
     assert.throws(() => parseSelector(typed), { status: 400 }));
 }
 
+const mistakes = [
+  ['up{job=prom}', 'values need quotes, as in job="prom"'],
+  ['up{a="b=c", job =~ p{1,2}.* , d="e"}', 'values need quotes, as in job=~"p{1,2}.*"'],
+  ['up{instance=a:9090}', 'values need quotes, as in instance="a:9090"'],
+  ['up{code!=5}', 'values need quotes, as in code!="5"'],
+  ['up{job=“prom”}', 'curly quotes'],
+  ['up{job=="prom"}', 'takes =, not =='],
+  ['up{job:"prom"}', 'the operators are'],
+  ['up{job="prom}', 'a quote is not closed'],
+  ['up{a="“" b="2"}', 'need a comma'],
+  ['job="prom"', 'matchers go in braces'],
+  ['sum(rate(up{a="b"}[5m]))', 'a PromQL expression; try up{a="b"}'],
+];
+for (const [typed, advice] of mistakes) {
+  test(`the mistake in ${typed} is named`, () =>
+    assert.throws(
+      () => parseSelector(typed),
+      ({ message }) => message.includes(advice),
+    ));
+}
+
 test('any matchers survive being formatted and parsed', () => {
   const unit = fc.constantFrom(...'a"\'`\\{},=~#\n\0é😀 ');
   const text = fc.string({ unit, minLength: 1, maxLength: 6 });

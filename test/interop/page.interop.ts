@@ -87,9 +87,42 @@ test('the status page in a browser, under a prefix, with labels full of markup',
         [0, undefined],
       );
       assert.equal(await page.evaluate('document.documentElement.scrollWidth <= innerWidth'), true);
+      await page.setViewportSize({ width: 375, height: 800 });
+      const offScreen = await page
+        .locator('td')
+        .evaluateAll((cells) =>
+          cells
+            .filter((cell) => cell.getBoundingClientRect().right > 375)
+            .map((cell) => cell.textContent),
+        );
+      assert.deepEqual(offScreen, []);
       assert.deepEqual(problems, []);
       backgrounds.add(await page.evaluate('getComputedStyle(document.body).backgroundColor'));
     });
   }
   assert.equal(backgrounds.size, 2);
+
+  await t.test('ticks can be told apart, whatever the size of the values', async (t) => {
+    const cases = [
+      ['large', (i) => 8.5e12 + i, ['8,500,000,000,000', '8,500,000,000,020', '8,500,000,000,040']],
+      ['negative', (i) => -2e6 - i * 5e3, ['-2.2M', '-2.1M', '-2M']],
+      ['tiny', (i) => (1001 + i / 4) * 1e-12, ['1e-9', '1.005e-9', '1.01e-9', '1.015e-9']],
+    ] as const;
+    const series = cases.map(([__name__, value]) => floats({ __name__ }, 41, { value }));
+    const gateway = await startGateway(t, [await startFake(t, { series })]);
+    const page = await browser.newPage();
+    await page.addInitScript(
+      'window.drawn = []; CanvasRenderingContext2D.prototype.fillText = (text) => drawn.push(text);',
+    );
+    for (const [name, , ticks] of cases) {
+      await page.goto(`${gateway.url}/?selector=${name}&start=0&end=600`);
+      await page.waitForFunction(() => window.drawn.length > 0);
+      const drawn: string[] = await page.evaluate('drawn');
+      assert.deepEqual(
+        ticks.filter((tick) => !drawn.includes(tick)),
+        [],
+        drawn.join(' '),
+      );
+    }
+  });
 });

@@ -7,7 +7,7 @@ import { plural } from '../../model/format.ts';
 import { formatTime, type Moment } from '../../model/time.ts';
 import { formatBytes, formatDuration } from '../../model/units.ts';
 import type { Gateway } from '../../read/gateway.ts';
-import { Ago, Chips, formatLatency, Pill, Table, type Tone } from './parts.tsx';
+import { Ago, Cell, Chips, formatLatency, Pill, Table, type Tone } from './parts.tsx';
 
 const COLUMNS = ['Replica', 'Health', 'Labels', 'Version', 'First byte', 'Last error'];
 
@@ -135,7 +135,7 @@ function ReplicaRow({
   const [tone, state] = stateOf(backend, departed);
   return (
     <tr class="replica">
-      <td class="tight">
+      <td class="name">
         <code>{backend.name}</code> {leads && <span class="quiet">leads</span>}
       </td>
       <td>
@@ -152,17 +152,17 @@ function ReplicaRow({
           }
         />
       </td>
-      <td>{backend.identity?.version ?? '–'}</td>
-      <td class="tight">{latencyMs === undefined ? '–' : formatLatency(latencyMs)}</td>
-      <td class={up ? 'quiet' : 'problem'}>
-        {lastError ? (
+      <Cell label="version">{backend.identity?.version}</Cell>
+      <Cell label="first byte" kind="tight">
+        {latencyMs !== undefined && formatLatency(latencyMs)}
+      </Cell>
+      <Cell kind={up ? 'prose quiet' : 'prose problem'}>
+        {lastError && (
           <>
             <Ago atMs={lastError.atMs} />: {lastError.message}
           </>
-        ) : (
-          '–'
         )}
-      </td>
+      </Cell>
     </tr>
   );
 }

@@ -43,6 +43,23 @@ export function Table({
   );
 }
 
+interface CellProps {
+  /** Stands in for the column's heading on a narrow screen, which shows none. */
+  readonly label?: string;
+  readonly kind?: string;
+  readonly children: Child;
+}
+
+/** A cell that may have nothing to show. */
+export function Cell({ label, kind, children }: CellProps): JSX.Element {
+  if (!children) return <td class="none">–</td>;
+  return (
+    <td class={kind} data-label={label}>
+      {children}
+    </td>
+  );
+}
+
 export function Ago({ atMs }: { atMs: number }): JSX.Element {
   const largestUnit = /^\d+[a-z]/.exec(
     formatDuration(Math.max(0, Math.floor((Date.now() - atMs) / 1000)) * 1000),

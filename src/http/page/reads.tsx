@@ -2,7 +2,7 @@ import type { Child } from 'hono/jsx';
 import type { JSX } from 'hono/jsx/jsx-runtime';
 import { shorten } from '../../model/format.ts';
 import type { RecentRead } from '../../read/query-log.ts';
-import { Ago, formatLatency, Pill, Table, type Tone } from './parts.tsx';
+import { Ago, Cell, formatLatency, Pill, Table, type Tone } from './parts.tsx';
 
 const TONES: Partial<Record<RecentRead['outcome'], Tone>> = {
   success: 'warn',
@@ -32,10 +32,12 @@ function Reads({ id, title, reads, columns, cells }: Listing): JSX.Element {
               <td class="tight">
                 <Ago atMs={read.atMs} />
               </td>
-              <td>
+              <td class="selector">
                 <Selector read={read} />
               </td>
-              <td class="tight">{read.client ?? read.caller}</td>
+              <Cell label="from" kind="caller">
+                {read.client ?? read.caller}
+              </Cell>
               {cells(read)}
             </tr>
           ))}
@@ -53,8 +55,10 @@ export function SlowOrFailedReads({ reads }: Pick<Listing, 'reads'>): JSX.Elemen
           {outcome === 'success' ? 'slow' : outcome.replace('_', ' ')}
         </Pill>
       </td>
-      <td class="tight">{formatLatency(duration_ms)}</td>
-      <td>{error ?? backends.find((backend) => backend.error)?.error ?? '–'}</td>
+      <Cell label="took" kind="tight">
+        {formatLatency(duration_ms)}
+      </Cell>
+      <Cell kind="prose">{error ?? backends.find((backend) => backend.error)?.error}</Cell>
     </>
   );
   return (
@@ -70,7 +74,7 @@ export function SlowOrFailedReads({ reads }: Pick<Listing, 'reads'>): JSX.Elemen
 
 export function EmptyReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
   const cells = ({ hint }: RecentRead): Child => (
-    <td class={hint ? undefined : 'quiet'}>{hint ?? 'No series matches in that range.'}</td>
+    <td class={hint ? 'prose' : 'prose quiet'}>{hint ?? 'No series matches in that range.'}</td>
   );
   return (
     <Reads

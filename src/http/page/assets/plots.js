@@ -1,10 +1,10 @@
 // Draws the lines that the Explain section carries in data attributes. uPlot is a global.
 const REPLICA_HEIGHT = 64;
 const MERGED_HEIGHT = 150;
-const AXIS_WIDTH = 64;
+const AXIS_FONT = '12px system-ui, sans-serif';
+const AXIS_GAP = 12;
 
 const color = (name) => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim();
-const number = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 4 });
 const inUtc = (ms) => uPlot.tzDate(new Date(ms), 'Etc/UTC');
 const DAY_MS = 86_400_000;
 
@@ -12,6 +12,39 @@ function timeTicks(plot, ticks) {
   const spanMs = plot.scales.x.max - plot.scales.x.min;
   const [from, to] = spanMs > DAY_MS ? [5, 16] : [11, spanMs < 600_000 ? 19 : 16];
   return ticks.map((ms) => new Date(ms).toJSON()?.slice(from, to).replace('T', ' '));
+}
+
+/**
+ * Round values from below `least` to above `most`: the step between them, the first in steps from
+ * zero, and a label for each.
+ * Labels have as many digits as it takes to tell them apart, so a counter that grows by
+ * thousands at 8.5T is written out in full.
+ */
+function valueTicks(least, most) {
+  const size = Math.max(Math.abs(least), Math.abs(most));
+  const span = most / 4 - least / 4 || size / 10 || 1;
+  // A double has no more digits than this, and no smaller powers of ten.
+  const rough = Math.max(span, size * 1e-15, 1e-300);
+  const power = Math.floor(Math.log10(rough));
+  const step = [1, 2, 5, 10].map((n) => Number(`${n}e${power}`)).find((each) => each >= rough);
+  const margin = least === most ? 1 : 0;
+  const first = Math.floor(least / step) - margin;
+  const count = Math.max(1, Math.ceil(most / step) + margin - first);
+  const ticks = Array.from({ length: count + 1 }, (_, i) => (first + i) * step);
+
+  const top = Math.max(...ticks.filter(Number.isFinite).map(Math.abs));
+  const digits = Math.min(17, Math.floor(Math.log10(top)) - Math.floor(Math.log10(step)) + 1);
+  let notation = top >= 1e4 && digits <= 5 ? 'compact' : 'standard';
+  if (top < 1e-4 || top >= 1e16) notation = 'scientific';
+  const { format } = new Intl.NumberFormat('en', { notation, maximumSignificantDigits: digits });
+  const labels = ticks.map((tick) => (tick === 0 ? '0' : format(tick).replace('E', 'e')));
+  return { first, step, labels };
+}
+
+function widthOf(labels) {
+  const ctx = document.createElement('canvas').getContext('2d');
+  ctx.font = AXIS_FONT;
+  return Math.ceil(Math.max(...labels.map((label) => ctx.measureText(label).width)));
 }
 
 function shade(plot, stretches, tone) {
@@ -26,9 +59,9 @@ function shade(plot, stretches, tone) {
   ctx.restore();
 }
 
-function showValue(plot, output) {
+function showValue(plot, values, output) {
   const at = plot.cursor.idx;
-  const value = plot.data[1][at] ?? null;
+  const value = values[at] ?? null;
   output.textContent =
     value === null ? '' : `${value} at ${new Date(plot.data[0][at]).toJSON()?.slice(11, 19)} UTC`;
 }
@@ -39,8 +72,13 @@ function drawSeries(figure, key) {
   const holders = [...figure.querySelectorAll('.plot')];
   const lines = holders.map((holder) => JSON.parse(holder.dataset.line));
   const all = lines.flatMap(({ values }) => values).filter((value) => value !== null);
-  const valueRange =
-    all.length > 0 ? uPlot.rangeNum(Math.min(...all), Math.max(...all), 0.1, true) : [0, 1];
+  const { first, step, labels } =
+    all.length > 0 ? valueTicks(Math.min(...all), Math.max(...all)) : valueTicks(0, 1);
+  // Values are plotted in steps from the first tick, as uPlot takes a small change in a large
+  // value for none, and finds no ticks for very small or very large ones.
+  const inSteps = (value) => (value === null ? null : value / step - first);
+  const lastTick = labels.length - 1;
+  const axisWidth = Math.max(32, widthOf(labels)) + AXIS_GAP;
   const allMs = lines.flatMap(({ timesMs }) => timesMs);
   const [firstMs, lastMs] = [Math.min(...allMs), Math.max(...allMs)];
   // A range far wider than its data, such as all of time, would leave nothing to see.
@@ -49,6 +87,7 @@ function drawSeries(figure, key) {
       ? [firstMs, lastMs]
       : [startMs, endMs];
   const axis = {
+    font: AXIS_FONT,
     stroke: () => color('quiet'),
     grid: { stroke: () => color('grid'), width: 1 },
     ticks: { show: false },
@@ -67,27 +106,30 @@ function drawSeries(figure, key) {
       cursor: { y: false, sync: { key }, bind: { dblclick: () => () => showWhole() } },
       scales: {
         x: { auto: false, min: fullRange[0], max: fullRange[1] },
-        y: { range: valueRange },
+        y: { range: [0, lastTick] },
       },
       series: [
         {},
         { stroke, width: 1.5, points: { show: timesMs.length < 40, size: 4, fill: stroke } },
       ],
       axes: [
-        { ...axis, size: fills ? 26 : 0, space: 80, values: fills ? timeTicks : () => [] },
+        { ...axis, size: fills ? 26 : 0, space: 70, values: fills ? timeTicks : () => [] },
         {
           ...axis,
-          size: AXIS_WIDTH,
-          space: 22,
-          values: (_, ticks) => ticks.map((tick) => number.format(tick)),
+          size: axisWidth,
+          space: 1,
+          splits: fills ? [...labels.keys()] : [0, lastTick],
+          values: (_, ticks) => ticks.map((tick) => labels[tick]),
         },
       ],
       hooks: {
         drawClear: [(plot) => shade(plot, fills ?? overruled, fills ? 'fill' : 'overruled')],
-        setCursor: [(plot) => showValue(plot, holder.parentElement.querySelector('output'))],
+        setCursor: [
+          (plot) => showValue(plot, values, holder.parentElement.querySelector('output')),
+        ],
       },
     };
-    const plot = new uPlot(options, [timesMs, values], holder);
+    const plot = new uPlot(options, [timesMs, values.map(inSteps)], holder);
     new ResizeObserver(() =>
       plot.setSize({ width: holder.clientWidth, height: options.height }),
     ).observe(holder);

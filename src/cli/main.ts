@@ -72,6 +72,11 @@ function parseTimeout(text: string): number {
   return ms;
 }
 
+function parseBoolean(text: string): boolean {
+  if (!/^(true|false|1|0)$/i.test(text)) throw new InvalidArgumentError('Expected true or false.');
+  return /^(true|1)$/i.test(text);
+}
+
 function listenOption(): Option {
   return new Option(
     '--web.listen-address <address>',
@@ -131,6 +136,8 @@ program
       .argParser(parseTimeout)
       .default(180_000, '3m'),
   )
+  .option('--dedup <true|false>', "false keeps a gateway's replicas apart", parseBoolean)
+  .option('--no-dedup', 'the same as --dedup=false')
   .option('--header <name:value>', 'a header to send; may be repeated', collect)
   .option('--bearer-token-file <file>', 'a token to send; basic auth goes in the URL')
   .option('--ca-file <file>', 'the CA of the server')

@@ -1,4 +1,4 @@
-import { ALL_TIME, resolveMoment } from './time.ts';
+import { ALL_TIME, formatTime, resolveMoment } from './time.ts';
 import { parseDuration, parseMoment, parseTime } from './units.ts';
 
 /** How Prometheus's own clients spell "no bound". */
@@ -24,3 +24,24 @@ export function parseTypedTime(text: string, nowMs: number): number | undefined 
 
 export const TYPED_TIME_HELP =
   'expected a time such as -1h, now, 2026-01-31T12:00:00Z or Unix seconds';
+
+const FINER_UNITS = [
+  ['milliseconds', 1e3],
+  ['microseconds', 1e6],
+  ['nanoseconds', 1e9],
+] as const;
+
+/**
+ * Says so if a number makes sense as a time, between 1973 and 2286, only in a finer unit than
+ * seconds. Such a time is still valid: it is one way to write "no end".
+ */
+export function findWrongUnit(text: string): string | undefined {
+  for (const [unit, perSecond] of FINER_UNITS) {
+    const seconds = Number(text) / perSecond;
+    if (seconds >= 1e8 && seconds < 1e10) {
+      const ms = Math.round(seconds * 1000);
+      return `looks like ${unit}, but Unix time is in seconds: use ${ms / 1000} for ${formatTime(ms)}`;
+    }
+  }
+  return undefined;
+}

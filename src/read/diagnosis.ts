@@ -1,22 +1,26 @@
 import type { Backend } from '../fleet/backend.ts';
 import { HOP_LABEL } from '../fleet/fleet.ts';
 import { plural, shorten } from '../model/format.ts';
-import { METRIC_NAME } from '../model/labels.ts';
+import { formatName, METRIC_NAME } from '../model/labels.ts';
 import { formatMatcher, matches } from '../model/matchers.ts';
 import type { Plan } from './plan/plan.ts';
+import { listNearest } from './unmatched.ts';
 
 const READER_ADVICE =
-  "If it is one of the reader's own external labels, set filter_external_labels: false in its " +
-  'remote_read block, or list the label under ignore_matchers';
+  " If it is one of the reader's own external labels, set filter_external_labels: false in its " +
+  'remote_read block, or list the label under ignore_matchers.';
 
 /**
  * The likely cause of an empty answer, where one stands out. `overruled` counts the series that
- * were left out because the leader scraped their target and did not have them.
+ * were left out because the leader scraped their target and did not have them. A selector
+ * that was typed into Explain has no reader to advise on.
  */
 export function diagnoseEmpty(
   { resolved, sets, prunedSets, prunedBackends }: Plan,
   overruled: number,
+  isTyped: boolean,
 ): string | undefined {
+  const advice = isTyped ? '' : READER_ADVICE;
   if (overruled > 0) {
     return (
       `A peer has ${plural(overruled, 'series', 'series')} that the leader lacks while it scrapes the same target. ` +
@@ -41,15 +45,19 @@ export function diagnoseEmpty(
       backends.every((backend) => lacks(backend, name)),
     );
     if (unknown.length > 0)
-      return `No backend has a label for the matcher ${list(unknown)}. ${READER_ADVICE}.`;
+      return `No backend has a label for the matcher ${list(unknown)}.${advice}`;
     const foreign = suspects.filter((matcher) =>
       backends.every(
         ({ labels }) =>
           labels.has(matcher.name) && !matches(matcher, labels.get(matcher.name) ?? ''),
       ),
     );
-    if (foreign.length > 0)
-      return `No backend has the external label ${list(foreign)}. ${READER_ADVICE}.`;
+    if (foreign.length > 0) {
+      const [{ name, value }] = foreign;
+      const values = new Set(backends.map(({ labels }) => labels.get(name) ?? ''));
+      const known = `Values of ${formatName(name)}: ${listNearest([...values], value)}.`;
+      return `No backend has the external label ${list(foreign)}. ${known}${advice}`;
+    }
   }
   if (sets.length === 0 && prunedSets.length > 0)
     return `No set was asked: ${prunedSets[0].name} was pruned as ${prunedSets[0].reason}.`;
@@ -59,7 +67,7 @@ export function diagnoseEmpty(
     last &&
     backends.every(({ identity, labels }) => !identity?.stored?.names && !labels.has(last.name))
   ) {
-    return `The matcher ${list([last])} may be the cause. ${READER_ADVICE}.`;
+    return `The matcher ${list([last])} may be the cause.${advice}`;
   }
   return undefined;
 }

@@ -152,7 +152,11 @@ export class Read {
       }
       if (stats.series === seriesBefore) {
         this.report.answeredEmpty = true;
-        this.report.diagnosis ??= diagnoseEmpty(plan, stats.seriesOverruled - overruledBefore);
+        this.report.diagnosis ??= diagnoseEmpty(
+          plan,
+          stats.seriesOverruled - overruledBefore,
+          this.options.type === 'explain',
+        );
       }
       return;
     }

@@ -8,11 +8,13 @@ import { predicateOf } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
 import { Samples } from '../../model/samples.ts';
 import { parseSelector } from '../../model/selector.ts';
+import { NEEDS_QUOTES } from '../../model/selector-mistakes.ts';
 import type { Series } from '../../model/series.ts';
 import { isEmpty } from '../../model/time.ts';
-import { parseTypedTime, TYPED_TIME_HELP } from '../../model/timestamps.ts';
+import { findWrongUnit, parseTypedTime, TYPED_TIME_HELP } from '../../model/timestamps.ts';
 import { endpointAt, readRemote } from '../remote.ts';
 import { printable } from '../terminal.ts';
+import { adviseOn } from './advice.ts';
 import { FORMATS } from './formats.ts';
 import { Printer } from './printer.ts';
 
@@ -21,6 +23,7 @@ export interface ReadFlags {
   readonly end: string;
   readonly output: keyof typeof FORMATS;
   readonly timeout: number;
+  readonly dedup?: boolean;
   readonly header?: readonly string[];
   readonly bearerTokenFile?: string;
   readonly caFile?: string;
@@ -35,6 +38,8 @@ export async function read(url: string, selector: string, flags: ReadFlags): Pro
   const format = FORMATS[flags.output];
   const samples = new Samples();
   const printer = new Printer();
+  for (const mistake of wrongUnits(flags)) printer.note(`warning: ${mistake}`);
+  const unseen = new Set(query.matchers.map(({ name }) => name));
   const onPartial = (groups: string): void =>
     printer.note(`warning: the answer lacks the optional groups ${groups}`);
   try {
@@ -45,9 +50,11 @@ export async function read(url: string, selector: string, flags: ReadFlags): Pro
       for (const chunk of listChunks(chunks)) decodeChunk(chunk, samples);
       const indexes = samples.inOrder(0, query.range.startMs, query.range.endMs);
       if (indexes.length === 0) continue;
+      const decoded = decodeLabels(labels);
+      for (const name of unseen) if (decoded.has(name)) unseen.delete(name);
       await printer.print(
         [printer.series === 0 ? format.head : format.separator],
-        format.series(decodeLabels(labels), samples, indexes),
+        format.series(decoded, samples, indexes),
       );
       printer.series++;
       printer.samples += indexes.length;
@@ -65,6 +72,17 @@ export async function read(url: string, selector: string, flags: ReadFlags): Pro
   await printer.print([printer.series === 0 ? format.head : '', format.tail]);
   if (printer.series === 0) printer.note('no series matches in that range');
   else if (process.stderr.isTTY) printer.note(printer.progress);
+  if (findWrongUnit(flags.start)) return;
+  const answer = { isEmpty: printer.series === 0, unseen };
+  for await (const advice of adviseOn(client.target, query, answer, flags.timeout))
+    printer.note(advice);
+}
+
+function wrongUnits(flags: ReadFlags): string[] {
+  return (['start', 'end'] as const).flatMap((flag) => {
+    const mistake = findWrongUnit(flags[flag]);
+    return mistake ? `--${flag}=${flags[flag].trim()} ${mistake}` : [];
+  });
 }
 
 function queryOf(selector: string, flags: ReadFlags): Query {
@@ -76,14 +94,21 @@ function queryOf(selector: string, flags: ReadFlags): Query {
     return timeMs;
   });
   if (isEmpty({ startMs, endMs }))
-    throw new UsageError('--end is before --start, which is -1h unless set');
+    throw new UsageError(
+      wrongUnits(flags)[0] ?? '--end is before --start, which is -1h unless set',
+    );
   try {
     const matchers = parseSelector(selector);
     if (matchers.length === 0) throw new Error('the selector needs a metric name or a matcher');
     matchers.forEach(predicateOf);
     return { range: { startMs, endMs }, matchers };
   } catch (error) {
-    throw new UsageError(printable(messageOf(error)));
+    const message = printable(messageOf(error));
+    // A shell takes the quotes out of a bare up{job="node"}.
+    const advice = message.includes(NEEDS_QUOTES)
+      ? '; in a shell, put the whole selector in single quotes'
+      : '';
+    throw new UsageError(message + advice);
   }
 }
 
@@ -92,6 +117,7 @@ function clientOf(text: string, flags: ReadFlags): HttpClient {
   if (address?.lookup !== 'none')
     throw new UsageError('expected a URL such as http://localhost:9201');
   const { url } = address;
+  if (flags.dedup !== undefined) url.searchParams.set('dedup', String(flags.dedup));
   const headers = (flags.header ?? []).map((header) => {
     const [, name, value] = /^([\w-]+)\s*[:=]\s*(.*)$/.exec(header) ?? [];
     if (!name) throw new UsageError('--header: expected "Name: value"');

@@ -36,18 +36,25 @@ export function ExplainSection({ form }: { form: ExplainForm }): JSX.Element {
           To
           <input name="end" value={form.end} title="-1h, now, RFC 3339 or Unix seconds" />
         </label>
+        <label class="check">
+          <input type="checkbox" name="dedup" value="false" checked={!form.dedup} />
+          Keep replicas apart
+        </label>
         <button type="submit">Explain</button>
       </form>
       {error && <p class="notice bad">{error}</p>}
+      {form.notes.map((note) => (
+        <p class="notice warn">{note}</p>
+      ))}
       {[...(report?.missing ?? [])].map(([, cause]) => (
         <p class="notice warn">{`Partial: ${cause}`}</p>
       ))}
       {report && !error && series.length === 0 && (
-        <p class="notice warn">{`No series matches. ${report.diagnosis ?? ''}`}</p>
+        <p class="notice warn">{`No series matches. ${form.cause ?? ''}`}</p>
       )}
       {plan && report && <PlanTable plan={plan} report={report} />}
       {truncated && (
-        <p class="notice warn">{`Only the first ${plural(series.length, 'series', 'series')} of more. Narrow the selector to see others.`}</p>
+        <p class="notice warn">{`Only the first ${series.length > 1 ? `${series.length} series are` : 'series is'} shown. Narrow the selector to see the others.`}</p>
       )}
       {range && !error && series.map((each) => <SeriesCard series={each} range={range} />)}
     </section>
@@ -65,7 +72,7 @@ function PlanTable({ plan, report }: { plan: Plan; report: Report }): JSX.Elemen
           <td>
             <Pill tone={set.absence ? 'bad' : 'good'}>{set.absence ? 'down' : 'asked'}</Pill>
           </td>
-          <td>{set.absence ?? <Replies set={set} report={report} />}</td>
+          <td class="prose">{set.absence ?? <Replies set={set} report={report} />}</td>
         </tr>
       ))}
       {plan.prunedSets.map(({ name, reason }) => (
@@ -76,7 +83,7 @@ function PlanTable({ plan, report }: { plan: Plan; report: Report }): JSX.Elemen
           <td>
             <Pill tone="plain">pruned</Pill>
           </td>
-          <td>{reason}</td>
+          <td class="prose">{reason}</td>
         </tr>
       ))}
     </Table>

@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { floats, manySeries, startFake } from '../../support/fake.ts';
-import { runCli } from '../../support/gateway.ts';
+import { floats, manySeries, startFake, startPair } from '../../support/fake.ts';
+import { group, runCli, startGateway } from '../../support/gateway.ts';
 import { floatHex, floatSample, staleHistogram, wordHex } from '../../support/samples.ts';
 
 const MINUTE = ['--start=1970-01-01T00:00:00Z', '--end', '60'];
@@ -108,6 +108,31 @@ test('times are relative to now by default, and a path or a header is sent as gi
   );
 });
 
+test('advice goes to standard error, and stays within what the client may read', async (t) => {
+  const series = ['node', 'secret'].map((job) => floats({ __name__: 'up', job }, 1));
+  const pair = await startPair(t, { external: { dc: 'eu' }, series });
+  const bare = await startFake(t, { series, noLabelApi: true });
+  const { url } = await startGateway(t, {
+    groups: [group('eu', pair)],
+    clients: [{ name: 'node', bearer_token: 'hunter2', matchers: 'job="node"' }],
+  });
+  const cases = [
+    [[url, 'up{job="secre"}'], /^$/, /Values of job: "node"\.\n$/],
+    [[url, 'up{replica="b"}'], /^up\{dc="eu", job="node"\}/, /replica label.*--dedup=false/],
+    [[url, 'up{replica="b"}', '--dedup=false'], /^up\{.*replica="b"\}/, /^$/],
+    [[pair[0].url, 'up{dc="nope"}'], /^$/, /Values of dc: "eu"\.\n$/],
+    [[pair[0].url, 'up{dc="eu", job="nod"}'], /^$/, /Values of job: "node", "secret"\.\n$/],
+    [[bare.url, 'up{job="nod"}'], /^$/, /^promweave: no series matches in that range\n$/],
+  ] as const;
+  for (const [args, output, advice] of cases) {
+    const flags = [...MINUTE, '--header=Authorization: Bearer hunter2'];
+    const { code, stdout, stderr } = await runCli(t, ['read', ...args, ...flags]).exit;
+    assert.equal(code, 0);
+    assert.match(stdout, output);
+    assert.match(stderr, advice);
+  }
+});
+
 test('an aborted stream exits with 1, and leaves JSON that does not parse', async (t) => {
   const onRead = ({ response, pieces }) =>
     response.write(Buffer.concat(pieces.slice(0, 5)), () => response.destroy());
@@ -129,6 +154,8 @@ test('bad input and refusals get one line and no stack trace', async (t) => {
     [[url, 'm{'], /selector/],
     [[url, 'm', '--start=noon'], /--start=noon: expected a time/],
     [[url, 'm', '--end=-2h'], /--end is before --start/],
+    [[url, 'm', '--start=1767225600000'], /milliseconds.*use 1767225600 /],
+    [[url, 'm{a=b}'], /values need quotes.*single quotes/],
     [['ftp://x', 'm'], /expected a URL/],
   ] as const;
   for (const [args, message] of cases) {

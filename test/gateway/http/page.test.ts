@@ -45,7 +45,7 @@ test('Explain says which sets were asked or pruned, and what was filled', async 
 test('Explain is bounded, and says so', async (t) => {
   const { url } = await startGateway(t, await startPair(t, { series: manySeries(50) }));
   const text = await textOf(url, { selector: 'm', ...HOUR });
-  assert.match(text, /Only the first 10 series/);
+  assert.match(text, /Only the first 10 series are shown/);
   assert.equal(text.match(/nothing filled/g)?.length, 10);
 });
 
@@ -67,6 +67,32 @@ test('the page names the cause of bad input, of failed reads and of empty ones',
     /0 of 1 set up.*down.*slow and failed reads.*\{__name__="m", i="000"\}.*unavailable.*ECONNREFUSED/,
   );
   assert.doesNotMatch(text, /hunter2/);
+});
+
+test('Explain lists what exists, and names replica labels and times in the wrong unit', async (t) => {
+  const series = [floats({ __name__: 'up', job: 'node' }, 3), ...manySeries(30)];
+  const { url } = await startGateway(t, await startPair(t, { external: { dc: 'eu' }, series }));
+  const cases = [
+    [{ selector: 'up{dc="nope"}' }, /No series of up has dc="nope". Values of dc: "eu"\./],
+    [
+      { selector: 'up{dc="eu", job="nod"}' },
+      /of up\{dc="eu"\} has job="nod". Values of job: "node"\./,
+    ],
+    [{ selector: 'up{job!="node"}' }, /Values of job: "node"\./],
+    [{ selector: 'up{jbo="node"}' }, /has the label jbo. Labels: "job", "dc"\./],
+    [{ selector: 'upp' }, /Metric names: "up", "m"\./],
+    [{ selector: 'm{i="29"}' }, /Values of i: "029"(, "\d+"){9} and 20 more\./],
+    [{ selector: 'up{replica="a"}' }, /replica is a replica label.*"a", "b".*\?dedup=false/],
+    [{ selector: 'up{replica=~"b"}' }, /replica is a replica label/],
+    [{ selector: 'up{replica="b"}', dedup: 'false' }, /up\{dc="eu", job="node", replica="b"\}/],
+    [{ selector: 'up', start: '1767225600000' }, /milliseconds.*use 1767225600 for 2026-01-01/],
+    [{ selector: 'up', end: '1767225600500000000' }, /nanoseconds.*use 1767225600.5 /],
+  ] as const;
+  for (const [parameters, advice] of cases) {
+    const text = await textOf(url, { ...HOUR, ...parameters });
+    assert.match(text, advice);
+    assert.doesNotMatch(text, /ignore_matchers/);
+  }
 });
 
 test('under a route prefix the page, its assets and the block to paste all have it', async (t) => {

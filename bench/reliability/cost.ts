@@ -11,7 +11,15 @@ const MIB = 1024 * KIB;
 const FORM = { 'content-type': 'application/x-www-form-urlencoded' };
 const PATTERN_PARTS = String.raw`a . | ( ) (?: (?i) (?s) * + ? {9} {1000} [a-z] [^a] [ ] [: \pL \p{Greek} \W \Q \E \b [B-\x{1e942}] é ^ $ \\ [[:alpha:]]`;
 const SELECTOR_PARTS = String.raw`a="b", a=~"x", "a.b"="c", , " ' { } # \ a ( [ = \x41 é`;
+const EXPRESSION_PARTS = 'a a+ ( ) sum( {a="b"} [5m] [5m:] - ^ , " # 1 @ offset';
 const TEXT_PARTS = 'a & = % %41 + , ; : / . _ __ _41_ 1 e - U__ a= &a match[]=';
+const ITEM_PARAMETERS = [
+  'rules?match[]',
+  'rules?rule_name[]',
+  'rules?group_limit',
+  'targets?scrapePool',
+  'metadata?metric',
+];
 const PROTOBUF_PARTS = ['0a00', '1000', '1200', '1a00', '0a021a00', '2200', 'ff', '00', '7801'];
 
 interface Probe {
@@ -72,6 +80,12 @@ const FUZZED: Record<string, (random: Random) => Probe> = {
     return { path: '/api/v1/read', body: Buffer.concat([head, rest]) };
   },
   selector: (random) => form('/api/v1/series', `match[]=${selectorOf(random, MIB)}`),
+  expression: (random) =>
+    form('/api/v1/query_exemplars', `query=${escaped(repeated(random, EXPRESSION_PARTS, MIB))}a`),
+  'parameters of rules, targets and metadata': (random) => {
+    const [route, key] = random.pick(ITEM_PARAMETERS).split('?');
+    return form(`/api/v1/${route}`, `${key}=${repeated(random, TEXT_PARTS, MIB)}`);
+  },
   'selector in Explain': (random) => ({ path: `/?selector=${selectorOf(random, 256 * KIB)}` }),
   form: (random) =>
     form(`/api/v1/${random.pick(['labels', 'query'])}`, repeated(random, TEXT_PARTS, 30 * MIB)),

@@ -21,13 +21,13 @@ const STRING_PART =
 /** The grammar knows these as keywords, but PromQL takes them for metric names in a selector. */
 const LEADING_NAME = /^\s*([a-zA-Z_:][\w:]*)(?=\s*(?:\{|$))/;
 
-const STRING_OR_COMMENT = /"(?:[^"\\]+|\\.)*"?|'(?:[^'\\]+|\\.)*'?|`[^`]*`?|#[^\n]*/gs;
+export const STRING_OR_COMMENT = /"(?:[^"\\]+|\\.)*"?|'(?:[^'\\]+|\\.)*'?|`[^`]*`?|#[^\n]*/gs;
 /** Bounds the text outside string literals, which is slow to parse. A thousand matchers fit. */
-const MAX_SYNTAX_LENGTH = 32_768;
+export const MAX_SYNTAX_LENGTH = 32_768;
 /** The parser's default error recovery, meant for editors, takes seconds on a long text. */
 const strictParser = parser.configure({ strict: true });
 
-function parseStrictly(text: string, refuse: (at: number) => never): Tree {
+export function parseStrictly(text: string, refuse: (at: number) => never): Tree {
   try {
     return strictParser.parse(text);
   } catch (error) {

@@ -9,28 +9,32 @@ import { answerAsRead } from '../answer.ts';
 import type { AppContext, AppEnv } from '../context.ts';
 import { shownWarnings } from '../disclosure.ts';
 import { ResponseWriter } from '../response-writer.ts';
-import { type Parameters, parametersOf } from './parameters.ts';
+import { ITEM_ROUTES } from './items.ts';
+import { type Form, formOf, type Parameters, parametersOf } from './parameters.ts';
 
 const METHODS = ['GET', 'POST'];
 
-type Finder = (
+interface Found {
+  readonly data: unknown;
+  readonly isTruncated?: boolean;
+}
+
+type Lister = (
   c: AppContext,
   read: Read,
   parameters: Parameters,
   warnings: Set<string>,
 ) => Promise<readonly unknown[]>;
 
-/** The routes of Prometheus's JSON API that list series and labels. */
+/** The routes of Prometheus's JSON API whose answers are merged from the backends. */
 export function metadataApi(gateway: Gateway): Hono<AppEnv> {
-  const listing =
-    (find: Finder): Handler<AppEnv> =>
+  const answering =
+    (find: (c: AppContext, read: Read, form: Form) => Promise<Found>): Handler<AppEnv> =>
     (c) =>
       answerAsRead(c, gateway, 'metadata', async (read) => {
-        const parameters = await parametersOf(c, read);
-        const found = await find(c, read, parameters, read.report.warnings);
+        const { data, isTruncated } = await find(c, read, await formOf(c, read));
         const warnings = new Set(shownWarnings(read.report));
-        if (found.length > parameters.limit) warnings.add(TRUNCATED);
-        const data = found.slice(0, parameters.limit);
+        if (isTruncated) warnings.add(TRUNCATED);
         const body = JSON.stringify({
           status: 'success',
           data,
@@ -40,19 +44,35 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
           Buffer.from(body),
         ]);
       });
+  const listing = (list: Lister): Handler<AppEnv> =>
+    answering(async (c, read, form) => {
+      const parameters = parametersOf(form, read);
+      const found = await list(c, read, parameters, read.report.warnings);
+      return {
+        data: found.slice(0, parameters.limit),
+        isTruncated: found.length > parameters.limit,
+      };
+    });
 
-  const series: Finder = async (_, read, { queries, limit }, warnings) => {
+  const series: Lister = async (_, read, { queries, limit }, warnings) => {
     if (queries[0].matchers.length === 0)
       throw new BadRequestError('no match[] parameter provided');
     return (await findSeries(read, queries, limit, warnings)).map((labels) =>
       Object.fromEntries(decodeLabels(labels)),
     );
   };
-  const labels: Finder = (c, read, { queries, limit }, warnings) => {
+  const labels: Lister = (c, read, { queries, limit }, warnings) => {
     const name = c.req.param('name');
     return findLabels(read, queries, name && unescapeName(name), limit, warnings);
   };
-  return new Hono<AppEnv>()
+  const api = new Hono<AppEnv>();
+  for (const [path, find] of Object.entries(ITEM_ROUTES))
+    api.on(
+      METHODS,
+      path,
+      answering(async (_, read, form) => ({ data: await find(read, form) })),
+    );
+  return api
     .on(METHODS, '/series', listing(series))
     .on(METHODS, '/labels', listing(labels))
     .on(METHODS, '/label/:name/values', listing(labels));

@@ -1,9 +1,9 @@
 import { BadRequestError, LimitError } from '../../model/errors.ts';
 import { shorten } from '../../model/format.ts';
 import { maxSelectorBytes } from '../../model/limits.ts';
-import { matches } from '../../model/matchers.ts';
+import { type Matcher, matches } from '../../model/matchers.ts';
 import { LABELS_ONLY, type Query } from '../../model/query.ts';
-import { ALL_TIME } from '../../model/time.ts';
+import { ALL_TIME, type TimeRange } from '../../model/time.ts';
 import { parseApiTime } from '../../model/timestamps.ts';
 import { parseSelectors } from '../../read/limits.ts';
 import type { Read } from '../../read/read.ts';
@@ -20,12 +20,15 @@ export interface Parameters {
   readonly limit: number;
 }
 
-function invalid(name: string, cause: string): BadRequestError {
+/** The values of each parameter of a request. */
+export type Form = ReadonlyMap<string, readonly string[]>;
+
+export function invalid(name: string, cause: string): BadRequestError {
   return new BadRequestError(`invalid parameter "${name}": ${cause}`);
 }
 
-/** Reads the query string and a form body, and has the read check the queries against its limits. */
-export async function parametersOf(c: AppContext, read: Read): Promise<Parameters> {
+/** Reads the query string and a form body. */
+export async function formOf(c: AppContext, read: Read): Promise<Form> {
   const isForm =
     c.req.method === 'POST' &&
     /^application\/x-www-form-urlencoded/i.test(c.req.header('content-type') ?? '');
@@ -39,36 +42,47 @@ export async function parametersOf(c: AppContext, read: Read): Promise<Parameter
   const { search } = new URL(c.req.url);
   // The selectors are held as text, and again as matchers.
   read.lease.add(body.length + 2 * search.length);
-  const form = parseForm(`${body}&${search.slice(1)}`, limits);
+  return parseForm(`${body}&${search.slice(1)}`, limits);
+}
+
+/** As in Prometheus, the first value counts, and an empty one is like none. */
+export function textOf(form: Form, name: string): string | undefined {
+  return form.get(name)?.[0] || undefined;
+}
+
+export function rangeOf(form: Form): TimeRange {
   const timeOf = (name: string): number | undefined => {
-    const text = form.get(name)?.[0];
+    const text = textOf(form, name);
     const timeMs = text ? parseApiTime(text) : undefined;
     if (text && timeMs === undefined)
       throw invalid(name, `${JSON.stringify(shorten(text, 60))} is neither RFC 3339 nor Unix time`);
     return timeMs;
   };
-  const range = {
-    startMs: timeOf('start') ?? ALL_TIME.startMs,
-    endMs: timeOf('end') ?? ALL_TIME.endMs,
-  };
-  const limit = form.get('limit')?.[0] || '0';
+  return { startMs: timeOf('start') ?? ALL_TIME.startMs, endMs: timeOf('end') ?? ALL_TIME.endMs };
+}
+
+/** Refuses what Prometheus does. It compiles patterns, so `Read.accept` must have passed them. */
+export function checkSelective(name: string, selectors: readonly (readonly Matcher[])[]): void {
+  if (selectors.some((matchers) => matchers.every((each) => matches(each, ''))))
+    throw invalid(
+      name,
+      'a selector must have at least one matcher that the empty string does not meet',
+    );
+}
+
+/** The parameters of the label routes. The read checks the queries against its limits. */
+export function parametersOf(form: Form, read: Read): Parameters {
+  const range = rangeOf(form);
+  const limit = textOf(form, 'limit') ?? '0';
   if (!/^\+?\d+$/.test(limit)) throw invalid('limit', 'expected a whole number, or 0 for no limit');
 
-  const selectors = parseSelectors(form.get('match[]') ?? [], limits);
+  const selectors = parseSelectors(form.get('match[]') ?? [], read.config.limits);
   const queries = (selectors.length > 0 ? selectors : [[]]).map((matchers) => ({
     range,
     matchers,
     hints: LABELS_ONLY,
   }));
   read.accept(queries);
-  if (
-    selectors.length > 0 &&
-    queries.some(({ matchers }) => matchers.every((each) => matches(each, '')))
-  ) {
-    throw invalid(
-      'match[]',
-      'a selector must have at least one matcher that the empty string does not meet',
-    );
-  }
+  checkSelective('match[]', selectors);
   return { queries, limit: Number(limit) || Infinity };
 }

@@ -4,6 +4,7 @@ import type { ApiAnswer } from '../../backend/client/http-client.ts';
 import { BackendError, StatusError } from '../../backend/errors.ts';
 import type { ReadToEndOptions } from '../../backend/stream/read-to-end.ts';
 import { isMissingRoute } from '../../fleet/identity.ts';
+import type { LabelMap } from '../../model/labels.ts';
 import { formatSelector, type Matcher, matches } from '../../model/matchers.ts';
 import { PARTIAL_HEADER } from '../../wire/partial.ts';
 import { ANY_METRIC, NANOSECOND_RANGE } from '../plan/backend-queries.ts';
@@ -13,15 +14,22 @@ import type { Read } from '../read.ts';
 export const TRUNCATED = 'results truncated due to limit';
 /** Each external label that is matched on doubles the selectors of a call. */
 const MAX_MATCHED_LABELS = 4;
+/** A body is held several times over: as bytes, as text, and as a list. */
+const HELD_PER_BYTE = 4;
 
 export type Selectors = readonly (readonly Matcher[])[];
 
-export interface ApiRequest {
+export interface ApiCall {
   readonly read: Read;
-  /** The client wants no more items than this. One more shows that the list was cut. */
-  readonly limit: number;
   readonly signal: AbortSignal;
   readonly warnings: Set<string>;
+  /** The memory charged for each byte of the reply. */
+  readonly heldPerByte?: number;
+}
+
+export interface ApiRequest extends ApiCall {
+  /** The client wants no more items than this. One more shows that the list was cut. */
+  readonly limit: number;
 }
 
 /**
@@ -58,35 +66,50 @@ export async function tryApi<T>(
 }
 
 /** A proxy may let only some routes pass. */
-function isClosedRoute(error: unknown): boolean {
+export function isClosedRoute(error: unknown): boolean {
   return error instanceof StatusError && (error.status < 400 || [401, 403].includes(error.status));
 }
 
 /** A server without the API may answer every path with a page. */
-function isForeignAnswer(error: unknown): boolean {
+export function isForeignAnswer(error: unknown): boolean {
   return error instanceof BackendError && error.fault === 'format';
 }
 
-export async function callApi(
-  { backend, queries: [{ query, dedup }] }: ReplicaPlan,
-  { read, signal, warnings }: ApiRequest,
+export function callApi(
+  replica: ReplicaPlan,
+  request: ApiRequest,
   route: string,
   selectors: Selectors,
   limit = Infinity,
 ): Promise<ApiAnswer> {
-  const search = new URLSearchParams();
+  const search = rangeParameters(replica);
   for (const matchers of selectors) search.append('match[]', formatSelector(nonEmpty(matchers)));
+  if (Number.isSafeInteger(limit)) search.set('limit', String(limit));
+  return callRoute(replica, request, route, search);
+}
+
+/** `start` and `end`, for the part of the read's range that the replica's group covers. */
+export function rangeParameters({ queries: [{ query }] }: ReplicaPlan): URLSearchParams {
+  const search = new URLSearchParams();
   const { startMs, endMs } = query.range;
   if (startMs > NANOSECOND_RANGE.startMs) search.set('start', String(startMs / 1000));
   if (endMs < NANOSECOND_RANGE.endMs) search.set('end', String(endMs / 1000));
-  if (Number.isSafeInteger(limit)) search.set('limit', String(limit));
+  return search;
+}
+
+/** Calls one route, charges the reply to the read as it arrives, and passes its warnings on. */
+export async function callRoute(
+  { backend, queries: [{ dedup }] }: ReplicaPlan,
+  { read, signal, warnings, heldPerByte = HELD_PER_BYTE }: ApiCall,
+  route: string,
+  search: URLSearchParams,
+): Promise<ApiAnswer> {
   if (!dedup && backend.isGateway) search.set('dedup', 'false');
   const answer = await backend.client.api(`${route}?${search}`, {
     signal,
     timeoutMs: read.config.timeouts.read,
     headers: read.options.headers,
-    // The body is held several times over: as bytes, as text, and as a list.
-    hold: (bytes) => read.lease.add(4 * bytes),
+    hold: (bytes) => read.lease.add(heldPerByte * bytes),
   });
   const lacking = answer.headers[PARTIAL_HEADER];
   if (lacking) read.report.backendPartial(backend.group, backend.name, String(lacking));
@@ -95,6 +118,25 @@ export async function callApi(
   for (const each of answer.warnings)
     warnings.add(each === TRUNCATED ? each : `${backend.name}: ${each}`);
   return answer;
+}
+
+/** Labels from a replica's JSON API, with external labels in and replica labels out. */
+export function outputLabels(
+  stored: Readonly<Record<string, string>>,
+  { queries: [{ rules }] }: ReplicaPlan,
+): LabelMap {
+  const labels = new Map(Object.entries(stored));
+  for (const rule of rules) {
+    const value = rule.outputValue(labels.get(rule.name) ?? '');
+    if (value === '') labels.delete(rule.name);
+    else labels.set(rule.name, value);
+  }
+  return labels;
+}
+
+export function isLabelObject(value: unknown): value is Record<string, string> {
+  if (typeof value !== 'object' || value === null || Array.isArray(value)) return false;
+  return Object.values(value).every((each) => typeof each === 'string');
 }
 
 /** For a remote read that stands in for a call of the API. */
@@ -112,7 +154,7 @@ export function readOptionsOf(
 }
 
 /** The API refuses a selector whose matchers all take the empty string. */
-function nonEmpty(matchers: readonly Matcher[]): readonly Matcher[] {
+export function nonEmpty(matchers: readonly Matcher[]): readonly Matcher[] {
   const isEmpty = matchers.every((matcher) => matches(matcher, ''));
   return isEmpty ? [...matchers, ANY_METRIC] : matchers;
 }

@@ -1,7 +1,6 @@
 // The first few label sets of one replica, as they would appear in a read.
 
 import { BackendError } from '../../backend/errors.ts';
-import type { LabelRule } from '../../backend/label-policy.ts';
 import { readToEnd } from '../../backend/stream/read-to-end.ts';
 import { encodeLabels, type Labels } from '../../model/labels.ts';
 import { yieldToScheduler } from '../../runtime/scheduler.ts';
@@ -10,6 +9,8 @@ import { isInScope } from '../plan/scope.ts';
 import {
   type ApiRequest,
   callApi,
+  isLabelObject,
+  outputLabels,
   readOptionsOf,
   type Selectors,
   selectorsOf,
@@ -79,20 +80,13 @@ async function fromSeriesApi(
   if (stored.length === asked) request.warnings.add(TRUNCATED);
   const first = new FirstSeries(request);
   for (let i = 0; i < stored.length && !first.isFull; i++) {
-    first.add(outputLabels(stored[i], replica.queries[0].rules));
+    if (!isLabelObject(stored[i])) throw notSeries();
+    first.add(encodeLabels(outputLabels(stored[i], replica)));
     if ((i + 1) % SERIES_BETWEEN_YIELDS > 0) continue;
     await yieldToScheduler();
     request.read.signal.throwIfAborted();
   }
   return first.list;
-}
-
-function outputLabels(stored: unknown, rules: readonly LabelRule[]): Labels {
-  if (typeof stored !== 'object' || stored === null) throw notSeries();
-  const labels = new Map(Object.entries(stored));
-  if ([...labels.values()].some((value) => typeof value !== 'string')) throw notSeries();
-  for (const rule of rules) labels.set(rule.name, rule.outputValue(labels.get(rule.name) ?? ''));
-  return encodeLabels(labels);
 }
 
 function notSeries(): BackendError {

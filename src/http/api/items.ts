@@ -1,0 +1,102 @@
+// The parameters of the routes for metric metadata, exemplars, rules, alerts and targets.
+
+import { LimitError } from '../../model/errors.ts';
+import { selectorsIn } from '../../model/expression.ts';
+import { maxSelectorBytes } from '../../model/limits.ts';
+import { isEmpty } from '../../model/time.ts';
+import { findAlerts } from '../../read/items/alerts.ts';
+import { presentQuery } from '../../read/items/ask-replicas.ts';
+import { findExemplars } from '../../read/items/exemplars.ts';
+import { findMetricMetadata } from '../../read/items/metric-metadata.ts';
+import { findRules } from '../../read/items/rules.ts';
+import { findTargets } from '../../read/items/targets.ts';
+import { parseSelectors } from '../../read/limits.ts';
+import type { Read } from '../../read/read.ts';
+import { checkSelective, type Form, invalid, rangeOf, textOf } from './parameters.ts';
+
+/** The longest name of a metric or a scrape pool that is put in a URL for the backends. */
+const MAX_NAME_LENGTH = 2048;
+
+/** Each gives the `data` of its route's answer. */
+export const ITEM_ROUTES: Record<string, (read: Read, form: Form) => Promise<unknown>> = {
+  '/metadata': metadata,
+  '/query_exemplars': exemplars,
+  '/rules': rules,
+  '/alerts': findAlerts,
+  '/targets': targets,
+};
+
+function integerOf(form: Form, name: string): number | undefined {
+  const text = textOf(form, name);
+  if (text === undefined) return undefined;
+  if (!/^[+-]?\d{1,19}$/.test(text)) throw invalid(name, 'expected a whole number');
+  return Number(text);
+}
+
+function nameOf(form: Form, name: string): string | undefined {
+  const text = textOf(form, name);
+  if (text && text.length > MAX_NAME_LENGTH)
+    throw invalid(name, `it is over the ${MAX_NAME_LENGTH} characters allowed`);
+  return text;
+}
+
+function metadata(read: Read, form: Form): Promise<unknown> {
+  // Unlike on the label routes, Prometheus takes `limit=0` here to ask for nothing.
+  const limit = integerOf(form, 'limit') ?? -1;
+  const limitPerMetric = integerOf(form, 'limit_per_metric') ?? 0;
+  return findMetricMetadata(read, {
+    metric: nameOf(form, 'metric'),
+    limit: limit < 0 ? Infinity : limit,
+    limitPerMetric: limitPerMetric > 0 ? limitPerMetric : Infinity,
+  });
+}
+
+function exemplars(read: Read, form: Form): Promise<unknown> {
+  const { limits } = read.config;
+  const range = rangeOf(form);
+  if (isEmpty(range)) throw invalid('end', 'it is before start');
+  const expression = textOf(form, 'query');
+  if (!expression) throw invalid('query', 'expected a PromQL expression');
+  const maxBytes = maxSelectorBytes(limits);
+  if (expression.length > maxBytes)
+    throw new LimitError('regex_bytes', `the query is over the ${maxBytes} bytes allowed`);
+  const selectors = parseSelectors(selectorsIn(expression), limits);
+  const queries = selectors.map((matchers) => ({ range, matchers }));
+  read.accept(queries);
+  checkSelective('query', selectors);
+  return findExemplars(read, queries);
+}
+
+function rules(read: Read, form: Form): Promise<unknown> {
+  const type = textOf(form, 'type')?.toLowerCase();
+  if (type !== undefined && type !== 'alert' && type !== 'record')
+    throw invalid('type', 'expected alert or record');
+  const excludeAlerts = textOf(form, 'exclude_alerts') ?? 'false';
+  if (!/^(?:1|t|true|0|f|false)$/i.test(excludeAlerts))
+    throw invalid('exclude_alerts', 'expected true or false');
+  const groupLimit = integerOf(form, 'group_limit') ?? Infinity;
+  if (groupLimit <= 0) throw invalid('group_limit', 'expected a number above 0');
+  const nextToken = textOf(form, 'group_next_token');
+  if (nextToken && groupLimit === Infinity)
+    throw invalid('group_next_token', 'it needs group_limit too');
+  const selectors = parseSelectors(form.get('match[]') ?? [], read.config.limits);
+  read.accept(selectors.map((matchers) => presentQuery(matchers)));
+  checkSelective('match[]', selectors);
+  return findRules(read, {
+    type,
+    names: new Set(form.get('rule_name[]')),
+    groups: new Set(form.get('rule_group[]')),
+    files: new Set(form.get('file[]')),
+    selectors,
+    excludeAlerts: /^[1t]/i.test(excludeAlerts),
+    groupLimit,
+    nextToken,
+  });
+}
+
+function targets(read: Read, form: Form): Promise<unknown> {
+  return findTargets(read, {
+    state: textOf(form, 'state')?.toLowerCase() ?? 'any',
+    scrapePool: nameOf(form, 'scrapePool'),
+  });
+}

@@ -1,0 +1,44 @@
+import { z } from 'zod';
+import { compareText, METRIC_NAME } from '../../model/labels.ts';
+import { type Matcher, matches } from '../../model/matchers.ts';
+import { isLabelObject, outputLabels } from '../metadata/backend-api.ts';
+import type { ReplicaPlan } from '../plan/plan.ts';
+import type { Read } from '../read.ts';
+
+/** Labels as the JSON API writes them. */
+export type LabelObject = Readonly<Record<string, string>>;
+
+export const labelsSchema = z.custom<LabelObject>(isLabelObject);
+
+/** Labels in the order of their names, so that equal sets give equal JSON. */
+export function sortedLabels(labels: Iterable<readonly [string, string]>): LabelObject {
+  return Object.fromEntries([...labels].sort(([a], [b]) => compareText(a, b)));
+}
+
+/** An item's labels as they go out. */
+export function shownLabels(
+  read: Read,
+  stored: LabelObject | null | undefined,
+  replica: ReplicaPlan,
+): LabelObject {
+  // The external labels are no part of the reply, and may be many times the size of a small item.
+  read.lease.add(4 * replica.backend.labelsKey.length);
+  return sortedLabels(outputLabels(stored ?? {}, replica));
+}
+
+export function labelOf(labels: LabelObject, name: string): string {
+  return Object.hasOwn(labels, name) ? labels[name] : '';
+}
+
+export function matchesAll(labels: LabelObject, matchers: readonly Matcher[]): boolean {
+  return matchers.every((matcher) => matches(matcher, labelOf(labels, matcher.name)));
+}
+
+export function isBoundByMatchers(read: Read): boolean {
+  return read.options.scope.matchers.length > 0;
+}
+
+/** Whether the client may read the series of this metric that has these labels. */
+export function maySeeSeries(read: Read, metric: string, labels: LabelObject): boolean {
+  return matchesAll({ ...labels, [METRIC_NAME]: metric }, read.options.scope.matchers);
+}

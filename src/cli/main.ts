@@ -1,6 +1,7 @@
 #!/usr/bin/env node
 import { Command, InvalidArgumentError, Option } from 'commander';
 import type { SettingsFlags } from '../config/settings.ts';
+import { ForeignConfigError } from '../config/text.ts';
 import { READ_PATH } from '../config/types.ts';
 import type { ListenAddress } from '../http/server.ts';
 import { UsageError } from '../model/errors.ts';
@@ -163,6 +164,7 @@ try {
   await program.parseAsync();
 } catch (error) {
   if (!(error instanceof UsageError)) throw error;
+  if (error instanceof ForeignConfigError) process.stdout.write(error.equivalent);
   // Exits only once all that was printed has gone out.
   process.stderr.write(`${error.message.replace(/^/gm, 'promweave: ')}\n`, () =>
     process.stdout.write('', () => process.exit(1)),

@@ -15,7 +15,7 @@ import { UsageError } from '../model/errors.ts';
 import { UnreadableFileError } from './text.ts';
 
 const MAX_PROBLEMS = 10;
-const MAX_ALIASES = 10_000;
+export const MAX_ALIASES = 10_000;
 /** `${NAME}` or `${NAME:-default}`; a second `$` in front keeps it as text. */
 const REFERENCE = /\$(\$?)\{([A-Za-z_]\w*)(?::-([^}\n]*))?\}/g;
 /** Stands in for a reference, whose braces YAML refuses inside `[...]` and `{...}`. */

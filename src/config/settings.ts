@@ -5,6 +5,7 @@ import { CONFIG_ACCESS_KEYS, WEB_ACCESS_KEYS } from './access.ts';
 import { parseAddress } from './address.ts';
 import { isLabelName } from './backend-schema.ts';
 import { parseFile, problemAt, type SourceFile } from './document.ts';
+import { translateForeign } from './foreign/translate.ts';
 import { configSchema } from './schema.ts';
 import { decodeText, whyUnreadable } from './text.ts';
 import type { Config, WebConfig } from './types.ts';
@@ -56,14 +57,20 @@ export function readSources(flags: SettingsFlags): Sources {
 
 export function parseSettings(sources: Sources, env: NodeJS.ProcessEnv = process.env): Settings {
   const { config: file, web: webFile } = sources;
-  const config = file
-    ? parseFile(file, configSchema(dirname(file.path)), env, CONFIG_ACCESS_KEYS)
-    : configOf(sources.backends);
+  const config = file ? parseConfig(file, env) : configOf(sources.backends);
   const web = webFile
     ? parseFile(webFile, webSchema(dirname(webFile.path)), env, WEB_ACCESS_KEYS)
     : webSchema('.').parse({});
   const replicaLabels = parseReplicaLabels(sources.replicaLabels ?? []);
   return { config: { ...config, flags: { hasFile: file !== undefined, replicaLabels } }, web };
+}
+
+function parseConfig(file: SourceFile, env: NodeJS.ProcessEnv): Config {
+  try {
+    return parseFile(file, configSchema(dirname(file.path)), env, CONFIG_ACCESS_KEYS);
+  } catch (error) {
+    throw translateForeign(file) ?? error;
+  }
 }
 
 function parseReplicaLabels(typed: readonly string[]): string[] {

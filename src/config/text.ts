@@ -3,6 +3,16 @@ import { messageOf, UsageError } from '../model/errors.ts';
 /** A file that the config names, such as a secret, cannot be read. It may appear later. */
 export class UnreadableFileError extends UsageError {}
 
+/** The file is another program's. The command prints `equivalent` on standard output. */
+export class ForeignConfigError extends UsageError {
+  readonly equivalent: string;
+
+  constructor(message: string, equivalent: string) {
+    super(message);
+    this.equivalent = equivalent;
+  }
+}
+
 /** A file's text, whether an editor saved it as UTF-8 or UTF-16, with a byte-order mark or not. */
 export function decodeText(bytes: Uint8Array, file: string): string {
   const [first, second] = bytes;

@@ -1,7 +1,7 @@
 // Names the usual mistakes in a selector that the parser has refused.
 
 /** Longer selectors are made by programs, and are not worth the search. */
-const MAX_LENGTH = 2000;
+const MAX_LENGTH = 1000;
 const STRING = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`/gs;
 /** A value runs to the next matcher or the closing brace. It may hold a repeat such as {1,3}. */
 const BARE_VALUE = /([^\s{,=!~]+)\s*(=~|!~|!=|=(?!~))\s*(?![\s"])((?:\{[\d,]+\}|[^,}])*)/d;

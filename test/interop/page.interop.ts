@@ -79,7 +79,7 @@ test('the status page in a browser, under a prefix, with labels full of markup',
       assert.deepEqual(await merged.evaluate(shadedAt, [0.2, 0.49, 0.8]), [false, true, false]);
       await page.locator('.merged .u-over').hover();
       await page.locator('.merged output', { hasText: / at 00:\d\d:\d\d UTC/ }).waitFor();
-      for (const part of ['#fleet', '#troubled', '.notice', 'figcaption']) {
+      for (const part of ['#fleet', '#troubled', '#explain .notice', 'figcaption']) {
         assert.match(await page.locator(part).innerText(), /<img src=x onerror=/, part);
       }
       assert.deepEqual(

@@ -15,10 +15,9 @@ function timeTicks(plot, ticks) {
 }
 
 /**
- * Round values from below `least` to above `most`: the step between them, the first in steps from
- * zero, and a label for each.
- * Labels have as many digits as it takes to tell them apart, so a counter that grows by
- * thousands at 8.5T is written out in full.
+ * Round values from below `least` to above `most`, with `first` counted in steps from zero. Labels
+ * have as many digits as it takes to tell them apart, so a counter that grows by thousands at 8.5T
+ * is written out in full.
  */
 function valueTicks(least, most) {
   const size = Math.max(Math.abs(least), Math.abs(most));

@@ -10,6 +10,7 @@ import { VERSION } from '../runtime/version.ts';
 import { LOG_LEVELS, type LogLevel } from '../telemetry/log.ts';
 import { collect, parseListenAddress, parseRoutePrefix, parseWorkers } from './flags.ts';
 import type { ReadFlags } from './read/read.ts';
+import { suggestFlags } from './unknown-flag.ts';
 
 const DEFAULT_LISTEN_ADDRESS = '127.0.0.1:9201';
 
@@ -24,6 +25,8 @@ interface ServeOptions extends SettingsOptions {
   'web.listenAddress': ListenAddress;
   'web.routePrefix'?: string;
   'log.level': LogLevel;
+  'web.enableLifecycle'?: boolean;
+  'query.prometheus'?: string;
   workers: number;
 }
 
@@ -88,15 +91,25 @@ function listenOption(): Option {
 // Each command loads only its own code, which keeps start-up quick and the gateway small.
 commandWithSettings('serve')
   .description('run the gateway')
+  .option(
+    '--query.prometheus <binary>',
+    'answer PromQL, by running this Prometheus (2.42 or later)',
+  )
   .addOption(
     listenOption().default(parseListenAddress(DEFAULT_LISTEN_ADDRESS), DEFAULT_LISTEN_ADDRESS),
   )
   .option('--web.route-prefix <path>', 'serve every route under this path', parseRoutePrefix)
+  .option('--web.enable-lifecycle', 'reload on POST /-/reload')
   .addOption(
     new Option('--log.level <level>', 'debug logs every read').choices(LOG_LEVELS).default('info'),
   )
   .option('--workers <count>', 'processes to serve with, one for each core to use', parseWorkers, 1)
-  .addHelpText('after', example('serve --backend=http://prom-a:9090 --backend=http://prom-b:9090'))
+  .addHelpText(
+    'after',
+    example(
+      'serve --backend=http://prom-a:9090 --backend=http://prom-b:9090 --query.prometheus=prometheus',
+    ),
+  )
   .action(async (options: ServeOptions) => {
     // Our WebAssembly module is compiled before the flags are set, so that it is still optimised.
     await import('../wasm/instance.ts');
@@ -108,6 +121,8 @@ commandWithSettings('serve')
       routePrefix: options['web.routePrefix'] ?? '',
       logLevel: options['log.level'],
       workers: options.workers,
+      enableLifecycle: options['web.enableLifecycle'] ?? false,
+      prometheus: options['query.prometheus'],
     });
   });
 
@@ -159,6 +174,8 @@ program
     const { demo } = await import('./demo/demo.ts');
     await demo(options['web.listenAddress'], parseListenAddress(DEFAULT_LISTEN_ADDRESS));
   });
+
+for (const command of [program, ...program.commands]) suggestFlags(command);
 
 try {
   await program.parseAsync();

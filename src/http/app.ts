@@ -15,7 +15,9 @@ import {
   type Services,
 } from './context.ts';
 import { checkHead } from './head.ts';
+import { lifecycleRoutes } from './lifecycle.ts';
 import { pageRoutes } from './page/routes.ts';
+import type { ReaderLink } from './promql/reader-link.ts';
 import { readRoute } from './remote-read/route.ts';
 
 const EXPOSITION_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
@@ -32,7 +34,11 @@ const ERROR_TYPES: Partial<Record<number, string>> = {
 };
 
 /** Every route of the gateway. `state` gives the state of the configuration now in force. */
-export function createApp(services: Services, state: () => ConfigState): Hono<AppEnv> {
+export function createApp(
+  services: Services,
+  state: () => ConfigState,
+  link?: ReaderLink,
+): Hono<AppEnv> {
   const { gateway, routePrefix: prefix, log, metrics } = services;
   const app = new Hono<AppEnv>({ strict: false });
   const access = new Access();
@@ -40,11 +46,11 @@ export function createApp(services: Services, state: () => ConfigState): Hono<Ap
   // Before access control, and with the prefix or without: a probe has neither.
   for (const base of new Set(['', prefix])) {
     app.get(`${base}/-/healthy`, (c) => c.text('promweave is healthy.\n'));
-    app.get(`${base}/-/ready`, (c) =>
-      services.isReady()
-        ? c.text('promweave is ready.\n')
-        : c.text('promweave is shutting down.\n', 503),
-    );
+    app.get(`${base}/-/ready`, (c) => {
+      if (!services.isReady()) return c.text('promweave is shutting down.\n', 503);
+      if (link && !link.reader) return c.text('promweave is waiting for its reader.\n', 503);
+      return c.text('promweave is ready.\n');
+    });
   }
 
   app.use(async (c, next) => {
@@ -68,7 +74,8 @@ export function createApp(services: Services, state: () => ConfigState): Hono<Ap
   );
   app.route(`${prefix}/api/v1/status`, statusApi(gateway));
   app.route(`${prefix}/api/v1`, metadataApi(gateway));
-  app.route(`${prefix}/api/v1`, queryApi(gateway, state));
+  app.route(`${prefix}/api/v1`, queryApi(gateway, state, link));
+  app.route(`${prefix}/-`, lifecycleRoutes(services));
   app.route(prefix || '/', pageRoutes(services));
   if (prefix) app.get('/', (c) => c.redirect(`${prefix}/`));
   app.get(`${prefix}/metrics`, async (c) => {

@@ -1,21 +1,35 @@
 import type { HttpBindings } from '@hono/node-server';
 import type { Context } from 'hono';
 import { isBound } from '../config/access.ts';
-import type { WebConfig } from '../config/types.ts';
+import type { Config, WebConfig } from '../config/types.ts';
 import { BadRequestError, GatewayError } from '../model/errors.ts';
 import type { Gateway } from '../read/gateway.ts';
 import { CanceledError } from '../read/query-log.ts';
-import type { Read } from '../read/read.ts';
+import type { Read, ReadOptions } from '../read/read.ts';
+import type { Report } from '../read/report.ts';
 import type { Telemetry } from '../telemetry/metrics.ts';
 import type { ReadType } from '../telemetry/outcomes.ts';
 import type { Client } from './access/access.ts';
 import { forwardedHeaders, REQUEST_ID_HEADER, requestId } from './access/caller.ts';
 import { shownError } from './disclosure.ts';
 
+/** A PromQL query that the gateway's own reader is evaluating, and what has become of its reads. */
+export interface RunningQuery {
+  readonly options: ReadOptions;
+  readonly reports: Report[];
+  /** The error of the first read that failed. */
+  failure?: unknown;
+}
+
 export interface AppEnv {
   Bindings: HttpBindings;
-  /** Set for each request by the access middleware in app.ts. */
-  Variables: { client: Client; callerAddress: string };
+  Variables: {
+    /** Set by the access middleware in app.ts, as is the address. */
+    client: Client;
+    callerAddress: string;
+    /** Set in place of those on a read by the gateway's own reader. */
+    query?: RunningQuery;
+  };
 }
 
 export type AppContext = Context<AppEnv>;
@@ -34,6 +48,8 @@ export interface Services extends Telemetry {
   readonly isReady: () => boolean;
   /** Set from a failed reload until one succeeds. */
   readonly reloadFailure: () => ReloadFailure | undefined;
+  /** Reloads in every worker, and gives the error if that fails. Set by `--web.enable-lifecycle`. */
+  readonly reload?: () => Promise<string | undefined>;
   readonly exposition: () => Promise<string>;
 }
 
@@ -44,24 +60,13 @@ export async function withRead<T>(
   type: ReadType,
   work: (read: Read) => Promise<T>,
 ): Promise<T> {
-  const { incoming, outgoing } = c.env;
-  const client = c.get('client');
-  const id = requestId(incoming);
+  const { outgoing } = c.env;
+  const query = c.get('query');
   const dedup = c.req.query('dedup') ?? 'true';
-  outgoing.setHeader(REQUEST_ID_HEADER, id);
-  const read = gateway.begin({
-    caller: {
-      address: c.get('callerAddress'),
-      client: client.name,
-      requestId: id,
-      isBound: isBound(client),
-      forwardsHeaders: gateway.config.forward_headers.some((name) => name in incoming.headers),
-    },
-    type,
-    scope: client,
-    headers: forwardedHeaders(incoming, gateway.config, id),
-    dedup: !/^(false|0)$/i.test(dedup),
-  });
+  const options = query ? { ...query.options, type } : optionsOf(c, gateway.config, type, dedup);
+  outgoing.setHeader(REQUEST_ID_HEADER, options.caller.requestId);
+  const read = gateway.begin(options);
+  query?.reports.push(read.report);
   const onClose = (): void => {
     if (!outgoing.writableFinished) read.abort(new CanceledError('the client went away'));
   };
@@ -75,11 +80,31 @@ export async function withRead<T>(
     return result;
   } catch (error) {
     read.end(error);
+    if (query && !(error instanceof CanceledError)) query.failure ??= error;
     if (error instanceof GatewayError) throw shownError(read.report, error);
     throw new GatewayError(500, error instanceof CanceledError ? error.message : INTERNAL_ERROR);
   } finally {
     outgoing.off('close', onClose);
   }
+}
+
+function optionsOf(c: AppContext, config: Config, type: ReadType, dedup: string): ReadOptions {
+  const { incoming } = c.env;
+  const client = c.get('client');
+  const id = requestId(incoming);
+  return {
+    caller: {
+      address: c.get('callerAddress'),
+      client: client.name,
+      requestId: id,
+      isBound: isBound(client),
+      forwardsHeaders: config.forward_headers.some((name) => name in incoming.headers),
+    },
+    type,
+    scope: client,
+    headers: forwardedHeaders(incoming, config, id),
+    dedup: !/^(false|0)$/i.test(dedup),
+  };
 }
 
 export const INTERNAL_ERROR = 'internal error; see the gateway log';

@@ -10,6 +10,7 @@ import { createApp } from './app.ts';
 import { ConfigState } from './config-state.ts';
 import type { Services } from './context.ts';
 import { MAX_HEAD_BYTES, refuseUnparsed } from './head.ts';
+import type { ReaderLink } from './promql/reader-link.ts';
 import { UnfinishedHeads } from './unfinished-heads.ts';
 
 const REFRESH_EVERY_MS = 1000;
@@ -38,10 +39,10 @@ export class HttpServer {
   readonly #heads = new UnfinishedHeads();
   #timers: NodeJS.Timeout[] = [];
 
-  constructor(services: Services) {
+  constructor(services: Services, reader?: ReaderLink) {
     this.#services = services;
     this.#configState = new ConfigState(services.gateway.config);
-    const handle = getRequestListener(createApp(services, () => this.#configState).fetch);
+    const handle = getRequestListener(createApp(services, () => this.#configState, reader).fetch);
     const listener: RequestListener = (incoming, outgoing) => {
       for (const [name, value] of Object.entries(services.web().http_server_config.headers))
         outgoing.setHeader(name, value);

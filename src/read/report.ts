@@ -45,6 +45,8 @@ export class Report {
   diagnosis: string | undefined;
   /** The client left while a whole set was silent, so the read failed rather than was cancelled. */
   leftOnSilence = false;
+  /** Whether an answer in SAMPLES holds native histograms, which an old reader ignores. */
+  hasHistograms = false;
 
   constructor(caller: Caller, type: ReadType) {
     this.caller = caller;

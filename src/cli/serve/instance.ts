@@ -2,7 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Registry } from 'prom-client';
 import type { Settings } from '../../config/settings.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
-import type { ReloadFailure } from '../../http/context.ts';
+import type { ReloadFailure, Services } from '../../http/context.ts';
+import { ReaderLink } from '../../http/promql/reader-link.ts';
 import { HttpServer, type ListenAddress } from '../../http/server.ts';
 import { Gateway } from '../../read/gateway.ts';
 import { VERSION } from '../../runtime/version.ts';
@@ -19,6 +20,9 @@ export interface InstanceOptions {
   /** Gives the metrics of all workers together, as text. */
   readonly exposition?: () => Promise<string>;
   readonly onStarved?: (backend: string) => void;
+  readonly reload?: Services['reload'];
+  /** Whether PromQL goes to a reader of the gateway's own. */
+  readonly hasReader?: boolean;
 }
 
 /** One process's gateway, HTTP server and metrics, wired together. */
@@ -26,6 +30,7 @@ export class Instance {
   readonly registry = new Registry();
   readonly metrics: Metrics = createMetrics(this.registry);
   readonly gateway: Gateway;
+  readonly reader: ReaderLink | undefined;
   readonly #server: HttpServer;
   #settings: Settings;
   #ready = true;
@@ -33,7 +38,15 @@ export class Instance {
 
   constructor(
     settings: Settings,
-    { log, routePrefix = '', workers = 1, exposition, onStarved }: InstanceOptions,
+    {
+      log,
+      routePrefix = '',
+      workers = 1,
+      exposition,
+      onStarved,
+      reload,
+      hasReader,
+    }: InstanceOptions,
   ) {
     const { metrics, registry } = this;
     this.#settings = settings;
@@ -56,19 +69,29 @@ export class Instance {
           ejected: health.ejected,
         })),
     });
-    this.#server = new HttpServer({
-      gateway,
-      log,
-      metrics,
-      routePrefix,
-      web: () => this.#settings.web,
-      isReady: () => this.#ready,
-      reloadFailure: () => this.#reloadFailure,
-      exposition: exposition ?? (() => registry.metrics()),
-    });
+    this.reader = hasReader ? new ReaderLink(gateway) : undefined;
+    this.#server = new HttpServer(
+      {
+        gateway,
+        log,
+        metrics,
+        routePrefix,
+        web: () => this.#settings.web,
+        isReady: () => this.#ready,
+        reloadFailure: () => this.#reloadFailure,
+        reload,
+        exposition: exposition ?? (() => registry.metrics()),
+      },
+      this.reader,
+    );
   }
 
-  listen(address: ListenAddress): Promise<string> {
+  get reloadFailure(): ReloadFailure | undefined {
+    return this.#reloadFailure;
+  }
+
+  async listen(address: ListenAddress): Promise<string> {
+    await this.reader?.listen();
     return this.#server.listen(address);
   }
 
@@ -95,6 +118,8 @@ export class Instance {
 
   async close(graceMs = 0): Promise<void> {
     await this.#server.close(graceMs);
+    // Only now, as the queries that were running needed their reads.
+    this.reader?.close();
     this.gateway.close();
   }
 }

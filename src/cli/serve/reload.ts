@@ -21,10 +21,14 @@ export interface Loaded {
   readonly settings: Settings;
 }
 
-export function load(flags: SettingsFlags): Loaded {
+type Flags = SettingsFlags & { readonly prometheus?: string };
+
+export function load(flags: Flags): Loaded {
   const sources = readSources(flags);
   const settings = parseSettings(sources);
   checkClients(settings, sources.config);
+  if (flags.prometheus !== undefined && settings.config.query_url)
+    throw new UsageError('--query.prometheus and query_url both say where PromQL goes; keep one');
   return { sources, settings };
 }
 
@@ -33,17 +37,20 @@ export interface Reloadable {
   reloadFailed(failure: ReloadFailure): void;
 }
 
-/** Reloads on SIGHUP and when a file changes. */
+/** Reloads now, and gives the error if that fails. */
+export type Reload = () => string | undefined;
+
+/** Reloads on SIGHUP, when a file changes, and when the returned function is called. */
 export function reloadOnChange(
-  flags: SettingsFlags,
+  flags: Flags,
   first: Loaded,
   log: Logger,
   target: Reloadable,
-): void {
+): Reload {
   const kindOf = ({ settings }: Loaded): string => listenerKind(settings.web.tls_server_config);
   let inForce = first;
   let retry: NodeJS.Timeout | undefined;
-  const reload = (lastLogged?: string): void => {
+  const reload = (lastLogged?: string): string | undefined => {
     clearTimeout(retry);
     try {
       const loaded = load(flags);
@@ -54,16 +61,19 @@ export function reloadOnChange(
       target.reload(loaded);
       inForce = loaded;
       log.info({}, 'configuration reloaded');
+      return undefined;
     } catch (cause) {
       const error = messageOf(cause);
       // Kubernetes may mount a Secret a moment after the config file that names it.
       if (cause instanceof UnreadableFileError) retry = setTimeout(reload, RETRY_MS, error).unref();
       // A retry that fails in the same way is not logged or counted again.
-      if (error === lastLogged) return;
+      if (error === lastLogged) return error;
       log.error({ error }, 'reload failed; the configuration in force stays');
       target.reloadFailed({ error, atMs: Date.now() });
+      return error;
     }
   };
   process.on('SIGHUP', () => reload());
   watchSources(flags, first.sources, reload);
+  return () => reload();
 }

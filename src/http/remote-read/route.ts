@@ -15,7 +15,10 @@ import { ResponseWriter } from '../response-writer.ts';
 import { StreamedAnswer } from './streamed-answer.ts';
 
 /** POST /api/v1/read. It writes to Node's response itself, as Hono's streams end cleanly on a throw. */
-export function readRoute(gateway: Gateway): Handler<AppEnv> {
+export function readRoute(
+  gateway: Gateway,
+  rewrite = (query: Query): Query => query,
+): Handler<AppEnv> {
   return async (c) => {
     const { incoming, outgoing } = c.env;
     try {
@@ -23,7 +26,8 @@ export function readRoute(gateway: Gateway): Handler<AppEnv> {
         const onFailure = c.req.query('on_failure') ?? 'status';
         if (!['status', 'error'].includes(onFailure))
           throw new BadRequestError('on_failure must be error or status');
-        const { queries, responseType } = await receive(incoming, read);
+        const { queries: received, responseType } = await receive(incoming, read);
+        const queries = received.map(rewrite);
         read.report.type = responseType;
         const streamed =
           responseType === 'streamed' ? new StreamedAnswer(outgoing, read) : undefined;
@@ -74,7 +78,10 @@ async function sendSamples(
   for (const query of queries) {
     for await (const batch of read.series(query)) {
       for (const { labels, chunks } of batch)
-        read.withSamples(chunks, (samples) => response.add(labels, samples));
+        read.withSamples(chunks, (samples) => {
+          read.report.hasHistograms ||= samples.histograms.length > 0;
+          response.add(labels, samples);
+        });
     }
     response.endResult();
   }

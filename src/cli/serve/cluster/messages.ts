@@ -1,6 +1,7 @@
 import type { Sources } from '../../../config/settings.ts';
 import type { Warning } from '../../../fleet/warnings/warning.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
+import type { ReaderAddress } from '../../../http/promql/reader-address.ts';
 
 /** A registry's `getMetricsAsJSON`. */
 export type Snapshot = readonly { readonly type: unknown }[];
@@ -18,6 +19,10 @@ export type ToWorker =
   | { readonly kind: 'start'; readonly sources: Sources; readonly reloads: Reloads }
   | { readonly kind: 'reload'; readonly sources: Sources }
   | { readonly kind: 'reload-failed'; readonly failure: ReloadFailure }
+  /** Is answered with `confirmed`, by when the worker has handled every message before it. */
+  | { readonly kind: 'confirm' }
+  | { readonly kind: 'reload-answered'; readonly error?: string }
+  | { readonly kind: 'reader'; readonly address?: ReaderAddress }
   | { readonly kind: 'snapshot' }
   | { readonly kind: 'exposition'; readonly text: string }
   | { readonly kind: 'starved'; readonly backend: string }
@@ -29,5 +34,7 @@ export type ToPrimary =
   | { readonly kind: 'failed'; readonly error: string }
   | { readonly kind: 'scraped' }
   | { readonly kind: 'warnings'; readonly warnings: readonly Warning[] }
+  | { readonly kind: 'reload-asked' }
+  | { readonly kind: 'confirmed'; readonly reloadError?: string }
   | { readonly kind: 'snapshot'; readonly snapshot: Snapshot }
   | { readonly kind: 'starved'; readonly backend: string };

@@ -1,9 +1,10 @@
 import cluster, { type Worker } from 'node:cluster';
 import { WarningLog } from '../../../fleet/warnings/warning-log.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
+import type { ReaderAddress } from '../../../http/promql/reader-address.ts';
 import { UsageError } from '../../../model/errors.ts';
 import type { Logger } from '../../../telemetry/log.ts';
-import type { Loaded } from '../reload.ts';
+import type { Loaded, Reload } from '../reload.ts';
 import type { Runner } from '../runner.ts';
 import { Aggregate } from './aggregate.ts';
 import type { Reloads, ToPrimary, ToWorker } from './messages.ts';
@@ -19,11 +20,16 @@ export class Primary implements Runner {
   readonly #aggregate = new Aggregate();
   /** The workers that have said hello, and so can take messages. */
   readonly #workers = new Set<Worker>();
+  /** For each worker, who waits for its `confirmed` messages, in order. */
+  readonly #confirming = new Map<Worker, ((reloadError?: string) => void)[]>();
+  readonly #reloadNow: Reload;
+  #reader: ReaderAddress | undefined;
   #loaded: Loaded;
   readonly #reloads: Reloads = { succeeded: 0, failed: 0 };
   #state: 'starting' | 'running' | 'stopping' = 'starting';
 
-  constructor(count: number, loaded: Loaded, log: Logger) {
+  constructor(count: number, loaded: Loaded, log: Logger, reloadNow: Reload) {
+    this.#reloadNow = reloadNow;
     this.#count = count;
     this.#loaded = loaded;
     this.#log = log;
@@ -58,6 +64,11 @@ export class Primary implements Runner {
     for (const worker of this.#workers) send(worker, { kind: 'reload-failed', failure });
   }
 
+  readerMoved(address: ReaderAddress | undefined): void {
+    this.#reader = address;
+    for (const worker of this.#workers) send(worker, { kind: 'reader', address });
+  }
+
   async shutDown(withDelay: boolean): Promise<void> {
     this.#state = 'stopping';
     const exits = [...this.#workers].map((worker) => {
@@ -86,6 +97,8 @@ export class Primary implements Runner {
       worker.on('error', () => {});
       worker.once('exit', (code, signal) => {
         this.#workers.delete(worker);
+        for (const confirm of this.#confirming.get(worker) ?? []) confirm();
+        this.#confirming.delete(worker);
         this.#aggregate.retire(worker.id);
         this.#warnings.retire(worker.id);
         if (this.#state === 'stopping') return;
@@ -105,17 +118,33 @@ export class Primary implements Runner {
     );
   }
 
+  /** Gives the error of a reload, if it has one, once every worker has taken the reload up. */
+  async #reloadEverywhere(): Promise<string | undefined> {
+    const error = this.#reloadNow();
+    const errors = [...this.#confirming].map(([worker, waiting]) => {
+      send(worker, { kind: 'confirm' });
+      return new Promise<string | undefined>((resolve) => waiting.push(resolve));
+    });
+    return [error, ...(await Promise.all(errors))].find(Boolean);
+  }
+
   async #handle(worker: Worker, message: ToPrimary): Promise<void> {
     // A last message may be read after the exit, and must not bring the worker back.
     if (worker.isDead()) return;
     if (message.kind === 'hello' && this.#state !== 'stopping') {
       this.#workers.add(worker);
+      this.#confirming.set(worker, []);
       send(worker, {
         kind: 'start',
         sources: this.#loaded.sources,
         reloads: this.#reloads,
       });
-    } else if (message.kind === 'snapshot') this.#aggregate.received(worker.id, message.snapshot);
+      send(worker, { kind: 'reader', address: this.#reader });
+    } else if (message.kind === 'reload-asked')
+      send(worker, { kind: 'reload-answered', error: await this.#reloadEverywhere() });
+    else if (message.kind === 'confirmed')
+      this.#confirming.get(worker)?.shift()?.(message.reloadError);
+    else if (message.kind === 'snapshot') this.#aggregate.received(worker.id, message.snapshot);
     else if (message.kind === 'warnings') this.#warnings.update(message.warnings, worker.id);
     else if (message.kind === 'starved') {
       for (const other of this.#workers) if (other !== worker) send(other, message);

@@ -14,6 +14,12 @@ export function runWorker(flags: ServeFlags): void {
   const send = (message: ToPrimary): void =>
     void process.send?.(message, undefined, undefined, () => {});
   const scrapes: ((text: string) => void)[] = [];
+  const askedReloads: ((error?: string) => void)[] = [];
+  const askReload = (): Promise<string | undefined> =>
+    new Promise((resolve) => {
+      askedReloads.push(resolve);
+      send({ kind: 'reload-asked' });
+    });
   let instance: Instance | undefined;
 
   const start = async (sources: Sources, reloads: Reloads): Promise<void> => {
@@ -21,6 +27,8 @@ export function runWorker(flags: ServeFlags): void {
       log,
       routePrefix: flags.routePrefix,
       workers: flags.workers,
+      hasReader: flags.prometheus !== undefined,
+      reload: flags.enableLifecycle ? askReload : undefined,
       onStarved: (backend) => send({ kind: 'starved', backend }),
       exposition: () =>
         new Promise((resolve) => {
@@ -58,6 +66,12 @@ export function runWorker(flags: ServeFlags): void {
         return reload(message.sources);
       case 'reload-failed':
         return instance?.reloaded(message.failure);
+      case 'confirm':
+        return send({ kind: 'confirmed', reloadError: instance?.reloadFailure?.error });
+      case 'reload-answered':
+        return askedReloads.shift()?.(message.error);
+      case 'reader':
+        return instance?.reader?.connect(message.address);
       case 'snapshot':
         return send({
           kind: 'snapshot',

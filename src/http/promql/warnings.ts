@@ -1,0 +1,78 @@
+// Prometheus takes a failed remote read for a warning, and answers 200 with what is left.
+// The warnings stand after the data, so only the end of an answer has to be looked at.
+import { GatewayError } from '../../model/errors.ts';
+import { shorten } from '../../model/format.ts';
+import type { Lease } from '../../runtime/memory-budget.ts';
+
+/** An answer up to this size is held back whole, so that a failure can still have its own status. */
+const HELD_BYTES = 4 * 1024 * 1024;
+/** Of a larger answer the end is held back, and a failure aborts it. */
+const TAIL_BYTES = 256 * 1024;
+const SHOWN_WARNING_LENGTH = 1000;
+/** It cannot occur within a JSON string, nor as a label, whose value is no list. */
+const WARNINGS_KEY = '"warnings":[';
+
+/** Is given an answer's warnings. It throws to fail the answer, or returns warnings to add. */
+export type Review = (warnings: readonly string[]) => readonly string[];
+
+export function isFailedRead(warning: string): boolean {
+  return warning.startsWith('remote_read: ');
+}
+
+/** Whether a warning is about the query, and not about the storage that it ran on. */
+export function isFromPromql(warning: string): boolean {
+  return /^PromQL |^results truncated|annotations omitted$|cost estimat/.test(warning);
+}
+
+/** The error for a warning that tells of a failed read. A refusal is not worth a retry. */
+export function failedRead(server: string, warning: string): GatewayError {
+  return new GatewayError(
+    /returned http status (400|413|422)/i.test(warning) ? 422 : 503,
+    `${server} could not read all the data: ${shorten(warning, SHOWN_WARNING_LENGTH)}`,
+  );
+}
+
+/** Passes on the JSON of an answer, whose end follows only once `review` has seen its warnings. */
+export async function* reviewed(
+  json: AsyncIterable<Buffer>,
+  lease: Lease,
+  review: Review,
+): AsyncIterable<Buffer> {
+  const held: Buffer[] = [];
+  let heldBytes = 0;
+  let isFlowing = false;
+  for await (const piece of json) {
+    lease.add(piece.length);
+    held.push(piece);
+    heldBytes += piece.length;
+    isFlowing ||= heldBytes > HELD_BYTES || lease.budget.pressed;
+    while (isFlowing && heldBytes - held[0].length >= TAIL_BYTES) {
+      const [oldest] = held.splice(0, 1);
+      heldBytes -= oldest.length;
+      yield oldest;
+      lease.add(-oldest.length);
+    }
+  }
+  yield* reviewEnd(Buffer.concat(held.splice(0)), review);
+}
+
+function reviewEnd(json: Buffer, review: Review): Buffer[] {
+  const at = json.lastIndexOf(WARNINGS_KEY);
+  const rest = at < 0 ? undefined : parseRest(json.toString('utf8', at));
+  const own = rest?.warnings.map(String) ?? [];
+  const added = review(own);
+  if (added.length === 0) return [json];
+  const members = JSON.stringify({ ...rest, warnings: [...added, ...own] }).slice(1);
+  return rest
+    ? [json.subarray(0, at), Buffer.from(members)]
+    : [json.subarray(0, json.lastIndexOf('}')), Buffer.from(`,${members}`)];
+}
+
+/** The members of the answer from `warnings` on. Unset if that key belongs to an inner object. */
+function parseRest(text: string): { warnings: unknown[] } | undefined {
+  try {
+    return JSON.parse(`{${text}`);
+  } catch {
+    return undefined;
+  }
+}

@@ -34,6 +34,12 @@ const SYNTAX: Partial<Record<ErrorCode, string>> = {
   BAD_DQ_ESCAPE: 'a backslash in double quotes begins an escape; use single quotes',
 };
 
+/** What comes along with text pasted from a web page or a chat. */
+const PASTED: readonly (readonly [RegExp, string])[] = [
+  [/^ *```/m, 'remove the ``` lines that came with the pasted text'],
+  [/^[ -]*(?:\w+:)?\u00a0/m, 'this line has a non-breaking space; type a plain one'],
+];
+
 export interface SourceFile {
   readonly path: string;
   readonly text: string;
@@ -104,14 +110,13 @@ export function parseFile<T>(
     ...document.warnings.filter(({ code }) => code === 'TAG_RESOLVE_FAILED'),
   ];
   if (syntax) {
-    // Text pasted from a web page or a chat has these, and they look like spaces.
-    const blank = /^[ -]*(?:\w+:)?\u00a0/m.exec(masked);
     const advice = SYNTAX[syntax.code] ?? `check the indentation, or ${QUOTE_IT}`;
-    problems.push(
-      blank
-        ? [blank.index, 'not valid YAML: this line has a non-breaking space; type a plain one']
-        : [syntax.pos[0], `not valid YAML: ${advice}`],
-    );
+    const [pasted] = PASTED.flatMap(([pattern, fix]): [number, string][] => {
+      const found = pattern.exec(masked);
+      return found ? [[found.index, fix]] : [];
+    });
+    const [offset, fix] = pasted ?? [syntax.pos[0], advice];
+    problems.push([offset, `not valid YAML: ${fix}`]);
   }
   refuseIfAny();
 

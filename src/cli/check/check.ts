@@ -97,7 +97,8 @@ async function contactAll(config: Config): Promise<number> {
   const { fleet } = gateway;
   // The gateway's own timers do not keep a process alive.
   const alive = setInterval(() => {}, PROBE_TIMEOUT_MS);
-  const trying = config.query_url && tryQueryUrl(config.query_url, PROBE_TIMEOUT_MS);
+  const trying =
+    config.query_url && tryQueryUrl(config.query_url, config.forward_headers, PROBE_TIMEOUT_MS);
   await Promise.all(fleet.groups.map((group) => group.settle()));
   const contacts = new Map(
     await Promise.all(
@@ -109,7 +110,7 @@ async function contactAll(config: Config): Promise<number> {
   const queryUrl = await trying;
   if (queryUrl) {
     print();
-    print(`query_url ${queryUrl.name}  ${queryUrl.error ? 'FAILED' : 'answers queries'}`);
+    print(`query_url ${queryUrl.name}  ${queryUrl.error ? 'FAILED' : 'answers'}`);
     if (queryUrl.error) errors.push(`query_url ${queryUrl.name}: ${withAdvice(queryUrl.error)}`);
     else fleet.queryUrl = queryUrl;
   }

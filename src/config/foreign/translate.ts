@@ -56,8 +56,7 @@ export function translateForeign({ path, text }: SourceFile): ForeignConfigError
   ];
   const kind = isPromxy ? 'a promxy configuration' : "Prometheus's remote_read settings";
   return new ForeignConfigError(
-    `${path} holds ${kind}. To save promweave's equivalent, with notes on what differs, run:\n` +
-      `  promweave check --config.file=${path} > promweave.new.yml`,
+    `${path} holds ${kind}; to save the equivalent, run: promweave check --config.file=${path} > new.yml`,
     [...new Set(notes)].map(asComment).join('') + body,
   );
 }

@@ -1,6 +1,6 @@
 import { HttpClient } from '../../backend/client/http-client.ts';
 import { makeTarget } from '../../backend/client/target.ts';
-import { asBackendError } from '../../backend/errors.ts';
+import { asBackendError, StatusError } from '../../backend/errors.ts';
 import type { ReplicaConfig } from '../../config/types.ts';
 import { GATEWAY_HEADER, stringAt } from '../identity.ts';
 
@@ -15,6 +15,7 @@ export interface QueryUrlResult {
 /** Sends `query_url` a query that reads no data, and looks at its `remote_read` settings. */
 export async function tryQueryUrl(
   queryUrl: ReplicaConfig,
+  forwardedHeaders: readonly string[],
   timeoutMs: number,
 ): Promise<QueryUrlResult> {
   const client = new HttpClient(makeTarget(queryUrl.url.url, {}, queryUrl));
@@ -26,6 +27,9 @@ export async function tryQueryUrl(
     const yaml = config && !config.headers[GATEWAY_HEADER] ? stringAt(config, 'yaml') : undefined;
     return { name, flaw: yaml ? flawIn(yaml) : undefined };
   } catch (error) {
+    // The credentials may be in a header that only a client's query brings along.
+    const wantsLogin = error instanceof StatusError && [401, 403].includes(error.status);
+    if (wantsLogin && forwardedHeaders.length > 0) return { name };
     return { name, error: asBackendError(error).message };
   } finally {
     client.close();

@@ -21,7 +21,11 @@ export async function watchWarnings(
     const isDue =
       tried?.fleet !== fleet || performance.now() - tried.atMs > config.discovery.refresh_interval;
     if (config.query_url && isDue) {
-      fleet.queryUrl = await tryQueryUrl(config.query_url, config.timeouts.straggler);
+      fleet.queryUrl = await tryQueryUrl(
+        config.query_url,
+        config.forward_headers,
+        config.timeouts.straggler,
+      );
       tried = { fleet, atMs: performance.now() };
     }
     // Some warnings are held back while a group settles, which must not count as their end.

@@ -115,7 +115,14 @@ test('query_url is tried, and its remote_read is looked at', async (t) => {
   ] as const) {
     const { url } = await startFake(t, { intercept: serving(routes) });
     const { config } = settingsOf({ groups: [group('g', [url])], query_url: `${url}/query` });
-    const { error, flaw } = await tryQueryUrl(config.query_url, 5000);
+    const { error, flaw } = await tryQueryUrl(config.query_url, [], 5000);
     assert.match(error ?? flaw, wanted);
   }
+});
+
+test('queries reach a query_url that was pasted with its page', async (t) => {
+  const fake = await startFake(t, { intercept: serving({ 'query?query=1': { result: 1 } }) });
+  const config = { groups: [group('g', [fake])], query_url: `${fake.url}/graph` };
+  const { url } = await startGateway(t, config);
+  assert.deepEqual((await (await fetch(`${url}/api/v1/query?query=1`)).json()).data, { result: 1 });
 });

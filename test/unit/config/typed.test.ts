@@ -32,6 +32,9 @@ for (const [name, bytes] of Object.entries(files)) {
 test('a legacy code page is refused at its line', () =>
   assert.throws(() => decodeText(Buffer.from(YAML, 'latin1'), 'c.yml'), /c.yml:3: .*as UTF-8/));
 
+test('a Markdown fence is named as the cause', () =>
+  assert.throws(() => parse(`\`\`\`yaml\n${YAML}\`\`\`\n`), /c.yml:1: .*remove the ``` lines/));
+
 test('text stays as it was typed, and references are filled in', () => {
   const env = { A: 'x: #y\n', EMPTY: '', NESTED: '${A}' };
   for (const [typed, wanted] of [

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import type { ServerResponse } from 'node:http';
 import { text } from 'node:stream/consumers';
 import { test } from 'node:test';
+import { gzipSync } from 'node:zlib';
 import { api } from '../../support/api.ts';
 import { startFake } from '../../support/fake.ts';
 import { group, settingsOf, startGateway } from '../../support/gateway.ts';
@@ -101,4 +102,26 @@ test('a reload closes the connections to the old query_url, and lets a running q
   held.end('{"from":"old"}');
   assert.equal((await running).from, 'old');
   await eventually('the busy connection to close', () => engine.sockets.size === 0);
+});
+
+test("a failed read of query_url's is an error, compressed or not, and other warnings pass", async (t) => {
+  const { url } = await startWith(t, (request, response) => {
+    const asked = new URL(request.url, 'http://engine').searchParams;
+    const data = '"warnings":['.repeat(Number(asked.get('size')));
+    const json = JSON.stringify({ status: 'success', data, warnings: [asked.get('warning')] });
+    response.setHeader('content-type', 'application/json');
+    if (request.headers['accept-encoding'] !== 'gzip') response.end(json);
+    else response.setHeader('content-encoding', 'gzip').end(gzipSync(json));
+  });
+  const lost = 'remote_read: remote server returned HTTP status 503 Service Unavailable: set g';
+  for (const encoding of ['gzip', 'identity']) {
+    const ask = (warning: string, size = 1) =>
+      api(url, 'query', { warning, size }, { headers: { 'accept-encoding': encoding } });
+    const { code, error } = await ask(lost);
+    assert.deepEqual([code, error.endsWith(lost)], [503, true]);
+    assert.equal((await ask(lost.replace('503', '422'))).code, 422);
+    await assert.rejects(ask(lost, 400_000));
+    const { data, warnings } = await ask('PromQL warning: odd', 400_000);
+    assert.deepEqual([data.length, warnings], [12 * 400_000, ['PromQL warning: odd']]);
+  }
 });

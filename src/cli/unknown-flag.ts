@@ -40,14 +40,18 @@ function likelyFlags(typed: string, flags: readonly string[]): string[] {
       words.slice(from).map((_, more) => words.slice(from, from + more + 1)),
     );
     // Among runs that are equally near, the one that leaves out the fewest words wins.
-    const scores = runs.map(
-      (run) => distance(word, run.join('')) + (words.length - run.length) / 10,
-    );
+    const scores = runs.map((run) => typos(word, run.join('')) + (words.length - run.length) / 10);
     return { flag, score: Math.min(...scores) };
   });
   const best = Math.min(...scored.map(({ score }) => score));
   if (Math.floor(best) > word.length / 3) return [];
   return scored.filter(({ score }) => score === best).map(({ flag }) => flag);
+}
+
+/** Letters in the wrong order count as one typo. */
+function typos(a: string, b: string): number {
+  const sorted = (text: string): string => [...text].sort().join('');
+  return Math.min(distance(a, b), sorted(a) === sorted(b) ? 1 : Infinity);
 }
 
 function wordsOf(flag: string): string[] {

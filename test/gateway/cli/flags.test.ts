@@ -18,6 +18,7 @@ test('an unknown flag gets the likely one, and its value is not shown', async (t
     ['-config.file=a', '(Did you mean --config.file?)'],
     ['--config=a', '(Did you mean --config.file?)'],
     ['--offline=true', '(--offline takes no value)'],
+    ['--fiel', '(Did you mean --config.file?)'],
     ['--banana', ''],
   ]) {
     let text = '';

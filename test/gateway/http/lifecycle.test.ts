@@ -32,5 +32,5 @@ test('/-/reload answers once every worker has the new configuration, or with the
   put(file, configOf(b));
   assert.equal((await reload(url, 'PUT')).status, 200);
   const headers = { authorization: 'Bearer admin' };
-  for (let i = 0; i < 4; i++) assert.equal(await namesAt(url, { headers }), 'b');
+  for (let i = 0; i < 4; i++) assert.equal(await namesAt(url, { http: { headers } }), 'b');
 });

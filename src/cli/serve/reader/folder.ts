@@ -59,6 +59,7 @@ export function configure(
     // The reader picks a port and logs it. A port that we picked could be taken before it starts.
     '--web.listen-address=127.0.0.1:0',
     '--log.format=json',
+    '--log.level=info',
     `--storage.tsdb.path=${join(folder, 'data')}`,
     `--query.timeout=${NO_TIMEOUT}`,
     ...(binary.major === 2 ? ['--enable-feature=native-histograms'] : []),

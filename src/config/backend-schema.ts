@@ -2,7 +2,9 @@ import { z } from 'zod';
 import { METRIC_NAME } from '../model/labels.ts';
 import { coveredRange, isEmpty } from '../model/time.ts';
 import { checkCertificates, type FileKinds } from './files.ts';
-import type { BackendConfig, GroupConfig, ReplicaConfig } from './types.ts';
+import { httpSdSchema } from './http-sd-schema.ts';
+import { oauth2Schema } from './oauth2-schema.ts';
+import type { BackendConfig, Connection, GroupConfig, ReplicaConfig } from './types.ts';
 import {
   address,
   checkVersions,
@@ -47,7 +49,7 @@ const proxyUrl = address
 
 type Shape<T> = { [Key in keyof T]-?: z.ZodOptional<z.ZodType<NonNullable<T[Key]>>> };
 
-function backendShape({ file }: FileKinds): Shape<BackendConfig> {
+function backendShape(files: FileKinds): Shape<BackendConfig> {
   return {
     labels: map(isLabelName, 'a label name that can be set', text)
       .optional()
@@ -57,6 +59,12 @@ function backendShape({ file }: FileKinds): Shape<BackendConfig> {
     discover_labels: flag
       .optional()
       .describe("false: call no route but read_path, and use only the config's labels."),
+    ...connectionShape(files),
+  };
+}
+
+function connectionShape({ file }: FileKinds): Shape<Connection> {
+  const shape = {
     headers: map(isFreeHeader, 'a header that can be set', headerValue)
       .optional()
       .describe('Sent with every request.'),
@@ -102,6 +110,7 @@ function backendShape({ file }: FileKinds): Shape<BackendConfig> {
       .optional(),
     proxy_url: proxyUrl.optional(),
   };
+  return { ...shape, oauth2: oauth2Schema(file, shape).optional() };
 }
 
 const oneKindOfCredentials = exclusive(
@@ -109,6 +118,7 @@ const oneKindOfCredentials = exclusive(
   'authorization',
   'bearer_token',
   'bearer_token_file',
+  'oauth2',
 );
 
 /** A URL, or a section with `url` and settings of its own. */
@@ -124,7 +134,10 @@ export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
     files: list(files.path)
       .default([])
       .describe("Files in Prometheus's file_sd format; the last part may have a *."),
-    scheme: oneOf(['http', 'https']).prefault('http').describe('For the targets in files.'),
+    http_sd: httpSdSchema(connectionShape(files), oneKindOfCredentials)
+      .optional()
+      .describe("Endpoints that list targets, as for Prometheus's http_sd_configs."),
+    scheme: oneOf(['http', 'https']).prefault('http').describe('For discovered targets.'),
     optional: flag.prefault('false').describe('true: a read may go on without this group.'),
     timeout: timeout
       .optional()
@@ -136,8 +149,8 @@ export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
   })
     .superRefine(oneKindOfCredentials)
     .refine(
-      (group) => group.replicas.length + group.files.length > 0,
-      'a group needs replicas or files',
+      (group) => group.replicas.length + group.files.length + (group.http_sd?.length ?? 0) > 0,
+      'a group needs replicas, files or http_sd',
     )
     .refine((group) => !isEmpty(coveredRange(group, Date.now())), {
       path: ['min_time'],

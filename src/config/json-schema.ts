@@ -16,6 +16,9 @@ export function jsonSchema(): object {
           type: [node.type, ...(takesText ? ['string'] : []), ...(takesNull ? ['null'] : [])],
         });
       }
+      // One endpoint's section may stand for the list.
+      if (path.at(-1) === 'http_sd')
+        Object.assign(node, node.items, { type: ['array', 'object', 'string', 'null'] });
       // Defaults are given as the text that one would type.
       if (typeof node.default === 'string' && /^(\d+|true|false)$/.test(node.default))
         node.default = JSON.parse(node.default);

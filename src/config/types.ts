@@ -35,9 +35,24 @@ export interface Connection {
   };
   readonly bearer_token?: string;
   readonly bearer_token_file?: string;
+  readonly oauth2?: OAuth2Config;
   readonly tls_config?: TlsConfig;
   readonly proxy_url?: string;
   readonly headers?: StringMap;
+}
+
+export interface OAuth2Config extends Pick<Connection, 'tls_config' | 'proxy_url'> {
+  readonly client_id: string;
+  readonly client_secret?: string;
+  readonly client_secret_file?: string;
+  readonly token_url: string;
+  readonly scopes?: readonly string[];
+  readonly endpoint_params?: StringMap;
+}
+
+export interface HttpSdConfig extends Connection {
+  readonly url: string;
+  readonly refresh_interval?: number;
 }
 
 /** What a group sets for its replicas, and a replica may set for itself. */
@@ -65,6 +80,7 @@ export interface GroupConfig extends BackendConfig {
   readonly name: string;
   readonly replicas: readonly ReplicaConfig[];
   readonly files: readonly string[];
+  readonly http_sd?: readonly HttpSdConfig[];
   readonly scheme: 'http' | 'https';
   readonly optional: boolean;
   readonly timeout?: number;

@@ -51,6 +51,7 @@ const SYNONYMS = Object.entries({
   groups: ['server_groups', 'replicas', 'backends', 'remote_read'],
   replicas: ['targets', 'backends', 'urls', 'url', 'static_configs', 'dns_sd_configs'],
   files: ['file_sd_configs'],
+  http_sd: ['http_sd_configs'],
   labels: ['external_labels'],
   headers: ['http_headers'],
   tls_config: ['tls'],

@@ -33,11 +33,25 @@ export interface Receiver {
   onError(error: BackendError): void;
 }
 
-/** One request and its response, with one retry before the first byte and redirects on the host. */
+/** The OAuth 2 tokens for a server, each as the value of an `Authorization` header. */
+export interface Tokens {
+  /** Where they come from. Holds no secret. */
+  readonly endpoint: string;
+  /** A promise only if there is no token in hand. */
+  get(): string | Promise<string>;
+  /** Forgets a token that a server has refused, unless a newer one has replaced it. */
+  drop(authorization: string): void;
+}
+
+/**
+ * One request and its response. It follows redirects on the host, and retries once before the first
+ * byte and once for a refused token.
+ */
 export class Exchange {
   readonly #target: Target;
   readonly #connections: Connections;
   readonly #receiver: Receiver;
+  readonly #tokens: Tokens | undefined;
   readonly #coalescer = new Coalescer((bytes) => {
     try {
       if (!this.#finished) this.#receiver.onData(bytes);
@@ -53,14 +67,23 @@ export class Exchange {
   /** What is left of a body that came with its length. */
   #unreadBytes = Number.NaN;
   #mayRetry = true;
+  #mayRenewToken = true;
+  #awaitsToken = false;
   #redirects = 0;
   #finished = false;
 
-  constructor(target: Target, connections: Connections, request: Request, receiver: Receiver) {
+  constructor(
+    target: Target,
+    connections: Connections,
+    request: Request,
+    receiver: Receiver,
+    tokens?: Tokens,
+  ) {
     this.#target = target;
     this.#connections = connections;
     this.#request = request;
     this.#receiver = receiver;
+    this.#tokens = tokens;
     this.#send(false);
   }
 
@@ -79,11 +102,23 @@ export class Exchange {
     this.#hangUp();
   }
 
-  #send(fresh: boolean): void {
+  /** Names the token endpoint in a timeout, if the request is still waiting for its token. */
+  explain<T>(error: T): T | BackendError {
+    if (!this.#awaitsToken || !(error instanceof BackendError)) return error;
+    if (error.fault !== 'timeout' && error.fault !== 'straggler') return error;
+    const message = `${error.message} (waiting for an OAuth 2 token from ${this.#tokens?.endpoint})`;
+    return new BackendError(error.fault, message, { blameless: error.blameless });
+  }
+
+  #send(fresh: boolean, token?: string): void {
     const { origin, host, connection } = this.#target;
     const { method, path, body, headers } = this.#request;
     try {
-      const authorization = authorizationOf(connection);
+      const authorization = token ?? this.#tokens?.get() ?? authorizationOf(connection);
+      if (authorization instanceof Promise) {
+        void this.#sendWhenAuthorized(fresh, authorization);
+        return;
+      }
       this.#ownHeaders = { ...connection.headers, ...(authorization && { authorization }) };
       const options = {
         origin,
@@ -104,6 +139,13 @@ export class Exchange {
       // A missing secret file, say. Deferred, as the constructor may not have returned yet.
       queueMicrotask(() => this.#fail(error));
     }
+  }
+
+  async #sendWhenAuthorized(fresh: boolean, pending: Promise<string>): Promise<void> {
+    this.#awaitsToken = true;
+    const token = await pending.catch((error) => this.#fail(error));
+    this.#awaitsToken = false;
+    if (token && !this.#finished) this.#send(fresh, token);
   }
 
   #handler(dispatcher: Dispatcher): Dispatcher.DispatchHandler {
@@ -141,7 +183,11 @@ export class Exchange {
     this.#mayRetry = false;
     if ([301, 302, 303, 307, 308].includes(status))
       this.#follow(status, String(headers.location ?? ''));
-    else if (status === 200 || this.#request.anyStatus) this.#receiver.onStart(status, headers);
+    else if (status === 401 && this.#tokens && this.#mayRenewToken) {
+      this.#mayRenewToken = false;
+      this.#tokens.drop(this.#ownHeaders.authorization);
+      this.#sendAgain();
+    } else if (status === 200 || this.#request.anyStatus) this.#receiver.onStart(status, headers);
     else if (status === 401 || status === 403)
       throw new StatusError(status, '; check its credentials');
     else if (String(headers['content-type']).includes('html'))

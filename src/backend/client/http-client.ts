@@ -1,21 +1,22 @@
 import type { IncomingHttpHeaders } from 'node:http';
-import { createGunzip, type Gunzip } from 'node:zlib';
 import type { StringMap } from '../../config/types.ts';
-import { formatDuration } from '../../model/units.ts';
 import { asBackendError, BackendError, StatusError } from '../errors.ts';
 import { Connections } from './connections.ts';
-import { Exchange, type Receiver, type Request, unexpectedContent } from './exchange.ts';
+import {
+  Exchange,
+  type Receiver,
+  type Request,
+  type Tokens,
+  unexpectedContent,
+} from './exchange.ts';
+import { type GatherOptions, gather } from './gather.ts';
+import { tokensFor } from './oauth2.ts';
 import type { Target } from './target.ts';
 
-const MAX_JSON_BYTES = 64 * 1024 * 1024;
-const INFLATED_PIECE_BYTES = 64 * 1024;
+const MAX_JSON_MIB = 64;
 
-export interface ApiOptions {
-  readonly timeoutMs: number;
+export interface ApiOptions extends Omit<GatherOptions, 'maxMiB'> {
   readonly headers?: StringMap;
-  readonly signal?: AbortSignal;
-  /** Called with the size of each piece of the body, once inflated. It may throw to abort the call. */
-  readonly hold?: (bytes: number) => void;
 }
 
 export interface ApiAnswer {
@@ -29,68 +30,30 @@ export class HttpClient {
   /** Only `locateApi` changes it, and only its paths. */
   target: Target;
   readonly #connections: Connections;
+  readonly #tokens: Tokens | undefined;
 
   constructor(target: Target) {
     this.target = target;
     this.#connections = new Connections(target);
+    this.#tokens = target.connection.oauth2 && tokensFor(target.connection.oauth2);
   }
 
   send(request: Request, receiver: Receiver): Exchange {
-    return new Exchange(this.target, this.#connections, request, receiver);
+    return new Exchange(this.target, this.#connections, request, receiver, this.#tokens);
   }
 
   /** Calls a route of Prometheus's JSON API. Rejects with a `BackendError`, or the signal's reason. */
-  api(route: string, { timeoutMs, headers, signal, hold }: ApiOptions): Promise<ApiAnswer> {
-    const pieces: Uint8Array[] = [];
-    let bytes = 0;
-    let responseHeaders: IncomingHttpHeaders = {};
-    let gunzip: Gunzip | undefined;
-    let cleanUp = (): void => {};
-    return new Promise<ApiAnswer>((resolve, reject) => {
-      signal?.throwIfAborted();
-      const keep = (piece: Uint8Array): void => {
-        bytes += piece.length;
-        checkSize(bytes);
-        hold?.(piece.length);
-        pieces.push(piece);
-      };
-      const finish = (): void =>
-        resolve(parseEnvelope(Buffer.concat(pieces).toString(), responseHeaders));
-      const inflate = async (stream: Gunzip): Promise<void> => {
-        for await (const piece of stream) keep(piece);
-        finish();
-      };
-      const path = `${this.target.prefix}/api/v1/${route}`;
-      const exchange = this.send(
-        { method: 'GET', path, headers: { ...headers, 'accept-encoding': 'gzip' } },
-        {
-          onStart(_, received) {
-            responseHeaders = received;
-            if (received['content-encoding'] !== 'gzip') return;
-            gunzip = createGunzip({ chunkSize: INFLATED_PIECE_BYTES });
-            inflate(gunzip).catch((error) => reject(inflateError(error)));
-          },
-          onData(piece) {
-            if (!gunzip) return keep(piece);
-            checkSize(gunzip.bytesWritten + gunzip.writableLength + piece.length);
-            gunzip.write(piece);
-          },
-          onEnd: () => (gunzip ? gunzip.end() : finish()),
-          onError: reject,
-        },
-      );
-      const timer = setTimeout(() => {
-        reject(new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`));
-      }, timeoutMs);
-      const abort = (): void => reject(signal?.reason);
-      signal?.addEventListener('abort', abort);
-      cleanUp = () => {
-        clearTimeout(timer);
-        signal?.removeEventListener('abort', abort);
-        exchange.cancel();
-        gunzip?.destroy();
-      };
-    }).finally(() => cleanUp());
+  async api(route: string, { headers, ...options }: ApiOptions): Promise<ApiAnswer> {
+    const request: Request = {
+      method: 'GET',
+      path: `${this.target.prefix}/api/v1/${route}`,
+      headers: { ...headers, 'accept-encoding': 'gzip' },
+    };
+    const answer = await gather((receiver) => this.send(request, receiver), {
+      ...options,
+      maxMiB: MAX_JSON_MIB,
+    });
+    return parseEnvelope(answer.text, answer.headers);
   }
 
   /**
@@ -123,17 +86,6 @@ export class HttpClient {
   close(): void {
     this.#connections.close();
   }
-}
-
-function checkSize(bytes: number): void {
-  if (bytes > MAX_JSON_BYTES)
-    throw new BackendError('limit', 'sent over 64MiB of JSON', { blameless: true });
-}
-
-function inflateError(cause: NodeJS.ErrnoException): BackendError {
-  return String(cause.code).startsWith('Z_')
-    ? new BackendError('format', 'sent broken gzip', { cause })
-    : asBackendError(cause);
 }
 
 function parseEnvelope(text: string, headers: IncomingHttpHeaders): ApiAnswer {

@@ -40,7 +40,7 @@ function pathsOf(url: URL, group: BackendConfig, own: BackendConfig): Paths {
 export function makeTarget(url: URL, group: BackendConfig, own: BackendConfig): Target {
   const { prefix, readPath } = pathsOf(url, group, own);
   const above = aboveThePage(url);
-  const { basic_auth, authorization, bearer_token, bearer_token_file } =
+  const { basic_auth, authorization, bearer_token, bearer_token_file, oauth2 } =
     [own, credentialsIn(url)].find(hasCredentials) ?? group;
   const labels = Object.entries({ ...group.labels, ...own.labels });
   return {
@@ -54,6 +54,7 @@ export function makeTarget(url: URL, group: BackendConfig, own: BackendConfig): 
       authorization,
       bearer_token,
       bearer_token_file,
+      oauth2,
       tls_config: mergeTls(group.tls_config, own.tls_config),
       proxy_url: own.proxy_url ?? group.proxy_url,
       headers: { ...lowerCased(group.headers), ...lowerCased(own.headers) },
@@ -69,8 +70,8 @@ function credentialsIn({ username, password }: URL): Connection {
 }
 
 function hasCredentials(connection: Connection): boolean {
-  const { basic_auth, authorization, bearer_token, bearer_token_file } = connection;
-  return (basic_auth ?? authorization ?? bearer_token ?? bearer_token_file) !== undefined;
+  const { basic_auth, authorization, bearer_token, bearer_token_file, oauth2 } = connection;
+  return (basic_auth ?? authorization ?? bearer_token ?? bearer_token_file ?? oauth2) !== undefined;
 }
 
 function mergeTls(group: TlsConfig = {}, own: TlsConfig = {}): TlsConfig {

@@ -62,9 +62,9 @@ export async function check(flags: SettingsFlags, offline: boolean): Promise<num
     describeClients(settings);
     return contactAll(settings.config);
   }
-  for (const { name, replicas, files } of groups) {
+  for (const { name, replicas, files, http_sd } of groups) {
     print(
-      `  ${name}: ${plural(replicas.length, 'address', 'addresses')}, ${plural(files.length, 'file pattern')}`,
+      `  ${name}: ${plural(replicas.length, 'address', 'addresses')}, ${plural(files.length, 'file pattern')}${http_sd ? `, ${plural(http_sd.length, 'http_sd endpoint')}` : ''}`,
     );
   }
   describeClients(settings);

@@ -2,21 +2,15 @@ import { readdir, readFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import picomatch from 'picomatch';
 import { parse, YAMLError } from 'yaml';
-import { parseAddress } from '../../config/address.ts';
 import { decodeText } from '../../config/text.ts';
-import type { StringMap } from '../../config/types.ts';
 import { messageOf } from '../../model/errors.ts';
-
-export interface FileTarget {
-  readonly url: URL;
-  readonly labels: StringMap;
-}
+import { type ListedTarget, targetsIn } from './target-groups.ts';
 
 /** The targets in the files of one pattern, in Prometheus's file_sd format. */
 export class FileTargets {
   readonly #pattern: string;
   readonly #scheme: string;
-  #files = new Map<string, { bytes: Buffer; targets: FileTarget[] }>();
+  #files = new Map<string, { bytes: Buffer; targets: ListedTarget[] }>();
 
   /** Whether there has been a time when all its files could be read. */
   wasComplete = false;
@@ -29,12 +23,12 @@ export class FileTargets {
     this.wasComplete = earlier.wasComplete;
   }
 
-  get targets(): FileTarget[] {
+  get targets(): ListedTarget[] {
     return [...this.#files.values()].flatMap(({ targets }) => targets);
   }
 
   /** Reads the files again. One that is broken keeps its last good list, and is named in `errors`. */
-  async read(): Promise<{ targets: FileTarget[]; errors: string[] }> {
+  async read(): Promise<{ targets: ListedTarget[]; errors: string[] }> {
     const errors: string[] = [];
     try {
       const paths = await matchingFiles(this.#pattern);
@@ -74,7 +68,7 @@ async function matchingFiles(pattern: string): Promise<string[]> {
   return names.sort().map((each) => join(dirname(pattern), each));
 }
 
-function parseTargets(text: string, path: string, scheme: string): FileTarget[] {
+function parseTargets(text: string, path: string, scheme: string): ListedTarget[] {
   let groups: unknown;
   try {
     groups = parse(text, { schema: 'failsafe', customTags: ['null'], logLevel: 'error' });
@@ -82,27 +76,10 @@ function parseTargets(text: string, path: string, scheme: string): FileTarget[] 
     const line = error instanceof YAMLError ? error.linePos?.[0].line : undefined;
     throw new Error(`${path}:${line ?? 1}: this is neither YAML nor JSON`);
   }
-  const shape = `${path}: expected a list such as [{targets: ["host:9090"], labels: {region: eu}}]`;
-  // An empty file is more likely half written than meant; `[]` says that there are no targets.
-  if (!Array.isArray(groups)) throw new Error(shape);
-  return groups.flatMap((group: { targets?: unknown; labels?: unknown } | null) => {
-    const { targets, labels, ...unknown } = group ?? {};
-    // As in Prometheus, a label without a value has the empty one.
-    const pairs = Object.entries(labels ?? {}).map(([name, value]) => [name, value ?? '']);
-    const isValid =
-      Array.isArray(targets ?? []) &&
-      typeof (labels ?? {}) === 'object' &&
-      Object.keys(unknown).length === 0 &&
-      pairs.every(([, value]) => typeof value === 'string');
-    if (!isValid) throw new Error(shape);
-    const all: StringMap = Object.fromEntries(pairs);
-    const visible = Object.fromEntries(pairs.filter(([name]) => !name.startsWith('__')));
-    return ((targets ?? []) as unknown[]).map((target, i) => {
-      const address =
-        typeof target === 'string' ? parseAddress(target, all.__scheme__ || scheme) : undefined;
-      if (address?.lookup !== 'none')
-        throw new Error(`${path}: target ${i + 1} of a group is not a host and port`);
-      return { url: address.url, labels: visible };
-    });
-  });
+  try {
+    // An empty file is more likely half written than meant; `[]` says that there are no targets.
+    return targetsIn(groups, scheme);
+  } catch (cause) {
+    throw new Error(`${path}: ${messageOf(cause)}`, { cause });
+  }
 }

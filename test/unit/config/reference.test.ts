@@ -78,7 +78,10 @@ test('the JSON Schema and the gateway agree on short forms and on typos', () => 
 /** Each key that holds a value, with its default. A replica's settings are those of a group. */
 function keysOf(node, path = ''): [string, string][] {
   const { properties } = node.items ?? node;
-  if (!properties || /^(groups\[\]\.replicas|query_url)$/.test(path)) {
+  if (
+    !properties ||
+    /^(groups\[\]\.(replicas|http_sd)|groups\[\]\.oauth2\.tls_config|query_url)$/.test(path)
+  ) {
     const isPlain = node.default !== undefined && typeof node.default !== 'object';
     return [[path.replace('groups[].', ''), isPlain ? String(node.default) : '']];
   }

@@ -3,8 +3,15 @@ import { METRIC_NAME } from '../model/labels.ts';
 import { coveredRange, isEmpty } from '../model/time.ts';
 import { checkCertificates, type FileKinds } from './files.ts';
 import { httpSdSchema } from './http-sd-schema.ts';
+import { kubernetesSchema } from './kubernetes-schema.ts';
 import { oauth2Schema } from './oauth2-schema.ts';
-import type { BackendConfig, Connection, GroupConfig, ReplicaConfig } from './types.ts';
+import type {
+  ApiServerConfig,
+  BackendConfig,
+  Connection,
+  GroupConfig,
+  ReplicaConfig,
+} from './types.ts';
 import {
   address,
   checkVersions,
@@ -127,6 +134,16 @@ export function replicaSchema(files: FileKinds): z.ZodType<ReplicaConfig> {
   return z.preprocess((input) => (typeof input === 'string' ? { url: input } : input), long);
 }
 
+/** Like a replica, with only the settings of the connection. */
+function apiServerSchema(files: FileKinds): z.ZodType<ApiServerConfig> {
+  const url = address.refine(
+    ({ lookup }) => lookup === 'none',
+    'expected the URL of an API server',
+  );
+  const long = section({ url, ...connectionShape(files) }).superRefine(oneKindOfCredentials);
+  return z.preprocess((input) => (typeof input === 'string' ? { url: input } : input), long);
+}
+
 export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
   return section({
     name: name.prefault('default').describe('Names the group in errors, logs and metrics.'),
@@ -137,6 +154,7 @@ export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
     http_sd: httpSdSchema(connectionShape(files), oneKindOfCredentials)
       .optional()
       .describe("Endpoints that list targets, as for Prometheus's http_sd_configs."),
+    kubernetes: kubernetesSchema(apiServerSchema(files)).optional().describe('Pods to discover.'),
     scheme: oneOf(['http', 'https']).prefault('http').describe('For discovered targets.'),
     optional: flag.prefault('false').describe('true: a read may go on without this group.'),
     timeout: timeout
@@ -149,8 +167,10 @@ export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
   })
     .superRefine(oneKindOfCredentials)
     .refine(
-      (group) => group.replicas.length + group.files.length + (group.http_sd?.length ?? 0) > 0,
-      'a group needs replicas, files or http_sd',
+      (group) =>
+        group.kubernetes ||
+        group.replicas.length + group.files.length + (group.http_sd?.length ?? 0) > 0,
+      'a group needs replicas, files, http_sd or kubernetes',
     )
     .refine((group) => !isEmpty(coveredRange(group, Date.now())), {
       path: ['min_time'],

@@ -76,11 +76,25 @@ export interface ReplicaConfig extends BackendConfig {
   readonly url: Address;
 }
 
+export interface ApiServerConfig extends Connection {
+  readonly url: Address;
+}
+
+export interface KubernetesConfig {
+  /** Empty means all. */
+  readonly namespaces: readonly string[];
+  readonly selector?: string;
+  /** The name of a container's port, or a number. */
+  readonly port: string | number;
+  readonly api_server?: ApiServerConfig;
+}
+
 export interface GroupConfig extends BackendConfig {
   readonly name: string;
   readonly replicas: readonly ReplicaConfig[];
   readonly files: readonly string[];
   readonly http_sd?: readonly HttpSdConfig[];
+  readonly kubernetes?: KubernetesConfig;
   readonly scheme: 'http' | 'https';
   readonly optional: boolean;
   readonly timeout?: number;

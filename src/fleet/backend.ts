@@ -1,6 +1,6 @@
 import { HttpClient } from '../backend/client/http-client.ts';
-import type { Target } from '../backend/client/target.ts';
-import { asBackendError, type BackendError } from '../backend/errors.ts';
+import type { PodOwner, Target } from '../backend/client/target.ts';
+import { asBackendError, BackendError } from '../backend/errors.ts';
 import { LabelPolicy } from '../backend/label-policy.ts';
 import { ReadSlots } from '../backend/stream/read-slots.ts';
 import type { StreamBackend } from '../backend/stream/stream-backend.ts';
@@ -41,7 +41,7 @@ export class Backend implements StreamBackend {
   refreshStartedMs = -Infinity;
   /** Whether the last such call worked. */
   identified = false;
-  /** When it first got an identity, by `performance.now()`. */
+  /** When it first got an identity, or its pod became ready with one, by `performance.now()`. */
   firstIdentifiedMs = -Infinity;
   /** How many such calls have ended. */
   attempts = 0;
@@ -64,7 +64,11 @@ export class Backend implements StreamBackend {
       wasPage ? { ...target, ...target.ifPage, ifPage: undefined } : target,
     );
     this.#identifier = new Identifier(this.client, (timeoutMs) => probe(this, timeoutMs));
-    this.health = earlier?.health ?? new Health();
+    // A pod that has restarted or moved keeps its labels, but not its record of failures.
+    const isRenewed = earlier && target.pod && !isSamePod(target, earlier.client.target);
+    this.health = earlier && !isRenewed ? earlier.health : new Health();
+    if (this.down) this.health.unreached(new BackendError('connection', this.down));
+    else if (isRenewed) this.firstIdentifiedMs = performance.now();
     this.slots = earlier?.slots ?? new ReadSlots(env.budget);
     this.slots.patienceMs = env.config.timeouts.straggler;
     this.slots.onStarved = () => env.onStarved?.(target.name);
@@ -75,6 +79,21 @@ export class Backend implements StreamBackend {
 
   get limits(): Limits {
     return this.env.config.limits;
+  }
+
+  /** Why Kubernetes says that it cannot be read. Such a backend is never called. */
+  get down(): string | undefined {
+    return this.client.target.pod?.down;
+  }
+
+  get owner(): PodOwner | undefined {
+    return this.client.target.pod?.owner;
+  }
+
+  /** Where a ready pod is called. Any other backend has its address for a name. */
+  get podAddress(): string | undefined {
+    const { pod, origin, prefix } = this.client.target;
+    return pod && !pod.down ? origin + prefix : undefined;
   }
 
   get isGateway(): boolean {
@@ -178,6 +197,7 @@ export class Backend implements StreamBackend {
     const { config, log, signal } = this.env;
     const { target } = this.client;
     this.refreshStartedMs = performance.now();
+    if (this.down) return false;
     if (!target.discoverLabels) return true;
     const watched = [...replicaLabelsOf(config), ...target.labels.keys(), SHARD_LABEL];
     const timeoutMs = Math.max(MIN_IDENTIFY_TIMEOUT_MS, config.timeouts.straggler);
@@ -223,4 +243,8 @@ export class Backend implements StreamBackend {
   #fields(): object {
     return { group: this.group, backend: this.name };
   }
+}
+
+function isSamePod(a: Target, b: Target): boolean {
+  return a.origin === b.origin && a.pod?.uid === b.pod?.uid && a.pod?.down === b.pod?.down;
 }

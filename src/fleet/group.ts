@@ -6,7 +6,7 @@ import { sourcesOf } from './discovery/sources.ts';
 import type { Environment } from './environment.ts';
 import { awaitFirstContact, isAwaited } from './first-contact.ts';
 import { Membership } from './membership.ts';
-import { formSets, type Topology } from './replica-sets.ts';
+import { dependsOnFirstContact, formSets, type Topology } from './replica-sets.ts';
 
 /** A DNS name or a file that cannot be looked up is assumed to list two servers. */
 const SERVERS_PER_SOURCE = 2;
@@ -34,6 +34,7 @@ export class Group {
     this.#lookups = new Lookups(config.name, env, () => {
       if (!this.#closed) this.#members.sync();
     });
+    for (const source of this.sources) this.#lookups.watch(source);
   }
 
   /** In the order of leadership. */
@@ -53,8 +54,10 @@ export class Group {
   }
 
   topology(): Topology {
-    const unlisted =
-      this.sources.filter(({ isIncomplete }) => isIncomplete).length * SERVERS_PER_SOURCE;
+    const incomplete = this.sources.filter(({ isIncomplete }) => isIncomplete);
+    const unlisted = incomplete.some(({ hidesSets }) => hidesSets)
+      ? Infinity
+      : incomplete.length * SERVERS_PER_SOURCE;
     return formSets(this.config, this.backends, this.#members.expireDeparted(), unlisted);
   }
 
@@ -70,9 +73,10 @@ export class Group {
     await Promise.all(
       this.sources.filter(({ targets }) => !targets).map((source) => this.#lookups.start(source)),
     );
-    await awaitFirstContact(this.backends, this.#graceMs, () =>
-      this.topology().unidentified.every(({ missing }) => !missing),
-    );
+    await awaitFirstContact(this.backends, this.#graceMs, () => {
+      const { sets, unidentified } = this.topology();
+      return !unidentified.some(({ missing }) => missing) && !sets.some(dependsOnFirstContact);
+    });
   }
 
   /** Looks up every source now, and calls the backends that have never answered. */
@@ -90,6 +94,7 @@ export class Group {
 
   close(): void {
     this.#closed = true;
+    for (const source of this.sources) source.close?.();
     for (const backend of this.backends) backend.client.close();
   }
 }

@@ -15,8 +15,8 @@ interface Member {
 }
 
 /** More than the name, since one server may be listed twice: once for each of two tenants, say. */
-function keyOf({ name, readPath, labels, connection }: Target): string {
-  return JSON.stringify([name, readPath, [...labels], connection.headers]);
+function keyOf({ name, origin, pod, readPath, labels, connection }: Target): string {
+  return JSON.stringify([name, origin, pod, readPath, [...labels], connection.headers]);
 }
 
 /** Which backends a group has: those that its sources list, and those that have recently left. */
@@ -35,21 +35,24 @@ export class Membership {
     // Earlier backends count as departed until they are listed again, unless their source is gone.
     this.#departed = (earlier ? [...earlier.#listed.values(), ...earlier.#departed] : [])
       .filter(
-        ({ backend, source }) => backend.identity && sources.some(({ name }) => name === source),
+        ({ backend, source }) =>
+          namesItsSet(backend) && sources.some(({ name }) => name === source),
       )
       .map((member) => ({ leftMs: Date.now(), ...member }));
     this.sync();
   }
 
-  /** In the order of leadership: by entry in the config, then by labels, which outlast addresses. */
+  /** In the order of leadership: by entry in the config, then by pod name or labels, which outlast addresses. */
   get backends(): Backend[] {
     const entryOf = ({ source }: Member): number =>
       this.#sources.findIndex(({ name }) => name === source);
+    const rankOf = ({ backend: { client, name, labelsKey } }: Member): string =>
+      client.target.pod ? name : labelsKey;
     return [...this.#listed.values()]
       .sort(
         (a, b) =>
           entryOf(a) - entryOf(b) ||
-          compareText(a.backend.labelsKey, b.backend.labelsKey) ||
+          compareText(rankOf(a), rankOf(b)) ||
           compareText(a.backend.name, b.backend.name),
       )
       .map(({ backend }) => backend);
@@ -95,7 +98,7 @@ export class Membership {
       backend.client.close();
       if (names.has(backend.name)) continue;
       backend.metrics.forget();
-      if (backend.identity) this.#departed.push({ ...member, leftMs: Date.now() });
+      if (namesItsSet(backend)) this.#departed.push({ ...member, leftMs: Date.now() });
       this.#env.log.info({ group: this.#group, backend: backend.name }, 'backend left discovery');
     }
     this.#departed = this.#departed.filter(({ backend }) => !names.has(backend.name));
@@ -109,14 +112,26 @@ export class Membership {
       .filter(({ name }) => name === target.name);
     const earlier = namesakes.find(({ client }) => keyOf(client.target) === keyOf(target));
     const backend = new Backend(this.#group, target, this.#env, earlier ?? namesakes[0]);
+    const { down } = backend;
+    if (down !== namesakes[0]?.down) {
+      const fields = { group: this.#group, backend: target.name, reason: down };
+      this.#env.log.info(fields, down ? 'pod is down' : 'pod is ready');
+    }
     void backend.refresh();
     return backend;
   }
 }
 
+/** Whether it is known which set the backend belongs to, and so keeps required once it has left. */
+function namesItsSet({ identity, owner }: Backend): boolean {
+  return Boolean(identity ?? owner);
+}
+
 /** Whether `current` is the server that `departed` was, at a new address. */
 function isSameServer(current: Backend, departed: Backend): boolean {
   if (!current.identity) return false;
+  // Shards may have equal labels. A pod that is replaced comes back under its name.
+  if (departed.owner) return false;
   if (current.labelsKey === departed.labelsKey) return true;
   // The operator's replica label is the pod's name, which a change of the other labels leaves alone.
   const replicaLabels = replicaLabelsOf(current.env.config);

@@ -4,18 +4,27 @@ import type { Backend } from './backend.ts';
 
 const USUAL_SET_SIZE = 2;
 
+export const LEFT_DISCOVERY =
+  'its servers have left discovery, and it stays required for discovery.forget_after';
+
 /** Backends that hold the same series. A read needs a complete answer from one of them. */
 export interface ReplicaSet {
   readonly name: string;
+  /** The shard or StatefulSet that its pods belong to. */
+  readonly owner?: string;
   readonly labels: LabelMap;
   /** In the order of leadership. */
   readonly members: Backend[];
+  /** Its pods that are down or have never answered. They are not queried, but keep the set required. */
+  readonly absent: Backend[];
   /** Former members that have left discovery. They are not queried, but keep the set required. */
   readonly departed: Backend[];
 }
 
 /** Backends that have never answered, and that the config gives the same labels. */
 export interface Unidentified {
+  /** The name of their set, if they are the pods of one shard or StatefulSet. */
+  readonly name?: string;
   readonly labels: LabelMap;
   readonly backends: Backend[];
   /** Why they count as a set that is down. Unset if they may just be replicas of known sets. */
@@ -30,6 +39,7 @@ export interface Topology {
 /**
  * Sorts a group's backends into replica sets, by their external labels without the replica labels.
  * `unlisted` is how many servers are assumed behind sources that have never given a list.
+ * Pods that have an owner need no guess: `formOwnedSets` sorts them.
  *
  * Say a and b report {shard="1"}, c reports {shard="2"}, and d has never answered. The sets are
  * [a, b] and [c]. d is unidentified, and is taken for c's peer, so reads go on. If e and f had never
@@ -41,10 +51,17 @@ export function formSets(
   departed: readonly Backend[],
   unlisted: number,
 ): Topology {
+  const owned = formOwnedSets(group.name, backends, departed);
   const sets = new Map<string, ReplicaSet>();
   const setOf = ({ setKey, setLabels }: Backend): ReplicaSet => {
     const name = setLabels.size > 0 ? `${group.name}${setKey}` : group.name;
-    const set = sets.get(setKey) ?? { name, labels: setLabels, members: [], departed: [] };
+    const set = sets.get(setKey) ?? {
+      name,
+      labels: setLabels,
+      members: [],
+      absent: [],
+      departed: [],
+    };
     sets.set(setKey, set);
     return set;
   };
@@ -56,12 +73,13 @@ export function formSets(
     return found;
   };
   for (const backend of backends) {
-    if (backend.identity) setOf(backend).members.push(backend);
+    if (backend.owner) continue;
+    if (backend.identity) setOf(backend)[backend.down ? 'absent' : 'members'].push(backend);
     else unidentifiedWith(backend.setLabels).backends.push(backend);
   }
-  for (const backend of departed) setOf(backend).departed.push(backend);
+  for (const backend of departed) if (!backend.owner) setOf(backend).departed.push(backend);
 
-  const known = [...sets.values()];
+  const known = [...sets.values(), ...owned.sets];
   const wanted = group.replica_sets;
   const anyOfGroup = (): Unidentified =>
     unidentifiedWith(new Map(Object.entries(group.labels ?? {})));
@@ -70,8 +88,8 @@ export function formSets(
       anyOfGroup().missing = `only ${known.length} of its ${wanted} replica_sets have answered`;
     }
   } else {
-    const ungrouped =
-      unlisted > 0 || (known.length === 0 && unidentified.size === 0) ? anyOfGroup() : undefined;
+    const isEmpty = known.length + unidentified.size + owned.unidentified.length === 0;
+    const ungrouped = unlisted > 0 || isEmpty ? anyOfGroup() : undefined;
     for (const each of unidentified.values()) {
       each.missing = guessMissing(
         each,
@@ -80,7 +98,63 @@ export function formSets(
       );
     }
   }
-  return { sets: known, unidentified: [...unidentified.values()] };
+  return { sets: known, unidentified: [...owned.unidentified, ...unidentified.values()] };
+}
+
+/** Whether the set's only hope is a ready pod that has never answered. */
+export function dependsOnFirstContact({ members, absent }: ReplicaSet): boolean {
+  return members.length === 0 && absent.some(({ down }) => !down);
+}
+
+/**
+ * Each shard or StatefulSet is a set, whatever labels the others have. One whose pods have never
+ * answered is `missing` under the same name.
+ */
+function formOwnedSets(
+  group: string,
+  backends: readonly Backend[],
+  departed: readonly Backend[],
+): Topology {
+  const podsByOwner = new Map<string, Backend[]>();
+  for (const pod of [...backends, ...departed]) {
+    const owner = pod.owner?.name;
+    if (owner) podsByOwner.set(owner, [...(podsByOwner.get(owner) ?? []), pod]);
+  }
+  const hasLeft = new Set(departed);
+  const isReadable = (pod: Backend): boolean => !!pod.identity && !pod.down && !hasLeft.has(pod);
+  const sets: ReplicaSet[] = [];
+  const unidentified: Unidentified[] = [];
+  for (const [owner, pods] of podsByOwner) {
+    const name = `${group}/${owner}`;
+    const first = pods.find(isReadable) ?? pods.find(({ identity }) => identity);
+    if (!first) {
+      const listed = pods.filter((pod) => !hasLeft.has(pod));
+      const missing = listed.length > 0 ? 'none of its pods has answered' : LEFT_DISCOVERY;
+      unidentified.push({ name, labels: pods[0].setLabels, backends: listed, missing });
+      continue;
+    }
+    // Pods that report other labels split the set, since a plain StatefulSet may shard by ordinal.
+    // In the operator's shard they only show a rollout, so there they count while the pod is ready.
+    const byLabels = new Map<string, ReplicaSet>();
+    for (const pod of pods) {
+      const ownLabelsCount = pod.owner?.isShard ? isReadable(pod) : pod.identity;
+      const { setKey, setLabels: labels } = ownLabelsCount ? pod : first;
+      const set = byLabels.get(setKey) ?? {
+        name,
+        owner,
+        labels,
+        members: [],
+        absent: [],
+        departed: [],
+      };
+      byLabels.set(setKey, set);
+      if (hasLeft.has(pod)) set.departed.push(pod);
+      else set[isReadable(pod) ? 'members' : 'absent'].push(pod);
+    }
+    for (const [key, set] of byLabels)
+      sets.push(byLabels.size > 1 ? { ...set, name: name + key } : set);
+  }
+  return { sets, unidentified };
 }
 
 /** Unidentified backends fill the vacancies in known sets. If enough are left over, a set is down. */
@@ -89,16 +163,19 @@ function guessMissing(
   count: number,
   known: readonly ReplicaSet[],
 ): string | undefined {
-  const fitting = known.filter(({ members, departed }) =>
-    [...members, ...departed].some(({ client, setLabels }) =>
+  if (count === Infinity) return 'its pods could not be listed';
+  const fitting = known.filter(({ members, absent, departed }) =>
+    [...members, ...absent, ...departed].some(({ client, setLabels }) =>
       [...labels].every(
         ([name, value]) => (client.target.labels.get(name) ?? setLabels.get(name)) === value,
       ),
     ),
   );
   if (fitting.length === 0) return 'no backend has answered';
-  const usual = Math.max(USUAL_SET_SIZE, ...known.map(({ members }) => members.length));
-  const vacancies = fitting.reduce((sum, { members }) => sum + usual - members.length, 0);
+  const sizeOf = ({ members, absent }: ReplicaSet): number => members.length + absent.length;
+  const usual = Math.max(USUAL_SET_SIZE, ...known.map(sizeOf));
+  // Kubernetes names all the pods of a set that has an owner, so such a set has no vacancy.
+  const vacancies = fitting.reduce((sum, set) => sum + (set.owner ? 0 : usual - sizeOf(set)), 0);
   if (count - vacancies < usual) return undefined;
   return `${count} backends have never answered, enough for a whole replica set (set replica_sets if they are not one)`;
 }

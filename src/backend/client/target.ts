@@ -11,7 +11,7 @@ import type { LabelMap } from '../../model/labels.ts';
 
 /** One server to talk to, with the settings of its group and its own folded together. */
 export interface Target extends Paths {
-  /** Its URL without credentials or query string, and so fit for logs, metrics and pages. */
+  /** Its URL without credentials or query string, or its pod's name. Fit for logs, metrics and pages. */
   readonly name: string;
   readonly origin: string;
   /** The `Host` header, where `origin` holds an address that a DNS name was resolved to. */
@@ -21,6 +21,19 @@ export interface Target extends Paths {
   readonly connection: Connection;
   readonly labels: LabelMap;
   readonly discoverLabels: boolean;
+  /** What Kubernetes says of it, if it was discovered there. */
+  readonly pod?: {
+    readonly uid?: string;
+    readonly owner?: PodOwner;
+    /** Why it must not be called. Its address may be missing, or another pod's by now. */
+    readonly down?: string;
+  };
+}
+
+/** The operator's shard, or else the StatefulSet, that a pod is a replica of. */
+export interface PodOwner {
+  readonly name: string;
+  readonly isShard: boolean;
 }
 
 interface Paths {

@@ -62,10 +62,14 @@ export async function check(flags: SettingsFlags, offline: boolean): Promise<num
     describeClients(settings);
     return contactAll(settings.config);
   }
-  for (const { name, replicas, files, http_sd } of groups) {
-    print(
-      `  ${name}: ${plural(replicas.length, 'address', 'addresses')}, ${plural(files.length, 'file pattern')}${http_sd ? `, ${plural(http_sd.length, 'http_sd endpoint')}` : ''}`,
-    );
+  for (const { name, replicas, files, http_sd, kubernetes } of groups) {
+    const entries = [
+      plural(replicas.length, 'address', 'addresses'),
+      plural(files.length, 'file pattern'),
+      http_sd && plural(http_sd.length, 'http_sd endpoint'),
+      kubernetes && `pods in ${kubernetes.namespaces.join(' and ') || 'all namespaces'}`,
+    ];
+    print(`  ${name}: ${entries.filter(Boolean).join(', ')}`);
   }
   describeClients(settings);
   return 0;
@@ -126,7 +130,8 @@ async function contactAll(config: Config): Promise<number> {
 
 async function contact(backend: Backend): Promise<Contact> {
   await backend.refreshing;
-  if (!backend.identity) return asBackendError(new Error(backend.health.lastError?.message));
+  if (!backend.identity || backend.down)
+    return asBackendError(new Error(backend.health.lastError?.message));
   const found = await probe(backend, PROBE_TIMEOUT_MS).catch(asBackendError);
   if (found instanceof Error) backend.health.unreached(found);
   return found;
@@ -154,20 +159,22 @@ function describeGroup(group: Group, contacts: ReadonlyMap<Backend, Contact>): s
       : 'version unknown';
     const type = found.responseType === 'streamed' ? 'STREAMED_XOR_CHUNKS' : 'SAMPLES';
     print(
-      `    ${[backend.name, backend.labelsKey, software, type, `${Math.ceil(found.latencyMs)} ms`].join('  ')}`,
+      `    ${[backend.name, backend.podAddress, backend.labelsKey, software, type, `${Math.ceil(found.latencyMs)} ms`].filter(Boolean).join('  ')}`,
     );
   };
 
   print();
   print(`group ${name}${optional ? ' (optional)' : ''}`);
   for (const set of sets) {
-    print(`  set ${set.name}: ${plural(set.members.length, 'replica')}`);
-    set.members.forEach(describe);
+    const replicas = [...set.members, ...set.absent];
+    print(`  set ${set.name}: ${plural(replicas.length, 'replica')}`);
+    replicas.forEach(describe);
   }
-  for (const { backends, missing } of unidentified) {
-    if (backends.length > 0) print('  in no set, as their labels are unknown');
+  for (const { name: set, backends, missing } of unidentified) {
+    if (set) print(`  set ${set}: ${plural(backends.length, 'replica')}`);
+    else if (backends.length > 0) print('  in no set, as their labels are unknown');
     backends.forEach(describe);
-    if (missing) errors.push(`group ${name}: ${missing}`);
+    if (missing) errors.push(`${set ? `set ${set}` : `group ${name}`}: ${missing}`);
   }
   return errors;
 }

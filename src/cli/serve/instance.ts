@@ -128,16 +128,20 @@ function setStates(fleet: Fleet): SetState[] {
   return fleet.groups.flatMap((each) => {
     const { name: group, optional } = each.config;
     const { sets, unidentified } = each.topology();
-    const states = sets.map(({ name, members, departed }) => ({
+    const states = sets.map(({ name, members, absent, departed }) => ({
       group,
       optional,
       set: name,
-      replicas: members.length,
+      replicas: members.length + absent.length,
       replicasUp: members.filter(({ health }) => health.up).length,
       replicasGone: departed.length,
     }));
+    for (const { name: set, backends } of unidentified) {
+      const replicas = backends.length;
+      if (set) states.push({ group, optional, set, replicas, replicasUp: 0, replicasGone: 0 });
+    }
     const missing = unidentified
-      .filter((each) => each.missing)
+      .filter((each) => each.missing && !each.name)
       .map(({ backends }) => backends.length);
     if (missing.length === 0) return states;
     return [

@@ -27,23 +27,37 @@ export class Lookups {
       void this.start(source);
   }
 
+  /** Follows a source that is told of changes. */
+  watch(source: Source): void {
+    let errorBefore: string | undefined;
+    source.watch?.(() => {
+      this.#report(source, errorBefore);
+      errorBefore = source.error;
+    });
+  }
+
   /** Starts a look-up, or joins the one that is running. */
   start(source: Source): Promise<void> {
+    if (source.watch) return source.update();
     const running = this.#running.get(source);
     if (running) return running;
-    const { log, metrics } = this.#telemetry;
     const errorBefore = source.error;
     this.#startedMs.set(source, performance.now());
     const lookup = source.update().then(() => {
       this.#running.delete(source);
-      if (source.error) metrics.discoveryFailed(this.#group);
-      if (source.error && source.error !== errorBefore) {
-        const fields = { group: this.#group, source: source.name, error: source.error };
-        log.warn(fields, 'look-up failed; keeping the last good list');
-      }
-      this.#onDone();
+      this.#report(source, errorBefore);
     });
     this.#running.set(source, lookup);
     return lookup;
+  }
+
+  #report(source: Source, errorBefore: string | undefined): void {
+    const { log, metrics } = this.#telemetry;
+    if (source.error) metrics.discoveryFailed(this.#group);
+    if (source.error && source.error !== errorBefore) {
+      const fields = { group: this.#group, source: source.name, error: source.error };
+      log.warn(fields, 'look-up failed; keeping the last good list');
+    }
+    this.#onDone();
   }
 }

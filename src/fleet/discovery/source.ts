@@ -10,8 +10,13 @@ export interface Source {
   error: string | undefined;
   /** No look-up has worked in full yet, so there may be servers beyond `targets`. */
   readonly isIncomplete: boolean;
+  /** While incomplete, it counts as a set that is down, rather than as two silent servers. */
+  readonly hidesSets?: boolean;
   /** The time between look-ups. */
   readonly everyMs: number;
   /** Looks the servers up again. Never rejects: a failure is put in `error`. */
   update(): Promise<void>;
+  /** For a source that is told of changes: calls back after each, and each failure, until closed. */
+  watch?(onChange: () => void): void;
+  close?(): void;
 }

@@ -2,6 +2,7 @@ import type { Config, GroupConfig } from '../../config/types.ts';
 import { DnsSource } from './dns-source.ts';
 import { FileSource } from './file-source.ts';
 import { HttpSource } from './http-source.ts';
+import { podSources } from './kubernetes/pod-source.ts';
 import type { Source } from './source.ts';
 import { staticSource } from './static-source.ts';
 
@@ -23,5 +24,6 @@ export function sourcesOf(
     ),
     ...group.files.map((pattern) => new FileSource(group, pattern, earlier)),
     ...(group.http_sd ?? []).map((sd) => new HttpSource(group, sd, config, earlier)),
+    ...podSources(group, config, earlier),
   ];
 }

@@ -31,7 +31,9 @@ export function findSplitPairs(
       const key = formatLabels(rest) + label;
       const first = firsts.get(key);
       if (!first) firsts.set(key, second);
-      return first && !shareReplicaName(first.members[0], second.members[0])
+      return first &&
+        first.owner === second.owner &&
+        !shareReplicaName(first.members[0], second.members[0])
         ? [{ first, second, label }]
         : [];
     });
@@ -40,8 +42,12 @@ export function findSplitPairs(
   });
 }
 
-function isLoneAndWorking({ members }: ReplicaSet): boolean {
-  return members.length === 1 && (members[0].health.up || !members[0].health.lastError);
+function isLoneAndWorking({ members, absent }: ReplicaSet): boolean {
+  return (
+    members.length === 1 &&
+    absent.length === 0 &&
+    (members[0].health.up || !members[0].health.lastError)
+  );
 }
 
 /** Two servers that both say `replica="a"` are the first replicas of two sets. */

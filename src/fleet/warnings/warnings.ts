@@ -62,7 +62,9 @@ function loneServers(group: Group, ruledOut: ReadonlySet<string>): Warning[] {
   const pairs = findSplitPairs(sets, ruledOut);
   const paired = new Set(pairs.flatMap(({ first, second }) => [first, second]));
   // A server that has never answered may be the peer.
-  const lone = unidentified.length > 0 ? [] : sets.filter(({ members }) => members.length === 1);
+  const lone = unidentified.some(({ name }) => !name)
+    ? []
+    : sets.filter(({ members, absent }) => members.length === 1 && absent.length === 0);
   return [
     ...pairs.map((pair) =>
       warning(['replica label', pair.second.name, pair.label], describeSplitPair(pair)),
@@ -94,6 +96,12 @@ function listedTwice({ groups }: Fleet): Warning[] {
 }
 
 function overlap([a, b]: readonly Placed<ReplicaSet>[]): Warning {
+  if (a.group === b.group)
+    return warning(
+      ['overlap', a.item.name, b.item.name],
+      `sets ${a.item.name} and ${b.item.name} have equal labels, ${formatLabels(a.item.labels)}. Each is required, but ` +
+        'a series that both have, such as the result of a rule, is woven into one. Give them external labels that differ.',
+    );
   return warning(
     ['overlap', a.item.name, b.item.name],
     `groups ${a.group.name} and ${b.group.name} have equal labels, ${formatLabels(a.item.labels)}, and overlap in time, so their series are ` +
@@ -101,7 +109,8 @@ function overlap([a, b]: readonly Placed<ReplicaSet>[]): Warning {
   );
 }
 
-function lacksExternalLabels({ name, members }: ReplicaSet): Warning | undefined {
+function lacksExternalLabels({ name, owner, members }: ReplicaSet): Warning | undefined {
+  if (owner) return undefined;
   const [a, ...others] = members.filter(
     ({ identity, labels }) => identity?.kind === 'prometheus' && labels.size === 0,
   );

@@ -76,11 +76,11 @@ function GroupRows({ group }: { group: Group }): JSX.Element {
       {sets.map((set) => (
         <SetRows set={set} />
       ))}
-      {unidentified.map(({ backends, missing }) => (
+      {unidentified.map(({ name: set, backends, missing }) => (
         <>
           <tr class="set">
             <td colspan={COLUMNS.length}>
-              <span class="quiet">in no set until they answer</span>{' '}
+              <span class="quiet">{set ? 'set' : 'in no set until they answer'}</span> {set}{' '}
               {missing && <Pill tone="bad">{missing}</Pill>}
             </td>
           </tr>
@@ -93,20 +93,24 @@ function GroupRows({ group }: { group: Group }): JSX.Element {
   );
 }
 
-function SetRows({ set: { labels, members, departed } }: { set: ReplicaSet }): JSX.Element {
+function SetRows({ set }: { set: ReplicaSet }): JSX.Element {
+  const { name, owner, labels, members, absent, departed } = set;
+  const all = members.length + absent.length;
   const up = upCount(members);
   return (
     <>
       <tr class="set">
         <td colspan={COLUMNS.length}>
-          <span class="quiet">set</span> <Chips labels={labels} />{' '}
-          {up < Math.max(1, members.length) && (
-            <Pill tone={toneOf(up, members.length)}>{`${up} of ${members.length} up`}</Pill>
-          )}
+          <span class="quiet">set</span> {owner && `${name} `}
+          <Chips labels={labels} />{' '}
+          {up < Math.max(1, all) && <Pill tone={toneOf(up, all)}>{`${up} of ${all} up`}</Pill>}
         </td>
       </tr>
       {members.map((backend, i) => (
         <ReplicaRow backend={backend} leads={i === 0 && members.length > 1} />
+      ))}
+      {absent.map((backend) => (
+        <ReplicaRow backend={backend} />
       ))}
       {departed.map((backend) => (
         <ReplicaRow backend={backend} departed />
@@ -136,7 +140,8 @@ function ReplicaRow({
   return (
     <tr class="replica">
       <td class="name">
-        <code>{backend.name}</code> {leads && <span class="quiet">leads</span>}
+        <code title={backend.podAddress}>{backend.name}</code>{' '}
+        {leads && <span class="quiet">leads</span>}
       </td>
       <td>
         <Pill tone={tone}>{state}</Pill>

@@ -4,7 +4,12 @@ import type { BackendQuery } from '../../backend/stream/backend-query.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import type { Group } from '../../fleet/group.ts';
-import type { ReplicaSet, Unidentified } from '../../fleet/replica-sets.ts';
+import {
+  dependsOnFirstContact,
+  LEFT_DISCOVERY,
+  type ReplicaSet,
+  type Unidentified,
+} from '../../fleet/replica-sets.ts';
 import { formatName } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import { coveredRange, intersect, isEmpty, type TimeRange } from '../../model/time.ts';
@@ -47,7 +52,7 @@ export interface Plan {
   readonly resolved: ResolvedQuery;
   readonly sets: SetPlan[];
   readonly prunedSets: PrunedSet[];
-  /** Backends that the read would have queried, had they ever answered. */
+  /** Backends that the read would have queried, had they ever answered, or were their pods ready. */
   readonly unidentified: Backend[];
   /** Groups whose topology may be about to change, and is worth waiting for. */
   readonly unsettled: Set<Group>;
@@ -114,9 +119,12 @@ function buildPlan(resolved: ResolvedQuery, groups: readonly Group[]): Plan {
   return plan;
 }
 
-function planSet(plan: Plan, { config }: Group, set: ReplicaSet, range: TimeRange): void {
+function planSet(plan: Plan, group: Group, set: ReplicaSet, range: TimeRange): void {
+  const { config } = group;
   const { resolved } = plan;
-  const all = [...set.members, ...set.departed];
+  const all = [...set.members, ...set.absent, ...set.departed].filter(({ identity }) => identity);
+  // A pod that has just become ready may be about to answer, perhaps with other labels.
+  if (set.absent.some(({ down }) => !down) && group.isSettling) plan.unsettled.add(group);
   // What one replica stores, its peer may well store too. Only a label API lists every value:
   // those that reads have met prove nothing about the others.
   const stored = (name: string): string[] | undefined =>
@@ -139,10 +147,10 @@ function planSet(plan: Plan, { config }: Group, set: ReplicaSet, range: TimeRang
       isReader: resolved.leaderMatchers.some((matcher) => namesBackend(matcher, backend)),
     }))
     .sort((a, b) => Number(b.isReader) - Number(a.isReader));
-  const absence =
-    replicas.length > 0
-      ? undefined
-      : 'its servers have left discovery, and it stays required for discovery.forget_after';
+  plan.unidentified.push(...set.absent);
+  if (dependsOnFirstContact(set) && !config.optional) plan.unsettled.add(group);
+  const summary = set.absent.length > 0 ? 'its pods are down' : LEFT_DISCOVERY;
+  const absence = replicas.length > 0 ? undefined : explainAbsence(summary, set.absent, group);
   plan.sets.push({
     name: set.name,
     group: config.name,
@@ -160,7 +168,8 @@ function planUnidentified(
   unidentified: Unidentified,
   range: TimeRange,
 ): void {
-  const { name, optional } = group.config;
+  const { optional } = group.config;
+  const name = unidentified.name ?? group.config.name;
   const mismatch = findMismatch(unidentified.labels, plan.resolved.query.matchers, () => []);
   if (mismatch !== undefined) {
     // A first answer that is on its way may list a stored value that matches.
@@ -172,17 +181,19 @@ function planUnidentified(
   // An optional group that is down must not slow every read; it is retried in the background.
   if ((unidentified.missing && !optional) || group.isSettling) plan.unsettled.add(group);
   if (!unidentified.missing) return;
-  const causes = [
-    ...unidentified.backends.map(
-      (backend) => `${backend.name}: ${whyUnidentified(backend).message}`,
-    ),
-    ...group.sources.flatMap(({ name, error }) => (error ? [`${name}: ${error}`] : [])),
-  ];
-  const absence = [unidentified.missing, ...causes].join('; ');
-  plan.sets.push({ name, group: name, optional, range, replicas: [], absence });
+  const absence = explainAbsence(unidentified.missing, unidentified.backends, group);
+  plan.sets.push({ name, group: group.config.name, optional, range, replicas: [], absence });
 }
 
-/** The error to report for a backend that has never answered. */
+function explainAbsence(summary: string, backends: readonly Backend[], group: Group): string {
+  return [
+    summary,
+    ...backends.map((backend) => `${backend.name}: ${whyUnidentified(backend).message}`),
+    ...group.sources.flatMap(({ name, error }) => (error ? [`${name}: ${error}`] : [])),
+  ].join('; ');
+}
+
+/** The error to report for a backend that has never answered, or whose pod is down. */
 export function whyUnidentified({ health }: Backend): BackendError {
   return new BackendError('labels', health.lastError?.message ?? 'has not answered yet');
 }

@@ -15,7 +15,7 @@ const mistakes = [
   ['- a', '1: expected a section with keys such as "groups"'],
   ['groups: []', '1: groups: needs at least one group'],
   ['groups:\n  name: a', '1: groups: expected a list, each item behind a dash'],
-  ['groups:\n  - name: a', '2: groups[0]: a group needs replicas, files or http_sd'],
+  ['groups:\n  - name: a', '2: groups[0]: a group needs replicas, files, http_sd or kubernetes'],
   ['groups:\n  - replica: [a]', '2: groups[0].replica: unknown key; did you mean "replicas"?'],
   ['groups:\n  - targets: [a]', '2: groups[0].targets: unknown key; did you mean "replicas"?'],
   ['groups:\n\t- name: a', '2: not valid YAML: YAML is indented with spaces'],

@@ -80,7 +80,9 @@ function keysOf(node, path = ''): [string, string][] {
   const { properties } = node.items ?? node;
   if (
     !properties ||
-    /^(groups\[\]\.(replicas|http_sd)|groups\[\]\.oauth2\.tls_config|query_url)$/.test(path)
+    /^(groups\[\]\.(replicas|http_sd|kubernetes\.api_server)|groups\[\]\.oauth2\.tls_config|query_url)$/.test(
+      path,
+    )
   ) {
     const isPlain = node.default !== undefined && typeof node.default !== 'object';
     return [[path.replace('groups[].', ''), isPlain ? String(node.default) : '']];

@@ -1,0 +1,220 @@
+import type { HttpClient } from '../../../backend/client/http-client.ts';
+import { BackendError, StatusError } from '../../../backend/errors.ts';
+import { messageOf } from '../../../model/errors.ts';
+import { shorten } from '../../../model/format.ts';
+import { formatBytes, formatDuration } from '../../../model/units.ts';
+import { type ApiPod, type Pod, podOf } from './pod.ts';
+
+const PAGE_PODS = 500;
+const MAX_PAGES = 1000;
+const MAX_PAGE_BYTES = 64 * 1024 * 1024;
+/** etcd stores no object over 1.5 MiB, which is larger as JSON. */
+const MAX_EVENT_BYTES = 8 * 1024 * 1024;
+const PAGE_TIMEOUT_MS = 10_000;
+/** How long after its timeout a watch that has not ended counts as silent. */
+const WATCH_GRACE_MS = 2000;
+const SHOWN_MESSAGE_LENGTH = 300;
+const NEWLINE = 10;
+const GONE = 410;
+
+export interface PodList {
+  readonly pods: Map<string, Pod>;
+  readonly version: string;
+}
+
+export interface Watcher {
+  onOpen(): void;
+  /** The events that came together, in order. What it throws fails the watch. */
+  onEvents(events: readonly PodEvent[]): void;
+}
+
+/** A bookmark has only the version. */
+export interface PodEvent {
+  readonly version?: string;
+  readonly pod?: Pod;
+  readonly isDeleted?: boolean;
+}
+
+interface ApiList {
+  readonly metadata?: { readonly resourceVersion?: string; readonly continue?: string };
+  readonly items?: readonly ApiPod[] | null;
+}
+
+interface ApiEvent {
+  readonly type?: string;
+  readonly object?: ApiPod & { readonly code?: number; readonly message?: string };
+}
+
+const MAX_PODS = 10_000;
+
+export function checkCount(pods: ReadonlyMap<string, Pod>): void {
+  if (pods.size > MAX_PODS)
+    throw new Error(`has over ${MAX_PODS} such pods; narrow kubernetes.selector`);
+}
+
+/** The API server's list and watch of the pods that one selector matches. Errors name the verb. */
+export class PodApi {
+  readonly #client: HttpClient;
+  readonly #namespace: string | undefined;
+  readonly #selector: string | undefined;
+  readonly #signal: AbortSignal;
+
+  /** Without a namespace, it covers them all. */
+  constructor(
+    client: HttpClient,
+    namespace: string | undefined,
+    selector: string | undefined,
+    signal: AbortSignal,
+  ) {
+    this.#client = client;
+    this.#namespace = namespace;
+    this.#selector = selector;
+    this.#signal = signal;
+  }
+
+  async list(): Promise<PodList> {
+    try {
+      return await this.#listPages({ limit: String(PAGE_PODS) }).catch((error) => {
+        // The continue token has expired. A list in one piece needs none.
+        if (isGone(error)) return this.#listPages({});
+        throw error;
+      });
+    } catch (error) {
+      throw this.#explain('list', error);
+    }
+  }
+
+  /**
+   * Follows the changes after `version`, and asks the API server to stop after `seconds`. Says
+   * whether the next watch can go on from the last event; if not, the pods must be listed again.
+   */
+  async watch(version: string, seconds: number, watcher: Watcher): Promise<boolean> {
+    const search = {
+      watch: 'true',
+      resourceVersion: version,
+      allowWatchBookmarks: 'true',
+      timeoutSeconds: String(seconds),
+    };
+    let unfinished: Uint8Array[] = [];
+    let bytes = 0;
+    const onData = (piece: Uint8Array): void => {
+      const events: PodEvent[] = [];
+      try {
+        for (let from = 0; from < piece.length; ) {
+          const to = piece.indexOf(NEWLINE, from) + 1 || piece.length;
+          bytes += to - from;
+          checkSize(bytes, MAX_EVENT_BYTES, 'an event');
+          unfinished.push(piece.subarray(from, to));
+          from = to;
+          if (piece[to - 1] !== NEWLINE) break;
+          const line = Buffer.concat(unfinished).toString().trim();
+          unfinished = [];
+          bytes = 0;
+          if (line) events.push(eventOf(line));
+        }
+      } finally {
+        watcher.onEvents(events);
+      }
+    };
+    try {
+      await this.#get(search, seconds * 1000 + WATCH_GRACE_MS, onData, watcher.onOpen);
+      return bytes === 0;
+    } catch (error) {
+      if (isGone(error) || (error instanceof BackendError && error.fault === 'timeout'))
+        return false;
+      throw this.#explain('watch', error);
+    }
+  }
+
+  async #listPages(limit: Record<string, string>): Promise<PodList> {
+    const pods = new Map<string, Pod>();
+    let search = limit;
+    for (let page = 0; page < MAX_PAGES; page++) {
+      const pieces: Uint8Array[] = [];
+      let bytes = 0;
+      await this.#get(search, PAGE_TIMEOUT_MS, (piece) => {
+        bytes += piece.length;
+        checkSize(bytes, MAX_PAGE_BYTES, 'a list');
+        pieces.push(piece);
+      });
+      const { metadata, items } = parseJson<ApiList>(Buffer.concat(pieces).toString());
+      if (!metadata?.resourceVersion || !(items === null || Array.isArray(items)))
+        throw new Error('sent something other than a list of pods');
+      for (const pod of (items ?? []).map(podOf)) pods.set(pod.name, pod);
+      checkCount(pods);
+      if (!metadata.continue) return { pods, version: metadata.resourceVersion };
+      search = { ...limit, continue: metadata.continue };
+    }
+    throw new Error(`sent over ${MAX_PAGES} pages`);
+  }
+
+  #get(
+    search: Record<string, string>,
+    timeoutMs: number,
+    onData: (piece: Uint8Array) => void,
+    onStart = (): void => {},
+  ): Promise<void> {
+    const signal = this.#signal;
+    const scope = this.#namespace ? `namespaces/${this.#namespace}/` : '';
+    const query = new URLSearchParams(search);
+    if (this.#selector) query.set('labelSelector', this.#selector);
+    const path = `${this.#client.target.prefix}/api/v1/${scope}pods?${query}`;
+    let cleanUp = (): void => {};
+    return new Promise<void>((resolve, reject) => {
+      signal.throwIfAborted();
+      const exchange = this.#client.send(
+        { method: 'GET', path, headers: { accept: 'application/json' } },
+        { onStart, onData, onEnd: resolve, onError: reject },
+      );
+      const timer = setTimeout(() => {
+        reject(new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`));
+      }, timeoutMs);
+      const abort = (): void => reject(signal.reason);
+      signal.addEventListener('abort', abort);
+      cleanUp = () => {
+        clearTimeout(timer);
+        signal.removeEventListener('abort', abort);
+        exchange.cancel();
+      };
+    }).finally(() => cleanUp());
+  }
+
+  #explain(verb: 'list' | 'watch', cause: unknown): Error {
+    const where = this.#namespace ? `namespace ${this.#namespace}` : 'all namespaces';
+    const role = this.#namespace ? 'a Role there' : 'a ClusterRole, or set kubernetes.namespaces';
+    const detail =
+      cause instanceof StatusError && cause.status === 403
+        ? `answered 403; grant the verb ${verb} on the resource pods with ${role}`
+        : messageOf(cause);
+    const server = this.#client.target.name;
+    return new Error(`cannot ${verb} pods in ${where}: API server ${server}: ${detail}`, { cause });
+  }
+}
+
+function eventOf(line: string): PodEvent {
+  const { type, object } = parseJson<ApiEvent>(line);
+  const version = object?.metadata?.resourceVersion;
+  if (type === 'BOOKMARK') return { version };
+  if (type === 'ADDED' || type === 'MODIFIED' || type === 'DELETED')
+    return { version, pod: podOf(object), isDeleted: type === 'DELETED' };
+  if (type !== 'ERROR') throw new Error('sent something other than a watch event');
+  const message = shorten(String(object?.message ?? 'an error'), SHOWN_MESSAGE_LENGTH);
+  throw new StatusError(Number(object?.code) || 500, `: ${message}`);
+}
+
+function parseJson<T extends object>(text: string): T {
+  try {
+    return Object(JSON.parse(text));
+  } catch {
+    // The parser's message would quote a pod, whose environment may hold secrets.
+    throw new Error('sent something other than JSON');
+  }
+}
+
+function checkSize(bytes: number, most: number, what: string): void {
+  if (bytes > most) throw new Error(`sent ${what} of over ${formatBytes(most)}`);
+}
+
+function isGone(error: unknown): boolean {
+  return error instanceof StatusError && error.status === GONE;
+}

@@ -155,7 +155,7 @@ export class BackendStream implements Receiver, Stream {
     const labelsChanged = error.fault === 'order' && this.#labelChange.arose;
     this.error = labelsChanged
       ? new BackendError('labels', error.message, { blameless: true })
-      : error;
+      : this.#download.explain(error);
     this.close();
     this.#context.notify(true);
   }

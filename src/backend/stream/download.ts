@@ -3,6 +3,7 @@ import { wantsLabelsOnly } from '../../model/query.ts';
 import { PARTIAL_FRAME_HEADERS } from '../../wire/partial.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../../wire/request.ts';
 import type { Exchange, Receiver } from '../client/exchange.ts';
+import type { BackendError } from '../errors.ts';
 import type { BackendQuery } from './backend-query.ts';
 import type { StreamBackend } from './stream-backend.ts';
 
@@ -65,6 +66,10 @@ export class Download {
     this.pausedMs = undefined;
     this.noteProgress();
     this.#exchange.resume();
+  }
+
+  explain(error: BackendError): BackendError {
+    return this.#exchange.explain(error);
   }
 
   /** Stops the clock, and cancels the request if it is still open. */

@@ -1,12 +1,14 @@
 // Prometheus's HTTP client settings, which promxy shares, as a backend's settings.
 import { unescape as percentDecode } from 'node:querystring';
 import { isFreeHeader } from '../backend-schema.ts';
+import { endpointUrl } from '../oauth2-schema.ts';
 import { type Draft, type Keys, PLACEHOLDER } from './draft.ts';
 import type { Section } from './section.ts';
 
 /** Any other header or parameter may be a secret. */
 const PUBLIC_HEADER = /^(x-scope-orgid|thanos-tenant|x-tenant(-id)?|host|user-agent)$/i;
 const PUBLIC_PARAMETER = /^(db|rp|dedup|nocache)$/;
+const PUBLIC_TOKEN_PARAMETER = /^(audience|resource|scope|grant_type)$/;
 
 export function connectionOf(client: Section, draft: Draft): Keys {
   const basic = client.section('basic_auth');
@@ -27,9 +29,44 @@ export function connectionOf(client: Section, draft: Draft): Keys {
     authorization: hasCredentials ? { type: authorization.text('type'), ...credentials } : {},
     bearer_token: draft.secret(client.text('bearer_token'), 'token'),
     bearer_token_file: draft.path(client.text('bearer_token_file')),
+    oauth2: oauth2Of(client.section('oauth2'), draft),
     tls_config: tlsOf(client.section('tls_config'), draft),
     proxy_url: proxyOf(client, draft),
   };
+}
+
+function oauth2Of(oauth2: Section, draft: Draft): Keys {
+  if (oauth2.keys.length === 0) return {};
+  const grant = oauth2.text('grant_type') ?? 'client_credentials';
+  if (grant !== 'client_credentials') {
+    oauth2.skip(...oauth2.keys);
+    draft.notes.push(`${oauth2.path} is left out: only the client credentials grant is supported.`);
+    return {};
+  }
+  const parameters = oauth2
+    .pairs('endpoint_params')
+    .map(([name, value]) => [
+      name,
+      PUBLIC_TOKEN_PARAMETER.test(name) ? value : draft.secret(value, `parameter_${name}`),
+    ]);
+  return {
+    client_id: oauth2.text('client_id'),
+    client_secret: draft.secret(oauth2.text('client_secret'), 'client_password'),
+    client_secret_file: draft.path(oauth2.text('client_secret_file')),
+    token_url: endpointUrlOf(oauth2, 'token_url', draft),
+    scopes: oauth2.texts('scopes'),
+    endpoint_params: Object.fromEntries(parameters),
+    tls_config: tlsOf(oauth2.section('tls_config'), draft),
+    proxy_url: proxyOf(oauth2, draft),
+  };
+}
+
+/** The URL under a key, without its login, and with stand-ins for what its query string may hide. */
+export function endpointUrlOf(section: Section, key: string, draft: Draft): string {
+  const parsed = endpointUrl.safeParse(section.text(key));
+  if (!parsed.success) return unknownAddress(`${section.path}.${key} is not a URL`, draft);
+  const url = new URL(parsed.data);
+  return url.origin + url.pathname + searchOf(url.searchParams, draft);
 }
 
 /** The login in a URL, as `basic_auth`. A user name with no password is often a token. */

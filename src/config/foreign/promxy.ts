@@ -1,6 +1,7 @@
 import { normalizePrefix, parseAddress } from '../address.ts';
 import { READ_PATH } from '../types.ts';
 import { connectionOf, headersOf, loginOf, searchOf, unknownAddress } from './connection.ts';
+import { httpSdOf, kubernetesOf } from './discovery.ts';
 import { type Draft, type Keys, withUniqueNames } from './draft.ts';
 import type { Section } from './section.ts';
 
@@ -23,8 +24,11 @@ function groupOf(group: Section, index: number, draft: Draft): Keys {
     .sections('file_sd_configs')
     .flatMap((each) => each.texts('files'))
     .map((file) => draft.path(file));
-  if (replicas.length + files.length === 0) {
-    const why = `${group.path} has no static, DNS or file targets`;
+  const endpoints = group.sections('http_sd_configs').map((each) => httpSdOf(each, draft));
+  const kubernetes = kubernetesOf(group.sections('kubernetes_sd_configs'), draft);
+  const discovers = files.length + endpoints.length > 0 || kubernetes !== undefined;
+  if (replicas.length === 0 && !discovers) {
+    const why = `${group.path} has no targets that can be carried over`;
     replicas.push({ url: unknownAddress(why, draft) });
   }
   const readPath =
@@ -36,7 +40,9 @@ function groupOf(group: Section, index: number, draft: Draft): Keys {
     name: group.text('name') ?? `group-${index + 1}`,
     replicas,
     files,
-    scheme: files.length > 0 && scheme === 'https' ? scheme : undefined,
+    http_sd: endpoints,
+    kubernetes,
+    scheme: discovers && scheme === 'https' ? scheme : undefined,
     labels: Object.fromEntries(group.pairs('labels')),
     optional: [group.flag('ignore_error'), group.flag('downgrade_error')].find(Boolean),
     ...rangeOf(group, draft),

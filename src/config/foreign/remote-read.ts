@@ -28,7 +28,7 @@ export function fromRemoteRead(entries: readonly Section[], draft: Draft): Keys 
     );
   draft.notes.push(
     'In the reading Prometheus, keep one remote_read entry, for the gateway, with read_recent: true ' +
-      'and filter_external_labels: false.',
+      'and filter_external_labels: false, or true if the gateway reads from that Prometheus too.',
   );
   const timeouts = entries.map((entry) => parseDuration(entry.text('remote_timeout') ?? '') ?? 0);
   const longestMs = timeouts.reduce((a, b) => Math.max(a, b));

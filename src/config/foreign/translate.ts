@@ -14,14 +14,14 @@ const COMMENT_LINE = /(.{1,96}|\S+)(?: +|$)/g;
 
 /** What to do about a key that has no equivalent, by its path. */
 const HINTS: readonly (readonly [RegExp, string])[] = [
-  [/_sd_configs$/, 'use a dns+ address, as of a headless Service, or files'],
+  [/_sd_configs$/, 'use a dns+ address, as of a headless Service, or files or http_sd'],
   [/metrics_relabel_configs$/, 'to drop a replica label, list it in dedup.replica_labels'],
   [/\.(anti_affinity\w*|prefer_max)$/, "holes are found by each series' own scrape interval"],
   [/\.(required_matchers|label_filter)$/, 'servers are pruned by their labels and time range'],
   [/\.inject_matchers$/, 'see matchers under clients'],
   [/\]\.timeout$/, "a group's timeout bounds a whole read, not the wait for its headers"],
   [/\.refresh_interval$/, 'see discovery.refresh_interval'],
-  [/\.(oauth2|sigv4|azuread|google_iam)$/, 'put a proxy that signs in before the server'],
+  [/\.(sigv4|azuread|google_iam)$/, 'put a proxy that signs in before the server'],
   [
     /^(rule_files|alerting|remote_write)$/,
     'that is for a Prometheus that reads through the gateway',
@@ -93,7 +93,7 @@ function pruned(value: unknown, key?: string): unknown {
     .map(([name, each]) => [name, pruned(each, name)])
     .filter(([, each]) => each !== undefined);
   const kept: Keys = Object.fromEntries(entries);
-  if (key === 'replicas' && entries.length === 1) return kept.url;
+  if ((key === 'replicas' || key === 'http_sd') && entries.length === 1) return kept.url;
   return entries.length > 0 ? kept : undefined;
 }
 

@@ -46,7 +46,7 @@ test('stores get a group each, and secrets become references', () => {
     tls_config: {server_name: prom}
     proxy_url: http://u:SECRET4@proxy:3128
   - url: http://influx:8086/api/v1/prom/read?db=prom&p=SECRET5
-    oauth2: {client_secret: SECRET6}
+    sigv4: {secret_key: SECRET6}
   - url: http://mimir/prometheus/api/v1/read
     headers: {X-Scope-OrgID: team, X-Key: SECRET7}
 `);
@@ -83,8 +83,74 @@ test('stores get a group each, and secrets become references', () => {
     timeouts: { read: '1m30s' },
   });
   assert.match(notes, /No equivalent: remote_read\[0\].required_matchers/);
-  assert.match(notes, /No equivalent: remote_read\[2\].oauth2/);
+  assert.match(notes, /No equivalent: remote_read\[2\].sigv4/);
   assert.match(notes, /tls_config.key is secret/);
+});
+
+test('oauth2 and http_sd_configs carry over, without their secrets', () => {
+  const { config, notes } = translate(`server_groups:
+  - http_sd_configs:
+      - url: http://cmdb/plain
+      - {url: 'https://u:SECRET1@cmdb/sd?key=SECRET2', refresh_interval: 1m}
+    scheme: https
+    http_client:
+      oauth2:
+        client_id: me
+        client_secret: SECRET3
+        token_url: https://login/token
+        scopes: [a, b]
+        endpoint_params: {audience: prom, assertion: SECRET4}
+`);
+  assert.deepEqual(config.groups, [
+    {
+      name: 'group-1',
+      http_sd: [
+        'http://cmdb/plain',
+        {
+          url: 'https://cmdb/sd?key=${PROMWEAVE_PARAMETER_KEY:-replace-me}',
+          refresh_interval: '1m',
+          basic_auth: { username: 'u', password: '${PROMWEAVE_PASSWORD:-replace-me}' },
+        },
+      ],
+      scheme: 'https',
+      oauth2: {
+        client_id: 'me',
+        client_secret: '${PROMWEAVE_CLIENT_PASSWORD:-replace-me}',
+        token_url: 'https://login/token',
+        scopes: ['a', 'b'],
+        endpoint_params: {
+          audience: 'prom',
+          assertion: '${PROMWEAVE_PARAMETER_ASSERTION:-replace-me}',
+        },
+      },
+    },
+  ]);
+  assert.doesNotMatch(notes, /No equivalent|Still to mend/);
+});
+
+test('kubernetes_sd_configs for pods carry over, and never select every pod', () => {
+  const { config, notes } = translate(`server_groups:
+  - kubernetes_sd_configs:
+      - role: pod
+        namespaces: {names: [monitoring]}
+        selectors: [{role: pod, label: app=prometheus}]
+        api_server: https://k8s:6443
+        bearer_token: SECRET1
+  - kubernetes_sd_configs: [{role: pod}]
+`);
+  assert.deepEqual(
+    config.groups.map(({ kubernetes }) => kubernetes),
+    [
+      {
+        namespaces: ['monitoring'],
+        selector: 'app=prometheus',
+        api_server: { url: 'https://k8s:6443/', bearer_token: '${PROMWEAVE_TOKEN:-replace-me}' },
+      },
+      { selector: 'app.kubernetes.io/name=replace-me' },
+    ],
+  );
+  assert.match(notes, /has no label selector/);
+  assert.doesNotMatch(notes, /Still to mend/);
 });
 
 test("promxy's server groups become groups", () => {
@@ -102,7 +168,7 @@ promxy:
       relative_time_range: {start: -72h0m0s, end: 0s}
       http_client: {bearer_token: SECRET, tls_config: {insecure_skip_verify: true}}
     - name: old
-      kubernetes_sd_configs: [{role: pod}]
+      kubernetes_sd_configs: [{role: node}]
       absolute_time_range: {end: '2020-01-01T00:00:00Z'}
 `);
   assert.deepEqual(config.groups, [

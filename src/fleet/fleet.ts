@@ -23,6 +23,8 @@ export class Fleet {
   readonly groups: readonly Group[];
   /** How `query_url` answered when it was last tried. */
   queryUrl: QueryUrlResult | undefined;
+  /** Whether a backend has sent one of the gateway's own queries back to it. */
+  wasEchoed: boolean;
   readonly #probing = new Set<Backend>();
   readonly #probedMs = new WeakMap<Backend, number>();
   readonly #timer: NodeJS.Timeout;
@@ -30,6 +32,7 @@ export class Fleet {
   /** Takes over from `earlier`, the fleet before a reload, and closes it. Running reads go on. */
   constructor(env: Omit<Environment, 'hop'>, earlier?: Fleet) {
     this.env = { ...env, hop: hopMatcher(env.config) };
+    this.wasEchoed = earlier?.wasEchoed ?? false;
     this.groups = env.config.groups.map(
       (group) =>
         new Group(

@@ -11,6 +11,7 @@ import {
   stringAt,
 } from './identity.ts';
 import { StoredLabelsLearner } from './stored-labels.ts';
+import { remoteReadsIn } from './warnings/remote-reads.ts';
 
 const CONFIG_EVERY_MS = 900_000;
 /** Where nothing shows a reload, the config is fetched no faster than this: 1 MiB in a minute. */
@@ -96,6 +97,7 @@ export class Identifier {
       readSlots: kind === 'gateway' ? Infinity : Number(slots) || Infinity,
       clockSkewMs: this.#skewMs,
       fingerprint: runtime && fingerprintOf(runtime, flags, external),
+      remoteReads: config && remoteReadsIn(stringAt(config, 'yaml') ?? ''),
     };
   }
 

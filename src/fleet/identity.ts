@@ -2,6 +2,7 @@ import { parse } from 'yaml';
 import type { ApiAnswer } from '../backend/client/http-client.ts';
 import { BackendError, StatusError } from '../backend/errors.ts';
 import { isPlainName, type LabelMap } from '../model/labels.ts';
+import type { RemoteRead } from './warnings/remote-reads.ts';
 
 /** Marks the answers of a gateway, which handles its own external labels in full. */
 export const GATEWAY_HEADER = 'x-promweave-version';
@@ -21,6 +22,7 @@ export interface Identity {
   readonly clockSkewMs?: number;
   /** Equal for two addresses of one running server. Unset without runtime information. */
   readonly fingerprint?: string;
+  readonly remoteReads?: readonly RemoteRead[];
 }
 
 /** The labels that a backend's series are stored with, according to its label API. */

@@ -136,7 +136,11 @@ export class Read {
   ): SeriesStream<SeriesOrBlock> {
     // An echo is this gateway's own query, sent back by a backend that reads from it. It is answered
     // before admission, because the read that caused it holds a slot while it waits.
-    if (query.matchers.length === 0 || isEmpty(query.range) || isEcho(query, this.#fleet)) return;
+    if (isEcho(query, this.#fleet)) {
+      this.#fleet.wasEchoed = true;
+      return;
+    }
+    if (query.matchers.length === 0 || isEmpty(query.range)) return;
     const { stats } = this.report;
     const { series: seriesBefore, seriesOverruled: overruledBefore } = stats;
     for (let mayReplan = true; ; mayReplan = false) {

@@ -14,6 +14,7 @@ import type { Group } from '../../fleet/group.ts';
 import { type ProbeResult, probe } from '../../fleet/probe.ts';
 import { tryQueryUrl } from '../../fleet/warnings/query-url.ts';
 import { findWarnings } from '../../fleet/warnings/warnings.ts';
+import { remoteReadAdvice } from '../../http/snippet.ts';
 import { plural } from '../../model/format.ts';
 import { formatSelector } from '../../model/matchers.ts';
 import { Gateway } from '../../read/gateway.ts';
@@ -121,6 +122,8 @@ async function contactAll(config: Config): Promise<number> {
   const warnings = findWarnings(fleet);
   gateway.close();
   clearInterval(alive);
+  print();
+  for (const line of remoteReadAdvice('http://GATEWAY:9201').split('\n')) print(line);
   print();
   for (const { text } of warnings) print(`warning: ${text}`);
   for (const error of errors) print(`error: ${error}`);

@@ -4,7 +4,7 @@ import { decodeChunk } from '../../chunk/decode.ts';
 import { listChunks } from '../../chunk/scan.ts';
 import { parseSettings } from '../../config/settings.ts';
 import type { ListenAddress } from '../../http/server.ts';
-import { remoteReadBlock } from '../../http/snippet.ts';
+import { remoteReadAdvice } from '../../http/snippet.ts';
 import { plural } from '../../model/format.ts';
 import type { Query } from '../../model/query.ts';
 import { Samples } from '../../model/samples.ts';
@@ -61,9 +61,9 @@ The last hour of ${SELECTOR}, by remote read from each:
 
 ${rows.join('\n')}
 
-To read through the gateway, add this to prometheus.yml:
+To read through the gateway, add one of these to prometheus.yml.
 
-${remoteReadBlock(url)}
+${remoteReadAdvice(url)}
 
 The status page has these graphs for any selector:
   ${url}/?selector=node_load1

@@ -7,6 +7,7 @@ import type { Source } from '../discovery/source.ts';
 import type { Fleet } from '../fleet.ts';
 import type { Group } from '../group.ts';
 import type { ReplicaSet } from '../replica-sets.ts';
+import { doublesItsSeries } from './doubled-series.ts';
 import { describeSplitPair, findSplitPairs, labelsOfWholeSets } from './replica-labels.ts';
 import { type Warning, warning } from './warning.ts';
 
@@ -31,6 +32,7 @@ export function findWarnings(fleet: Fleet): Warning[] {
     ...sets.flatMap(({ item }) => [lacksExternalLabels(item), straddlesVersion3(item)]),
     ...fleet.groups.flatMap(({ sources }) => sources.map(listsNoTargets)),
     ...fleet.backends.flatMap((backend) => [lacksConfigRoute(backend), skew(backend)]),
+    ...fleet.backends.map((backend) => doublesItsSeries(backend, fleet.wasEchoed)),
     badQueryUrl(fleet),
   ].filter((each) => each !== undefined);
   return [...new Map(warnings.map((each) => [each.key, each])).values()];

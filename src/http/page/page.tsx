@@ -2,7 +2,7 @@ import type { JSX } from 'hono/jsx/jsx-runtime';
 import type { Gateway } from '../../read/gateway.ts';
 import { VERSION } from '../../runtime/version.ts';
 import type { AppContext, ReloadFailure, Services } from '../context.ts';
-import { remoteReadBlock } from '../snippet.ts';
+import { remoteReadSnippets } from '../snippet.ts';
 import { Banner } from './banner.tsx';
 import { ExplainSection } from './explain.tsx';
 import { type ExplainForm, runExplainForm } from './explain-form.ts';
@@ -58,11 +58,16 @@ function Page({
           <EmptyReads reads={gateway.queryLog.empty} />
           <section id="connect">
             <h2>Read through this gateway</h2>
-            <pre>{remoteReadBlock(url)}</pre>
+            {remoteReadSnippets(url).map(({ title, yaml }) => (
+              <>
+                <p>{title}:</p>
+                <pre>{yaml}</pre>
+              </>
+            ))}
             <p class="quiet">
-              Without <code>read_recent</code> Prometheus does not ask for recent data, and without{' '}
-              <code>filter_external_labels: false</code> it asks only for series with its own
-              external labels.
+              Without <code>read_recent</code> Prometheus does not ask for recent data. A replica
+              also needs every label that the gateway adds to its series, such as{' '}
+              <code>prometheus_shard</code>, among its own external labels.
             </p>
           </section>
         </main>

@@ -1,0 +1,18 @@
+/** An entry of a backend's own `remote_read` that has `read_recent: true`. */
+export interface RemoteRead {
+  /** Its URL has the gateway's name or default port. */
+  readonly looksLikeGateway: boolean;
+  readonly filtersExternalLabels: boolean;
+}
+
+/** Prometheus writes its config out in one layout, and leaves out a setting that is false. */
+export function remoteReadsIn(yaml: string): RemoteRead[] {
+  const block = /^remote_read:\n((?:[ -].*\n?)*)/m.exec(yaml)?.[1] ?? '';
+  return block
+    .split(/^(?=- )/m)
+    .filter((entry) => /^[ -] read_recent: true$/m.test(entry))
+    .map((entry) => ({
+      looksLikeGateway: /^[ -] url: .*(promweave|:9201\/)/m.test(entry),
+      filtersExternalLabels: /^[ -] filter_external_labels: true$/m.test(entry),
+    }));
+}

@@ -54,7 +54,13 @@ export class Instance {
       log,
       metrics,
       onStarved,
-      memoryFor: (config) => memoryShare(config, workers),
+      memoryFor: (config) =>
+        memoryShare(
+          config,
+          workers,
+          process.constrainedMemory(),
+          hasReader ? process.env : undefined,
+        ),
     });
     this.gateway = gateway;
     exposeState(registry, {

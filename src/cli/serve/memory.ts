@@ -8,24 +8,45 @@ const PROCESS_BYTES = 192 * MIB;
 const MIN_BUDGET_BYTES = 16 * MIB;
 const HEAP_SHARE = 0.6;
 const UNCONFINED_BUDGET_BYTES = 1024 * MIB;
+/** The Node process that watches the reader, and what the reader takes beside its Go heap. */
+const READER_OVERHEAD_BYTES = 64 * MIB;
+const GO_UNITS = ['B', 'KiB', 'MiB', 'GiB', 'TiB'];
+
+/** The reader of `--query.prometheus`, which shares the container and inherits the environment. */
+export interface ReaderEnvironment {
+  readonly GOMEMLIMIT?: string;
+}
 
 /** One worker's share of `limits.memory`. */
 export function memoryShare(
   config: Config,
   workers: number,
   containerBytes = process.constrainedMemory(),
+  reader?: ReaderEnvironment,
 ): number {
   const { memory } = config.limits;
   if (memory !== undefined) return Math.floor(memory / workers);
   // Short series are mostly objects, and V8 ends a process whose heap is full.
   const heapBytes = HEAP_SHARE * getHeapStatistics().heap_size_limit;
-  return Math.floor(Math.min(defaultBudget(workers, containerBytes) / workers, heapBytes));
+  return Math.floor(Math.min(defaultBudget(workers, containerBytes, reader) / workers, heapBytes));
 }
 
-function defaultBudget(workers: number, containerBytes: number | undefined): number {
+function defaultBudget(
+  workers: number,
+  containerBytes: number | undefined,
+  reader?: ReaderEnvironment,
+): number {
   if (!containerBytes || containerBytes > totalmem())
     return Math.min(UNCONFINED_BUDGET_BYTES, totalmem() / 4);
   const processes = workers > 1 ? workers + 1 : 1;
+  const taken = processes * PROCESS_BYTES + (reader ? readerBytes(reader, containerBytes) : 0);
   // A third: under overload, sockets, garbage and a fragmented heap take twice what reads hold.
-  return Math.max(MIN_BUDGET_BYTES * workers, (containerBytes - processes * PROCESS_BYTES) / 3);
+  return Math.max(MIN_BUDGET_BYTES * workers, (containerBytes - taken) / 3);
+}
+
+/** Without a limit of its own, the reader is left half of the container. */
+function readerBytes({ GOMEMLIMIT = '' }: ReaderEnvironment, containerBytes: number): number {
+  const [, count, unit = 'B'] = /^(\d+)(B|[KMGT]iB)?$/.exec(GOMEMLIMIT) ?? [];
+  const heapBytes = count ? Number(count) * 1024 ** GO_UNITS.indexOf(unit) : containerBytes / 2;
+  return heapBytes + READER_OVERHEAD_BYTES;
 }

@@ -39,3 +39,13 @@ for (const [limits, workers, containerMiB, shareMiB] of [
 test("the default fits V8's heap, however large the container", () => {
   assert.ok(memoryShare(configWith({}), 1, totalmem()) < getHeapStatistics().heap_size_limit);
 });
+
+test("the default budget leaves out the reader's memory", () => {
+  const shareMiB = (GOMEMLIMIT, limits = {}) =>
+    memoryShare(configWith(limits), 1, 1112 * MIB, { GOMEMLIMIT }) / MIB;
+  for (const limit of ['256MiB', '262144KiB', '268435456B', '268435456'])
+    assert.equal(shareMiB(limit), 200);
+  for (const none of [undefined, 'off']) assert.equal(shareMiB(none), 100);
+  assert.equal(shareMiB('2GiB'), 16);
+  assert.equal(shareMiB('2GiB', { memory: '300MiB' }), 300);
+});

@@ -1,22 +1,27 @@
 import assert from 'node:assert/strict';
-import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { hashSync } from 'bcryptjs';
 import { parse } from 'yaml';
 import { read } from '../support/client.ts';
 import { manySeries, startFake } from '../support/fake.ts';
-import { group, serveCli, settingsOf } from '../support/gateway.ts';
+import { group, settingsOf } from '../support/gateway.ts';
 import { tempFolder } from '../support/net.ts';
 import { CHART, outOfDate, ROOT, textOf } from '../support/repository.ts';
-import { LOOPBACK, VERSION } from './installed.ts';
+import { EVERYTHING, renderChart, renderTemplates } from './helm.ts';
+import { VERSION } from './installed.ts';
 import { plainManifests } from './manifests.ts';
-import { renderChart, run } from './tools.ts';
+import { startPod } from './pod.ts';
+import { run } from './tools.ts';
 
 const STACK = { kubePrometheusStack: { namespace: 'monitoring' } };
 const NGINX = 'nginx.ingress.kubernetes.io';
 const on = { enabled: true };
 const ingress = { ...on, host: 'metrics.example.com' };
+const httpRoute = { ...on, parentRefs: [{ name: 'public' }] };
+const WATCHING = { kubePrometheusStack: { namespace: 'monitoring', discovery: 'kubernetes' } };
+const datasourceOf = ({ datasource }) => parse(Object.values(datasource.data)[0]).datasources[0];
 const configOf = ({ configmap }) => parse(configmap.data['promweave.yml']);
 
 test('one value finds the replicas of a kube-prometheus-stack', async () => {
@@ -26,34 +31,21 @@ test('one value finds the replicas of a kube-prometheus-stack', async () => {
   ]);
   assert.equal(settingsOf(configOf(chart)).config.groups[0].replicas[0].url.lookup, 'dns');
   assert.equal(chart.deployment.spec.template.spec.containers[0].image, `promweave:${VERSION}`);
-  assert.match(chart.notes, /url: http:\/\/promweave.monitoring.svc:9201\/api\/v1\/read/);
+  assert.equal(chart.deployment.spec.template.spec.automountServiceAccountToken, false);
+  assert.deepEqual([chart.rbac, chart.serviceaccount], [undefined, undefined]);
 });
 
 test('with everything on', async (t) => {
-  const values = {
-    ...STACK,
-    ingress: { ...ingress, tlsSecretName: 'tls', annotations: { a: 'b' } },
-    autoscaling: on,
-    networkPolicy: { ...on, from: [{ namespaceSelector: {} }] },
-    serviceMonitor: { ...on, labels: { release: 'stack' }, endpoint: { interval: '15s' } },
-    prometheusRule: { ...on, runbookUrl: 'https://example.com/runbook' },
-    dashboard: on,
-    webConfig: { secretName: 'web', tls: true },
-    secrets: ['eu.tokens', '123'],
-    routePrefix: '/x',
-    imagePullSecrets: [{ name: 'registry' }],
-    podLabels: { team: 'sre', 'app.kubernetes.io/name': 'other' },
-    podAnnotations: { a: 'b' },
-    nodeSelector: { pool: 'a' },
-    tolerations: [{ operator: 'Exists' }],
-    priorityClassName: 'high',
-  };
+  const values = EVERYTHING;
   const chart = await renderChart(values, 'eu');
   const { metadata, spec: pod } = chart.deployment.spec.template;
 
   await t.test('every template renders', () => {
     const templates = readdirSync(join(ROOT, CHART, 'templates'));
-    assert.equal(Object.keys(chart).length, templates.filter((name) => name[0] !== '_').length);
+    assert.equal(
+      Object.keys(chart).length,
+      templates.filter((name) => name.endsWith('.yaml')).length,
+    );
     assert.deepEqual(pod.tolerations, values.tolerations);
     assert.equal(JSON.parse(chart.dashboard.data['promweave.json']).uid, 'promweave');
   });
@@ -71,10 +63,12 @@ test('with everything on', async (t) => {
     assert.equal(chart.deployment.spec.replicas, undefined);
   });
 
-  await t.test('TLS and the prefix reach the probes, the ingress and the scrapes', () => {
+  await t.test('TLS and the prefix reach the probes, the routes, Grafana and the scrapes', () => {
     assert.equal(pod.containers[0].readinessProbe.httpGet.scheme, 'HTTPS');
     assert.equal(chart.ingress.metadata.annotations[`${NGINX}/backend-protocol`], 'HTTPS');
     assert.equal(chart.ingress.spec.rules[0].http.paths[0].path, '/x');
+    assert.equal(chart.httproute.spec.rules[0].matches[0].path.value, '/x');
+    assert.equal(datasourceOf(chart).url, 'https://eu-promweave.monitoring.svc:9201/x');
     assert.deepEqual(chart.servicemonitor.spec.endpoints, [
       { port: 'http', path: '/x/metrics', scheme: 'https', interval: '15s' },
     ]);
@@ -91,11 +85,19 @@ test('with everything on', async (t) => {
   });
 });
 
-test("the grace period and the ingress's timeout follow the gateway's timeouts", async () => {
+test("the grace period and the clients' timeouts follow the gateway's timeouts", async () => {
   const timeouts = { read: '1h1.5m', shutdown_delay: 0, shutdown: '5m500ms' };
-  const chart = await renderChart({ ...STACK, ingress, config: { timeouts } });
+  const chart = await renderChart({
+    ...STACK,
+    ingress,
+    httpRoute,
+    reader: on,
+    config: { timeouts },
+  });
   assert.equal(chart.deployment.spec.template.spec.terminationGracePeriodSeconds, 311);
   assert.equal(chart.ingress.metadata.annotations[`${NGINX}/proxy-read-timeout`], '3720');
+  assert.equal(chart.httproute.spec.rules[0].timeouts.request, '1h2m0s');
+  assert.equal(datasourceOf(chart).jsonData.timeout, 3720);
 });
 
 test('the ingress asks for the settings of nginx.conf, which the proxy tests run', async () => {
@@ -119,6 +121,90 @@ test('egress is closed only where the policy knows the backends', async () => {
   assert.deepEqual(await typesWith({ config, networkPolicy: { ...on, egress } }), both);
 });
 
+test('each watched namespace of this cluster gets a Role and an egress rule', async () => {
+  const watch = (name, namespaces, more = {}) => ({
+    name,
+    kubernetes: { namespaces, port: 'web', ...more },
+  });
+  const groups = [
+    watch('teams', ['a', 'monitoring']),
+    watch('elsewhere', ['b'], { api_server: { url: 'https://eu.example.com' } }),
+  ];
+  const values = {
+    ...WATCHING,
+    config: { groups },
+    networkPolicy: { ...on, egress: [{ ports: [{ port: 80 }] }] },
+  };
+  const chart = await renderChart(values);
+  const roles = chart.rbac.filter(({ kind }) => kind === 'Role');
+  assert.deepEqual(
+    roles.map(({ metadata }) => metadata.namespace),
+    ['a', 'monitoring'],
+  );
+  assert.deepEqual(roles[0].rules, [
+    { apiGroups: [''], resources: ['pods'], verbs: ['list', 'watch'] },
+  ]);
+  const ports = chart.networkpolicy.spec.egress.map((rule) => rule.ports.map(({ port }) => port));
+  assert.deepEqual(ports, [[53, 53], [443, 6443], ['web'], [9090, 'web'], [80]]);
+
+  const own = await renderChart({
+    ...values,
+    rbac: { create: false },
+    serviceAccount: { name: 'own' },
+  });
+  assert.deepEqual([own.rbac, own.serviceaccount], [undefined, undefined]);
+  assert.equal(own.deployment.spec.template.spec.serviceAccountName, 'own');
+});
+
+test('only a group that names no namespace gets a ClusterRole', async () => {
+  const { rbac } = await renderChart({ config: { groups: [{ name: 'all', kubernetes: {} }] } });
+  assert.deepEqual(
+    rbac.map(({ kind }) => kind),
+    ['ClusterRole', 'ClusterRoleBinding'],
+  );
+});
+
+for (const [limit, memory, expected] of [
+  ['1.5Gi', '', '768MiB'],
+  [2147483648, '', '1024MiB'],
+  ['2G', '1Gi', '1024MiB'],
+  [null, '', undefined],
+]) {
+  test(`GOMEMLIMIT under a limit of ${limit}, with reader.memory "${memory}"`, async () => {
+    const values = {
+      ...STACK,
+      reader: { ...on, memory },
+      resources: { limits: { memory: limit } },
+    };
+    const [{ env }] = (await renderChart(values)).deployment.spec.template.spec.containers;
+    assert.equal(env.find(({ name }) => name === 'GOMEMLIMIT')?.value, expected);
+  });
+}
+
+test('values that --reuse-values leaves out have the defaults of values.yaml', async () => {
+  const base = { networkPolicy: { ...on, from: [{ podSelector: {} }] } };
+  assert.deepEqual(
+    await renderTemplates({
+      kubePrometheusStack: { ...WATCHING.kubePrometheusStack, selector: null },
+      networkPolicy: { ...base.networkPolicy, apiServer: null },
+      reader: { ...on, image: null, memory: null, datasource: null },
+      httpRoute: { ...httpRoute, hostnames: null, annotations: null, timeout: null },
+      rbac: null,
+      serviceAccount: null,
+    }),
+    await renderTemplates({ ...WATCHING, ...base, reader: on, httpRoute }),
+  );
+  assert.deepEqual(
+    await renderTemplates({
+      ...base,
+      kubePrometheusStack: { ...STACK.kubePrometheusStack, discovery: null },
+      reader: null,
+      httpRoute: null,
+    }),
+    await renderTemplates({ ...STACK, ...base }),
+  );
+});
+
 for (const [values, error] of [
   [{ kubePrometheusStack: {} }, /set kubePrometheusStack.namespace or config.groups/],
   [{ replicas: 3 }, /'replicas' not allowed/],
@@ -129,8 +215,15 @@ for (const [values, error] of [
   [{ ingress: { ...ingress, annotations: { [`${NGINX}/proxy-http-version`]: '1.0' } } }, /1\.1/],
   [{ webConfig: { tls: true } }, /webConfig.secretName/],
   [{ autoscaling: { ...on, minReplicas: 9 } }, /maxReplicas/],
-  [{ affinity: { nodeAfinity: {} } }, /unknown field/],
-  [{ securityContext: { allowPrivilegeEscalation: true } }, /not a restricted pod/],
+  [{ httpRoute: on }, /httpRoute.parentRefs/],
+  [{ httpRoute: { ...httpRoute, timeout: '1d' } }, /httpRoute\/timeout/],
+  [{ httpRoute, networkPolicy: on }, /networkPolicy.from/],
+  [{ reader: { ...on, memory: '1Gi' } }, /reader.memory/],
+  [{ reader: on, config: { query_url: 'http://reader' } }, /query_url/],
+  [
+    { config: { groups: [{ name: 'a', kubernetes: { namespaces: 'a' } }] } },
+    /kubernetes.namespaces/,
+  ],
 ]) {
   test(`refused: ${JSON.stringify(values)}`, () =>
     assert.rejects(renderChart({ ...STACK, ...values }), error));
@@ -151,18 +244,10 @@ test('the gateway starts on the rendered arguments, config and mounts', async (t
     eu: { token: 'for-eu' },
     web: { 'web.yml': `basic_auth_users: {reader: '${hashSync('password', 4)}'}` },
   };
-  const root = tempFolder(t);
-  const underRoot = (text: string) => text.replaceAll('/etc/', `${root}/etc/`);
-  const { containers, volumes } = deployment.spec.template.spec;
-  const [{ args, volumeMounts, startupProbe, readinessProbe, livenessProbe }] = containers;
-  for (const { name, mountPath } of volumeMounts) {
-    const { secret } = volumes.find((volume) => volume.name === name);
-    mkdirSync(underRoot(mountPath), { recursive: true });
-    for (const [key, text] of Object.entries(secret ? secrets[secret.secretName] : configmap.data))
-      writeFileSync(join(underRoot(mountPath), key), underRoot(text));
-  }
-  const { url } = await serveCli(t, [...args.slice(1).map(underRoot), LOOPBACK]);
+  const { spec } = deployment.spec.template;
+  const { url } = await startPod(t, spec, { ...secrets, promweave: configmap.data });
 
+  const [{ startupProbe, readinessProbe, livenessProbe }] = spec.containers;
   for (const { httpGet } of [startupProbe, readinessProbe, livenessProbe])
     assert.equal((await fetch(new URL(httpGet.path, url))).status, 200);
   const headers = { authorization: `Basic ${btoa('reader:password')}` };

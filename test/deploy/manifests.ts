@@ -1,7 +1,7 @@
 // The files of deploy/kubernetes, as the chart renders them.
 import { parse } from 'yaml';
 import { CHART, textOf } from '../support/repository.ts';
-import { renderTemplates } from './tools.ts';
+import { renderTemplates } from './helm.ts';
 
 const FOLDER = 'deploy/kubernetes';
 const TEMPLATES = {

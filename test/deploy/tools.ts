@@ -1,11 +1,10 @@
-// Helm's, Kubernetes's and Docker's own libraries, through the Go program in ./render.
+// Runs programs, and Docker's own libraries through the Go program in ./render.
 import { execFile } from 'node:child_process';
 import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { parse } from 'yaml';
 import { requireTool } from '../support/prometheus.ts';
-import { CHART, ROOT } from '../support/repository.ts';
+import { ROOT } from '../support/repository.ts';
 
 /** Gives the standard output. A failure has both outputs in its message. */
 export async function run(command: string, args: string[], { input = '', ...options } = {}) {
@@ -20,8 +19,7 @@ export async function run(command: string, args: string[], { input = '', ...opti
 async function build() {
   requireTool('go', 'golang', 'version');
   const path = join(tmpdir(), `promweave-render-${userInfo().uid}`);
-  // Unoptimised, because building it takes minutes and running it does not.
-  await run('go', ['build', '-gcflags=all=-N -l -dwarf=false', '-o', path, '.'], {
+  await run('go', ['build', '-o', path, '.'], {
     cwd: join(ROOT, 'test/deploy/render'),
   });
   return path;
@@ -29,24 +27,9 @@ async function build() {
 
 let built: Promise<string> | undefined;
 
-export async function render(command: 'chart' | 'compose' | 'context', path: string, input = {}) {
+export async function render(command: 'compose' | 'context', path: string, input = {}) {
   built ??= build();
   return JSON.parse(
     await run(await built, [command, join(ROOT, path)], { input: JSON.stringify(input) }),
   );
-}
-
-/** Each template's text. Rejects on values that Helm refuses and on manifests that do not decode. */
-export function renderTemplates(values: object, release = 'promweave') {
-  return render('chart', CHART, { values, release, namespace: 'monitoring' });
-}
-
-/** The manifests, by the names of their templates. */
-export async function renderChart(values: object, release?: string) {
-  const { 'NOTES.txt': notes, ...files } = await renderTemplates(values, release);
-  const manifests = Object.entries(files).map(([name, text]) => [
-    name.replace('.yaml', ''),
-    parse(text),
-  ]);
-  return { notes, ...Object.fromEntries(manifests) };
 }

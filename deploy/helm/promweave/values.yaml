@@ -11,8 +11,13 @@ fullnameOverride: ''
 kubePrometheusStack:
   # -- Set to read from every Prometheus that prometheus-operator runs in this namespace.
   namespace: ''
-  # -- Change if the stack has a governing service of its own.
+  # -- Set to kubernetes to watch the pods, so that a shard whose pods are all down is known to be
+  # missing. That takes a Role in the stack's namespace; dns takes no permission.
+  discovery: dns
+  # -- For dns. Change if the stack has a governing service of its own.
   service: prometheus-operated
+  # -- For kubernetes. Narrow it to read from only some of the pods.
+  selector: app.kubernetes.io/name=prometheus
   port: 9090
   # -- More settings of this group, such as replica_sets or path_prefix.
   group: {}
@@ -26,6 +31,31 @@ config:
     # -- Keep above the time that your proxies take to drop a pod.
     shutdown_delay: 10s
     shutdown: 2m
+
+# -- These two apply only while a group watches this cluster's pods.
+rbac:
+  # -- Turn off to grant list and watch on pods yourself.
+  create: true
+serviceAccount:
+  # -- Set to use an existing account. Empty: the chart makes one.
+  name: ''
+
+reader:
+  # -- Answers PromQL, by a Prometheus that the gateway runs in its own container.
+  enabled: false
+  # -- An init container copies /bin/prometheus out of this image, so it must have `cp`.
+  image:
+    repository: prom/prometheus
+    tag: v3.16.0
+  # -- The reader's part of resources.limits.memory, as its GOMEMLIMIT. Empty: half.
+  memory: ''
+  datasource:
+    # -- Adds a ConfigMap for Grafana's data source sidecar.
+    enabled: true
+    # -- Empty: grafana_datasource: '1', which the sidecar of kube-prometheus-stack looks for.
+    labels: {}
+    # -- More fields of the data source, such as name, isDefault or jsonData. These win.
+    settings: {}
 
 # -- Secrets to mount, each at /etc/promweave/secrets/NAME.
 secrets: []
@@ -43,7 +73,8 @@ workers: 1
 # -- Unused while autoscaling is on.
 replicaCount: 2
 
-# -- Reads may buffer a third of what the processes leave of the memory limit: 277Mi of this.
+# -- Reads may buffer a third of what the processes leave of the memory limit: 277Mi of this,
+# or 85Mi beside a reader.
 resources:
   requests:
     cpu: 500m
@@ -69,6 +100,16 @@ ingress:
   # -- Added to the chart's own, which are for ingress-nginx. These win.
   annotations: {}
 
+httpRoute:
+  # -- For the Gateway API. As open to all as the ingress is.
+  enabled: false
+  # -- The Gateways to attach to, such as [{name: public, namespace: gateways}].
+  parentRefs: []
+  hostnames: []
+  annotations: {}
+  # -- For a whole request, to its last byte. Empty: 1h, or 30s above a longer timeouts.read.
+  timeout: ''
+
 autoscaling:
   enabled: false
   minReplicas: 2
@@ -82,10 +123,13 @@ podDisruptionBudget:
 networkPolicy:
   # -- Lets in only the release's namespace, the stack's, and the peers under `from`.
   enabled: false
-  # -- Add your ingress controller, and readers in other namespaces.
+  # -- Add your ingress controller or Gateway, and readers and Grafana in other namespaces.
   from: []
   # -- Rules that reach the backends of config.groups. Without them, such groups leave egress open.
   egress: []
+  # -- The egress rule that reaches the API server, to watch pods. Empty: TCP 443 and 6443, to
+  # any address. `kubectl get endpointslice kubernetes -n default` shows what to narrow it to.
+  apiServer: {}
 
 serviceMonitor:
   enabled: false

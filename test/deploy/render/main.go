@@ -9,14 +9,13 @@ import (
 )
 
 var commands = map[string]func(path string, input map[string]any) (any, error){
-	"chart":   renderChart,
 	"compose": loadCompose,
 	"context": ignoredFiles,
 }
 
 func run() error {
 	if len(os.Args) != 3 || commands[os.Args[1]] == nil {
-		return fmt.Errorf("usage: render chart|compose|context PATH")
+		return fmt.Errorf("usage: render compose|context PATH")
 	}
 	var input map[string]any
 	if err := json.NewDecoder(os.Stdin).Decode(&input); err != nil {

@@ -1,3 +1,8 @@
+{{/*
+`helm upgrade --reuse-values` keeps the defaults of the chart that was installed, so a value that
+the first chart lacked may be absent. The templates read those values with a default of their own.
+*/}}
+
 {{- define "promweave.fullname" -}}
 {{- $name := contains .Chart.Name .Release.Name | ternary .Release.Name (printf "%s-%s" .Release.Name .Chart.Name) -}}
 {{- .Values.fullnameOverride | default $name | trunc 63 | trimSuffix "-" -}}
@@ -38,15 +43,80 @@ labels:
 {{- $total | ceil | int }}
 {{- end }}
 
+{{/* In seconds. A client or proxy waits longer than the gateway, so that it gets the gateway's error. */}}
+{{- define "promweave.clientTimeout" -}}
+{{- add (include "promweave.seconds" .Values.config.timeouts.read) 30 }}
+{{- end }}
+
+{{/* A quantity such as 1.5Gi in whole MiB, rounded down. */}}
+{{- define "promweave.mebibytes" -}}
+{{- $units := dict "" 1 "m" 0.001 "k" 1e3 "M" 1e6 "G" 1e9 "T" 1e12 "Ki" 1024 "Mi" 1048576 "Gi" 1073741824 "Ti" 1099511627776 }}
+{{- $unit := regexFind "[A-Za-z]*$" (toString .) }}
+{{- divf (mulf (trimSuffix $unit (toString .)) (get $units $unit)) 1048576 | floor | int }}
+{{- end }}
+
+{{- define "promweave.url" -}}
+{{ include "promweave.scheme" . }}://{{ include "promweave.fullname" . }}.{{ .Release.Namespace }}.svc:{{ .Values.service.port }}{{ .Values.routePrefix }}
+{{- end }}
+
 {{- define "promweave.config" -}}
 {{- $groups := .Values.config.groups | default list }}
 {{- $stack := .Values.kubePrometheusStack }}
 {{- if $stack.namespace }}
 {{- $url := printf "dns+http://%s.%s.svc:%d" $stack.service $stack.namespace (int $stack.port) }}
-{{- $groups = prepend $groups (merge (deepCopy $stack.group) (dict "name" $stack.namespace "replicas" (list $url))) }}
+{{- $group := dict "name" $stack.namespace "replicas" (list $url) }}
+{{- if eq ($stack.discovery | default "dns") "kubernetes" }}
+{{- $selector := $stack.selector | default "app.kubernetes.io/name=prometheus" }}
+{{- $group = dict "name" $stack.namespace "kubernetes" (dict "namespaces" (list $stack.namespace) "selector" $selector "port" $stack.port) }}
+{{- end }}
+{{- $groups = prepend $groups (merge (deepCopy $stack.group) $group) }}
+{{- else if eq ($stack.discovery | default "dns") "kubernetes" }}
+{{- fail "kubePrometheusStack.discovery needs kubePrometheusStack.namespace" }}
 {{- end }}
 {{- if not $groups }}
 {{- fail "there is nothing to read from; set kubePrometheusStack.namespace or config.groups" }}
 {{- end }}
 {{- set (deepCopy .Values.config) "groups" $groups | toYaml }}
+{{- end }}
+
+{{/*
+The namespaces whose pods the gateway watches as its service account, as a YAML map to the pods'
+ports; * stands for all. A group with an api_server has its own credentials, and may be far away.
+*/}}
+{{- define "promweave.watched" -}}
+{{- $watched := dict }}
+{{- range $group := (include "promweave.config" . | fromYaml).groups }}
+{{- $pods := $group.kubernetes | default dict }}
+{{- if and (hasKey $group "kubernetes") (not $pods.api_server) }}
+{{- if not (kindIs "slice" ($pods.namespaces | default list)) }}
+{{- fail (printf "kubernetes.namespaces of the group %v must be a list" $group.name) }}
+{{- end }}
+{{- range $pods.namespaces | default (list "*") }}
+{{- $_ := set $watched (toString .) (append (get $watched (toString .) | default list) ($pods.port | default "web") | uniq) }}
+{{- end }}
+{{- end }}
+{{- end }}
+{{- toYaml $watched }}
+{{- end }}
+
+{{- define "promweave.serviceAccountName" -}}
+{{- (.Values.serviceAccount).name | default (include "promweave.fullname" .) }}
+{{- end }}
+
+{{- define "promweave.readerTag" -}}
+{{- (.Values.reader.image).tag | default "v3.16.0" }}
+{{- end }}
+
+{{/* The reader's GOMEMLIMIT. Empty if neither the reader nor its container has a limit. */}}
+{{- define "promweave.readerMemory" -}}
+{{- $limit := include "promweave.mebibytes" (((.Values.resources).limits).memory | default 0) | int }}
+{{- if .Values.reader.memory }}
+{{- $memory := include "promweave.mebibytes" .Values.reader.memory | int }}
+{{- if and $limit (ge $memory $limit) }}
+{{- fail "reader.memory leaves the gateway nothing of resources.limits.memory, which they share" }}
+{{- end }}
+{{- $memory }}MiB
+{{- else if $limit }}
+{{- div $limit 2 }}MiB
+{{- end }}
 {{- end }}

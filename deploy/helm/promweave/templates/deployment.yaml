@@ -1,4 +1,8 @@
 {{- $timeouts := .Values.config.timeouts }}
+{{- $hasReader := (.Values.reader).enabled }}
+{{- if and $hasReader .Values.config.query_url }}
+{{- fail "reader.enabled and config.query_url both say where PromQL goes; set one" }}
+{{- end }}
 {{- $scheme := include "promweave.scheme" . | upper -}}
 apiVersion: apps/v1
 kind: Deployment
@@ -24,11 +28,31 @@ spec:
         {{- toYaml . | nindent 8 }}
       {{- end }}
     spec:
+      {{- if include "promweave.watched" . | fromYaml }}
+      serviceAccountName: {{ include "promweave.serviceAccountName" . | quote }}
+      {{- /* Unless the chart owns this old alias too, it outlives the account, and no pod is admitted. */}}
+      serviceAccount: {{ include "promweave.serviceAccountName" . | quote }}
+      automountServiceAccountToken: true
+      {{- else }}
       automountServiceAccountToken: false
+      {{- end }}
       enableServiceLinks: false
       terminationGracePeriodSeconds: {{ add (include "promweave.seconds" $timeouts.shutdown_delay) (include "promweave.seconds" $timeouts.shutdown) 10 }}
       securityContext:
         {{- toYaml .Values.podSecurityContext | nindent 8 }}
+      {{- if $hasReader }}
+      initContainers:
+        - name: copy-prometheus
+          image: {{ printf "%s:%s" ((.Values.reader.image).repository | default "prom/prometheus") (include "promweave.readerTag" .) | quote }}
+          command: [cp, /bin/prometheus, /opt/reader/prometheus]
+          resources:
+            {{- toYaml .Values.resources | nindent 12 }}
+          securityContext:
+            {{- toYaml .Values.securityContext | nindent 12 }}
+          volumeMounts:
+            - name: reader
+              mountPath: /opt/reader
+      {{- end }}
       containers:
         - name: promweave
           image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
@@ -44,6 +68,16 @@ spec:
             {{- end }}
             {{- if .Values.webConfig.secretName }}
             - --web.config.file=/etc/promweave/web/web.yml
+            {{- end }}
+            {{- if $hasReader }}
+            - --query.prometheus=/opt/reader/prometheus
+          env:
+            - name: TMPDIR
+              value: /var/tmp/reader
+            {{- with include "promweave.readerMemory" . }}
+            - name: GOMEMLIMIT
+              value: {{ . }}
+            {{- end }}
             {{- end }}
           ports:
             - name: http
@@ -78,6 +112,13 @@ spec:
               mountPath: /etc/promweave/secrets/{{ $name }}
               readOnly: true
             {{- end }}
+            {{- if $hasReader }}
+            - name: reader
+              mountPath: /opt/reader
+              readOnly: true
+            - name: reader-tmp
+              mountPath: /var/tmp/reader
+            {{- end }}
       volumes:
         - name: config
           configMap:
@@ -91,6 +132,12 @@ spec:
         - name: secret-{{ $i }}
           secret:
             secretName: {{ quote $name }}
+        {{- end }}
+        {{- if $hasReader }}
+        - name: reader
+          emptyDir: {}
+        - name: reader-tmp
+          emptyDir: {}
         {{- end }}
       {{- with .Values.spreadOver }}
       topologySpreadConstraints:

@@ -1,6 +1,6 @@
 {{- define "promweave.ingressAnnotations" -}}
 {{- /* The status of a read may wait for the whole of timeouts.read. */}}
-{{- $timeout := add (include "promweave.seconds" .Values.config.timeouts.read) 30 }}
+{{- $timeout := include "promweave.clientTimeout" . }}
 nginx.ingress.kubernetes.io/backend-protocol: {{ include "promweave.scheme" . | upper }}
 nginx.ingress.kubernetes.io/proxy-http-version: "1.1"
 nginx.ingress.kubernetes.io/proxy-buffering: "off"

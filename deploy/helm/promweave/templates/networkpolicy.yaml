@@ -4,6 +4,9 @@
 {{- $knowsBackends := or $policy.egress (not (or .Values.config.groups .Values.config.query_url)) }}
 {{- if and .Values.ingress.enabled (not $policy.from) }}
 {{- fail "the policy would shut out the ingress controller; name it in networkPolicy.from" }}
+{{- end }}
+{{- if and (.Values.httpRoute).enabled (not $policy.from) }}
+{{- fail "the policy would shut out the Gateway of httpRoute; name its pods in networkPolicy.from" }}
 {{- end -}}
 apiVersion: networking.k8s.io/v1
 kind: NetworkPolicy
@@ -32,13 +35,27 @@ spec:
     - ports:
         - {port: 53, protocol: UDP}
         - {port: 53, protocol: TCP}
-    {{- with $stack.namespace }}
+    {{- $backends := include "promweave.watched" . | fromYaml }}
+    {{- if $backends }}
+    {{- /* No selector matches the API server, and a policy may see its Service's port or its own. */}}
+    {{- $policy.apiServer | default (dict "ports" (list (dict "port" 443) (dict "port" 6443))) | list | toYaml | nindent 4 }}
+    {{- end }}
+    {{- if and $stack.namespace (ne ($stack.discovery | default "dns") "kubernetes") }}
+    {{- $_ := set $backends $stack.namespace (append (get $backends $stack.namespace | default list) $stack.port | uniq) }}
+    {{- end }}
+    {{- range $namespace, $ports := $backends }}
     - ports:
-        - port: {{ $stack.port }}
+        {{- range $ports }}
+        - port: {{ . }}
+        {{- end }}
       to:
+        {{- if eq $namespace "*" }}
+        - namespaceSelector: {}
+        {{- else }}
         - namespaceSelector:
             matchLabels:
-              kubernetes.io/metadata.name: {{ quote . }}
+              kubernetes.io/metadata.name: {{ quote $namespace }}
+        {{- end }}
     {{- end }}
     {{- with $policy.egress }}
     {{- toYaml . | nindent 4 }}

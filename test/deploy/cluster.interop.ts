@@ -82,9 +82,9 @@ test('the chart in a restricted namespace', async (t) => {
 
   await t.test("its pod answers Grafana from the stack's pods", async (t) => {
     const now = Date.now();
-    const addPod = async (shard: number, replica: number, instances: string[]) => {
+    const addPod = async (shard: number, replica: number, instances: string[], more = {}) => {
       const name = `prometheus-k8s-shard-${shard}-${replica}`;
-      const external = { prometheus: 'monitoring/k8s', prometheus_replica: name };
+      const external = { prometheus: 'monitoring/k8s', prometheus_replica: name, ...more };
       const server = await startPrometheus(t, { external });
       const samples = [floatSample(now - 1000, 1)];
       await server.write(
@@ -135,20 +135,17 @@ test('the chart in a restricted namespace', async (t) => {
       });
     await untilSumIs('2');
 
+    const [forReader, forReplica] = notes.match(/^ {2}remoteRead:\n( {4}.*\n)+/gm).map((block) => {
+      const [entry] = parse(block).remoteRead;
+      // The operator writes the same keys in snake case.
+      const pairs = Object.entries({ ...entry, url: onLoopback(entry.url) }).map(([key, value]) => [
+        key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
+        value,
+      ]);
+      return { remote_read: [Object.fromEntries(pairs)] };
+    });
+
     await t.test('each printed remoteRead block counts a target once', async () => {
-      const [forReader, forReplica] = notes
-        .match(/^ {2}remoteRead:\n( {4}.*\n)+/gm)
-        .map((block) => {
-          const [entry] = parse(block).remoteRead;
-          // The operator writes the same keys in snake case.
-          const pairs = Object.entries({ ...entry, url: onLoopback(entry.url) }).map(
-            ([key, value]) => [
-              key.replace(/[A-Z]/g, (letter) => `_${letter.toLowerCase()}`),
-              value,
-            ],
-          );
-          return { remote_read: [Object.fromEntries(pairs)] };
-        });
       const reader = await startPrometheus(t, {
         external: { prometheus: 'reader' },
         config: forReader,
@@ -167,6 +164,20 @@ test('the chart in a restricted namespace', async (t) => {
         assert.match(error, /shard.1/);
         await cluster.setPodStatus('monitoring', name);
         await untilSumIs('3');
+      },
+    );
+
+    await t.test(
+      'with the printed external label, a later shard counts its target once',
+      async () => {
+        const { externalLabels } = parse(/^ {2}externalLabels:\n.*/m.exec(notes)[0]);
+        // The operator's config reloader fills in the variable.
+        const labels = JSON.parse(JSON.stringify(externalLabels).replace('$(SHARD)', '2'));
+        const later = await addPod(2, 0, ['d'], labels);
+        await cluster.setPodStatus('monitoring', later.name);
+        await untilSumIs('4');
+        await later.reload(forReplica);
+        assert.equal(sumOf(await later.query('sum(up)', now)), '1');
       },
     );
   });

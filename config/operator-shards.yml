@@ -1,10 +1,11 @@
 # yaml-language-server: $schema=promweave.schema.json
 #
-# A sharded Prometheus of prometheus-operator, found through its headless Service.
+# A sharded Prometheus of prometheus-operator, found through the Kubernetes API.
+# The gateway's service account needs list and watch on the namespace's pods.
 
 groups:
   - name: k8s
-    replicas:
-      - dns+http://prometheus-operated.monitoring.svc:9090
-    # spec.shards. With it, reads fail even if a shard is down when the gateway starts.
-    replica_sets: 2
+    kubernetes:
+      namespaces: [monitoring]
+      selector: app.kubernetes.io/name=prometheus
+      port: web

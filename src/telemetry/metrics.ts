@@ -100,7 +100,7 @@ export function createMetrics(registry: Registry): Metrics {
   const denied = counter('access_denied_total', 'Requests refused for their credentials.');
   const lookups = counter(
     'discovery_failures_total',
-    'DNS look-ups and file_sd reads that failed.',
+    'Look-ups and watches of any kind of discovery that failed.',
     ['group'],
   );
   // Every worker hears of every reload.

@@ -1,9 +1,11 @@
-import type { HttpClient } from '../backend/client/http-client.ts';
+import { HttpClient } from '../backend/client/http-client.ts';
 import { makeTarget, type Target } from '../backend/client/target.ts';
 import { asBackendError } from '../backend/errors.ts';
 import { openReply, type Reply } from '../backend/stream/reply.ts';
 import { DEFAULT_ENCODE_OPTIONS } from '../chunk/encode.ts';
+import { parseAddress } from '../config/address.ts';
 import type { BackendConfig } from '../config/types.ts';
+import { UsageError } from '../model/errors.ts';
 import type { Query } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
 import type { Series } from '../model/series.ts';
@@ -20,6 +22,34 @@ export interface RemoteOptions {
   readonly idleMs: number;
   /** Called if a gateway's answer lacks optional groups. */
   readonly onPartial?: (groups: string) => void;
+}
+
+export interface ClientFlags {
+  readonly dedup?: boolean;
+  readonly header?: readonly string[];
+  readonly bearerTokenFile?: string;
+  readonly caFile?: string;
+  readonly certFile?: string;
+  readonly keyFile?: string;
+}
+
+export function clientOf(text: string, flags: ClientFlags): HttpClient {
+  const address = parseAddress(text);
+  if (address?.lookup !== 'none')
+    throw new UsageError('expected a URL such as http://localhost:9201');
+  const { url } = address;
+  if (flags.dedup !== undefined) url.searchParams.set('dedup', String(flags.dedup));
+  const headers = (flags.header ?? []).map((header) => {
+    const [, name, value] = /^([\w-]+)\s*[:=]\s*(.*)$/.exec(header) ?? [];
+    if (!name) throw new UsageError('--header: expected "Name: value"');
+    return [name, value];
+  });
+  const settings = {
+    headers: Object.fromEntries(headers),
+    bearer_token_file: flags.bearerTokenFile,
+    tls_config: { ca_file: flags.caFile, cert_file: flags.certFile, key_file: flags.keyFile },
+  };
+  return new HttpClient(endpointAt(url, settings));
 }
 
 /**

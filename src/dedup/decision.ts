@@ -1,6 +1,6 @@
 import type { SampleIndexes } from '../model/samples.ts';
-import type { Flaw } from './coverage.ts';
 import type { DecodedSeries } from './decoded.ts';
+import type { Flaw } from './flaws.ts';
 import type { Overruled } from './presence/presence.ts';
 
 /** What became of a series, and why. Copies are named by their place in leader order. */

@@ -1,5 +1,5 @@
-import { Coverage } from '../coverage.ts';
 import type { DecodedSeries } from '../decoded.ts';
+import { FlawFinder } from '../flaws.ts';
 import { type Candidate, endsWhilePresent, type Presence } from './presence.ts';
 
 /**
@@ -17,10 +17,10 @@ export function agreementOf(
   [leader, ...peers]: readonly Candidate[],
 ): Agreement {
   const { samples, copies, intervals, ends } = series;
-  const coverage = new Coverage(series, endsWhilePresent(ends, presence));
+  const finder = new FlawFinder(series, endsWhilePresent(ends, presence));
   const all = [leader, ...peers].map(({ valueIndexes }) => valueIndexes);
   const hasSameLifetime = ({ valueIndexes, isContradicted }: Candidate): boolean =>
-    !isContradicted && (coverage.flawOf(valueIndexes, all) ?? 'hole') === 'hole';
+    !isContradicted && (finder.flawOf(valueIndexes, all) ?? 'hole') === 'hole';
   const isLeadersMarker = (timeMs: number): boolean =>
     samples.indexAt(copies[0], timeMs) !== undefined;
 
@@ -28,7 +28,7 @@ export function agreementOf(
     return 'disagree';
   // Where the leader's samples stop, a peer that does not have the series may be the one to decide.
   if (!isUnbroken(series) && !peers.some(hasSameLifetime)) return 'disagree';
-  const flaw = coverage.flawOf(leader.valueIndexes, all);
+  const flaw = finder.flawOf(leader.valueIndexes, all);
   if (flaw !== 'hole') return flaw ? 'disagree' : 'agree';
   // A peer's values must not move the time at which the series begins or ends.
   const firstMs = samples.times[leader.valueIndexes[0]];

@@ -2,9 +2,9 @@
 import { type Labels, labelValue, METRIC_NAME } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import type { SampleIndexes } from '../../model/samples.ts';
-import { Coverage, type Flaw } from '../coverage.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { UP } from '../evidence.ts';
+import { type Flaw, FlawFinder } from '../flaws.ts';
 import { type Candidate, endsWhilePresent, type Presence } from '../presence/presence.ts';
 import { BucketChoices } from './buckets.ts';
 import { isCalledCounter, isForRate } from './counters.ts';
@@ -49,15 +49,18 @@ export class ValueChooser {
     // A scrape that is still running is worth waiting for only while the leader is sound.
     const isStrict = isForRate(this.#query) || candidates[0].isContradicted;
     const ends = isStrict ? series.ends.strict() : series.ends;
-    const coverage = new Coverage(series, endsWhilePresent(ends, presence));
-    const lenient = new Coverage(series, endsWhilePresent(series.ends, presence));
-    const flawOf = ({ valueIndexes, isContradicted }: Candidate, by: Coverage): Flaw | undefined =>
+    const finder = new FlawFinder(series, endsWhilePresent(ends, presence));
+    const lenient = new FlawFinder(series, endsWhilePresent(series.ends, presence));
+    const flawOf = (
+      { valueIndexes, isContradicted }: Candidate,
+      by: FlawFinder,
+    ): Flaw | undefined =>
       by.flawOf(valueIndexes, valuesByCopy) ?? (isContradicted ? 'contradicted' : undefined);
-    const flaw = flawOf(candidates[0], coverage);
+    const flaw = flawOf(candidates[0], finder);
     const peers = series.leaderIsReader ? [] : candidates.slice(1);
     const alone = flaw
       ? (
-          peers.find((peer) => !flawOf(peer, coverage)) ??
+          peers.find((peer) => !flawOf(peer, finder)) ??
           peers.find((peer) => !flawOf(peer, lenient))
         )?.valueIndexes
       : valuesByCopy[0];
@@ -71,7 +74,7 @@ export class ValueChooser {
     let hasDifferentCounters = false;
     const mix = (base: SampleIndexes): SampleIndexes => {
       const order = [base, ...valuesByCopy.filter((copy) => copy !== base)];
-      const chosen = alone ?? weave(series, order, coverage, guard);
+      const chosen = alone ?? weave(series, order, finder, guard);
       const all = withRequired(series, chosen, required, isCounter);
       if (!isCounter || !series.isOneSet) return all;
       const kept = withoutOtherCounters(series, order, all);
@@ -89,8 +92,8 @@ export class ValueChooser {
 }
 
 /** The copy with the most values, of those that reach the end of the range. */
-function fullestOf(copies: readonly SampleIndexes[], coverage: Coverage): SampleIndexes {
+function fullestOf(copies: readonly SampleIndexes[], finder: FlawFinder): SampleIndexes {
   const filled = copies.filter((copy) => copy.length > 0);
-  const reaching = filled.filter((own) => !filled.some((peer) => coverage.missesEnd(own, peer)));
+  const reaching = filled.filter((own) => !filled.some((peer) => finder.missesEnd(own, peer)));
   return reaching.sort((a, b) => b.length - a.length)[0];
 }

@@ -1,6 +1,6 @@
 import { firstFrom, type SampleIndexes, type Samples } from '../../model/samples.ts';
-import type { Coverage } from '../coverage.ts';
 import type { DecodedSeries } from '../decoded.ts';
+import type { FlawFinder } from '../flaws.ts';
 import { HOLE, type Intervals } from '../intervals.ts';
 import type { ResetGuard } from './resets.ts';
 
@@ -11,14 +11,14 @@ import type { ResetGuard } from './resets.ts';
 export function weave(
   { samples, intervals }: DecodedSeries,
   copies: readonly SampleIndexes[],
-  coverage: Coverage,
+  finder: FlawFinder,
   guard: ResetGuard,
 ): SampleIndexes {
   return copies.reduce((base, peer) => {
     if (base.length === 0) return peer;
     if (peer.length === 0) return base;
     const weaving = new Weave(samples, intervals, guard, base, peer);
-    return weaving.fillHoles(coverage.missesStart(base, peer), coverage.missesEnd(base, peer));
+    return weaving.fillHoles(finder.missesStart(base, peer), finder.missesEnd(base, peer));
   }, new Int32Array(0));
 }
 

@@ -11,7 +11,7 @@ const INSIDE = 0.8;
 export type Flaw = 'absent' | 'start' | 'end' | 'hole' | 'contradicted';
 
 /** Judges lists of values, which have no stale markers, against each other. */
-export class Coverage {
+export class FlawFinder {
   readonly #series: DecodedSeries;
   readonly #ends: RangeEnds;
   /** With one sample each, the interval may be as long as the range, and then all are one scrape. */

@@ -144,7 +144,7 @@ program
   .option('--end <time>', 'likewise', 'now')
   .addOption(
     new Option('--output <format>', 'how to print')
-      .choices(['text', 'json', 'csv'])
+      .choices(['text', 'json', 'csv', 'openmetrics'])
       .default('text'),
   )
   .addOption(
@@ -154,6 +154,8 @@ program
   )
   .option('--dedup <true|false>', "false keeps a gateway's replicas apart", parseBoolean)
   .option('--no-dedup', 'the same as --dedup=false')
+  .option('--no-external-labels', "leave the endpoint's external labels off, as a replica does")
+  .option('--drop-label <name[=value]>', 'an external label to leave off; may be repeated', collect)
   .option('--header <name:value>', 'a header to send; may be repeated', collect)
   .option('--bearer-token-file <file>', 'a token to send; basic auth goes in the URL')
   .option('--ca-file <file>', 'the CA of the server')

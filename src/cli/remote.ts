@@ -15,7 +15,8 @@ import { PARTIAL_FRAME_HEADERS } from '../wire/partial.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
 
 const MAX_FRAME_BYTES = 1024 ** 3;
-const PAUSE_ABOVE_SERIES = 256;
+/** In bytes and not in series, because one frame of a long series can hold a megabyte. */
+const PAUSE_ABOVE_BYTES = 256 * 1024;
 
 export interface RemoteOptions {
   /** How long the endpoint may stay silent. */
@@ -72,6 +73,7 @@ export async function* readRemote(
 ): AsyncGenerator<Series> {
   await client.locateApi({ timeoutMs: idleMs });
   const queue: Series[] = [];
+  let queuedBytes = 0;
   let reply: Reply | undefined;
   let outcome: 'complete' | Error | undefined;
   let wake = (): void => {};
@@ -102,7 +104,8 @@ export async function* readRemote(
       },
       onData(piece) {
         reply?.push(piece);
-        if (queue.length > PAUSE_ABOVE_SERIES) exchange.pause();
+        queuedBytes += piece.length;
+        if (queuedBytes > PAUSE_ABOVE_BYTES) exchange.pause();
         wake();
       },
       onEnd() {
@@ -119,6 +122,8 @@ export async function* readRemote(
       while (queue.length > 0) yield* queue.splice(0);
       if (outcome === 'complete') return;
       if (outcome) throw outcome;
+      queuedBytes = 0;
+      // The timer runs only here, so time that the caller spends on a series is not silence.
       const timer = setTimeout(
         () => finish(new Error(`silent for ${formatDuration(idleMs)}; see --timeout`)),
         idleMs,

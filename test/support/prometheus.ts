@@ -124,7 +124,19 @@ export async function startPrometheus(
   const query = (expression: string, atMs = Date.now()) =>
     api('query', { query: expression, time: String(atMs / 1000) });
 
-  return { url, version, start, stop, reload, post, write, api, query, pid: () => child?.pid };
+  return {
+    url,
+    data: join(folder, 'data'),
+    version,
+    start,
+    stop,
+    reload,
+    post,
+    write,
+    api,
+    query,
+    pid: () => child?.pid,
+  };
 }
 
 export type Prometheus = Awaited<ReturnType<typeof startPrometheus>>;

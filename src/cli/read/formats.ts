@@ -13,6 +13,8 @@ export interface Format {
   readonly separator: string;
   readonly tail: string;
   series(labels: LabelMap, samples: Samples, indexes: SampleIndexes): Iterable<string>;
+  /** What the output does not hold as it was read. */
+  warnings?(): Iterable<string>;
 }
 
 function formatCount(count: number | bigint): string {

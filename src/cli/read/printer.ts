@@ -1,4 +1,7 @@
 import { once } from 'node:events';
+import { fstatSync, writeFileSync } from 'node:fs';
+import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
+import { messageOf } from '../../model/errors.ts';
 import { plural } from '../../model/format.ts';
 import { printable } from '../terminal.ts';
 
@@ -15,11 +18,13 @@ export class Printer {
     ? setInterval(() => this.#show(), PROGRESS_EVERY_MS)
     : undefined;
 
-  constructor() {
-    // As with `| head`, where the reader has what it wanted.
+  readonly #isFile = fstatSync(process.stdout.fd).isFile();
+
+  /** Unless the output `mustBeWhole`, a reader may leave early, as `| head` does. */
+  constructor({ mustBeWhole }: { mustBeWhole: boolean }) {
     process.stdout.on('error', (error: NodeJS.ErrnoException) => {
-      if (error.code !== 'EPIPE') this.note(`cannot write the output: ${error.message}`);
-      process.exit(error.code === 'EPIPE' ? 0 : 1);
+      if (error.code === 'EPIPE' && !mustBeWhole) process.exit(0);
+      this.#fail(error);
     });
   }
 
@@ -29,19 +34,17 @@ export class Printer {
 
   async print(...texts: Iterable<string>[]): Promise<void> {
     let pending = '';
-    const flush = async (): Promise<void> => {
-      if (process.stdout.isTTY) this.#erase();
-      const hasRoom = process.stdout.write(pending);
-      pending = '';
-      if (!hasRoom) await once(process.stdout, 'drain');
-    };
     for (const each of texts) {
       for (const text of each) {
         pending += text;
-        if (pending.length > WRITE_CHARACTERS) await flush();
+        if (pending.length <= WRITE_CHARACTERS) continue;
+        await this.#write(pending);
+        pending = '';
+        // Writes to a file never wait, and would keep the progress timer from running.
+        if (this.#timer) await yieldToEventLoop();
       }
     }
-    await flush();
+    await this.#write(pending);
   }
 
   note(message: string): void {
@@ -52,6 +55,22 @@ export class Printer {
   stop(): void {
     clearInterval(this.#timer);
     this.#erase();
+  }
+
+  async #write(text: string): Promise<void> {
+    if (process.stdout.isTTY) this.#erase();
+    try {
+      // On a full disk, process.stdout takes a short write to a file for a whole one.
+      if (this.#isFile) writeFileSync(process.stdout.fd, text);
+      else if (!process.stdout.write(text)) await once(process.stdout, 'drain');
+    } catch (error) {
+      this.#fail(error);
+    }
+  }
+
+  #fail(error: unknown): never {
+    this.note(`cannot write the output: ${messageOf(error)}`);
+    process.exit(1);
   }
 
   #show(): void {

@@ -1,19 +1,30 @@
 import { decodeChunk } from '../../chunk/decode.ts';
-import { listChunks } from '../../chunk/scan.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
-import { compareLabels, decodeLabels } from '../../model/labels.ts';
+import { formatSeries } from '../../model/format.ts';
+import {
+  compareLabels,
+  decodeLabels,
+  encodeLabels,
+  type LabelMap,
+  type Labels,
+} from '../../model/labels.ts';
 import { Samples } from '../../model/samples.ts';
-import type { Series } from '../../model/series.ts';
 import { findWrongUnit } from '../../model/timestamps.ts';
 import { matchersOf, type RangeFlags, rangeOf, wrongUnits } from '../query-flags.ts';
 import { type ClientFlags, clientOf, readRemote } from '../remote.ts';
 import { printable } from '../terminal.ts';
 import { adviseOn } from './advice.ts';
-import { FORMATS } from './formats.ts';
+import { type ExternalLabels, findExternalLabels, type LabelFlags } from './external-labels.ts';
+import { FORMATS, type Format } from './formats.ts';
+import { OpenMetrics } from './openmetrics.ts';
+import { regroup } from './parts.ts';
 import { Printer } from './printer.ts';
 
-export interface ReadFlags extends RangeFlags, ClientFlags {
-  readonly output: keyof typeof FORMATS;
+/** At two bits a sample, which is the least, these are 65,000 samples. */
+const PART_BYTES = 16 * 1024;
+
+export interface ReadFlags extends RangeFlags, ClientFlags, LabelFlags {
+  readonly output: keyof typeof FORMATS | 'openmetrics';
   readonly timeout: number;
 }
 
@@ -21,28 +32,37 @@ export interface ReadFlags extends RangeFlags, ClientFlags {
 export async function read(url: string, selector: string, flags: ReadFlags): Promise<void> {
   const query = { range: rangeOf(flags, '-1h'), matchers: matchersOf(selector) };
   const client = clientOf(url, flags);
-  const format = FORMATS[flags.output];
+  const format: Format = flags.output === 'openmetrics' ? new OpenMetrics() : FORMATS[flags.output];
+  // An export is stored and not looked at, so nobody would notice what it lacks.
+  const isExport = flags.output === 'openmetrics';
   const samples = new Samples();
-  const printer = new Printer();
+  const printer = new Printer({ mustBeWhole: isExport });
   for (const mistake of wrongUnits(flags)) printer.note(`warning: ${mistake}`);
   const unseen = new Set(query.matchers.map(({ name }) => name));
-  const onPartial = (groups: string): void =>
-    printer.note(`warning: the answer lacks the optional groups ${groups}`);
+  const onPartial = (groups: string): void => {
+    const lack = `the answer lacks the optional groups ${groups}`;
+    if (isExport) throw new Error(lack);
+    printer.note(`warning: ${lack}`);
+  };
+  let external: ExternalLabels | undefined;
   try {
-    for await (const { labels, chunks } of joinParts(
-      readRemote(client, query, { idleMs: flags.timeout, onPartial }),
-    )) {
+    external = await findExternalLabels(client, flags, flags.timeout);
+    const frames = readRemote(client, query, { idleMs: flags.timeout, onPartial });
+    let current: { received: Labels; shown: LabelMap } | undefined;
+    for await (const { labels, chunks } of regroup(frames, isExport ? PART_BYTES : Infinity)) {
       samples.clear();
-      for (const chunk of listChunks(chunks)) decodeChunk(chunk, samples);
+      for (const chunk of chunks) decodeChunk(chunk, samples);
       const indexes = samples.inOrder(0, query.range.startMs, query.range.endMs);
       if (indexes.length === 0) continue;
-      const decoded = decodeLabels(labels);
-      for (const name of unseen) if (decoded.has(name)) unseen.delete(name);
-      await printer.print(
-        [printer.series === 0 ? format.head : format.separator],
-        format.series(decoded, samples, indexes),
-      );
-      printer.series++;
+      let lead = '';
+      if (labels !== current?.received) {
+        const decoded = decodeLabels(labels);
+        if (isExport) requireUtf8(labels, decoded);
+        for (const name of unseen) if (decoded.has(name)) unseen.delete(name);
+        current = { received: labels, shown: external?.removeFrom(decoded) ?? decoded };
+        lead = printer.series++ === 0 ? format.head : format.separator;
+      }
+      await printer.print([lead], format.series(current.shown, samples, indexes));
       printer.samples += indexes.length;
     }
   } catch (error) {
@@ -56,22 +76,23 @@ export async function read(url: string, selector: string, flags: ReadFlags): Pro
     client.close();
   }
   await printer.print([printer.series === 0 ? format.head : '', format.tail]);
+  for (const note of external?.notes() ?? []) printer.note(note);
+  for (const warning of format.warnings?.() ?? []) printer.note(`warning: ${warning}`);
   if (printer.series === 0) printer.note('no series matches in that range');
   else if (process.stderr.isTTY) printer.note(printer.progress);
-  if (findWrongUnit(flags.start)) return;
+  // An export names a replica to make it the leader, which the advice takes for a mistake.
+  if (findWrongUnit(flags.start) || (isExport && printer.series > 0)) return;
   const answer = { isEmpty: printer.series === 0, unseen };
   for await (const advice of adviseOn(client.target, query, answer, flags.timeout))
     printer.note(advice);
 }
 
-/** A long series may come in several frames; none is shown before all of it is here. */
-async function* joinParts(parts: AsyncIterable<Series>): AsyncGenerator<Series> {
-  let held: Series | undefined;
-  for await (const part of parts) {
-    const continues = held && compareLabels(held.labels, part.labels) === 0;
-    if (held && !continues) yield held;
-    held =
-      held && continues ? { labels: held.labels, chunks: [...held.chunks, ...part.chunks] } : part;
-  }
-  if (held) yield held;
+/** Decoding replaces broken bytes, which would change the series and could make two series one. */
+function requireUtf8(labels: Labels, decoded: LabelMap): void {
+  const isSuspect = [...decoded].some(([name, value]) => (name + value).includes('\uFFFD'));
+  if (isSuspect && compareLabels(labels, encodeLabels(decoded)) !== 0)
+    throw new Error(
+      `${formatSeries(decoded)} has a label that is not UTF-8, which promtool refuses; ` +
+        'leave it out with the selector',
+    );
 }

@@ -1,0 +1,94 @@
+import assert from 'node:assert/strict';
+import { execFile } from 'node:child_process';
+import { writeFileSync } from 'node:fs';
+import { test } from 'node:test';
+import { promisify } from 'node:util';
+import { plain, read } from '../support/client.ts';
+import { floats, startFake } from '../support/fake.ts';
+import { runCli, startGateway } from '../support/gateway.ts';
+import { PROMETHEUS, type Prometheus, startPrometheus } from '../support/prometheus.ts';
+import { compareLabelSets } from '../support/protocol.ts';
+import { seeded } from '../support/random.ts';
+
+const PROMTOOL = PROMETHEUS.replace(/prometheus$/, 'promtool');
+const BLOCK_MS = 7_200_000;
+const ALL = '{__name__=~".+"}';
+
+async function exportFrom(t, url: string, selector: string, ...flags: string[]) {
+  const { code, stdout, stderr } = await runCli(t, [
+    'read',
+    url,
+    selector,
+    '--output=openmetrics',
+    ...flags,
+  ]).exit;
+  assert.equal(code, 0, stderr);
+  return stdout;
+}
+
+function backfill({ data }: Prometheus, text: string) {
+  writeFileSync(`${data}.om`, text);
+  return promisify(execFile)(PROMTOOL, [
+    'tsdb',
+    'create-blocks-from',
+    'openmetrics',
+    `${data}.om`,
+    data,
+  ]);
+}
+
+async function seriesOf(url: string, selector = ALL) {
+  const { series } = await read(url, { selector, startMs: -(2 ** 52), endMs: 2 ** 52 });
+  return plain(series).sort((a, b) => compareLabelSets(a.labels, b.labels));
+}
+
+test("promtool's blocks equal the gateway's answer", async (t) => {
+  const server = await startPrometheus(t);
+  const random = seeded(1);
+  const values = [-0, 0, Infinity, -Infinity, 5e-324, 2.2e-308, 1e21, 1e-7, Number.MAX_VALUE, 0.1];
+  const texts = [
+    '\\',
+    '\\n',
+    '"',
+    'a\nb',
+    '\r\n',
+    '\0',
+    '\\\0"',
+    '\t\x1b\x7f',
+    '\uFEFFé😀\uFFFD',
+    '\n# EOF\n',
+    ' # {',
+  ];
+  const anyValue = () => Buffer.from(random.bytes(8)).readDoubleBE() || 0;
+  const series = [
+    floats({ __name__: 'values' }, values.length, { value: (i) => values[i] }),
+    { labels: { __name__: 'nan' }, samples: [{ t: '0', v: '7ff8000000000001' }] },
+    // Over several blocks, and over several of promtool's batches of 5,000 samples in each.
+    floats({ __name__: 'long' }, 30_000, { startMs: -BLOCK_MS, intervalMs: 1001, value: anyValue }),
+    floats({ __name__: 'recent' }, 2000, { startMs: 2 ** 31 * 1000, intervalMs: 1 }),
+    ...texts.map((text) => floats({ __name__: 'a:text', text }, 2, { intervalMs: BLOCK_MS - 1 })),
+    ...['1', '1.0', '1e3', '+Inf'].map((le) => floats({ __name__: 'h_bucket', le }, 1)),
+    floats({ __name__: 's', quantile: '1' }, 1),
+    floats({ __name__: 's_created' }, 1),
+    ...(/version 2\./.test(server.version)
+      ? []
+      : [
+          floats({ __name__: 'é."\\\n', 'a.b\n"': 'c' }, 1),
+          floats({ __name__: 'm', '1:é': 'c' }, 1),
+        ]),
+  ];
+  const external = { cluster: 'eu', replica: 'a' };
+  const gateway = await startGateway(t, [
+    await startFake(t, { series, external, chunksPerFrame: 7 }),
+  ]);
+  const range = ['--start=1969-01-01T00:00:00Z', '--end=2040-01-01T00:00:00Z'];
+  const text = await exportFrom(t, gateway.url, ALL, ...range, '--no-external-labels');
+  await server.stop();
+  await assert.rejects(backfill(server, text.replace(/# EOF\n$/, '')), /does not end with # EOF/);
+  await backfill(server, text);
+  await server.start();
+  assert.deepEqual(
+    await seriesOf(server.url),
+    series.sort((a, b) => compareLabelSets(a.labels, b.labels)),
+  );
+});

@@ -83,6 +83,8 @@ test('PromQL is answered as by one Prometheus with all the data, or fails', asyn
       'requests_total # comment {\n * {__name__="requests_total", job!="}"} unless sum',
       'requests_total + rate(requests_total)',
       'sum(',
+      '{}',
+      '{job=~".*"}',
     ]) {
       for (const route of ['query', 'query_range']) {
         const [ours, theirs] = await Promise.all(
@@ -98,6 +100,9 @@ test('PromQL is answered as by one Prometheus with all the data, or fails', asyn
       }
     }
     assert.equal((await api(url, 'format_query', { query: 'a+b' })).data, 'a + b');
+    const parsed = await api(url, 'parse_query', { query: 'a' });
+    if (/version 2\./.test(reference.version)) assert.match(parsed.error, /needs Prometheus 3/);
+    else assert.equal(parsed.data.name, 'a');
   });
 
   await t.test('native histograms come through, or a warning says that they cannot', async () => {

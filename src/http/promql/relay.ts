@@ -3,13 +3,14 @@ import { pipeline, Readable } from 'node:stream';
 import { constants, createGunzip, createGzip } from 'node:zlib';
 import type { Request } from '../../backend/client/exchange.ts';
 import type { HttpClient } from '../../backend/client/http-client.ts';
-import { UnavailableError } from '../../model/errors.ts';
+import { GatewayError, UnavailableError } from '../../model/errors.ts';
 import { formatDuration } from '../../model/units.ts';
 import type { Read } from '../../read/read.ts';
 import { ResponseWriter } from '../response-writer.ts';
 import { type Review, reviewed } from './warnings.ts';
 
 const RESPONSE_HEADERS = ['content-type', 'content-encoding', 'content-length'];
+const PARSE_ROUTE = /^[^?]*\/parse_query(\?|$)/;
 const NO_SNIFFING = { 'x-content-type-options': 'nosniff' };
 
 /** The Prometheus that evaluates a query, and what to make of its answer. */
@@ -53,6 +54,8 @@ export async function relay(
   try {
     evaluator.onAnswer?.(status);
     const { 'content-type': type = '', 'content-encoding': encoding } = headers;
+    if (status === 404 && PARSE_ROUTE.test(request.path))
+      throw new GatewayError(404, `parse_query needs Prometheus 3, and ${evaluator.name} lacks it`);
     if (status !== 200 || !type.includes('json') || (encoding && encoding !== 'gzip')) {
       outgoing.writeHead(status, { ...pick(headers, RESPONSE_HEADERS), ...NO_SNIFFING });
       return await send(body, new ResponseWriter(outgoing, read, {}));

@@ -1,9 +1,20 @@
 import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { createServer } from 'node:https';
 import { test } from 'node:test';
 import { tokensFor } from '../../../src/backend/client/oauth2.ts';
+import { makeAuthority } from '../../support/certificates.ts';
 import { startEndpoint } from '../../support/endpoints.ts';
 import { manySeries, startPair } from '../../support/fake.ts';
-import { basic, demanding, namesAt, put, startHolding, tempFile } from '../../support/fleets.ts';
+import {
+  basic,
+  demanding,
+  namesAt,
+  put,
+  startHolding,
+  startProxy,
+  tempFile,
+} from '../../support/fleets.ts';
 import { group, settingsOf, startGateway } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
 
@@ -87,4 +98,27 @@ test('oauth2 excludes other credentials, and needs a URL', () => {
   assert.throws(load({ oauth2: block({ url: 'http://a' }), bearer_token: 'x' }), /oauth2/);
   assert.throws(load({ oauth2: block({ url: 'a' }) }), /token_url: expected a URL/);
   assert.throws(load({ oauth2: block({ url: 'http://u:1/x@a' }) }), /percent-encode/);
+});
+
+test('the token endpoint has its own CA, client certificate and proxy', async (t) => {
+  const { ca, ca_file, issue } = makeAuthority(t);
+  const login = createServer({ ...issue('login').pem, ca, requestCert: true }, (_, response) =>
+    response.end('{"access_token":"token"}'),
+  );
+  await once(login.listen(0, '127.0.0.1'), 'listening');
+  t.after(() => login.close().closeAllConnections());
+  const { port } = login.address();
+  const proxy = await startProxy(t, port, basic('via', 'secret'));
+  const backend = await startHolding(t, 'm', { intercept: demanding(() => 'Bearer token') });
+  const oauth2 = block(
+    { url: `https://127.0.0.1:${port}` },
+    {
+      client_secret: 'hunter2',
+      tls_config: { ca_file, ...issue('gateway').files },
+      proxy_url: `http://via:secret@${proxy.host}`,
+    },
+  );
+  const { url } = await startGateway(t, { groups: [group('g', [backend], { oauth2 })] });
+  assert.equal(await namesAt(url), 'm');
+  assert.deepEqual(proxy.seen, [`CONNECT 127.0.0.1:${port}`]);
 });

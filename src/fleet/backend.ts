@@ -8,6 +8,8 @@ import { type Limits, replicaLabelsOf } from '../config/types.ts';
 import { LimitError } from '../model/errors.ts';
 import { formatLabels, type LabelMap } from '../model/labels.ts';
 import type { BackendMetrics } from '../telemetry/metrics.ts';
+import { whyAnotherServer } from './address-reuse.ts';
+import type { Source } from './discovery/source.ts';
 import type { Environment } from './environment.ts';
 import { combineLabels, SHARD_LABEL } from './external-labels.ts';
 import { Health } from './health.ts';
@@ -45,16 +47,24 @@ export class Backend implements StreamBackend {
   firstIdentifiedMs = -Infinity;
   /** How many such calls have ended. */
   attempts = 0;
+  /** Since the last reload, which may have changed its read path. */
+  hasServedRead = false;
   readonly #identifier: Identifier;
   readonly #seen = new SeenValues();
   /** Keyed by whether the read deduplicates. */
   readonly #policies = new Map<boolean, LabelPolicy>();
+  readonly #source: Source | undefined;
+  /** The external labels that its pod has reported since it last became ready. */
+  #podLabels: LabelMap | undefined;
+  /** Why the server at its pod's address is not taken for that pod. */
+  #whyDisplaced: string | undefined;
   #sortUntilMs = 0;
   #refreshing: Promise<boolean> | undefined;
   #refreshingNext: Promise<boolean> | undefined;
 
   /** `earlier` is the same server before a reload or a change of its settings. */
-  constructor(group: string, target: Target, env: Environment, earlier?: Backend) {
+  constructor(group: string, target: Target, env: Environment, earlier?: Backend, source?: Source) {
+    this.#source = source;
     this.group = group;
     this.name = target.name;
     this.env = env;
@@ -67,6 +77,10 @@ export class Backend implements StreamBackend {
     // A pod that has restarted or moved keeps its labels, but not its record of failures.
     const isRenewed = earlier && target.pod && !isSamePod(target, earlier.client.target);
     this.health = earlier && !isRenewed ? earlier.health : new Health();
+    if (earlier && !isRenewed) {
+      this.#podLabels = earlier.#podLabels;
+      this.#whyDisplaced = target.discoverLabels ? earlier.#whyDisplaced : undefined;
+    }
     if (this.down) this.health.unreached(new BackendError('connection', this.down));
     else if (isRenewed) this.firstIdentifiedMs = performance.now();
     this.slots = earlier?.slots ?? new ReadSlots(env.budget);
@@ -81,9 +95,9 @@ export class Backend implements StreamBackend {
     return this.env.config.limits;
   }
 
-  /** Why Kubernetes says that it cannot be read. Such a backend is never called. */
+  /** Why its pod cannot be read: Kubernetes says so, or another server has its address. */
   get down(): string | undefined {
-    return this.client.target.pod?.down;
+    return this.client.target.pod?.down ?? this.#whyDisplaced;
   }
 
   get owner(): PodOwner | undefined {
@@ -169,6 +183,7 @@ export class Backend implements StreamBackend {
   readSucceeded(): void {
     if (this.health.ejected) this.env.log.info(this.#fields(), 'replica is back in use');
     this.health.readSucceeded();
+    this.hasServedRead = true;
   }
 
   readFailed(error: BackendError, requestId?: string): void {
@@ -197,16 +212,22 @@ export class Backend implements StreamBackend {
     const { config, log, signal } = this.env;
     const { target } = this.client;
     this.refreshStartedMs = performance.now();
-    if (this.down) return false;
+    if (target.pod?.down) return false;
     if (!target.discoverLabels) return true;
     const watched = [...replicaLabelsOf(config), ...target.labels.keys(), SHARD_LABEL];
     const timeoutMs = Math.max(MIN_IDENTIFY_TIMEOUT_MS, config.timeouts.straggler);
     try {
       if (target.ifPage) await this.client.locateApi({ timeoutMs, signal });
-      const identity = await this.#identifier.identify(occasion, watched, this.identity, {
-        timeoutMs,
-        signal,
-      });
+      const identity = await this.#identifier.identify(
+        this.#whyDisplaced ? 'change' : occasion,
+        watched,
+        this.identity,
+        {
+          timeoutMs,
+          signal,
+        },
+      );
+      if (target.pod) this.#requireSamePod(identity);
       if (!this.identity) this.firstIdentifiedMs = performance.now();
       const before = this.identity && this.labelsKey;
       this.#adopt(identity);
@@ -226,6 +247,14 @@ export class Backend implements StreamBackend {
       this.health.unreached(error);
       return false;
     }
+  }
+
+  #requireSamePod({ external }: Identity): void {
+    const isListStale = this.#source?.isStale ?? false;
+    this.#whyDisplaced =
+      this.#podLabels && whyAnotherServer(this.name, this.#podLabels, external, isListStale);
+    if (this.#whyDisplaced) throw new BackendError('labels', this.#whyDisplaced);
+    this.#podLabels = external;
   }
 
   #adopt(identity: Identity | undefined): void {

@@ -85,7 +85,7 @@ export class Membership {
           listed.set(
             key,
             before.get(key) ?? {
-              backend: this.#createBackend(target, before),
+              backend: this.#createBackend(target, source, before),
               source: source.name,
             },
           );
@@ -106,12 +106,12 @@ export class Membership {
   }
 
   /** A server that was known before keeps its labels, so that its set stays required if it is down. */
-  #createBackend(target: Target, before: ReadonlyMap<string, Member>): Backend {
+  #createBackend(target: Target, source: Source, before: ReadonlyMap<string, Member>): Backend {
     const namesakes = [...before.values(), ...this.#departed]
       .map(({ backend }) => backend)
       .filter(({ name }) => name === target.name);
     const earlier = namesakes.find(({ client }) => keyOf(client.target) === keyOf(target));
-    const backend = new Backend(this.#group, target, this.#env, earlier ?? namesakes[0]);
+    const backend = new Backend(this.#group, target, this.#env, earlier ?? namesakes[0], source);
     const { down } = backend;
     if (down !== namesakes[0]?.down) {
       const fields = { group: this.#group, backend: target.name, reason: down };

@@ -12,6 +12,8 @@ export interface Source {
   readonly isIncomplete: boolean;
   /** While incomplete, it counts as a set that is down, rather than as two silent servers. */
   readonly hidesSets?: boolean;
+  /** The pods have yet to be listed again, so a pod's address in `targets` may be another's by now. */
+  readonly isStale?: boolean;
   /** The time between look-ups. */
   readonly everyMs: number;
   /** Looks the servers up again. Never rejects: a failure is put in `error`. */

@@ -214,3 +214,36 @@ test('a lost API server is tried less and less often, and the list outlasts a re
   await instance.close();
   await eventually('the watch to close', () => api.watches.size === 0);
 });
+
+for (const [behaviour, before, now, isLost, wanted] of [
+  ['names another pod is not read', 'b-0', 'a-1', false, /^503 .*shard 1: .*another pod answers/],
+  [
+    'changes labels with the API server lost is not read',
+    'x',
+    'y',
+    true,
+    /^503 .*shard 1: .*API server is lost/,
+  ],
+  ['merely changes labels is read', 'b-0', 'eu-b-0', false, /^b$/],
+] as const) {
+  test(`a pod whose server ${behaviour}`, async (t) => {
+    const server = await startHolding(t, 'b', { external: { replica: before } });
+    const { api, url, instance, watch } = await discover(t, [inShard(1, 'b-0', server)]);
+    await untilNames(url, 'b');
+    const [{ sources, backends }] = instance.gateway.fleet.groups;
+    if (isLost) {
+      const open = await watch();
+      api.refuse = () => 500;
+      open.destroy();
+      await eventually('the loss', () => /cannot list/.test(sources[0].error));
+    }
+    server.options.external = { replica: now };
+    await backends[0].refreshAfresh();
+    assert.match(await namesAt(url), wanted);
+
+    if (isLost) api.refuse = undefined;
+    else server.options.external = { replica: before };
+    await eventually('the pod to count again', () => backends[0].refresh());
+    assert.equal(await namesAt(url), 'b');
+  });
+}

@@ -40,6 +40,7 @@ class PodSource implements Source {
   readonly hidesSets = true;
   targets: readonly Target[] | undefined;
   error: string | undefined;
+  isStale = true;
   readonly #group: GroupConfig;
   readonly #kubernetes: KubernetesConfig;
   readonly #namespace: string | undefined;
@@ -119,7 +120,9 @@ class PodSource implements Source {
 
   async #listAndWatch(api: PodApi): Promise<void> {
     if (this.#version === undefined) {
+      this.isStale = true;
       const { pods, version } = await api.list();
+      this.isStale = false;
       this.#version = version;
       this.#adopt(pods);
       setTimeout(this.#endFirstLookup, WATCH_VERDICT_MS).unref();

@@ -72,7 +72,7 @@ function loneServers(group: Group, ruledOut: ReadonlySet<string>): Warning[] {
       warning(['replica label', pair.second.name, pair.label], describeSplitPair(pair)),
     ),
     ...lone
-      .filter((set) => !paired.has(set))
+      .filter((set) => !paired.has(set) && needsPeer(group.config, set.members[0]))
       .map(({ name }) =>
         warning(
           ['one replica', name],
@@ -80,6 +80,11 @@ function loneServers(group: Group, ruledOut: ReadonlySet<string>): Warning[] {
         ),
       ),
   ];
+}
+
+/** History and optional data may do with one copy. Another store or a gateway has its own replicas. */
+function needsPeer({ optional, max_time }: GroupConfig, { identity }: Backend): boolean {
+  return !optional && max_time === undefined && identity?.kind === 'prometheus';
 }
 
 function listedTwice({ groups }: Fleet): Warning[] {

@@ -1,6 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Fleet } from '../fleet.ts';
 import { tryQueryUrl } from './query-url.ts';
+import { TestReads } from './test-reads.ts';
 import type { Warning } from './warning.ts';
 import { findWarnings } from './warnings.ts';
 
@@ -11,6 +12,7 @@ export async function watchWarnings(
   gateway: { readonly fleet: Fleet },
   report: (warnings: readonly Warning[]) => void,
 ): Promise<void> {
+  const testReads = new TestReads();
   let reported = '';
   let tried: { fleet: Fleet; atMs: number } | undefined;
   for (;;) {
@@ -30,7 +32,7 @@ export async function watchWarnings(
     }
     // Some warnings are held back while a group settles, which must not count as their end.
     if (fleet !== gateway.fleet || fleet.groups.some(({ isSettling }) => isSettling)) continue;
-    const warnings = findWarnings(fleet);
+    const warnings = [...testReads.update(fleet.backends), ...findWarnings(fleet)];
     const keys = warnings.map(({ key }) => key).join();
     if (keys !== reported) report(warnings);
     reported = keys;

@@ -1,10 +1,11 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { tryQueryUrl } from '../../../src/fleet/warnings/query-url.ts';
+import { TestReads } from '../../../src/fleet/warnings/test-reads.ts';
 import { WarningLog } from '../../../src/fleet/warnings/warning-log.ts';
 import { findWarnings } from '../../../src/fleet/warnings/warnings.ts';
 import { createLogger } from '../../../src/telemetry/log.ts';
-import { floats, startFake } from '../../support/fake.ts';
+import { floats, startFake, startPair } from '../../support/fake.ts';
 import { put, serveFile } from '../../support/fleets.ts';
 import { group, runCli, settingsOf, startGateway } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
@@ -125,4 +126,43 @@ test('queries reach a query_url that was pasted with its page', async (t) => {
   const config = { groups: [group('g', [fake])], query_url: `${fake.url}/graph` };
   const { url } = await startGateway(t, config);
   assert.deepEqual((await (await fetch(`${url}/api/v1/query?query=1`)).json()).data, { result: 1 });
+});
+
+test('only a live, required Prometheus is told that it has no peer', async (t) => {
+  const settings = {
+    live: {},
+    optional: { optional: true },
+    history: { max_time: '-1d' },
+    store: { discover_labels: false },
+  };
+  const groups = await Promise.all(
+    Object.entries(settings).map(async ([dc, more]) =>
+      group(dc, [await startFake(t, { external: { dc } })], more),
+    ),
+  );
+  assert.match(await warningsOf(t, { groups }), /^set live\S* has only one replica[^\n]*$/);
+});
+
+test('a broken read route is a warning before any read, until it is mended', async (t) => {
+  const pair = await startPair(t, {}, { onRead: ({ response }) => response.writeHead(404).end() });
+  const { fleet } = (await startGateway(t, pair)).instance.gateway;
+  await Promise.all(fleet.backends.map((backend) => backend.refresh()));
+  const realNow = performance.now.bind(performance);
+  let aheadMs = 0;
+  t.mock.method(performance, 'now', () => realNow() + aheadMs);
+  const testReads = new TestReads();
+  const look = () => {
+    aheadMs += 60_000;
+    return testReads
+      .update(fleet.backends)
+      .map(({ text }) => text)
+      .join('\n');
+  };
+  assert.match(
+    await eventually('the warning', look),
+    new RegExp(`^${pair[0].url} fails a test read: answered 404[^\n]*$`),
+  );
+  pair[0].options.onRead = undefined;
+  await eventually('its end', () => !look());
+  assert.equal(pair[1].reads.length, 1);
 });

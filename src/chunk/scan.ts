@@ -3,6 +3,7 @@ import {
   type Chunk,
   type Chunks,
   type EncodedChunks,
+  Encoding,
   isEncoded,
 } from '../model/series.ts';
 import * as abi from '../wasm/abi.ts';
@@ -55,20 +56,89 @@ export function listChunks(pieces: Chunks): Chunk[] {
 
 function list(encoded: EncodedChunks, into: Chunk[]): void {
   const source = bytesOf(encoded);
-  const { buffer, byteOffset, length } = source;
+  const { length } = source;
   const { wasm, bytes, rows } = workspace.withRoom(length);
   bytes.set(source);
   for (let count = wasm.listChunks(length, 1); count > 0; count = wasm.listChunks(length, 0)) {
-    for (let row = 0; row < count * cells.ROW_CELLS; row += cells.ROW_CELLS) {
-      const start = rows[row + cells.CHUNK_DATA_START] | 0;
-      const end = rows[row + cells.CHUNK_DATA_END] | 0;
-      into.push({
-        encoding: rows[row + cells.CHUNK_ENCODING] | 0,
-        minMs: rows[row + cells.CHUNK_MIN_MS],
-        maxMs: rows[row + cells.CHUNK_MAX_MS],
-        data: new Uint8Array(buffer, byteOffset + start, end - start),
-        fresh: encoded.fresh,
-      });
+    for (let row = 0; row < count * cells.ROW_CELLS; row += cells.ROW_CELLS)
+      into.push(chunkAt(rows, row, source, encoded.fresh));
+  }
+}
+
+/** Consecutive chunks whose samples are evenly spaced, and all have one value. */
+export interface SteadyRun {
+  readonly value: number;
+  readonly firstMs: number;
+  lastMs: number;
+  count: number;
+  minGapMs: number;
+  maxGapMs: number;
+}
+
+/**
+ * Scans a series chunk by chunk, and sums up those of at least `minCount` samples as steady runs,
+ * in which no gap is over `spread` times another. The other chunks, and any that is corrupt, come
+ * back in their place, to be decoded.
+ */
+export function scanSteadyRuns(
+  pieces: readonly EncodedChunks[],
+  minCount: number,
+  spread: number,
+): (SteadyRun | Chunk)[] {
+  const parts: (SteadyRun | Chunk)[] = [];
+  let run: SteadyRun | undefined;
+  for (const encoded of pieces) {
+    const source = bytesOf(encoded);
+    const { length } = source;
+    const { wasm, bytes, rows, report } = workspace.withRoom(length);
+    bytes.set(source);
+    for (let listed = wasm.listChunks(length, 1); listed > 0; listed = wasm.listChunks(length, 0)) {
+      for (let row = 0; row < listed * cells.ROW_CELLS; row += cells.ROW_CELLS) {
+        const start = rows[row + cells.CHUNK_DATA_START] | 0;
+        const size = (rows[row + cells.CHUNK_DATA_END] | 0) - start;
+        const encoding = rows[row + cells.CHUNK_ENCODING];
+        const isSound =
+          encoding === Encoding.XOR
+            ? wasm.readXor(abi.BYTES + start, size, 0) === 0
+            : encoding === Encoding.XOR2 && wasm.readXor2(abi.BYTES + start, size) === 0;
+        const count = report[abi.SUMMARY_COUNT];
+        const value = report[abi.SUMMARY_CONSTANT];
+        const minGapMs = report[abi.SUMMARY_MIN_GAP_MS];
+        const maxGapMs = report[abi.SUMMARY_MAX_GAP_MS];
+        if (!isSound || count < minCount || Number.isNaN(value) || maxGapMs >= spread * minGapMs) {
+          parts.push(chunkAt(rows, row, source, encoded.fresh));
+          run = undefined;
+          continue;
+        }
+        const firstMs = report[abi.SUMMARY_FIRST_MS];
+        const lastMs = report[abi.SUMMARY_LAST_MS];
+        if (run?.value === value) {
+          const leastMs = Math.min(run.minGapMs, minGapMs, firstMs - run.lastMs);
+          const mostMs = Math.max(run.maxGapMs, maxGapMs, firstMs - run.lastMs);
+          if (mostMs < spread * leastMs) {
+            run.lastMs = lastMs;
+            run.count += count;
+            run.minGapMs = leastMs;
+            run.maxGapMs = mostMs;
+            continue;
+          }
+        }
+        run = { value, firstMs, lastMs, count, minGapMs, maxGapMs };
+        parts.push(run);
+      }
     }
   }
+  return parts;
+}
+
+function chunkAt(rows: Float64Array, row: number, source: Uint8Array, fresh: boolean): Chunk {
+  const start = rows[row + cells.CHUNK_DATA_START] | 0;
+  const end = rows[row + cells.CHUNK_DATA_END] | 0;
+  return {
+    encoding: rows[row + cells.CHUNK_ENCODING] | 0,
+    minMs: rows[row + cells.CHUNK_MIN_MS],
+    maxMs: rows[row + cells.CHUNK_MAX_MS],
+    data: new Uint8Array(source.buffer, source.byteOffset + start, end - start),
+    fresh,
+  };
 }

@@ -2,6 +2,7 @@
 // one tenant of many, so it learns no names, addresses or errors of backends. It gets the request
 // id, under which the operator finds all that in the log.
 import { GatewayError, LimitError } from '../model/errors.ts';
+import type { SetCoverage } from '../read/coverage/answer.ts';
 import { RefusedError } from '../read/fanout/failover.ts';
 import type { Report } from '../read/report.ts';
 
@@ -41,4 +42,20 @@ function plainCause(error: GatewayError): string | undefined {
   if (error instanceof LimitError)
     return error.limit === 'series_bytes' ? 'a series is over limits.series_bytes' : undefined;
   return error.status >= 500 ? 'no complete answer from the backends' : undefined;
+}
+
+/** A bound client gets only the sets in which it has targets, and their replicas by number. */
+export function shownCoverage(report: Report, sets: SetCoverage[]): SetCoverage[] {
+  if (!report.caller.isBound) return sets;
+  return sets
+    .filter(({ targets }) => targets > 0)
+    .map((set) => ({
+      ...set,
+      error: set.error && plain(report, 'no replica could be read in full'),
+      replicas: set.replicas.map((replica, i) => ({
+        ...replica,
+        url: `replica ${i + 1}`,
+        error: replica.error && plain(report, 'could not be read'),
+      })),
+    }));
 }

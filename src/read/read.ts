@@ -148,7 +148,7 @@ export class Read {
       const plannedMs = performance.now();
       inspector?.onPlan(plan);
       try {
-        yield* mergeQuery(plan, this.#queryContext(), inBlocks, inspector?.onSeries);
+        yield* mergeQuery(plan, this.queryContext(), inBlocks, inspector?.onSeries);
       } catch (error) {
         if (!mayReplan || stats.series > seriesBefore) throw error;
         if (!(await this.#isWorthReplanning(error, plan, plannedMs))) throw error;
@@ -179,7 +179,8 @@ export class Read {
     return true;
   }
 
-  #queryContext(): QueryContext {
+  /** What it takes to open backend streams as part of this read. */
+  queryContext(): QueryContext {
     return {
       env: this.#fleet.env,
       config: this.config,

@@ -9,6 +9,7 @@ import { answerAsRead } from '../answer.ts';
 import type { AppContext, AppEnv } from '../context.ts';
 import { shownWarnings } from '../disclosure.ts';
 import { ResponseWriter } from '../response-writer.ts';
+import { coverage } from './coverage.ts';
 import { ITEM_ROUTES } from './items.ts';
 import { type Form, formOf, type Parameters, parametersOf } from './parameters.ts';
 
@@ -66,7 +67,7 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
     return findLabels(read, queries, name && unescapeName(name), limit, warnings);
   };
   const api = new Hono<AppEnv>();
-  for (const [path, find] of Object.entries(ITEM_ROUTES))
+  for (const [path, find] of Object.entries({ ...ITEM_ROUTES, '/coverage': coverage }))
     api.on(
       METHODS,
       path,

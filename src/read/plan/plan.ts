@@ -39,6 +39,8 @@ export interface SetPlan {
   readonly range: TimeRange;
   /** In the order of leadership. */
   readonly replicas: readonly ReplicaPlan[];
+  /** Its backends that cannot be queried: pods that are down, or servers that never answered. */
+  readonly absent?: readonly Backend[];
   /** Why `replicas` is empty. */
   readonly absence?: string;
 }
@@ -158,6 +160,7 @@ function planSet(plan: Plan, group: Group, set: ReplicaSet, range: TimeRange): v
     timeoutMs: config.timeout ?? (config.optional ? OPTIONAL_TIMEOUT_MS : undefined),
     range,
     replicas,
+    absent: set.absent,
     absence,
   });
 }
@@ -182,7 +185,15 @@ function planUnidentified(
   if ((unidentified.missing && !optional) || group.isSettling) plan.unsettled.add(group);
   if (!unidentified.missing) return;
   const absence = explainAbsence(unidentified.missing, unidentified.backends, group);
-  plan.sets.push({ name, group: group.config.name, optional, range, replicas: [], absence });
+  plan.sets.push({
+    name,
+    group: group.config.name,
+    optional,
+    range,
+    replicas: [],
+    absent: unidentified.backends,
+    absence,
+  });
 }
 
 function explainAbsence(summary: string, backends: readonly Backend[], group: Group): string {

@@ -1,0 +1,166 @@
+import { DEFAULT_SAMPLES_PER_CHUNK } from '../../chunk/encode.ts';
+import { RangeEnds } from '../../dedup/range-ends.ts';
+import type { Backend } from '../../fleet/backend.ts';
+import { formatSeries } from '../../model/format.ts';
+import { decodeLabels, type Labels, METRIC_NAME, orderWithout } from '../../model/labels.ts';
+import type { Matcher } from '../../model/matchers.ts';
+import { intersect, isEmpty, type TimeRange } from '../../model/time.ts';
+import { FanOut } from '../fanout/fan-out.ts';
+import { checkStats } from '../limits.ts';
+import { batchesOf } from '../merge/batches.ts';
+import { type Plan, type SetPlan, whyUnidentified } from '../plan/plan.ts';
+import { isInScope } from '../plan/scope.ts';
+import type { Read } from '../read.ts';
+import type { SetCoverage } from './answer.ts';
+import { type Member, type ReplicaTally, SetTally } from './set-tally.ts';
+import { Survey, type SurveyOptions } from './survey.ts';
+
+export const UP: Matcher = { name: METRIC_NAME, op: '=', value: 'up' };
+/** This much more is read on each side, to tell an outage at an end from a target's own end. */
+const MARGIN_MS = 30 * 60_000;
+const ENCODE_OPTIONS = {
+  samplesPerChunk: DEFAULT_SAMPLES_PER_CHUNK,
+  maxBytes: Infinity,
+  keepsStartTimes: false,
+};
+
+/**
+ * The coverage of each replica set, for the targets that any of `selectors` matches, or for all.
+ * The read must deduplicate. The answer names backends: see http/disclosure.ts for bound clients.
+ */
+export async function findCoverage(
+  read: Read,
+  range: TimeRange,
+  selectors: readonly (readonly Matcher[])[] = [],
+): Promise<SetCoverage[]> {
+  const queries = (selectors.length > 0 ? selectors : [[]]).map((matchers) => ({
+    range,
+    matchers: [UP, ...matchers.filter(({ name }) => name !== METRIC_NAME)],
+  }));
+  read.accept(queries);
+  const coverage = new CoverageRead(read, range);
+  for (const { matchers } of queries) await coverage.addTargets(matchers);
+  if (queries.every(({ matchers }) => matchers.length > 1)) await coverage.checkOutages();
+  return coverage.finish();
+}
+
+class CoverageRead {
+  readonly #read: Read;
+  readonly #nowMs = Date.now();
+  readonly #range: TimeRange;
+  readonly #sets = new Map<string, SetTally>();
+  readonly #replicas = new Map<Backend, ReplicaTally>();
+  /** The selectors that have been read, so that a target that two match counts once. */
+  readonly #done: (readonly Matcher[])[] = [];
+
+  constructor(read: Read, { startMs, endMs }: TimeRange) {
+    this.#read = read;
+    this.#range = { startMs, endMs: Math.min(endMs, this.#nowMs) };
+  }
+
+  async addTargets(matchers: readonly Matcher[]): Promise<void> {
+    const { report, config } = this.#read;
+    const plan = await this.#plan(matchers);
+    const sets = plan.sets.filter(({ range }) => !isEmpty(intersect(range, this.#range)));
+    for (const set of sets) this.#enrol(set, plan);
+    const isNew = (labels: Labels): boolean =>
+      !this.#done.some((earlier) => isInScope(labels, { matchers: earlier }));
+    await this.#survey(plan, sets, (labels, live, histories) => {
+      if (!isNew(labels)) return;
+      report.stats.series++;
+      checkStats(report.stats, config.limits);
+      const replicas = live.flatMap(({ backend }) => this.#replicas.get(backend) ?? []);
+      const nameOf = (): string => formatSeries(decodeLabels(labels));
+      this.#sets.get(live[0].set.name)?.add(nameOf, replicas, histories);
+    });
+    this.#done.push(plan.resolved.query.matchers);
+  }
+
+  /** A replica without any of the selected targets may have been running, as its others show. */
+  async checkOutages(): Promise<void> {
+    const names = [...this.#sets.values()].flatMap((set) => (set.suspectsOutage ? set.name : []));
+    if (names.length === 0) return;
+    const plan = await this.#plan([UP]);
+    const sets = plan.sets.filter(({ name }) => names.includes(name));
+    for (const set of sets) this.#enrol(set, plan);
+    await this.#survey(plan, sets, (_, live, histories) => {
+      for (const [i, { backend }] of live.entries())
+        this.#replicas.get(backend)?.running.add(histories[i].running);
+    });
+  }
+
+  finish(): SetCoverage[] {
+    return Array.from(this.#sets.values(), (set) => set.finish());
+  }
+
+  #plan(matchers: readonly Matcher[]): Promise<Plan> {
+    const { startMs, endMs } = this.#range;
+    const range = { startMs: startMs - MARGIN_MS, endMs: endMs + MARGIN_MS };
+    return this.#read.plan({ range, matchers });
+  }
+
+  #enrol(set: SetPlan, plan: Plan): void {
+    const hold = (bytes: number): void => this.#read.lease.add(bytes);
+    const known = this.#sets.get(set.name);
+    const tally = known ?? new SetTally(set.name, intersect(set.range, this.#range), hold);
+    this.#sets.set(set.name, tally);
+    tally.error ??= set.absence;
+    for (const { backend } of set.replicas) {
+      const isLate = known && !this.#replicas.has(backend);
+      const error = isLate ? 'joined the set during the read' : undefined;
+      this.#replicas.set(backend, tally.enrol(memberOf(backend, error)));
+    }
+    for (const backend of unreadOf(set, plan))
+      tally.enrol(memberOf(backend, whyUnidentified(backend).message));
+  }
+
+  async #survey(plan: Plan, sets: SetPlan[], onTarget: SurveyOptions['onTarget']): Promise<void> {
+    const { config, report } = this.#read;
+    const { lease, headers, samples, scope, signal, onFanOut } = this.#read.queryContext();
+    const context = { lease, headers, samples, encodeOptions: ENCODE_OPTIONS };
+    const fanOut = new FanOut(sets, context, config.timeouts, report);
+    onFanOut(fanOut);
+    const survey = new Survey(fanOut, {
+      order: orderWithout(plan.resolved.stripped),
+      samples,
+      endsOf: ({ range }) => new RangeEnds(range.startMs, range.endMs, this.#nowMs),
+      admit: (labels) => isInScope(labels, scope),
+      onTarget,
+    });
+    let isComplete = false;
+    try {
+      for await (const _ of batchesOf(survey, signal));
+      isComplete = true;
+    } finally {
+      fanOut.close(isComplete);
+    }
+    for (const replica of sets.flatMap(({ replicas }) => replicas)) {
+      const tally = this.#replicas.get(replica.backend);
+      if (tally && !survey.hasRead(replica)) tally.error ??= this.#whyUnread(replica.backend);
+    }
+  }
+
+  #whyUnread({ name, health }: Backend): string {
+    const failure = this.#read.report.backends.find((each) => each.backend === name && each.error);
+    return failure?.error ?? `is ejected: ${health.lastError?.message ?? 'its reads have failed'}`;
+  }
+}
+
+function memberOf({ name, labels, setLabels }: Backend, error: string | undefined): Member {
+  const own = [...labels].filter(([label]) => !setLabels.has(label));
+  return { url: name, labels: Object.fromEntries(own), error };
+}
+
+/**
+ * The backends that belong to a set, or may, and cannot be queried. One that has never answered may
+ * belong to any set of its group, so it is listed with those that have the fewest replicas.
+ */
+function unreadOf(set: SetPlan, { sets, unidentified }: Plan): Backend[] {
+  const strays = unidentified.filter(
+    (backend) =>
+      backend.group === set.group && !sets.some(({ absent }) => absent?.includes(backend)),
+  );
+  const sizes = sets.filter(({ group }) => group === set.group).map((each) => each.replicas.length);
+  const hasVacancy = set.replicas.length < 2 || set.replicas.length === Math.min(...sizes);
+  return [...(set.absent ?? []), ...(hasVacancy ? strays : [])];
+}

@@ -1,0 +1,187 @@
+// Turns the copies of one `up` series into stretches of time, decoding as little as it can.
+import { decodeChunk } from '../../chunk/decode.ts';
+import { listChunks, type SteadyRun, scanSteadyRuns } from '../../chunk/scan.ts';
+import { type Copy, CorruptCopyError } from '../../dedup/copy.ts';
+import { EVEN_GAPS, Intervals } from '../../dedup/intervals.ts';
+import type { RangeEnds } from '../../dedup/range-ends.ts';
+import { FormatError } from '../../model/errors.ts';
+import type { SampleIndexes, Samples } from '../../model/samples.ts';
+import type { Chunk } from '../../model/series.ts';
+import type { TimeRange } from '../../model/time.ts';
+import { append, type Ranges, subtract, union } from './ranges.ts';
+
+/** This many samples at each end stand for a steady run, which is enough to show its interval. */
+const RUN_END_SAMPLES = 7;
+const RUN_SPREAD = 1.25;
+/**
+ * A missed scrape leaves two intervals between samples. Where a history that was rebuilt from a
+ * merged answer switches from one replica's phase to another's, it leaves up to 1.8.
+ */
+const MISSED = 1.85;
+
+/**
+ * What one replica recorded of one target. A scrape speaks until the next, or until the next was
+ * due if that was missed. The last one speaks for ever, unless the next is late.
+ */
+export interface History {
+  readonly up: Ranges;
+  readonly down: Ranges;
+  /** From each stale marker to the next scrape. */
+  readonly removed: Ranges;
+  /** From the first to the last of each row of scrapes: the server was certainly running. */
+  readonly running: Ranges;
+  /** The longest scrape interval at the end of a row; 0 without scrapes. */
+  readonly intervalMs: number;
+}
+
+export const NO_HISTORY: History = { up: [], down: [], removed: [], running: [], intervalMs: 0 };
+
+/** A copy's samples, without the middle of each steady run. */
+interface Outline {
+  readonly indexes: SampleIndexes;
+  /** The samples after which such a middle is left out, in order. */
+  readonly skips: readonly number[];
+}
+
+/** One history for each copy. It leaves `samples` to be cleared. Throws a `CorruptCopyError`. */
+export function historiesOf(copies: readonly Copy[], samples: Samples, ends: RangeEnds): History[] {
+  const scans = copies.map(({ chunks }) => scanSteadyRuns(chunks, 2 * RUN_END_SAMPLES, RUN_SPREAD));
+  if (scans.every((parts) => parts.every(isRun) && areApart(parts)))
+    return scans.map((parts) => steadyHistory(parts as SteadyRun[], ends));
+  const outlines = copies.map((copy, i) => {
+    try {
+      return outlineOf(areInOrder(scans[i]) ? scans[i] : listChunks(copy.chunks), samples);
+    } catch (error) {
+      throw error instanceof FormatError ? new CorruptCopyError(copy, error) : error;
+    }
+  });
+  const all = outlines.map(({ indexes }) => indexes).sort((a, b) => b.length - a.length);
+  return outlines.map((outline, i) => {
+    if (scans[i].every(isRun) && areApart(scans[i]))
+      return steadyHistory(scans[i] as SteadyRun[], ends);
+    const own = outline.indexes;
+    // A copy with few samples does not show its interval, so the fullest one is asked.
+    const order = own.length > EVEN_GAPS ? [own, ...all.filter((peer) => peer !== own)] : all;
+    return walk(outline, samples, new Intervals(samples.times, order), ends);
+  });
+}
+
+/** For a backend that stores several replicas, and so has several copies. */
+export function joinHistories(a: History, b: History): History {
+  if (a === NO_HISTORY) return b;
+  const up = union(a.up, b.up);
+  const down = subtract(union(a.down, b.down), up);
+  return {
+    up,
+    down,
+    removed: subtract(union(a.removed, b.removed), union(up, down)),
+    running: union(a.running, b.running),
+    intervalMs: Math.max(a.intervalMs, b.intervalMs),
+  };
+}
+
+function isRun(part: SteadyRun | Chunk): part is SteadyRun {
+  return 'count' in part;
+}
+
+function intervalOf({ firstMs, lastMs, count }: SteadyRun): number {
+  return (lastMs - firstMs) / (count - 1);
+}
+
+/** Whether scrapes were missed between each run and the next. */
+function areApart(runs: readonly SteadyRun[]): boolean {
+  return runs.every(
+    (run, i) =>
+      i === 0 ||
+      run.firstMs - runs[i - 1].lastMs > MISSED * Math.max(run.maxGapMs, runs[i - 1].maxGapMs),
+  );
+}
+
+function areInOrder(parts: readonly (SteadyRun | Chunk)[]): boolean {
+  let lastMs = -Infinity;
+  for (const part of parts) {
+    if ((isRun(part) ? part.firstMs : part.minMs) <= lastMs) return false;
+    lastMs = isRun(part) ? part.lastMs : part.maxMs;
+  }
+  return true;
+}
+
+function steadyHistory(runs: readonly SteadyRun[], ends: RangeEnds): History {
+  const [up, down, running]: TimeRange[][] = [[], [], []];
+  let longestMs = 0;
+  runs.forEach((run, i) => {
+    const intervalMs = intervalOf(run);
+    const goesOn = i === runs.length - 1 && !ends.isLate(run.lastMs, intervalMs);
+    append(run.value > 0 ? up : down, run.firstMs, goesOn ? Infinity : run.lastMs + intervalMs);
+    append(running, run.firstMs, goesOn ? Infinity : run.lastMs);
+    longestMs = Math.max(longestMs, intervalMs);
+  });
+  return { up, down, removed: [], running, intervalMs: longestMs };
+}
+
+function outlineOf(parts: readonly (SteadyRun | Chunk)[], samples: Samples): Outline {
+  const from = samples.length;
+  const skips: number[] = [];
+  for (const part of parts) {
+    if (!isRun(part)) {
+      decodeChunk(part, samples);
+      continue;
+    }
+    const intervalMs = intervalOf(part);
+    for (let i = 0; i < RUN_END_SAMPLES; i++)
+      samples.push(part.firstMs + i * intervalMs, part.value);
+    skips.push(samples.length - 1);
+    for (let i = RUN_END_SAMPLES - 1; i >= 0; i--)
+      samples.push(part.lastMs - i * intervalMs, part.value);
+  }
+  return { indexes: samples.inOrder(from, -Infinity, Infinity), skips };
+}
+
+function walk(
+  { indexes, skips }: Outline,
+  samples: Samples,
+  intervals: Intervals,
+  ends: RangeEnds,
+): History {
+  const { times, values } = samples;
+  const [up, down, removed, running]: TimeRange[][] = [[], [], [], []];
+  let longestMs = 0;
+  let skip = 0;
+  /** The first scrape of the row, and the first since the value last changed. */
+  let rowMs: number | undefined;
+  let sinceMs: number | undefined;
+  for (let i = 0; i < indexes.length; i++) {
+    const at = indexes[i];
+    const timeMs = times[at];
+    const next = i + 1 < indexes.length ? indexes[i + 1] : -1;
+    const nextMs = next < 0 ? Infinity : times[next];
+    if (samples.isStale(at)) {
+      append(removed, timeMs, nextMs);
+      continue;
+    }
+    rowMs ??= timeMs;
+    sinceMs ??= timeMs;
+    if (skip < skips.length && at === skips[skip]) {
+      skip++;
+      continue;
+    }
+    const isMissed =
+      next < 0 ||
+      (intervals.isHole(timeMs, nextMs) &&
+        nextMs - timeMs > MISSED * intervals.across(timeMs, nextMs));
+    const endsRow = isMissed || samples.isStale(next);
+    if (!endsRow && values[next] === values[at]) continue;
+    let untilMs = nextMs;
+    if (endsRow) {
+      const intervalMs = intervals.at(timeMs);
+      if (isMissed && (next >= 0 || ends.isLate(timeMs, intervalMs)))
+        untilMs = Math.min(nextMs, timeMs + intervalMs);
+      append(running, rowMs, untilMs === Infinity ? Infinity : timeMs);
+      longestMs = Math.max(longestMs, intervalMs);
+      rowMs = undefined;
+    }
+    append(values[at] > 0 ? up : down, sinceMs, untilMs);
+    sinceMs = undefined;
+  }
+  return { up, down, removed, running, intervalMs: longestMs };
+}

@@ -1,0 +1,226 @@
+import { ALL_TIME, type TimeRange } from '../../model/time.ts';
+import type { Gap, ReplicaCoverage, SetCoverage } from './answer.ts';
+import type { History } from './history.ts';
+import { lengthOf, overlap, overlaps, type Ranges, rangeFrom, subtract, union } from './ranges.ts';
+import { type Hold, Tally, type Target, Targets } from './tally.ts';
+import { BEGINS_APART, compareHistories, PHASE } from './target.ts';
+
+const MAX_DRIFT_EXAMPLES = 100;
+const MAX_ABSENCES = 16;
+const BYTES_PER_DOUBT = 200;
+
+export type Member = Pick<ReplicaCoverage, 'url' | 'labels' | 'error'>;
+
+class GapTally {
+  readonly away: Tally;
+  readonly unreachable: Tally;
+
+  constructor(range: TimeRange, hold: Hold) {
+    this.away = new Tally(range, hold);
+    this.unreachable = new Tally(range, hold);
+  }
+
+  get gaps(): Gap[] {
+    return (['away', 'unreachable'] as const)
+      .flatMap((cause) => this[cause].stretches.map((stretch) => ({ ...stretch, cause })))
+      .sort((a, b) => a.start - b.start);
+  }
+}
+
+/** What is known so far of one replica. */
+export class ReplicaTally extends GapTally {
+  readonly url: string;
+  readonly labels: Member['labels'];
+  error: string | undefined;
+  lacksAny = false;
+  /** When it scraped any target. */
+  readonly running: Tally;
+  readonly only: Tally;
+  readonly onlyTargets: Targets;
+  readonly drift: Targets;
+
+  constructor({ url, labels, error }: Member, range: TimeRange, hold: Hold) {
+    super(range, hold);
+    this.url = url;
+    this.labels = labels;
+    this.error = error;
+    this.running = new Tally(ALL_TIME, hold);
+    this.only = new Tally(range, hold);
+    this.onlyTargets = new Targets(hold, 0);
+    this.drift = new Targets(hold, MAX_DRIFT_EXAMPLES);
+  }
+}
+
+/** A target that some replica lacks at an end of its life. That is a gap if the replica was away. */
+interface Doubt {
+  readonly target: Target;
+  readonly intervalMs: number;
+  readonly isInRange: boolean;
+  /** When all its copies stop, if they do so without a stale marker. */
+  readonly breaksOffMs: number | undefined;
+  readonly copies: readonly { replica: ReplicaTally; absent: Ranges; untilMs: number }[];
+}
+
+/** Adds up the targets of one replica set, one by one. It does no I/O. */
+export class SetTally {
+  readonly name: string;
+  readonly range: TimeRange;
+  readonly replicas: ReplicaTally[] = [];
+  error: string | undefined;
+  readonly #gaps: GapTally;
+  readonly #hold: Hold;
+  readonly #doubts: Doubt[] = [];
+  readonly #targets: Targets;
+  #nextId = 0;
+
+  constructor(name: string, range: TimeRange, hold: Hold) {
+    this.name = name;
+    this.range = range;
+    this.#hold = hold;
+    this.#gaps = new GapTally(range, hold);
+    this.#targets = new Targets(hold, 0);
+  }
+
+  /** Whether a replica, as far as the targets so far show, was not running where it lacks one. */
+  get suspectsOutage(): boolean {
+    return this.#doubts.some((doubt) =>
+      doubt.copies.some(
+        ({ replica, absent }) =>
+          overlaps(subtract(absent, replica.running.ranges), this.range) ||
+          overlaps(this.#outageAfter(doubt), this.range),
+      ),
+    );
+  }
+
+  /** The replica with this URL, which is added if it is new. */
+  enrol(member: Member): ReplicaTally {
+    const known = this.replicas.find(({ url }) => url === member.url);
+    const replica = known ?? new ReplicaTally(member, this.range, this.#hold);
+    if (!known) this.replicas.push(replica);
+    replica.error ??= member.error;
+    return replica;
+  }
+
+  /** Takes one target, with a history for each of `replicas`. `nameOf` is valid only in this call. */
+  add(
+    nameOf: () => string,
+    replicas: readonly ReplicaTally[],
+    histories: readonly History[],
+  ): void {
+    const found = compareHistories(histories);
+    let name: string | undefined;
+    const target = { id: this.#nextId++, name: () => (name ??= nameOf()) };
+    const isInRange = overlaps(found.life, this.range);
+    if (isInRange) this.#targets.add(target);
+    this.#gaps.away.add(found.away, target);
+    this.#gaps.unreachable.add(found.unreachable, target);
+    found.replicas.forEach((own, i) => {
+      const replica = replicas[i];
+      replica.running.add(histories[i].running);
+      replica.away.add(own.away, target);
+      replica.unreachable.add(own.unreachable, target);
+      replica.lacksAny ||= overlaps(own.lacks, this.range);
+      if (replica.only.add(own.only, target)) replica.onlyTargets.add(target);
+    });
+    if (!found.breaksOff && found.replicas.every(({ absent }) => absent.length === 0)) return;
+    const copies = found.replicas.map(({ absent, untilMs }, i) => ({
+      replica: replicas[i],
+      absent: this.#bounded(absent),
+      untilMs,
+    }));
+    const kept = target.name();
+    this.#hold(kept.length + BYTES_PER_DOUBT * copies.reduce((n, c) => n + c.absent.length, 1));
+    this.#doubts.push({
+      target: { id: target.id, name: () => kept },
+      intervalMs: found.intervalMs,
+      isInRange,
+      breaksOffMs: found.breaksOff ? found.life.at(-1)?.endMs : undefined,
+      copies,
+    });
+  }
+
+  /** To be called once, after the last target. */
+  finish(): SetCoverage {
+    for (const doubt of this.#doubts) this.#settle(doubt);
+    const areAllRead = this.replicas.every(({ error }) => !error);
+    const isAnyRead = this.replicas.some(({ error }) => !error);
+    const tallies = [this.#gaps, ...this.replicas].flatMap((each) => [each.away, each.unreachable]);
+    const resolutionMs = Math.max(
+      ...[...tallies, ...this.replicas.map(({ only }) => only)].map((each) => each.resolutionMs),
+    );
+    return {
+      set: this.name,
+      start: this.range.startMs / 1000,
+      end: this.range.endMs / 1000,
+      targets: this.#targets.size,
+      replicas: this.replicas.map((replica) => describe(replica, areAllRead)),
+      gaps: isAnyRead ? this.#gaps.gaps : [],
+      error: isAnyRead ? undefined : (this.error ?? 'no replica could be read in full'),
+      resolution: resolutionMs / 1000 || undefined,
+    };
+  }
+
+  /** Joins the last ranges of a target that comes and goes all day, to bound the memory. */
+  #bounded(ranges: Ranges): Ranges {
+    if (ranges.length <= MAX_ABSENCES) return ranges;
+    const last = {
+      startMs: ranges[MAX_ABSENCES - 1].startMs,
+      endMs: ranges[ranges.length - 1].endMs,
+    };
+    return [...ranges.slice(0, MAX_ABSENCES - 1), last];
+  }
+
+  #settle(doubt: Doubt): void {
+    const { target, intervalMs, isInRange, copies } = doubt;
+    const outage = this.#outageAfter(doubt);
+    if (this.#gaps.away.add(outage, target)) this.#targets.add(target);
+    for (const { replica, absent, untilMs } of copies) {
+      const running = replica.running.ranges;
+      const isDrift =
+        untilMs === -Infinity &&
+        overlap(absent, running).some((part) => lengthOf(part) > BEGINS_APART * intervalMs);
+      if (isDrift) {
+        for (const peer of copies)
+          if (isInRange && peer.untilMs > -Infinity) peer.replica.drift.add(target);
+        continue;
+      }
+      const isCutOff =
+        outage.length > 0 && outage[0].startMs - untilMs <= BEGINS_APART * intervalMs;
+      const sinceCut = isCutOff ? [{ startMs: untilMs, endMs: outage[0].endMs }] : outage;
+      const away = subtract(union(absent, sinceCut), running);
+      replica.away.add(
+        away.filter((part) => lengthOf(part) > PHASE * intervalMs),
+        target,
+      );
+    }
+  }
+
+  /** Where a target breaks off because all the replicas stopped: from then until one is back. */
+  #outageAfter({ breaksOffMs: startMs, intervalMs, copies }: Doubt): Ranges {
+    if (startMs === undefined) return [];
+    // Other targets may have had one more scrape.
+    const quietMs = startMs + intervalMs;
+    const backMs = copies.map(
+      ({ replica }) => rangeFrom(replica.running.ranges, quietMs)?.startMs ?? Infinity,
+    );
+    const endMs = Math.min(...backMs);
+    return endMs > quietMs + intervalMs ? [{ startMs, endMs }] : [];
+  }
+}
+
+function describe(replica: ReplicaTally, areAllRead: boolean): ReplicaCoverage {
+  const { url, labels, error, drift } = replica;
+  if (error) {
+    const nothing = { gaps: [], only: [], onlyTargets: 0, drift: { targets: 0, examples: [] } };
+    return { url, labels, error, ...nothing, holdsEverything: null };
+  }
+  return {
+    url,
+    labels,
+    gaps: replica.gaps,
+    only: replica.only.stretches,
+    onlyTargets: replica.onlyTargets.size,
+    drift: { targets: drift.size, examples: drift.examples },
+    holdsEverything: replica.lacksAny ? false : areAllRead || null,
+  };
+}

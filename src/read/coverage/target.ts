@@ -1,0 +1,107 @@
+// Compares the replicas' histories of one target.
+import type { TimeRange } from '../../model/time.ts';
+import type { History } from './history.ts';
+import { lengthOf, overlap, overlaps, type Ranges, rangeFrom, subtract, union } from './ranges.ts';
+
+// Each is a number of scrape intervals.
+/** Replicas scrape at different phases, so a difference up to this is no missed scrape. */
+export const PHASE = 0.5;
+/** How far apart replicas may see a target fail or recover. */
+const FAILS_APART = 1.1;
+/** How far apart replicas may see a target begin or end: two scrapes, and their phases. */
+export const BEGINS_APART = 3.1;
+
+export interface ReplicaFindings {
+  /** Holes between its own scrapes. */
+  readonly away: Ranges;
+  readonly unreachable: Ranges;
+  /**
+   * Where a peer has the target before this replica's first scrape or after its last. Only the
+   * other targets can tell whether the replica was away, or just did not have this one.
+   */
+  readonly absent: Ranges;
+  /** Until when its last scrape speaks; -Infinity if it has none. */
+  readonly untilMs: number;
+  /** Successful scrapes that a peer has and it has not, and the reverse. */
+  readonly lacks: Ranges;
+  readonly only: Ranges;
+}
+
+export interface Findings {
+  /** When the target existed, as far as any replica shows. */
+  readonly life: Ranges;
+  /** Whether all its copies stop without a stale marker, as they do when the servers stop. */
+  readonly breaksOff: boolean;
+  readonly intervalMs: number;
+  /** The set's gaps. */
+  readonly away: Ranges;
+  readonly unreachable: Ranges;
+  readonly replicas: readonly ReplicaFindings[];
+}
+
+function unionOf(all: readonly Ranges[]): Ranges {
+  return all.reduce(union, []);
+}
+
+function hullOf(ranges: Ranges): Ranges {
+  if (ranges.length < 2) return ranges;
+  return [{ startMs: ranges[0].startMs, endMs: ranges[ranges.length - 1].endMs }];
+}
+
+/** Whether a part lies at one end of the range that holds it, and is not the whole of it. */
+function isAtOneEnd(part: TimeRange, ranges: Ranges): boolean {
+  const whole = rangeFrom(ranges, part.startMs);
+  return (whole?.startMs === part.startMs) !== (whole?.endMs === part.endMs);
+}
+
+export function compareHistories(histories: readonly History[]): Findings {
+  const intervals = histories.map(({ intervalMs }) => intervalMs).filter((ms) => ms > 0);
+  const intervalMs = Math.max(0, ...intervals);
+  const phaseMs = PHASE * Math.min(...intervals);
+  const scraped = histories.map(({ up, down }) => union(up, down));
+  const anyScraped = unionOf(scraped);
+  const anyUp = unionOf(histories.map(({ up }) => up));
+  const anyDown = unionOf(histories.map(({ down }) => down));
+  // One replica's stale marker speaks for a peer that was away, or was rebuilt without markers.
+  // It does not if a peer went on scraping the target.
+  const apartMs = BEGINS_APART * intervalMs;
+  const isShared = ({ startMs, endMs }: TimeRange): boolean =>
+    endMs - startMs <= 2 * apartMs ||
+    !overlaps(anyScraped, { startMs: startMs + apartMs, endMs: endMs - apartMs });
+  const markers = unionOf(histories.map((history) => history.removed.filter(isShared)));
+  const removed = subtract(markers, anyScraped);
+  const life = subtract(hullOf(anyScraped), removed);
+
+  const isLateNews = (part: TimeRange): boolean =>
+    lengthOf(part) <= apartMs && isAtOneEnd(part, life);
+  const isMissed = (part: TimeRange): boolean => lengthOf(part) > phaseMs && !isLateNews(part);
+  const beyond = (up: Ranges): Ranges =>
+    subtract(anyUp, up).filter(
+      (part) =>
+        lengthOf(part) > phaseMs &&
+        !(lengthOf(part) <= FAILS_APART * intervalMs && isAtOneEnd(part, anyUp)) &&
+        !(isLateNews(part) && !overlaps(anyDown, part)),
+    );
+
+  const uncovered = subtract(life, anyUp).filter((part) => lengthOf(part) > phaseMs);
+  const untilMs = life.at(-1)?.endMs ?? Infinity;
+  return {
+    life,
+    breaksOff: untilMs < Infinity && !rangeFrom(removed, untilMs),
+    intervalMs,
+    away: subtract(uncovered, anyDown).filter(isMissed),
+    unreachable: overlap(uncovered, anyDown),
+    replicas: histories.map((own, i) => {
+      const silent = subtract(subtract(life, scraped[i]), own.removed).filter(isMissed);
+      const span = hullOf(scraped[i]);
+      return {
+        away: overlap(silent, span),
+        unreachable: own.down,
+        absent: subtract(silent, span),
+        untilMs: span[0]?.endMs ?? -Infinity,
+        lacks: beyond(own.up),
+        only: beyond(unionOf(histories.map(({ up }, peer) => (peer === i ? [] : up)))),
+      };
+    }),
+  };
+}

@@ -31,3 +31,6 @@ export function parseWorkers(text: string): number {
 export function collect(value: string, earlier: readonly string[] = []): string[] {
   return [...earlier, value];
 }
+
+/** Prometheus's default retention: a wipe loses all that a replica holds, so all of it is judged. */
+export const COVERAGE_START = '-15d';

@@ -8,7 +8,14 @@ import { UsageError } from '../model/errors.ts';
 import { parseDuration } from '../model/units.ts';
 import { VERSION } from '../runtime/version.ts';
 import { LOG_LEVELS, type LogLevel } from '../telemetry/log.ts';
-import { collect, parseListenAddress, parseRoutePrefix, parseWorkers } from './flags.ts';
+import type { CoverageFlags } from './coverage/coverage.ts';
+import {
+  COVERAGE_START,
+  collect,
+  parseListenAddress,
+  parseRoutePrefix,
+  parseWorkers,
+} from './flags.ts';
 import type { ReadFlags } from './read/read.ts';
 import { suggestFlags } from './unknown-flag.ts';
 
@@ -135,7 +142,7 @@ commandWithSettings('check')
     process.exitCode = await check(settingsFlags(options), options.offline ?? false);
   });
 
-program
+const readCommand = program
   .command('read')
   .description('print series from any remote-read endpoint')
   .argument('<url>', `the endpoint; a URL with no path gets ${READ_PATH}`)
@@ -156,16 +163,48 @@ program
   .option('--no-dedup', 'the same as --dedup=false')
   .option('--no-external-labels', "leave the endpoint's external labels off, as a replica does")
   .option('--drop-label <name[=value]>', 'an external label to leave off; may be repeated', collect)
-  .option('--header <name:value>', 'a header to send; may be repeated', collect)
-  .option('--bearer-token-file <file>', 'a token to send; basic auth goes in the URL')
-  .option('--ca-file <file>', 'the CA of the server')
-  .option('--cert-file <file>', 'a client certificate')
-  .option('--key-file <file>', 'its key')
   .addHelpText('after', example(`read localhost:9201 'up{job="node"}' --start=-6h --output=csv`))
   .action(async (url: string, selector: string, flags: ReadFlags) => {
     const { read } = await import('./read/read.ts');
     await read(url, selector, flags);
   });
+
+const coverageCommand = program
+  .command('coverage')
+  .description('show which replica missed what, and which could be wiped with nothing lost')
+  .argument('<url>', 'a promweave gateway')
+  .option('--start <time>', 'an offset such as -1h, RFC 3339 or Unix seconds', COVERAGE_START)
+  .option('--end <time>', 'likewise', 'now')
+  .option('--match <selector>', 'judge only these targets; may be repeated', collect)
+  .option(
+    '--require <replica>',
+    'exit 0 only if it holds everything; a URL, host:port, pod or replica label; may be repeated',
+    collect,
+  )
+  .addOption(
+    new Option('--output <format>', 'how to print').choices(['text', 'json']).default('text'),
+  )
+  .addOption(
+    new Option('--timeout <duration>', 'how long to wait for the answer')
+      .argParser(parseTimeout)
+      .default(180_000, '3m'),
+  )
+  .addHelpText(
+    'after',
+    example('coverage localhost:9201 --start=-6h', 'coverage localhost:9201 --require=prom-b:9090'),
+  )
+  .action(async (url: string, flags: CoverageFlags) => {
+    const { coverage } = await import('./coverage/coverage.ts');
+    process.exitCode = await coverage(url, flags);
+  });
+
+for (const command of [readCommand, coverageCommand])
+  command
+    .option('--header <name:value>', 'a header to send; may be repeated', collect)
+    .option('--bearer-token-file <file>', 'a token to send; basic auth goes in the URL')
+    .option('--ca-file <file>', 'the CA of the server')
+    .option('--cert-file <file>', 'a client certificate')
+    .option('--key-file <file>', 'its key');
 
 program
   .command('demo')

@@ -102,6 +102,29 @@ test('the status page in a browser, under a prefix, with labels full of markup',
   }
   assert.equal(backgrounds.size, 2);
 
+  await t.test('a gap in the timeline opens Explain, by mouse and by keyboard', async (t) => {
+    const startMs = Date.now() - 3_600_000;
+    const [whole, other] = [MARKUP, 'b.c|d'].map((instance) =>
+      floats({ __name__: 'up', instance }, 240, { startMs, value: () => 1 }),
+    );
+    const holed = [whole, other].map((up) => ({ ...up, samples: up.samples.toSpliced(100, 8) }));
+    const replicas = await startPair(t, {}, { series: holed }, { series: [whole, other] });
+    const gateway = await startGateway(t, replicas, { routePrefix: '/weave' });
+    const page = await browser.newPage({ viewport: { width: 375, height: 800 } });
+    for (const open of [(gap) => gap.click(), (gap) => gap.press('Enter')]) {
+      await page.goto(gateway.url);
+      await page.getByRole('link', { name: '1d', exact: true }).click();
+      const gap = page.locator('.strip').getByRole('link', { name: /2 targets.*away/ });
+      await gap.waitFor();
+      assert.equal(await page.evaluate('document.documentElement.scrollWidth'), 375);
+      await open(gap);
+      await page.locator('.merged canvas').first().waitFor();
+      assert.equal(await page.locator('figcaption', { hasText: /\d samples filled/ }).count(), 2);
+      const from = Date.parse(await page.getByLabel('From').inputValue());
+      assert.equal(Math.round((from - startMs) / 60_000), 20);
+    }
+  });
+
   await t.test('ticks can be told apart, whatever the size of the values', async (t) => {
     const cases = [
       ['large', (i) => 8.5e12 + i, ['8,500,000,000,000', '8,500,000,000,020', '8,500,000,000,040']],

@@ -1,5 +1,3 @@
-import { HttpClient } from '../../backend/client/http-client.ts';
-import { makeTarget } from '../../backend/client/target.ts';
 import { decodeChunk } from '../../chunk/decode.ts';
 import { listChunks } from '../../chunk/scan.ts';
 import { parseSettings } from '../../config/settings.ts';
@@ -9,17 +7,20 @@ import { plural } from '../../model/format.ts';
 import type { Query } from '../../model/query.ts';
 import { Samples } from '../../model/samples.ts';
 import { parseSelector } from '../../model/selector.ts';
+import type { TimeRange } from '../../model/time.ts';
 import { createLogger } from '../../telemetry/log.ts';
 import { exposeProcess } from '../../telemetry/state.ts';
-import { readRemote } from '../remote.ts';
+import { askCoverage } from '../coverage/ask.ts';
+import { formatFindings } from '../coverage/text.ts';
+import { clientOf, readRemote } from '../remote.ts';
 import { Instance } from '../serve/instance.ts';
 import { onShutdown } from '../serve/signals.ts';
+import { drawStrip, STRIP_CELLS } from '../strip.ts';
 import { INTERVAL_MS, STORIES } from './history.ts';
 import { startReplica } from './replica.ts';
 
 const SELECTOR = 'node_load1{instance="web-1"}';
 const MINUTE_MS = 60_000;
-const MINUTES = 60;
 const BARS = '▁▂▃▄▅▆▇█';
 
 type Points = readonly (readonly [timeMs: number, value: number])[];
@@ -40,7 +41,7 @@ export async function demo(
     : instance.listen(usual).catch(() => instance.listen({ ...usual, port: 0 })));
 
   const query = {
-    range: { startMs: startedMs - MINUTES * MINUTE_MS, endMs: startedMs },
+    range: { startMs: startedMs - STRIP_CELLS * MINUTE_MS, endMs: startedMs },
     matchers: parseSelector(SELECTOR),
   };
   const names = [...STORIES.map(({ name }) => `replica ${name}`), 'promweave'];
@@ -52,28 +53,36 @@ export async function demo(
     const holes = points.filter(
       ([timeMs], at) => at > 0 && timeMs - points[at - 1][0] > 1.5 * INTERVAL_MS,
     );
-    const bars = sparkline(points, query.range.startMs, Math.min(...values), Math.max(...values));
+    const bars = sparkline(points, query.range, Math.min(...values), Math.max(...values));
     return `  ${names[i]}  ${bars}  ${plural(points.length, 'sample')}, ${plural(holes.length, 'hole')}`;
   });
+  const client = clientOf(url, {});
+  const findings = await askCoverage(client, query.range, [], MINUTE_MS);
+  client.close();
 
   process.stdout.write(`Two built-in replicas, each with its own outages, and the gateway in front.
 The last hour of ${SELECTOR}, by remote read from each:
 
 ${rows.join('\n')}
 
+Who missed what, from \`promweave coverage ${url} --start=-1h\`:
+
+${formatFindings(findings)}
 To read through the gateway, add one of these to prometheus.yml.
 
 ${remoteReadAdvice(url)}
 
 The status page has these graphs for any selector:
   ${url}/?selector=node_load1
+and coverage as a timeline, in which a click on a gap explains it:
+  ${url}/?coverage=1h#coverage
 
 Serving until Ctrl-C.
 `);
 }
 
 async function pointsOf(url: string, query: Query): Promise<Points> {
-  const client = new HttpClient(makeTarget(new URL(url), {}, {}));
+  const client = clientOf(url, {});
   const samples = new Samples();
   for await (const { chunks } of readRemote(client, query, { idleMs: MINUTE_MS }))
     for (const chunk of listChunks(chunks)) decodeChunk(chunk, samples);
@@ -84,11 +93,11 @@ async function pointsOf(url: string, query: Query): Promise<Points> {
 }
 
 /** A bar a minute, and a dot for a minute with no sample. */
-function sparkline(points: Points, startMs: number, least: number, most: number): string {
-  const cells = new Array<string>(MINUTES).fill('·');
-  for (const [timeMs, value] of points) {
-    const minute = Math.min(MINUTES - 1, Math.floor((timeMs - startMs) / MINUTE_MS));
-    cells[minute] = BARS[Math.round(((value - least) / (most - least)) * (BARS.length - 1))];
-  }
-  return cells.join('');
+function sparkline(points: Points, range: TimeRange, least: number, most: number): string {
+  const bars = points.map(([timeMs, value]) => ({
+    startMs: timeMs,
+    endMs: timeMs,
+    char: BARS[Math.round(((value - least) / (most - least)) * (BARS.length - 1))],
+  }));
+  return drawStrip(range, '·', bars);
 }

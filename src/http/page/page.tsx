@@ -4,6 +4,8 @@ import { VERSION } from '../../runtime/version.ts';
 import type { AppContext, ReloadFailure, Services } from '../context.ts';
 import { remoteReadSnippets } from '../snippet.ts';
 import { Banner } from './banner.tsx';
+import { type CoverageRequest, runCoverageRequest } from './coverage/request.ts';
+import { CoverageSection } from './coverage/section.tsx';
 import { ExplainSection } from './explain.tsx';
 import { type ExplainForm, runExplainForm } from './explain-form.ts';
 import { FleetSection, Summary } from './fleet.tsx';
@@ -14,19 +16,22 @@ export async function renderPage(
   { gateway, routePrefix, reloadFailure }: Services,
 ): Promise<string> {
   const form = await runExplainForm(c, gateway);
+  const coverage = await runCoverageRequest(c, gateway);
   const { protocol, host } = new URL(c.req.url);
   const scheme = c.req.header('x-forwarded-proto') === 'https' ? 'https:' : protocol;
-  return `<!doctype html>${await (<Page gateway={gateway} form={form} reloadFailure={reloadFailure()} url={`${scheme}//${host}${routePrefix}`} />)}`;
+  return `<!doctype html>${await (<Page gateway={gateway} form={form} coverage={coverage} reloadFailure={reloadFailure()} url={`${scheme}//${host}${routePrefix}`} />)}`;
 }
 
 function Page({
   gateway,
   form,
+  coverage,
   reloadFailure,
   url,
 }: {
   gateway: Gateway;
   form: ExplainForm;
+  coverage: CoverageRequest;
   reloadFailure: ReloadFailure | undefined;
   url: string;
 }): JSX.Element {
@@ -53,6 +58,7 @@ function Page({
         <main>
           <Banner fleet={gateway.fleet} reloadFailure={reloadFailure} />
           <FleetSection fleet={gateway.fleet} />
+          <CoverageSection request={coverage} />
           <ExplainSection form={form} />
           <SlowOrFailedReads reads={gateway.queryLog.slowOrFailed} />
           <EmptyReads reads={gateway.queryLog.empty} />

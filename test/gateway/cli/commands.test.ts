@@ -5,7 +5,7 @@ import { read } from '../../support/client.ts';
 import { runCli } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
 
-for (const command of ['serve', 'check', 'read', 'demo']) {
+for (const command of ['serve', 'check', 'read', 'coverage', 'demo']) {
   test(`${command} --help has an example`, async (t) => {
     const { code, stdout } = await runCli(t, [command, '--help']).exit;
     assert.equal(code, 0);
@@ -31,6 +31,9 @@ test('the demo shows holes in each replica and none in the result, and keeps ser
   assert.deepEqual((await api(url, 'labels')).data, ['__name__', 'cluster', 'instance', 'job']);
   const [page] = /\S+\/\?selector=\S+/.exec(output.stdout) ?? [];
   assert.match(await (await fetch(page)).text(), /samples filled/);
+  assert.match(output.stdout, /█·+█+░+█+ {2}2 gaps\n.*█·+█+░+█+ {2}2 gaps\n.*█{60} {2}0 gaps/);
+  const [timeline] = /\S+\/\?coverage=\S+/.exec(output.stdout) ?? [];
+  assert.match(await (await fetch(timeline)).text(), /No replica can be wiped/);
   child.kill('SIGINT');
   assert.deepEqual([(await exit).code, output.stderr], [0, '']);
 });

@@ -1,0 +1,96 @@
+import {
+  describeScope,
+  doubtsOf,
+  type Findings,
+  judgeSet,
+} from '../../http/page/coverage/verdict.ts';
+import {
+  CAUSES,
+  describeGap,
+  formatTick,
+  inDrawingOrder,
+  longest,
+  notesOn,
+  rangeInMs,
+} from '../../http/page/coverage/words.ts';
+import { plural } from '../../model/format.ts';
+import type { TimeRange } from '../../model/time.ts';
+import type { Gap, SetCoverage } from '../../read/coverage/answer.ts';
+import { drawStrip, STRIP_CELLS } from '../strip.ts';
+import { printable } from '../terminal.ts';
+
+const MAX_LISTED_GAPS = 5;
+const CHARS = { covered: '█', away: '·', unreachable: '░', unknown: '?' };
+const LEGEND = `${CHARS.covered} no gap   ${CHARS.away} ${CAUSES.away}   ${CHARS.unreachable} ${CAUSES.unreachable}   Times are in UTC.`;
+
+/** The strips and the gaps of each set, and then the verdict. */
+export function formatFindings(findings: Findings): string {
+  const { sets } = findings;
+  const verdicts = sets.flatMap((set) => {
+    const lines = judgeSet(set, findings).map(({ text }) => text);
+    return sets.length > 1 ? [`${set.set}:`, ...lines.map(indent)] : lines;
+  });
+  const lines = [
+    ...sets.flatMap((set) => [...drawSet(set), '', ...listGaps(set)]),
+    ...(sets.length > 0 ? [LEGEND, ''] : []),
+    'Verdict',
+    ...[...describeScope(findings), ...doubtsOf(findings), ...verdicts].map(indent),
+  ];
+  return `${lines.map(printable).join('\n')}\n`;
+}
+
+function indent(line: string): string {
+  return `  ${line}`;
+}
+
+function drawSet(set: SetCoverage): string[] {
+  const range = rangeInMs(set);
+  const unknown = [CHARS.unknown.repeat(STRIP_CELLS), 'unknown'];
+  const draw = (gaps: readonly Gap[]): string[] => [
+    drawStrip(
+      range,
+      CHARS.covered,
+      inDrawingOrder(gaps).map((gap) => ({ ...rangeInMs(gap), char: CHARS[gap.cause] })),
+    ),
+    plural(gaps.length, 'gap'),
+  ];
+  const rows = set.replicas.map(({ url, gaps, error }) => [
+    printable(url),
+    ...(error === undefined && set.targets > 0 ? draw(gaps) : unknown),
+  ]);
+  if (rows.length > 1 && set.targets > 0 && set.replicas.every(({ error }) => error === undefined))
+    rows.push(['together', ...draw(set.gaps)]);
+  rows.push(['', drawAxis(range)]);
+  const width = Math.max(...rows.map(([name]) => name.length));
+  return [
+    `Set ${set.set}, ${plural(set.targets, 'target')}`,
+    ...rows.map(([name, ...rest]) => indent([name.padEnd(width), ...rest].join('  '))),
+  ];
+}
+
+/** Each bar stands at its time: the start, the middle and the end. */
+function drawAxis(range: TimeRange): string {
+  const [start, middle, end] = [0, 0.5, 1].map((part) =>
+    formatTick(range.startMs + part * (range.endMs - range.startMs), range),
+  );
+  const half = STRIP_CELLS / 2;
+  return `|${start.padEnd(half - 1)}|${middle}${end.padStart(half - middle.length - 2)}|`;
+}
+
+function listGaps(set: SetCoverage): string[] {
+  const list = (title: string, gaps: readonly Gap[]): string[] => {
+    if (gaps.length === 0) return [];
+    const more = gaps.length - MAX_LISTED_GAPS;
+    return [
+      `${title}:`,
+      ...longest(gaps, MAX_LISTED_GAPS).map(describeGap).map(indent),
+      ...(more > 0 ? [indent(`and ${plural(more, 'shorter gap')}; see --output=json`)] : []),
+    ];
+  };
+  const lines = [
+    ...set.replicas.flatMap(({ url, gaps }) => list(`${url} missed`, gaps)),
+    ...(set.replicas.length > 1 ? list('No replica has', set.gaps) : []),
+    ...notesOn(set),
+  ];
+  return lines.length > 0 ? [...lines.map(indent), ''] : [];
+}

@@ -1,0 +1,172 @@
+import type { JSX } from 'hono/jsx/jsx-runtime';
+import { plural } from '../../../model/format.ts';
+import type { TimeRange } from '../../../model/time.ts';
+import type { Gap, SetCoverage } from '../../../read/coverage/answer.ts';
+import { explainLink } from './explain-link.ts';
+import { type CoverageRequest, SPANS } from './request.ts';
+import { describeScope, doubtsOf, type Findings, judgeSet } from './verdict.ts';
+import {
+  CAUSES,
+  describeGap,
+  formatTick,
+  inDrawingOrder,
+  longest,
+  notesOn,
+  rangeInMs,
+} from './words.ts';
+
+const MAX_LINKED_GAPS = 50;
+
+export function CoverageSection({ request }: { request: CoverageRequest }): JSX.Element {
+  const { span, findings, error } = request;
+  return (
+    <section id="coverage">
+      <h2>Coverage</h2>
+      <nav class="spans" aria-label="Range of the timeline">
+        <span class="quiet">Show who missed what in the last</span>
+        {SPANS.map((each) => (
+          <a
+            href={`?coverage=${each}#coverage`}
+            aria-current={each === span ? 'true' : undefined}
+            rel="nofollow"
+          >
+            {each}
+          </a>
+        ))}
+      </nav>
+      {error && <p class="notice bad">{error}</p>}
+      {findings && (
+        <>
+          {doubtsOf(findings).map((doubt) => (
+            <p class="notice warn">{doubt}</p>
+          ))}
+          {findings.sets.map((set) => (
+            <Timeline set={set} findings={findings} />
+          ))}
+          <p class="key">
+            {Object.entries({ covered: 'no gap', ...CAUSES }).map(([kind, text]) => (
+              <span>
+                <svg aria-hidden="true">
+                  <Bar kind={kind} />
+                </svg>
+                {text}
+              </span>
+            ))}
+            <span>Times are in UTC. A gap opens Explain.</span>
+          </p>
+          <p class="quiet">{describeScope(findings).join(' ')}</p>
+        </>
+      )}
+    </section>
+  );
+}
+
+function Timeline({ set, findings }: { set: SetCoverage; findings: Findings }): JSX.Element {
+  const range = rangeInMs(set);
+  const rows = set.replicas.map(({ url, gaps, error }) => ({
+    name: url,
+    gaps,
+    isKnown: error === undefined && set.targets > 0,
+  }));
+  if (rows.length > 1 && rows.every(({ isKnown }) => isKnown))
+    rows.push({ name: 'together', gaps: set.gaps, isKnown: true });
+  const listed = rows.filter(({ gaps }) => gaps.length > 0);
+  return (
+    <figure class="card timeline">
+      <figcaption>
+        <code>{set.set}</code> <span class="quiet">{plural(set.targets, 'target')}</span>
+      </figcaption>
+      {rows.map(({ name, gaps, isKnown }) => (
+        <div class="strip">
+          <span>
+            <code>{name}</code>{' '}
+            <span class="quiet tight">{isKnown ? plural(gaps.length, 'gap') : 'unknown'}</span>
+          </span>
+          {isKnown ? (
+            <Strip gaps={gaps} range={range} />
+          ) : (
+            <svg aria-hidden="true">
+              <Bar kind="unknown" />
+            </svg>
+          )}
+        </div>
+      ))}
+      <div class="strip">
+        <div class="axis">
+          {[0, 0.5, 1].map((part) => (
+            <span>{formatTick(range.startMs + part * (range.endMs - range.startMs), range)}</span>
+          ))}
+        </div>
+      </div>
+      {listed.length > 0 && (
+        <details>
+          <summary>The gaps as a list</summary>
+          {listed.map(({ name, gaps }) => (
+            <ul aria-label={name}>
+              {longest(gaps, MAX_LINKED_GAPS).map((gap) => (
+                <li>
+                  <code>{name}</code> <a href={explainLink(gap)}>{describeGap(gap)}</a>
+                </li>
+              ))}
+              {gaps.length > MAX_LINKED_GAPS && (
+                <li>and {plural(gaps.length - MAX_LINKED_GAPS, 'shorter gap')}</li>
+              )}
+            </ul>
+          ))}
+        </details>
+      )}
+      {notesOn(set).map((line) => (
+        <p class="notice warn">{line}</p>
+      ))}
+      {judgeSet(set, findings).map(({ tone, text }) => (
+        <p class={`notice ${tone}`}>{text}</p>
+      ))}
+    </figure>
+  );
+}
+
+function Strip({ gaps, range }: { gaps: readonly Gap[]; range: TimeRange }): JSX.Element {
+  return (
+    // biome-ignore lint/a11y/noSvgWithoutTitle: it holds links, and each has its own title
+    <svg>
+      <Bar kind="covered" />
+      {inDrawingOrder(gaps).map((gap) => {
+        const { startMs, endMs } = rangeInMs(gap);
+        const [from, to] = [startMs, endMs].map((ms) =>
+          Math.max(0, Math.min(1, (ms - range.startMs) / (range.endMs - range.startMs))),
+        );
+        return (
+          <a href={explainLink(gap)}>
+            <title>{describeGap(gap)}</title>
+            <Bar kind="reach" from={from} to={to} />
+            <Bar kind={gap.cause} from={from} to={to} />
+          </a>
+        );
+      })}
+    </svg>
+  );
+}
+
+/** Unreachable targets get half the height, so that colour is not all that tells the causes apart. */
+function Bar({
+  kind,
+  from = 0,
+  to = 1,
+}: {
+  kind: string;
+  from?: number;
+  to?: number;
+}): JSX.Element {
+  // A browser draws no outline for a width of zero.
+  const width = Math.max(0.001, 100 * (to - from));
+  const [y, height] = kind === 'unreachable' ? ['50%', '50%'] : ['0', '100%'];
+  return (
+    <rect
+      class={kind}
+      x={`${(100 * from).toFixed(3)}%`}
+      width={`${width.toFixed(3)}%`}
+      y={y}
+      height={height}
+    />
+  );
+}

@@ -2,11 +2,14 @@
 import type { HttpClient } from '../../backend/client/http-client.ts';
 import { externalLabelsOf, GATEWAY_HEADER } from '../../fleet/identity.ts';
 import { messageOf } from '../../model/errors.ts';
-import { formatSeries, plural } from '../../model/format.ts';
+import { formatSeries, plural, shorten } from '../../model/format.ts';
 import { formatLabels, formatName, type LabelMap, METRIC_NAME } from '../../model/labels.ts';
+import { formatSelector } from '../../model/matchers.ts';
+import type { Query } from '../../model/query.ts';
 
 /** Every scraped series has these, so their presence says nothing of external labels. */
 const TARGET_LABELS = [METRIC_NAME, 'job', 'instance'];
+const MAX_LIST_LENGTH = 300;
 
 export interface LabelFlags {
   readonly externalLabels: boolean;
@@ -22,15 +25,16 @@ export class ExternalLabels {
   readonly #values: Map<string, string>;
   /** Names that were given without a value. They take that of the first series. */
   readonly #unvalued: readonly string[];
-  readonly #mayHaveMore: boolean;
+  /** The sets that the read reaches, if the endpoint is a gateway. */
+  readonly #sets: readonly string[] | undefined;
   readonly #ownCounts = new Map<string, number>();
   /** The names that all series so far have kept. */
   #common: string[] | undefined;
 
-  constructor(values: LabelMap, unvalued: readonly string[], mayHaveMore: boolean) {
+  constructor(values: LabelMap, unvalued: readonly string[], sets?: readonly string[]) {
     this.#values = new Map(values);
     this.#unvalued = unvalued;
-    this.#mayHaveMore = mayHaveMore;
+    this.#sets = sets;
   }
 
   removeFrom(labels: LabelMap): LabelMap {
@@ -67,7 +71,9 @@ export class ExternalLabels {
     const suspects = this.#common.filter(
       (name) => !TARGET_LABELS.includes(name) && !this.#values.has(name),
     );
-    if (this.#mayHaveMore && suspects.length > 0)
+    if (this.#sets && this.#sets.length > 1)
+      yield `warning: the selector reaches ${describeSets(this.#sets)}, so the series may be of several`;
+    if (this.#sets && suspects.length > 0)
       yield `warning: every series still has ${suspects.map(formatName).join(', ')}; if such a ` +
         'label tells replica sets apart, select one set by it and name it with --drop-label';
   }
@@ -76,6 +82,7 @@ export class ExternalLabels {
 /** The labels that the flags ask to leave off, or undefined if they ask for none. */
 export async function findExternalLabels(
   client: HttpClient,
+  query: Query,
   { externalLabels, dropLabel = [] }: LabelFlags,
   timeoutMs: number,
 ): Promise<ExternalLabels | undefined> {
@@ -86,18 +93,21 @@ export async function findExternalLabels(
       throw new Error(`--drop-label=${text}: expected an external label, as name or name=value`);
     return { name, value: value as string | undefined };
   });
-  const learned = externalLabels ? undefined : await learn(client, given.length > 0, timeoutMs);
+  const learned = externalLabels
+    ? undefined
+    : await learn(client, query, given.length > 0, timeoutMs);
   const values = new Map(learned?.labels);
   for (const { name, value } of given) if (value !== undefined) values.set(name, value);
   const unvalued = given.map(({ name }) => name).filter((name) => !values.has(name));
-  return new ExternalLabels(values, unvalued, learned?.isGateway ?? false);
+  return new ExternalLabels(values, unvalued, learned?.sets);
 }
 
 async function learn(
   client: HttpClient,
+  query: Query,
   hasNames: boolean,
   timeoutMs: number,
-): Promise<{ labels: LabelMap; isGateway: boolean }> {
+): Promise<{ labels: LabelMap; sets?: readonly string[] }> {
   await client.locateApi({ timeoutMs });
   const config = await client.api('status/config', { timeoutMs }).catch((cause) => {
     throw new Error(
@@ -107,12 +117,39 @@ async function learn(
     );
   });
   const labels = externalLabelsOf(config);
-  if (!config.headers[GATEWAY_HEADER]) return { labels, isGateway: false };
+  if (!config.headers[GATEWAY_HEADER]) return { labels };
   const { searchParams } = new URL(client.target.origin + client.target.readPath);
   if (searchParams.get('dedup') === 'false' && !hasNames)
     throw new Error(
       'with --dedup=false the series keep their replica label; select one replica by it, and ' +
         'name it with --drop-label',
     );
-  return { labels, isGateway: true };
+  const sets = await findSets(client, query, timeoutMs);
+  if (sets.length > 1 && !hasNames)
+    throw new Error(
+      `the selector reaches ${describeSets(sets)}, and a replica belongs to one; select one ` +
+        `by its labels and name them, as in '{cluster="eu"}' --drop-label=cluster`,
+    );
+  return { labels, sets };
+}
+
+/**
+ * The names of the gateway's sets that the selector reaches, which only its coverage route lists.
+ * Empty if that route fails, as the read itself may still succeed.
+ */
+async function findSets(client: HttpClient, query: Query, timeoutMs: number): Promise<string[]> {
+  const end = Math.floor(Math.min(query.range.endMs, Date.now()) / 1000);
+  const matchers = query.matchers.filter(({ name }) => name !== METRIC_NAME);
+  const search = new URLSearchParams({
+    // The gateway's clock may be behind, and it refuses a start in its future.
+    start: String(end - 60),
+    end: String(end),
+    'match[]': formatSelector([{ name: METRIC_NAME, op: '=', value: 'up' }, ...matchers]),
+  });
+  const answer = await client.api(`coverage?${search}`, { timeoutMs }).catch(() => undefined);
+  return Array.isArray(answer?.data) ? answer.data.map((each) => String(each?.set)) : [];
+}
+
+function describeSets(names: readonly string[]): string {
+  return `${names.length} replica sets (${shorten(names.join(', '), MAX_LIST_LENGTH)})`;
 }

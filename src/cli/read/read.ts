@@ -46,7 +46,7 @@ export async function read(url: string, selector: string, flags: ReadFlags): Pro
   };
   let external: ExternalLabels | undefined;
   try {
-    external = await findExternalLabels(client, flags, flags.timeout);
+    external = await findExternalLabels(client, query, flags, flags.timeout);
     const frames = readRemote(client, query, { idleMs: flags.timeout, onPartial });
     let current: { received: Labels; shown: LabelMap } | undefined;
     for await (const { labels, chunks } of regroup(frames, isExport ? PART_BYTES : Infinity)) {

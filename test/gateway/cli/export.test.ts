@@ -65,7 +65,8 @@ test('external labels', { concurrency: true }, async (t) => {
       assert.equal((await without(url, '{cluster="eu"}', '--drop-label=cluster')).stdout, stored);
     }),
     t.test('of a set are not left on in silence', async () => {
-      assert.match((await without(url, ALL)).stderr, /cluster.*select one/);
+      assertRefused(await without(url, ALL), /reaches 2 replica sets.*select one/);
+      assert.match((await without(url, '{cluster="us"}')).stderr, /still has cluster/);
     }),
     t.test('are not left off two sets', async () => {
       assertRefused(await without(url, ALL, '--drop-label=cluster'), /select one replica set/);

@@ -1,12 +1,13 @@
 // The figures of docs/reliability.md. Needs Linux and a build. It fails on a wrong or failed read.
 //
-//   node --import tsx bench/reliability.ts [slow-client] [churn] [budget] [cost]
+//   node --import tsx bench/reliability.ts [slow-client] [churn] [budget] [cost] [coverage]
 //     [--megabytes=400,4000] [--rate=40] [--readers=200] [--seconds=300] [--memory=64MiB]
 //     [--rounds=100] [--cpu-ms=500]
 import { parseArgs } from 'node:util';
 import { overBudget } from './reliability/budget.ts';
 import { churn } from './reliability/churn.ts';
 import { requestCost } from './reliability/cost.ts';
+import { coverageCost } from './reliability/coverage.ts';
 import { slowClient } from './reliability/slow-client.ts';
 
 const { values, positionals } = parseArgs({
@@ -44,6 +45,9 @@ const parts: Record<string, () => Promise<void>> = {
   },
   async budget() {
     for await (const result of overBudget(values.memory)) report(result);
+  },
+  async coverage() {
+    for await (const result of coverageCost()) report(result);
   },
   async cost() {
     for (const result of await requestCost(positive('rounds'), positive('cpu-ms'))) report(result);

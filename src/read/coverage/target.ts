@@ -84,13 +84,14 @@ export function compareHistories(histories: readonly History[]): Findings {
     );
 
   const uncovered = subtract(life, anyUp).filter((part) => lengthOf(part) > phaseMs);
+  const unreachable = overlap(uncovered, anyDown).filter((part) => lengthOf(part) > phaseMs);
   const untilMs = life.at(-1)?.endMs ?? Infinity;
   return {
     life,
     breaksOff: untilMs < Infinity && !rangeFrom(removed, untilMs),
     intervalMs,
-    away: subtract(uncovered, anyDown).filter(isMissed),
-    unreachable: overlap(uncovered, anyDown),
+    away: subtract(uncovered, unreachable).filter(isMissed),
+    unreachable,
     replicas: histories.map((own, i) => {
       const silent = subtract(subtract(life, scraped[i]), own.removed).filter(isMissed);
       const span = hullOf(scraped[i]);

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { execFile } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { rmSync, writeFileSync } from 'node:fs';
 import { test } from 'node:test';
 import { promisify } from 'node:util';
 import { plain, read } from '../support/client.ts';
@@ -90,5 +90,57 @@ test("promtool's blocks equal the gateway's answer", async (t) => {
   assert.deepEqual(
     await seriesOf(server.url),
     series.sort((a, b) => compareLabelSets(a.labels, b.labels)),
+  );
+});
+
+test('a replica that lost its disk is rebuilt, and coverage shows that it is whole', async (t) => {
+  const [a, b] = await Promise.all(
+    ['a', 'b'].map((replica) => startPrometheus(t, { external: { cluster: 'eu', replica } })),
+  );
+  const gateway = await startGateway(t, [b, a]);
+  const startMs = 1_750_000_000_007;
+  /** Scrapes by number, from `from` to the 1,200th. The replicas scrape 4 seconds apart. */
+  const scrapes = (offsetMs: number, from = 0) =>
+    ['up', 'load'].flatMap((name) =>
+      [{ instance: '1' }, { instance: '2', cluster: 'db' }].map((labels) =>
+        floats({ __name__: name, job: 'node', ...labels }, 1200 - from, {
+          startMs: startMs + offsetMs + from * 15_000,
+          value: (i) => (name === 'up' ? 1 : (from + i) / 7),
+        }),
+      ),
+    );
+  await Promise.all([a.write(scrapes(0)), b.write(scrapes(4000))]);
+  const coverage = (...flags: string[]) => {
+    const range = [`--start=${startMs / 1000}`, `--end=${startMs / 1000 + 1200 * 15}`];
+    return runCli(t, ['coverage', gateway.url, ...range, ...flags]).exit;
+  };
+
+  await a.stop();
+  rmSync(a.data, { recursive: true });
+  await a.start();
+  await a.write(scrapes(0, 1100));
+  const own = await seriesOf(a.url);
+  const wiped = await coverage(`--require=${a.url}`);
+  assert.equal(wiped.code, 1);
+  assert.equal(wiped.stderr, '');
+
+  const first = (await a.api('status/tsdb')).data.headStats.minTime;
+  const range = ['--start=1749990000', `--end=${Math.floor(first / 1000) + 30}`];
+  const selector = '{__name__=~".+", replica="a"}';
+  const text = await exportFrom(t, gateway.url, selector, ...range, '--no-external-labels');
+  await a.stop('SIGTERM');
+  await backfill(a, text);
+  await a.start();
+
+  const rebuilt = await coverage(`--require=${a.url}`);
+  assert.equal(rebuilt.code, 0, rebuilt.stdout + rebuilt.stderr);
+  // Each series is there once, with the twin's history and then every sample of its own.
+  const twin = await seriesOf(b.url);
+  assert.deepEqual(
+    await seriesOf(a.url),
+    own.map(({ labels, samples }, i) => ({
+      labels,
+      samples: [...twin[i].samples.slice(0, 1100), ...samples],
+    })),
   );
 });

@@ -48,5 +48,5 @@ async function causeOf(error: unknown, client: HttpClient, timeoutMs: number): P
     return `${message}; expected a promweave gateway, with its route prefix if it has one`;
   return build.application === 'promweave'
     ? `this gateway, promweave ${build.version}, does not report coverage; upgrade it`
-    : 'this is a Prometheus or the like, which sees only itself; give the URL of the promweave gateway in front of it';
+    : 'this is not a promweave gateway, and a Prometheus sees only itself; give the URL of the gateway in front of it';
 }

@@ -1,3 +1,4 @@
+import { rowsOf, TOGETHER } from '../../http/page/coverage/rows.ts';
 import {
   describeScope,
   doubtsOf,
@@ -54,12 +55,10 @@ function drawSet(set: SetCoverage): string[] {
     ),
     plural(gaps.length, 'gap'),
   ];
-  const rows = set.replicas.map(({ url, gaps, error }) => [
-    printable(url),
-    ...(error === undefined && set.targets > 0 ? draw(gaps) : unknown),
+  const rows = rowsOf(set).map(({ name, labels, gaps }) => [
+    printable(`${name} ${labels}`.trim()),
+    ...(gaps ? draw(gaps) : unknown),
   ]);
-  if (rows.length > 1 && set.targets > 0 && set.replicas.every(({ error }) => error === undefined))
-    rows.push(['together', ...draw(set.gaps)]);
   rows.push(['', drawAxis(range)]);
   const width = Math.max(...rows.map(([name]) => name.length));
   return [
@@ -88,8 +87,9 @@ function listGaps(set: SetCoverage): string[] {
     ];
   };
   const lines = [
-    ...set.replicas.flatMap(({ url, gaps }) => list(`${url} missed`, gaps)),
-    ...(set.replicas.length > 1 ? list('No replica has', set.gaps) : []),
+    ...rowsOf(set).flatMap(({ name, gaps = [] }) =>
+      list(name === TOGETHER ? 'No replica has' : `${name} missed`, gaps),
+    ),
     ...notesOn(set),
   ];
   return lines.length > 0 ? [...lines.map(indent), ''] : [];

@@ -36,7 +36,7 @@ test('coverage draws strips, gives a verdict and answers a script', async (t) =>
   for (const words of [`Keep ${b.url}: only it`, `${a.url} could be wiped`, '\\u009b2J'])
     assert.ok(text.stdout.includes(words), words);
   assert.equal(JSON.parse(json.stdout).data[0].replicas[0].gaps.length, 2);
-  assert.match(direct.stderr, /this is a Prometheus/);
+  assert.match(direct.stderr, /not a promweave gateway/);
 
   await t.test('the page reads only on request, and survives a bad one', async () => {
     const before = a.reads.length;

@@ -22,7 +22,8 @@ export function explainLink(gap: Gap): string {
 
 /** `up{a="1"}` and `up{a="2"}` give `up{a=~"1|2"}`. */
 function selectorOfAll(series: readonly string[]): string {
-  if (series.length < 2) return series[0] ?? 'up';
+  const [first = 'up'] = series;
+  if (series.length < 2 || series.some(({ length }) => length > MAX_SELECTOR_LENGTH)) return first;
   const targets = series.map(
     (text) => new Map(parseSelector(text).map(({ name, value }) => [name, value])),
   );
@@ -35,5 +36,5 @@ function selectorOfAll(series: readonly string[]): string {
     return { name, op: '=~', value: escaped.join('|') };
   });
   const selector = `up${formatSelector(matchers)}`;
-  return selector.length > MAX_SELECTOR_LENGTH ? series[0] : selector;
+  return selector.length > MAX_SELECTOR_LENGTH ? first : selector;
 }

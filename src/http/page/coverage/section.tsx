@@ -4,6 +4,7 @@ import type { TimeRange } from '../../../model/time.ts';
 import type { Gap, SetCoverage } from '../../../read/coverage/answer.ts';
 import { explainLink } from './explain-link.ts';
 import { type CoverageRequest, SPANS } from './request.ts';
+import { rowsOf } from './rows.ts';
 import { describeScope, doubtsOf, type Findings, judgeSet } from './verdict.ts';
 import {
   CAUSES,
@@ -15,7 +16,9 @@ import {
   rangeInMs,
 } from './words.ts';
 
-const MAX_LINKED_GAPS = 50;
+const MAX_LISTED_GAPS = 20;
+/** Links make up most of the page's size. Shorter gaps are drawn without one. */
+const MAX_LINKED_GAPS = 200;
 
 export function CoverageSection({ request }: { request: CoverageRequest }): JSX.Element {
   const { span, findings, error } = request;
@@ -37,6 +40,7 @@ export function CoverageSection({ request }: { request: CoverageRequest }): JSX.
       {error && <p class="notice bad">{error}</p>}
       {findings && (
         <>
+          <p class="quiet">{describeScope(findings).join(' ')}</p>
           {doubtsOf(findings).map((doubt) => (
             <p class="notice warn">{doubt}</p>
           ))}
@@ -54,7 +58,6 @@ export function CoverageSection({ request }: { request: CoverageRequest }): JSX.
             ))}
             <span>Times are in UTC. A gap opens Explain.</span>
           </p>
-          <p class="quiet">{describeScope(findings).join(' ')}</p>
         </>
       )}
     </section>
@@ -63,26 +66,23 @@ export function CoverageSection({ request }: { request: CoverageRequest }): JSX.
 
 function Timeline({ set, findings }: { set: SetCoverage; findings: Findings }): JSX.Element {
   const range = rangeInMs(set);
-  const rows = set.replicas.map(({ url, gaps, error }) => ({
-    name: url,
-    gaps,
-    isKnown: error === undefined && set.targets > 0,
-  }));
-  if (rows.length > 1 && rows.every(({ isKnown }) => isKnown))
-    rows.push({ name: 'together', gaps: set.gaps, isKnown: true });
-  const listed = rows.filter(({ gaps }) => gaps.length > 0);
+  const rows = rowsOf(set);
+  const listed = rows.filter(({ gaps }) => gaps?.length);
   return (
     <figure class="card timeline">
       <figcaption>
         <code>{set.set}</code> <span class="quiet">{plural(set.targets, 'target')}</span>
       </figcaption>
-      {rows.map(({ name, gaps, isKnown }) => (
+      {rows.map(({ name, labels, gaps }) => (
         <div class="strip">
           <span>
             <code>{name}</code>{' '}
-            <span class="quiet tight">{isKnown ? plural(gaps.length, 'gap') : 'unknown'}</span>
+            <span class="quiet">
+              {labels && `${labels}, `}
+              {gaps ? plural(gaps.length, 'gap') : 'unknown'}
+            </span>
           </span>
-          {isKnown ? (
+          {gaps ? (
             <Strip gaps={gaps} range={range} />
           ) : (
             <svg aria-hidden="true">
@@ -101,15 +101,15 @@ function Timeline({ set, findings }: { set: SetCoverage; findings: Findings }): 
       {listed.length > 0 && (
         <details>
           <summary>The gaps as a list</summary>
-          {listed.map(({ name, gaps }) => (
+          {listed.map(({ name, gaps = [] }) => (
             <ul aria-label={name}>
-              {longest(gaps, MAX_LINKED_GAPS).map((gap) => (
+              {longest(gaps, MAX_LISTED_GAPS).map((gap) => (
                 <li>
                   <code>{name}</code> <a href={explainLink(gap)}>{describeGap(gap)}</a>
                 </li>
               ))}
-              {gaps.length > MAX_LINKED_GAPS && (
-                <li>and {plural(gaps.length - MAX_LINKED_GAPS, 'shorter gap')}</li>
+              {gaps.length > MAX_LISTED_GAPS && (
+                <li>and {plural(gaps.length - MAX_LISTED_GAPS, 'shorter gap')}</li>
               )}
             </ul>
           ))}
@@ -126,6 +126,7 @@ function Timeline({ set, findings }: { set: SetCoverage; findings: Findings }): 
 }
 
 function Strip({ gaps, range }: { gaps: readonly Gap[]; range: TimeRange }): JSX.Element {
+  const linked = new Set(longest(gaps, MAX_LINKED_GAPS));
   return (
     // biome-ignore lint/a11y/noSvgWithoutTitle: it holds links, and each has its own title
     <svg>
@@ -135,11 +136,13 @@ function Strip({ gaps, range }: { gaps: readonly Gap[]; range: TimeRange }): JSX
         const [from, to] = [startMs, endMs].map((ms) =>
           Math.max(0, Math.min(1, (ms - range.startMs) / (range.endMs - range.startMs))),
         );
+        const bar = <Bar kind={gap.cause} from={from} to={to} />;
+        if (!linked.has(gap)) return bar;
         return (
           <a href={explainLink(gap)}>
             <title>{describeGap(gap)}</title>
             <Bar kind="reach" from={from} to={to} />
-            <Bar kind={gap.cause} from={from} to={to} />
+            {bar}
           </a>
         );
       })}

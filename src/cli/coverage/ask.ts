@@ -6,6 +6,9 @@ import type { TimeRange } from '../../model/time.ts';
 import type { SetCoverage } from '../../read/coverage/answer.ts';
 import { printable } from '../terminal.ts';
 
+/** A pattern, because the client has cut a long error short, and it may no longer parse. */
+const ERROR_ENVELOPE = /\{"status":"error","errorType":"\w+","error":"(.*?)(?:"\})?$/;
+
 /** Asks a gateway for its coverage. Throws a `UsageError` if there is no answer. */
 export async function askCoverage(
   client: HttpClient,
@@ -35,7 +38,9 @@ function isSet(set: SetCoverage | null): set is SetCoverage {
 }
 
 async function causeOf(error: unknown, client: HttpClient, timeoutMs: number): Promise<string> {
-  const message = messageOf(error);
+  const message = messageOf(error).replace(ERROR_ENVELOPE, (_, text: string) =>
+    text.replace(/\\(["\\])/g, '$1'),
+  );
   if (!(error instanceof BackendError)) return message;
   if (error.fault === 'timeout')
     return `${message}; raise --timeout, or ask for less with --start or --match`;

@@ -24,18 +24,23 @@ test('coverage draws strips, gives a verdict and answers a script', async (t) =>
   const { url } = await startGateway(t, [a, b], { routePrefix: '/weave' });
   const run = (address: string, ...flags: string[]) =>
     runCli(t, ['coverage', address, '--start=0', '--end=3600', ...flags]).exit;
-  const [text, json, direct] = await Promise.all([
+  const [text, json, direct, refused] = await Promise.all([
     run(`${url}/?coverage=1h#coverage`, '--require=a'),
     run(url, `--require=127.0.0.1:${b.port}`, '--output=json'),
     run(a.url),
+    run(url, '--match=node_load1'),
   ]);
 
   assert.deepEqual([text.code, json.code, direct.code], [1, 0, 1]);
   assert.match(text.stdout, /█+·+█+░+█+ {2}2 gaps\n.* █{60} {2}0 gaps\n/);
-  assert.match(text.stdout, /from 1970-01-01T00:00:00Z to 1970-01-01T01:00:00Z\. Older data/);
+  assert.match(
+    text.stdout,
+    /from 1970-01-01T00:00:00Z to 1970-01-01T01:00:00Z\. Older and newer data/,
+  );
   for (const words of [`Keep ${b.url}: only it`, `${a.url} could be wiped`, '\\u009b2J'])
     assert.ok(text.stdout.includes(words), words);
   assert.equal(JSON.parse(json.stdout).data[0].replicas[0].gaps.length, 2);
+  assert.match(refused.stderr, /answered 400: invalid parameter "match\[\]": [^\\]*does\n$/);
   assert.match(direct.stderr, /not a promweave gateway/);
 
   await t.test('the page reads only on request, and survives a bad one', async () => {

@@ -12,7 +12,7 @@ import {
   secondsIn,
 } from './words.ts';
 
-/** A set's range may differ from the one asked for by this much merely because clocks do. */
+/** Times this close count as the same, since clocks differ and an answer takes a while. */
 const CLOCK_SLACK_MS = 60_000;
 
 /** An answer, with what was asked. */
@@ -29,8 +29,9 @@ export interface Verdict {
 }
 
 export function describeScope({ range, selectors }: Findings): string[] {
+  const outside = Date.now() - range.endMs > CLOCK_SLACK_MS ? 'Older and newer' : 'Older';
   return [
-    `This is judged ${describeRange(range)}. Older data is not judged, and a wipe loses that too.`,
+    `This is judged ${describeRange(range)}. ${outside} data is not judged, and a wipe loses that too.`,
     ...(selectors.length > 0
       ? [`Targets outside ${selectors.join(' and ')} are not judged either.`]
       : []),

@@ -62,7 +62,8 @@ export function historiesOf(copies: readonly Copy[], samples: Samples, ends: Ran
     const own = outline.indexes;
     // A copy with few samples does not show its interval, so the fullest one is asked.
     const order = own.length > EVEN_GAPS ? [own, ...all.filter((peer) => peer !== own)] : all;
-    return walk(outline, samples, new Intervals(samples.times, order), ends);
+    const peerRuns = scans.flatMap((parts, peer) => (peer === i ? [] : parts.filter(isRun)));
+    return walk(outline, samples, new Intervals(samples.times, order), peerRuns, ends);
   });
 }
 
@@ -137,15 +138,30 @@ function outlineOf(parts: readonly (SteadyRun | Chunk)[], samples: Samples): Out
   return { indexes: samples.inOrder(from, -Infinity, Infinity), skips };
 }
 
+/**
+ * Where a rebuilt history overlaps a replica's own scrapes, the two interleave and seem to have a
+ * shorter interval. A gap that is no longer than a peer's at that time is no missed scrape.
+ */
+function isAsDenseAsPeer(fromMs: number, toMs: number, runs: readonly SteadyRun[]): boolean {
+  return runs.some(({ firstMs, lastMs, maxGapMs }) => {
+    const longestMs = RUN_SPREAD * maxGapMs;
+    return toMs - fromMs <= longestMs && toMs >= firstMs && fromMs <= lastMs + longestMs;
+  });
+}
+
 function walk(
   { indexes, skips }: Outline,
   samples: Samples,
   intervals: Intervals,
+  peerRuns: readonly SteadyRun[],
   ends: RangeEnds,
 ): History {
   const { times, values } = samples;
   const [up, down, removed, running]: TimeRange[][] = [[], [], [], []];
   let longestMs = 0;
+  const isLate = (lastMs: number, intervalMs: number): boolean =>
+    ends.isLate(lastMs, intervalMs) &&
+    !isAsDenseAsPeer(lastMs, Math.min(ends.endMs, ends.nowMs), peerRuns);
   let skip = 0;
   /** The first scrape of the row, and the first since the value last changed. */
   let rowMs: number | undefined;
@@ -168,13 +184,14 @@ function walk(
     const isMissed =
       next < 0 ||
       (intervals.isHole(timeMs, nextMs) &&
-        nextMs - timeMs > MISSED * intervals.across(timeMs, nextMs));
+        nextMs - timeMs > MISSED * intervals.across(timeMs, nextMs) &&
+        !isAsDenseAsPeer(timeMs, nextMs, peerRuns));
     const endsRow = isMissed || samples.isStale(next);
     if (!endsRow && values[next] === values[at]) continue;
     let untilMs = nextMs;
     if (endsRow) {
       const intervalMs = intervals.at(timeMs);
-      if (isMissed && (next >= 0 || ends.isLate(timeMs, intervalMs)))
+      if (isMissed && (next >= 0 || isLate(timeMs, intervalMs)))
         untilMs = Math.min(nextMs, timeMs + intervalMs);
       append(running, rowMs, untilMs === Infinity ? Infinity : timeMs);
       longestMs = Math.max(longestMs, intervalMs);

@@ -119,6 +119,24 @@ test('a history that switches phase is whole', () => {
   assert.equal(summary(judge([[rebuilt, scrapesOf('1*100', 12_000)]], 1_500_000)), NO_GAPS);
 });
 
+test("a rebuilt history that overlaps the replica's own scrapes is whole", () => {
+  for (const phaseMs of [1000, 4000, 6500, 7500, 11_000])
+    for (const [from, to] of [
+      [60, 62],
+      [40, 80],
+      [60, 98],
+      [90, 100],
+      [5, 99],
+      [0, 100],
+    ]) {
+      const own = scrapesOf('1*100', phaseMs).slice(from);
+      const rebuilt = [...scrapesOf(`1*${to}`), ...own].sort(([a], [b]) => a - b);
+      const nowMs = 100 * STEP_MS;
+      const found = judge([[rebuilt, scrapesOf('1*100')]], nowMs, { nowMs, perChunk: 120 });
+      assert.equal(summary(found), NO_GAPS, `phase ${phaseMs}, overlap ${from}-${to}`);
+    }
+});
+
 test('a scrape that may be running is no gap', () => {
   const at = (nowMs: number, b: string) =>
     summary(judge([[scrapesOf('1*100'), scrapesOf(b, 6000)]], nowMs, { nowMs }));

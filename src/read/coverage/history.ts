@@ -61,7 +61,8 @@ export function historiesOf(copies: readonly Copy[], samples: Samples, ends: Ran
       return steadyHistory(scans[i] as SteadyRun[], ends);
     const own = outline.indexes;
     // A copy with few samples does not show its interval, so the fullest one is asked.
-    const order = own.length > EVEN_GAPS ? [own, ...all.filter((peer) => peer !== own)] : all;
+    let order = own.length > EVEN_GAPS ? [own, ...all.filter((peer) => peer !== own)] : all;
+    if (hasOneInterval(scans[i])) order = [own];
     const peerRuns = scans.flatMap((parts, peer) => (peer === i ? [] : parts.filter(isRun)));
     return walk(outline, samples, new Intervals(samples.times, order), peerRuns, ends);
   });
@@ -95,6 +96,17 @@ function areApart(runs: readonly SteadyRun[]): boolean {
     (run, i) =>
       i === 0 ||
       run.firstMs - runs[i - 1].lastMs > MISSED * Math.max(run.maxGapMs, runs[i - 1].maxGapMs),
+  );
+}
+
+/** Whether a copy begins and ends with steady runs of one interval, so that it needs no peer's. */
+function hasOneInterval(parts: readonly (SteadyRun | Chunk)[]): boolean {
+  const runs = parts.filter(isRun);
+  if (runs[0] !== parts[0] || runs.at(-1) !== parts.at(-1)) return false;
+  return runs.every(
+    (run) =>
+      Math.max(runs[0].maxGapMs, run.maxGapMs) <
+      RUN_SPREAD * Math.min(runs[0].minGapMs, run.minGapMs),
   );
 }
 
@@ -163,6 +175,7 @@ function walk(
     ends.isLate(lastMs, intervalMs) &&
     !isAsDenseAsPeer(lastMs, Math.min(ends.endMs, ends.nowMs), peerRuns);
   let skip = 0;
+  let evenStepMs = Number.NaN;
   /** The first scrape of the row, and the first since the value last changed. */
   let rowMs: number | undefined;
   let sinceMs: number | undefined;
@@ -181,11 +194,15 @@ function walk(
       skip++;
       continue;
     }
+    // Most samples are like the one before in value and spacing, and need no closer look.
+    const stepMs = nextMs - timeMs;
+    if (stepMs === evenStepMs && values[next] === values[at]) continue;
     const isMissed =
       next < 0 ||
       (intervals.isHole(timeMs, nextMs) &&
         nextMs - timeMs > MISSED * intervals.across(timeMs, nextMs) &&
         !isAsDenseAsPeer(timeMs, nextMs, peerRuns));
+    evenStepMs = isMissed ? Number.NaN : stepMs;
     const endsRow = isMissed || samples.isStale(next);
     if (!endsRow && values[next] === values[at]) continue;
     let untilMs = nextMs;

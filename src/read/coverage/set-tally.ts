@@ -122,7 +122,10 @@ export class SetTally {
       replica.lacksAny ||= overlaps(own.lacks, this.range);
       if (replica.only.add(own.only, target)) replica.onlyTargets.add(target);
     });
-    if (!found.breaksOff && found.replicas.every(({ absent }) => absent.length === 0)) return;
+    const endMs = found.life.at(-1)?.endMs ?? Infinity;
+    const breaksOffMs = found.breaksOff && endMs < this.range.endMs ? endMs : undefined;
+    const isAbsent = found.replicas.some(({ absent }) => overlaps(absent, this.range));
+    if (breaksOffMs === undefined && !isAbsent) return;
     const copies = found.replicas.map(({ absent, untilMs }, i) => ({
       replica: replicas[i],
       absent: this.#bounded(absent),
@@ -134,7 +137,7 @@ export class SetTally {
       target: { id: target.id, name: () => kept },
       intervalMs: found.intervalMs,
       isInRange,
-      breaksOffMs: found.breaksOff ? found.life.at(-1)?.endMs : undefined,
+      breaksOffMs,
       copies,
     });
   }

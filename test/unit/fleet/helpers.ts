@@ -28,9 +28,9 @@ export function backendOf(text: string) {
             values: new Map(own.map(([label, value]) => [label.slice(1), new Set([value])])),
           },
         };
-  return new Backend('g', makeTarget(new URL(`http://127.0.0.1/${name}`), {}, {}), env, {
-    identity,
-  });
+  const target = makeTarget(new URL(`http://127.0.0.1/${name}`), {}, {});
+  // A backend takes its identity from the one that it replaces.
+  return new Backend('g', target, env, Object.assign(new Backend('g', target, env), { identity }));
 }
 
 export const nameOf = (backend) => backend.name.split('/').at(-1);

@@ -19,15 +19,16 @@ async function cpuOf({ gateway }: Stack, request: (url: string) => Promise<boole
   return { ms: Math.round((cpuMs(gateway.child.pid) - beforeMs) / ROUNDS), right };
 }
 
-async function plainRead(url: string) {
-  const response = await openRead(url, { selector: 'up', startMs: 0, endMs: DAY_MS });
+async function plainRead(url: string, search = '') {
+  const response = await openRead(url, { selector: 'up', startMs: 0, endMs: DAY_MS, search });
   await new Promise((resolve) => response.on('close', resolve).resume());
   return response.statusCode === 200 && response.complete;
 }
 
 /**
  * With whole replicas, and with a restart of each, which leaves a hole in every series. Both are
- * held to the plain read of whole replicas, which is the cheaper one, as it fills no holes.
+ * held to the plain read of whole replicas, which fills no holes, and to a read of their own data
+ * without deduplication.
  */
 export async function* coverageCost() {
   let read: { ms: number; right: boolean } | undefined;
@@ -42,8 +43,10 @@ export async function* coverageCost() {
       });
       const peakMiB = stack.peakMiB();
       read ??= await cpuOf(stack, plainRead);
-      const right = coverage.right && read.right && coverage.ms <= 2 * read.ms;
-      return { up, coverageMs: coverage.ms, readMs: read.ms, peakMiB, right };
+      const raw = await cpuOf(stack, (url) => plainRead(url, '?dedup=false'));
+      const right =
+        coverage.right && [read, raw].every(({ right, ms }) => right && coverage.ms <= 2 * ms);
+      return { up, coverageMs: coverage.ms, readMs: read.ms, rawReadMs: raw.ms, peakMiB, right };
     });
   }
 }

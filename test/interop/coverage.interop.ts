@@ -41,6 +41,23 @@ test('coverage finds what two real servers missed', async (t) => {
   assert.deepEqual(set.replicas[1].drift.examples, ['up{job="drift"}']);
   assert.deepEqual(listed(await coverage(1100)), ['unreachable 1100-1200×2']);
 
+  const verdictsOf = async (gateway: string) => {
+    const { data } = await (await fetch(`${gateway}/api/v1/coverage`)).json();
+    return data[0].replicas.map(({ error, holdsEverything }) => error ?? holdsEverything).join();
+  };
+  const twice = await startGateway(t, [a, a.url.replace('127.0.0.1', 'localhost')]);
+  assert.match(await verdictsOf(twice.url), /^,seems to be the same server/);
+
+  await b.reload({
+    remote_read: [
+      { url: `${a.url}/api/v1/read`, read_recent: true, filter_external_labels: false },
+    ],
+  });
+  const chained = await startGateway(t, [a, b]);
+  // The first read shows the gateway whose series these are.
+  assert.doesNotMatch(await verdictsOf(chained.url), /true/);
+  assert.match(await verdictsOf(chained.url), /passes on the series of/);
+
   await a.stop();
   const { replicas } = await coverage(0);
   assert.ok(replicas[0].error);

@@ -45,6 +45,8 @@ async function causeOf(error: unknown, client: HttpClient, timeoutMs: number): P
   if (error.fault === 'timeout')
     return `${message}; raise --timeout, or ask for less with --start or --match`;
   if (message.includes('limits.range')) return `${message}, or set a later --start`;
+  if (/sample limit|limits\.(memory|series)|timeouts\.read/.test(message))
+    return `${message}; ask for less with --start or --match`;
   const isMissing = error instanceof StatusError ? error.status === 404 : error.fault === 'format';
   if (!isMissing) return message;
   const answer = await client.api('status/buildinfo', { timeoutMs }).catch(() => undefined);

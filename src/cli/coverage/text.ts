@@ -1,4 +1,4 @@
-import { rowsOf, TOGETHER } from '../../http/page/coverage/rows.ts';
+import { beforeData, rowsOf, TOGETHER } from '../../http/page/coverage/rows.ts';
 import {
   describeScope,
   doubtsOf,
@@ -21,8 +21,8 @@ import { drawStrip, STRIP_CELLS } from '../strip.ts';
 import { printable } from '../terminal.ts';
 
 const MAX_LISTED_GAPS = 5;
-const CHARS = { covered: '█', away: '·', unreachable: '░', unknown: '?' };
-const LEGEND = `${CHARS.covered} no gap   ${CHARS.away} ${CAUSES.away}   ${CHARS.unreachable} ${CAUSES.unreachable}   Times are in UTC.`;
+const CHARS = { covered: '█', empty: '_', away: '·', unreachable: '░', unknown: '?' };
+const LEGEND = `${CHARS.covered} no gap   ${CHARS.empty} no data   ${CHARS.away} ${CAUSES.away}   ${CHARS.unreachable} ${CAUSES.unreachable}   Times are in UTC.`;
 
 /** The strips and the gaps of each set, and then the verdict. */
 export function formatFindings(findings: Findings): string {
@@ -48,11 +48,10 @@ function drawSet(set: SetCoverage): string[] {
   const range = rangeInMs(set);
   const unknown = [CHARS.unknown.repeat(STRIP_CELLS), 'unknown'];
   const draw = (gaps: readonly Gap[]): string[] => [
-    drawStrip(
-      range,
-      CHARS.covered,
-      inDrawingOrder(gaps).map((gap) => ({ ...rangeInMs(gap), char: CHARS[gap.cause] })),
-    ),
+    drawStrip(range, CHARS.empty, [
+      { ...range, startMs: beforeData(set)?.endMs ?? range.startMs, char: CHARS.covered },
+      ...inDrawingOrder(gaps).map((gap) => ({ ...rangeInMs(gap), char: CHARS[gap.cause] })),
+    ]),
     plural(gaps.length, 'gap'),
   ];
   const rows = rowsOf(set).map(({ name, labels, gaps }) => [

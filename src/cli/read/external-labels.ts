@@ -6,6 +6,7 @@ import { formatSeries, plural, shorten } from '../../model/format.ts';
 import { formatLabels, formatName, type LabelMap, METRIC_NAME } from '../../model/labels.ts';
 import { formatSelector } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
+import type { SetCoverage } from '../../read/coverage/answer.ts';
 
 /** Every scraped series has these, so their presence says nothing of external labels. */
 const TARGET_LABELS = [METRIC_NAME, 'job', 'instance'];
@@ -124,20 +125,26 @@ async function learn(
       'with --dedup=false the series keep their replica label; select one replica by it, and ' +
         'name it with --drop-label',
     );
-  const sets = await findSets(client, query, timeoutMs);
+  const found = await findSets(client, query, timeoutMs);
+  const sets = found.map((each) => String(each?.set));
   if (sets.length > 1 && !hasNames)
     throw new Error(
       `the selector reaches ${describeSets(sets)}, and a replica belongs to one; select one ` +
-        `by its labels and name them, as in '{cluster="eu"}' --drop-label=cluster`,
+        `by its labels, as in '{cluster="eu"}'`,
     );
-  return { labels, sets };
+  const own = found.length === 1 ? Object.entries(found[0]?.labels ?? {}) : [];
+  return { labels: new Map([...labels, ...own]), sets };
 }
 
 /**
- * The names of the gateway's sets that the selector reaches, which only its coverage route lists.
+ * The gateway's sets that the selector reaches, which only its coverage route lists.
  * Empty if that route fails, as the read itself may still succeed.
  */
-async function findSets(client: HttpClient, query: Query, timeoutMs: number): Promise<string[]> {
+async function findSets(
+  client: HttpClient,
+  query: Query,
+  timeoutMs: number,
+): Promise<(SetCoverage | null)[]> {
   const end = Math.floor(Math.min(query.range.endMs, Date.now()) / 1000);
   const matchers = query.matchers.filter(({ name }) => name !== METRIC_NAME);
   const search = new URLSearchParams({
@@ -147,7 +154,7 @@ async function findSets(client: HttpClient, query: Query, timeoutMs: number): Pr
     'match[]': formatSelector([{ name: METRIC_NAME, op: '=', value: 'up' }, ...matchers]),
   });
   const answer = await client.api(`coverage?${search}`, { timeoutMs }).catch(() => undefined);
-  return Array.isArray(answer?.data) ? answer.data.map((each) => String(each?.set)) : [];
+  return Array.isArray(answer?.data) ? answer.data : [];
 }
 
 function describeSets(names: readonly string[]): string {

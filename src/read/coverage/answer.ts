@@ -48,11 +48,17 @@ export interface ReplicaCoverage {
 
 export interface SetCoverage {
   readonly set: string;
+  /** The external labels that its replicas share. Unset if none has ever answered. */
+  readonly labels?: Readonly<Record<string, string>>;
   /** The range that was judged: the request's, within the group's times and not past now. */
   readonly start: number;
   readonly end: number;
   /** How many targets the replicas have in that range. With 0, nothing was compared. */
   readonly targets: number;
+  /** The earliest scrape that was read. It is before `start` if the data goes further back. */
+  readonly firstScrape?: number;
+  /** Set if the client's matchers may hide some of the set's targets. */
+  readonly restricted?: true;
   /** In leader order, followed by the pods that are down and backends that have never answered. */
   readonly replicas: readonly ReplicaCoverage[];
   /** What no readable replica covers. The cause is `away` only where all were away. */

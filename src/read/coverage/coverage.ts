@@ -18,6 +18,7 @@ import { Survey, type SurveyOptions } from './survey.ts';
 export const UP: Matcher = { name: METRIC_NAME, op: '=', value: 'up' };
 /** This much more is read on each side, to tell an outage at an end from a target's own end. */
 const MARGIN_MS = 30 * 60_000;
+const DAY_MS = 86_400_000;
 const ENCODE_OPTIONS = {
   samplesPerChunk: DEFAULT_SAMPLES_PER_CHUNK,
   maxBytes: Infinity,
@@ -90,7 +91,8 @@ class CoverageRead {
   }
 
   finish(): SetCoverage[] {
-    return Array.from(this.#sets.values(), (set) => set.finish());
+    const restricted = this.#read.options.scope.matchers.length > 0 || undefined;
+    return Array.from(this.#sets.values(), (set) => ({ ...set.finish(), restricted }));
   }
 
   #plan(matchers: readonly Matcher[]): Promise<Plan> {
@@ -105,9 +107,11 @@ class CoverageRead {
     const tally = known ?? new SetTally(set.name, intersect(set.range, this.#range), hold);
     this.#sets.set(set.name, tally);
     tally.error ??= set.absence;
-    for (const { backend } of set.replicas) {
+    const backends = set.replicas.map(({ backend }) => backend);
+    if (backends.length > 0) tally.labels ??= Object.fromEntries(backends[0].setLabels);
+    for (const backend of backends) {
       const isLate = known && !this.#replicas.has(backend);
-      const error = isLate ? 'joined the set during the read' : undefined;
+      const error = isLate ? 'joined the set during the read' : whyNoPeer(backend, backends);
       this.#replicas.set(backend, tally.enrol(memberOf(backend, error)));
     }
     for (const backend of unreadOf(set, plan))
@@ -118,7 +122,11 @@ class CoverageRead {
     const { config, report } = this.#read;
     const { lease, headers, samples, scope, signal, onFanOut } = this.#read.queryContext();
     const context = { lease, headers, samples, encodeOptions: ENCODE_OPTIONS };
-    const fanOut = new FanOut(sets, context, config.timeouts, report);
+    // No peer can answer for a straggler here, and a slower disk falls further behind with each day.
+    const days = Math.max(1, (this.#range.endMs - this.#range.startMs) / DAY_MS);
+    const { straggler, read } = config.timeouts;
+    const patienceMs = Math.max(straggler, Math.min(straggler * days, read / 2));
+    const fanOut = new FanOut(sets, context, { ...config.timeouts, straggler: patienceMs }, report);
     onFanOut(fanOut);
     const survey = new Survey(fanOut, {
       order: orderWithout(plan.resolved.stripped),
@@ -144,6 +152,21 @@ class CoverageRead {
     const failure = this.#read.report.backends.find((each) => each.backend === name && each.error);
     return failure?.error ?? `is ejected: ${health.lastError?.message ?? 'its reads have failed'}`;
   }
+}
+
+/** Why a backend's answer may be a peer's data, which would make that peer look safe to wipe. */
+function whyNoPeer(backend: Backend, all: readonly Backend[]): string | undefined {
+  const { fingerprint, remoteReads = [] } = backend.identity ?? {};
+  const first = all.find(({ identity }) => fingerprint && identity?.fingerprint === fingerprint);
+  if (first && first !== backend) return `seems to be the same server as ${first.name}`;
+  if (remoteReads.length === 0) return undefined;
+  const source = all.find(({ labels }) =>
+    [...labels].some(
+      ([name, value]) =>
+        backend.labels.get(name) !== value && backend.storedValues(name).includes(value),
+    ),
+  );
+  return source && `its remote_read passes on the series of ${source.name}, which hides its own`;
 }
 
 function memberOf({ name, labels, setLabels }: Backend, error: string | undefined): Member {

@@ -1,23 +1,23 @@
 // Turns the copies of one `up` series into stretches of time, decoding as little as it can.
 import { decodeChunk } from '../../chunk/decode.ts';
-import { listChunks, type SteadyRun, scanSteadyRuns } from '../../chunk/scan.ts';
+import { listChunks, type SteadyRun } from '../../chunk/scan.ts';
 import { type Copy, CorruptCopyError } from '../../dedup/copy.ts';
 import { EVEN_GAPS, Intervals } from '../../dedup/intervals.ts';
 import type { RangeEnds } from '../../dedup/range-ends.ts';
 import { FormatError } from '../../model/errors.ts';
 import type { SampleIndexes, Samples } from '../../model/samples.ts';
-import type { Chunk } from '../../model/series.ts';
 import type { TimeRange } from '../../model/time.ts';
 import { append, type Ranges, subtract, union } from './ranges.ts';
-
-/** This many samples at each end stand for a steady run, which is enough to show its interval. */
-const RUN_END_SAMPLES = 7;
-const RUN_SPREAD = 1.25;
-/**
- * A missed scrape leaves two intervals between samples. Where a history that was rebuilt from a
- * merged answer switches from one replica's phase to another's, it leaves up to 1.8.
- */
-const MISSED = 1.85;
+import {
+  areRunsApart,
+  intervalOf,
+  isRun,
+  MISSED,
+  type Part,
+  partsOf,
+  RUN_END_SAMPLES,
+  RUN_SPREAD,
+} from './runs.ts';
 
 /**
  * What one replica recorded of one target. A scrape speaks until the next, or until the next was
@@ -32,9 +32,18 @@ export interface History {
   readonly running: Ranges;
   /** The longest scrape interval at the end of a row; 0 without scrapes. */
   readonly intervalMs: number;
+  /** Its steady runs, which show how often it scraped when. */
+  readonly runs: readonly SteadyRun[];
 }
 
-export const NO_HISTORY: History = { up: [], down: [], removed: [], running: [], intervalMs: 0 };
+export const NO_HISTORY: History = {
+  up: [],
+  down: [],
+  removed: [],
+  running: [],
+  intervalMs: 0,
+  runs: [],
+};
 
 /** A copy's samples, without the middle of each steady run. */
 interface Outline {
@@ -45,26 +54,23 @@ interface Outline {
 
 /** One history for each copy. It leaves `samples` to be cleared. Throws a `CorruptCopyError`. */
 export function historiesOf(copies: readonly Copy[], samples: Samples, ends: RangeEnds): History[] {
-  const scans = copies.map(({ chunks }) => scanSteadyRuns(chunks, 2 * RUN_END_SAMPLES, RUN_SPREAD));
-  if (scans.every((parts) => parts.every(isRun) && areApart(parts)))
-    return scans.map((parts) => steadyHistory(parts as SteadyRun[], ends));
-  const outlines = copies.map((copy, i) => {
-    try {
-      return outlineOf(areInOrder(scans[i]) ? scans[i] : listChunks(copy.chunks), samples);
-    } catch (error) {
-      throw error instanceof FormatError ? new CorruptCopyError(copy, error) : error;
-    }
-  });
+  const scans = copies.map((copy) => reading(copy, () => partsOf(copy.chunks, samples)));
+  if (scans.every(areRunsApart)) return scans.map((runs) => steadyHistory(runs, ends));
+  const outlines = copies.map((copy, i) =>
+    reading(copy, () =>
+      outlineOf(areInOrder(scans[i]) ? scans[i] : listChunks(copy.chunks), samples),
+    ),
+  );
   const all = outlines.map(({ indexes }) => indexes).sort((a, b) => b.length - a.length);
   return outlines.map((outline, i) => {
-    if (scans[i].every(isRun) && areApart(scans[i]))
-      return steadyHistory(scans[i] as SteadyRun[], ends);
+    if (areRunsApart(scans[i])) return steadyHistory(scans[i], ends);
     const own = outline.indexes;
     // A copy with few samples does not show its interval, so the fullest one is asked.
     let order = own.length > EVEN_GAPS ? [own, ...all.filter((peer) => peer !== own)] : all;
     if (hasOneInterval(scans[i])) order = [own];
     const peerRuns = scans.flatMap((parts, peer) => (peer === i ? [] : parts.filter(isRun)));
-    return walk(outline, samples, new Intervals(samples.times, order), peerRuns, ends);
+    const intervals = new Intervals(samples.times, order);
+    return { ...walk(outline, samples, intervals, peerRuns, ends), runs: scans[i].filter(isRun) };
   });
 }
 
@@ -79,28 +85,20 @@ export function joinHistories(a: History, b: History): History {
     removed: subtract(union(a.removed, b.removed), union(up, down)),
     running: union(a.running, b.running),
     intervalMs: Math.max(a.intervalMs, b.intervalMs),
+    runs: [...a.runs, ...b.runs],
   };
 }
 
-function isRun(part: SteadyRun | Chunk): part is SteadyRun {
-  return 'count' in part;
-}
-
-function intervalOf({ firstMs, lastMs, count }: SteadyRun): number {
-  return (lastMs - firstMs) / (count - 1);
-}
-
-/** Whether scrapes were missed between each run and the next. */
-function areApart(runs: readonly SteadyRun[]): boolean {
-  return runs.every(
-    (run, i) =>
-      i === 0 ||
-      run.firstMs - runs[i - 1].lastMs > MISSED * Math.max(run.maxGapMs, runs[i - 1].maxGapMs),
-  );
+function reading<T>(copy: Copy, read: () => T): T {
+  try {
+    return read();
+  } catch (error) {
+    throw error instanceof FormatError ? new CorruptCopyError(copy, error) : error;
+  }
 }
 
 /** Whether a copy begins and ends with steady runs of one interval, so that it needs no peer's. */
-function hasOneInterval(parts: readonly (SteadyRun | Chunk)[]): boolean {
+function hasOneInterval(parts: readonly Part[]): boolean {
   const runs = parts.filter(isRun);
   if (runs[0] !== parts[0] || runs.at(-1) !== parts.at(-1)) return false;
   return runs.every(
@@ -110,7 +108,7 @@ function hasOneInterval(parts: readonly (SteadyRun | Chunk)[]): boolean {
   );
 }
 
-function areInOrder(parts: readonly (SteadyRun | Chunk)[]): boolean {
+function areInOrder(parts: readonly Part[]): boolean {
   let lastMs = -Infinity;
   for (const part of parts) {
     if ((isRun(part) ? part.firstMs : part.minMs) <= lastMs) return false;
@@ -129,10 +127,10 @@ function steadyHistory(runs: readonly SteadyRun[], ends: RangeEnds): History {
     append(running, run.firstMs, goesOn ? Infinity : run.lastMs);
     longestMs = Math.max(longestMs, intervalMs);
   });
-  return { up, down, removed: [], running, intervalMs: longestMs };
+  return { up, down, removed: [], running, intervalMs: longestMs, runs };
 }
 
-function outlineOf(parts: readonly (SteadyRun | Chunk)[], samples: Samples): Outline {
+function outlineOf(parts: readonly Part[], samples: Samples): Outline {
   const from = samples.length;
   const skips: number[] = [];
   for (const part of parts) {
@@ -167,7 +165,7 @@ function walk(
   intervals: Intervals,
   peerRuns: readonly SteadyRun[],
   ends: RangeEnds,
-): History {
+): Omit<History, 'runs'> {
   const { times, values } = samples;
   const [up, down, removed, running]: TimeRange[][] = [[], [], [], []];
   let longestMs = 0;

@@ -66,12 +66,14 @@ export class SetTally {
   readonly name: string;
   readonly range: TimeRange;
   readonly replicas: ReplicaTally[] = [];
+  labels: SetCoverage['labels'];
   error: string | undefined;
   readonly #gaps: GapTally;
   readonly #hold: Hold;
   readonly #doubts: Doubt[] = [];
   readonly #targets: Targets;
   #nextId = 0;
+  #firstScrapeMs = Infinity;
 
   constructor(name: string, range: TimeRange, hold: Hold) {
     this.name = name;
@@ -112,6 +114,7 @@ export class SetTally {
     const target = { id: this.#nextId++, name: () => (name ??= nameOf()) };
     const isInRange = overlaps(found.life, this.range);
     if (isInRange) this.#targets.add(target);
+    this.#firstScrapeMs = Math.min(this.#firstScrapeMs, found.life[0]?.startMs ?? Infinity);
     this.#gaps.away.add(found.away, target);
     this.#gaps.unreachable.add(found.unreachable, target);
     found.replicas.forEach((own, i) => {
@@ -153,9 +156,11 @@ export class SetTally {
     );
     return {
       set: this.name,
+      labels: this.labels,
       start: this.range.startMs / 1000,
       end: this.range.endMs / 1000,
       targets: this.#targets.size,
+      firstScrape: this.#firstScrapeMs < Infinity ? this.#firstScrapeMs / 1000 : undefined,
       replicas: this.replicas.map((replica) => describe(replica, areAllRead)),
       gaps: isAnyRead ? this.#gaps.gaps : [],
       error: isAnyRead ? undefined : (this.error ?? 'no replica could be read in full'),

@@ -83,6 +83,8 @@ export class Tally {
   readonly #within: TimeRange;
   readonly #hold: Hold;
   #entries: Entry[] = [];
+  /** Where to look first, as a target's ranges come in order. */
+  #next = 0;
 
   constructor(within: TimeRange, hold: Hold) {
     this.#within = within;
@@ -120,7 +122,13 @@ export class Tally {
   #cover(startMs: number, endMs: number): Entry {
     const entries = this.#entries;
     const reachMs = this.resolutionMs;
-    const at = searchFirst(entries.length, (i) => entries[i].endMs + reachMs >= startMs);
+    let at = this.#next;
+    const isNext =
+      at < entries.length &&
+      entries[at].endMs + reachMs >= startMs &&
+      (at === 0 || entries[at - 1].endMs + reachMs < startMs);
+    if (!isNext) at = searchFirst(entries.length, (i) => entries[i].endMs + reachMs >= startMs);
+    this.#next = at + 1;
     const isReached = (i: number): boolean =>
       i < entries.length && entries[i].startMs - reachMs <= endMs;
     if (!isReached(at)) {

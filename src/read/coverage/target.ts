@@ -2,14 +2,19 @@
 import type { TimeRange } from '../../model/time.ts';
 import type { History } from './history.ts';
 import { lengthOf, overlap, overlaps, type Ranges, rangeFrom, subtract, union } from './ranges.ts';
+import { intervalOf, MISSED } from './runs.ts';
 
 // Each is a number of scrape intervals.
 /** Replicas scrape at different phases, so a difference up to this is no missed scrape. */
 export const PHASE = 0.5;
 /** How far apart replicas may see a target fail or recover. */
 const FAILS_APART = 1.1;
+/** Where all were away together, a lead of less than this is one of phase, and not of a scrape. */
+const STOPS_APART = 0.95;
 /** How far apart replicas may see a target begin or end: two scrapes, and their phases. */
 export const BEGINS_APART = 3.1;
+/** A new interval reaches the replicas at different times, and a rebuilt history overlaps briefly. */
+const SPARSER_FOR_MS = 30 * 60_000;
 
 export interface ReplicaFindings {
   /** Holes between its own scrapes. */
@@ -54,6 +59,20 @@ function isAtOneEnd(part: TimeRange, ranges: Ranges): boolean {
   return (whole?.startMs === part.startMs) !== (whole?.endMs === part.endMs);
 }
 
+/** A replica's successful scrapes, but for where it scrapes so seldom that it cannot stand in for `peer`. */
+function upBeside(own: History, peer: History): Ranges {
+  let { up } = own;
+  for (const sparse of own.runs)
+    for (const dense of peer.runs) {
+      const startMs = Math.max(sparse.firstMs, dense.firstMs);
+      const endMs = Math.min(sparse.lastMs, dense.lastMs);
+      const isSparser =
+        endMs - startMs > SPARSER_FOR_MS && intervalOf(sparse) > MISSED * intervalOf(dense);
+      if (isSparser && dense.value > 0) up = subtract(up, [{ startMs, endMs }]);
+    }
+  return up;
+}
+
 export function compareHistories(histories: readonly History[]): Findings {
   const intervals = histories.map(({ intervalMs }) => intervalMs).filter((ms) => ms > 0);
   const intervalMs = Math.max(0, ...intervals);
@@ -75,11 +94,14 @@ export function compareHistories(histories: readonly History[]): Findings {
   const isLateNews = (part: TimeRange): boolean =>
     lengthOf(part) <= apartMs && isAtOneEnd(part, life);
   const isMissed = (part: TimeRange): boolean => lengthOf(part) > phaseMs && !isLateNews(part);
+  const isPhaseLead = (part: TimeRange): boolean =>
+    isAtOneEnd(part, anyUp) &&
+    lengthOf(part) <= (overlaps(anyDown, part) ? FAILS_APART : STOPS_APART) * intervalMs;
   const beyond = (up: Ranges): Ranges =>
     subtract(anyUp, up).filter(
       (part) =>
         lengthOf(part) > phaseMs &&
-        !(lengthOf(part) <= FAILS_APART * intervalMs && isAtOneEnd(part, anyUp)) &&
+        !isPhaseLead(part) &&
         !(isLateNews(part) && !overlaps(anyDown, part)),
     );
 
@@ -95,13 +117,21 @@ export function compareHistories(histories: readonly History[]): Findings {
     replicas: histories.map((own, i) => {
       const silent = subtract(subtract(life, scraped[i]), own.removed).filter(isMissed);
       const span = hullOf(scraped[i]);
+      let held = own.up;
+      let peersHold: Ranges = [];
+      for (const [at, peer] of histories.entries()) {
+        if (at === i) continue;
+        const up = upBeside(own, peer);
+        if (up !== own.up) held = overlap(held, up);
+        peersHold = union(peersHold, upBeside(peer, own));
+      }
       return {
         away: overlap(silent, span),
         unreachable: own.down,
         absent: subtract(silent, span),
         untilMs: span[0]?.endMs ?? -Infinity,
-        lacks: beyond(own.up),
-        only: beyond(unionOf(histories.map(({ up }, peer) => (peer === i ? [] : up)))),
+        lacks: beyond(held),
+        only: beyond(peersHold),
       };
     }),
   };

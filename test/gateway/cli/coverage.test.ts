@@ -43,6 +43,12 @@ test('coverage draws strips, gives a verdict and answers a script', async (t) =>
   assert.match(refused.stderr, /answered 400: invalid parameter "match\[\]": [^\\]*does\n$/);
   assert.match(direct.stderr, /not a promweave gateway/);
 
+  await t.test('the time before the first scrape has no data', async () => {
+    const { stdout } = await run(url, '--start=1969-12-31T23:00:00Z', '--match={instance!=""}');
+    assert.match(stdout, / _{30}█{30} {2}0 gaps/);
+    assert.match(stdout, /nothing lost of these targets in this range/);
+  });
+
   await t.test('the page reads only on request, and survives a bad one', async () => {
     const before = a.reads.length;
     assert.doesNotMatch(await (await fetch(`${url}/`)).text(), /class="card timeline"/);
@@ -67,11 +73,12 @@ test('nothing is safe while anything is in doubt', () => {
     ['two whole replicas', {}, [], true],
     ['a partial answer', {}, ['a group is missing'], false],
     ['no targets', { targets: 0 }, [], false],
+    ['hidden targets', { restricted: true }, [], false],
     ['no peer', { replicas: [a] }, [], false],
     ['an unread peer', { replicas: [a, { ...b, error: 'refused' }] }, [], false],
   ]) {
     const set = { start: 0, end: 60, targets: 1, replicas: [a, b], gaps: [], ...more };
-    const findings = { range: { startMs: 0, endMs: 60_000 }, sets: [set], warnings };
+    const findings = { range: { startMs: 0, endMs: 60_000 }, selectors: [], sets: [set], warnings };
     assert.equal(judgeReplica(a, set, findings).tone === 'good', isSafe, name);
     assert.equal(
       judgeSet(set, findings).some(({ tone }) => tone === 'good'),

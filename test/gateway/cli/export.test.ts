@@ -62,11 +62,11 @@ test('external labels', { concurrency: true }, async (t) => {
       assert.match(stderr, /kept env on 1 series/);
     }),
     t.test('are left off the one set that is selected', async () => {
-      assert.equal((await without(url, '{cluster="eu"}', '--drop-label=cluster')).stdout, stored);
+      for (const flags of [[], ['--drop-label=cluster']])
+        assert.equal((await without(url, '{cluster="eu"}', ...flags)).stdout, stored);
     }),
     t.test('of a set are not left on in silence', async () => {
       assertRefused(await without(url, ALL), /reaches 2 replica sets.*select one/);
-      assert.match((await without(url, '{cluster="us"}')).stderr, /still has cluster/);
     }),
     t.test('are not left off two sets', async () => {
       assertRefused(await without(url, ALL, '--drop-label=cluster'), /select one replica set/);

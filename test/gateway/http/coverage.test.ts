@@ -1,7 +1,10 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { encodeLabels } from '../../../src/model/labels.ts';
 import { isNamed } from '../../../src/read/coverage/answer.ts';
-import { floats, startFake, startPair } from '../../support/fake.ts';
+import { writeFrames } from '../../../src/wire/chunked.ts';
+import { Writer } from '../../../src/wire/protobuf.ts';
+import { chunksOf, floats, startFake, startPair } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
 import { freePort } from '../../support/net.ts';
 
@@ -36,7 +39,8 @@ test('the coverage route', async (t) => {
   });
 
   await t.test('lists gaps and drift', async () => {
-    const [{ replicas, gaps, targets }] = (await ask(url)).data;
+    const [{ replicas, gaps, targets, labels, firstScrape, restricted }] = (await ask(url)).data;
+    assert.deepEqual([labels, firstScrape, restricted], [{ site: 'eu' }, 0, undefined]);
     assert.deepEqual([times(replicas[0].gaps), times(gaps)], [[[600, 1200, 2]], [[1080, 1200, 2]]]);
     assert.equal(targets, 3);
     assert.deepEqual(replicas[1].drift, { targets: 1, examples: ['up{job="new", site="eu"}'] });
@@ -61,12 +65,29 @@ test('the coverage route', async (t) => {
   await t.test('a bound client sees its own targets, and no address', async () => {
     const { data } = await ask(url, '', 'db');
     assert.deepEqual(times(data[0].gaps), [[1080, 1200, 1]]);
+    assert.equal(data[0].restricted, true);
     assert.doesNotMatch(JSON.stringify(data), /127\.0|node|new/);
   });
 
   await t.test('refuses bad parameters', async () => {
     for (const more of ['start=x', 'start=7000', 'start=9e9', 'match[]=load', 'match[]={'])
       assert.equal((await ask(url, more)).code, 400, more);
+  });
+
+  await t.test('a replica with a corrupt chunk is unknown', async () => {
+    const { labels, samples } = up('db');
+    const chunks = chunksOf(samples);
+    chunks[1] = { ...chunks[1], data: chunks[1].data.subarray(0, 12) };
+    const writer = new Writer(4096);
+    const all = Object.entries({ ...labels, replica: 'a', site: 'eu' });
+    writeFrames(writer, [{ labels: encodeLabels(all), chunks }], 0);
+    a.options.onRead = ({ response }) => response.end(writer.take());
+    const [{ replicas }] = (await ask(url, 'match[]={job="db"}')).data;
+    assert.match(replicas[0].error, /chunk ends early/);
+    assert.deepEqual(
+      replicas.map(({ holdsEverything }) => holdsEverything),
+      [null, null],
+    );
   });
 
   await t.test('a replica that breaks off is unknown, and a set without any fails', async () => {

@@ -1,3 +1,4 @@
+import type { TimeRange } from '../../../model/time.ts';
 import type { Gap, SetCoverage } from '../../../read/coverage/answer.ts';
 
 /** One strip of a drawing. */
@@ -10,6 +11,18 @@ export interface Row {
 }
 
 export const TOGETHER = 'together';
+/** About one cell of the command's strip. */
+const MIN_SHARE = 1 / 60;
+
+/** The part of the range before the set's first scrape, unless it is too short to matter. */
+export function beforeData({
+  start,
+  end,
+  firstScrape = start,
+}: SetCoverage): TimeRange | undefined {
+  if (firstScrape - start < MIN_SHARE * (end - start)) return undefined;
+  return { startMs: start * 1000, endMs: Math.min(firstScrape, end) * 1000 };
+}
 
 /** A row for each replica, and one for the set if all of several replicas could be read. */
 export function rowsOf(set: SetCoverage): Row[] {

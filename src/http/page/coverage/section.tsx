@@ -1,10 +1,9 @@
 import type { JSX } from 'hono/jsx/jsx-runtime';
 import { plural } from '../../../model/format.ts';
-import type { TimeRange } from '../../../model/time.ts';
 import type { Gap, SetCoverage } from '../../../read/coverage/answer.ts';
 import { explainLink } from './explain-link.ts';
 import { type CoverageRequest, SPANS } from './request.ts';
-import { rowsOf } from './rows.ts';
+import { beforeData, rowsOf } from './rows.ts';
 import { describeScope, doubtsOf, type Findings, judgeSet } from './verdict.ts';
 import {
   CAUSES,
@@ -19,6 +18,8 @@ import {
 const MAX_LISTED_GAPS = 20;
 /** Links make up most of the page's size. Shorter gaps are drawn without one. */
 const MAX_LINKED_GAPS = 200;
+/** A set that began a minute ago still shows on a strip of a week. */
+const MIN_DATA_SHARE = 0.005;
 
 export function CoverageSection({ request }: { request: CoverageRequest }): JSX.Element {
   const { span, findings, error } = request;
@@ -48,14 +49,16 @@ export function CoverageSection({ request }: { request: CoverageRequest }): JSX.
             <Timeline set={set} findings={findings} />
           ))}
           <p class="key">
-            {Object.entries({ covered: 'no gap', ...CAUSES }).map(([kind, text]) => (
-              <span>
-                <svg aria-hidden="true">
-                  <Bar kind={kind} />
-                </svg>
-                {text}
-              </span>
-            ))}
+            {Object.entries({ covered: 'no gap', empty: 'no data', ...CAUSES }).map(
+              ([kind, text]) => (
+                <span>
+                  <svg aria-hidden="true">
+                    <Bar kind={kind} />
+                  </svg>
+                  {text}
+                </span>
+              ),
+            )}
             <span>Times are in UTC. A gap opens Explain.</span>
           </p>
         </>
@@ -83,7 +86,7 @@ function Timeline({ set, findings }: { set: SetCoverage; findings: Findings }): 
             </span>
           </span>
           {gaps ? (
-            <Strip gaps={gaps} range={range} />
+            <Strip gaps={gaps} set={set} />
           ) : (
             <svg aria-hidden="true">
               <Bar kind="unknown" />
@@ -125,17 +128,20 @@ function Timeline({ set, findings }: { set: SetCoverage; findings: Findings }): 
   );
 }
 
-function Strip({ gaps, range }: { gaps: readonly Gap[]; range: TimeRange }): JSX.Element {
+function Strip({ gaps, set }: { gaps: readonly Gap[]; set: SetCoverage }): JSX.Element {
+  const range = rangeInMs(set);
+  const shareAt = (ms: number): number =>
+    Math.max(0, Math.min(1, (ms - range.startMs) / (range.endMs - range.startMs)));
+  const dataFrom = shareAt(beforeData(set)?.endMs ?? range.startMs);
   const linked = new Set(longest(gaps, MAX_LINKED_GAPS));
   return (
     // biome-ignore lint/a11y/noSvgWithoutTitle: it holds links, and each has its own title
     <svg>
-      <Bar kind="covered" />
+      {dataFrom > 0 && <Bar kind="empty" to={dataFrom} />}
+      <Bar kind="covered" from={Math.min(dataFrom, 1 - MIN_DATA_SHARE)} />
       {inDrawingOrder(gaps).map((gap) => {
         const { startMs, endMs } = rangeInMs(gap);
-        const [from, to] = [startMs, endMs].map((ms) =>
-          Math.max(0, Math.min(1, (ms - range.startMs) / (range.endMs - range.startMs))),
-        );
+        const [from, to] = [startMs, endMs].map(shareAt);
         const bar = <Bar kind={gap.cause} from={from} to={to} />;
         if (!linked.has(gap)) return bar;
         return (

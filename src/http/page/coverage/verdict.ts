@@ -67,7 +67,7 @@ export function judgeSet(set: SetCoverage, findings: Findings): Verdict[] {
     const limit = spare.length > 1 ? ', but only one of them' : '';
     verdicts.push({
       tone: 'good',
-      text: `${spare.join(' or ')} could be wiped now with nothing lost${limit}.`,
+      text: `${spare.join(' or ')} could be wiped now with nothing lost${reservation(set, findings)}${limit}.`,
     });
   } else verdicts.push({ tone: 'warn', text: 'No replica can be wiped without a loss.' });
   return [
@@ -99,9 +99,19 @@ function doubtAbout(set: SetCoverage, { warnings }: Findings): string | undefine
   if (set.error !== undefined) return set.error;
   if (warnings.length > 0) return 'the answer may be partial';
   if (set.targets === 0) return 'no targets were found in this range';
+  if (set.restricted) return 'this client may see only some of the targets';
   // Its twin may be missing from discovery, or stand in another set because of a wrong label.
   if (set.replicas.length < 2) return 'the set has no second replica to compare with';
   return undefined;
+}
+
+/** Where the replicas are known to hold more than was judged, the verdict itself says so. */
+function reservation(
+  { start, end, firstScrape = start }: SetCoverage,
+  { selectors }: Findings,
+): string {
+  const hasMore = firstScrape < start || Date.now() - end * 1000 > CLOCK_SLACK_MS;
+  return (selectors.length > 0 ? ' of these targets' : '') + (hasMore ? ' in this range' : '');
 }
 
 function describeOnly({ only, onlyTargets }: ReplicaCoverage): string {

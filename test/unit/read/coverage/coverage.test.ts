@@ -110,6 +110,22 @@ test('a new scrape interval is no gap', () => {
   assert.equal(summary(judge([[copy(0), copy(7000)]], 3_000_000)), NO_GAPS);
 });
 
+test('a replica that scrapes less often does not stand in for its peer', () => {
+  for (const times of [2, 4]) {
+    const copies = [scrapesOf('1*400'), scrapesOf(`1*${400 / times}`, 6000, times * STEP_MS)];
+    const found = summary(judge([copies], 400 * STEP_MS));
+    assert.equal(found, `only 0-${400 - times}×1, whole |  | `);
+  }
+});
+
+test('one scrape more beside an outage of both is worth keeping', () => {
+  const copies = [scrapesOf('1*30 _*20 1*50'), scrapesOf('1*30 _*21 1*49')];
+  assert.equal(
+    summary(judge([copies], 100 * STEP_MS)),
+    'away 30-50×1, only 50-51×1, whole | away 30-51×1 | away 30-50×1',
+  );
+});
+
 test('a history that switches phase is whole', () => {
   const rebuilt = [
     ...scrapesOf('1*30'),

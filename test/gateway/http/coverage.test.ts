@@ -5,8 +5,9 @@ import { isNamed } from '../../../src/read/coverage/answer.ts';
 import { writeFrames } from '../../../src/wire/chunked.ts';
 import { Writer } from '../../../src/wire/protobuf.ts';
 import { chunksOf, floats, startFake, startPair } from '../../support/fake.ts';
+import { pod, shardLabels, startFakeKubernetes } from '../../support/fake-kubernetes.ts';
 import { group, startGateway } from '../../support/gateway.ts';
-import { freePort } from '../../support/net.ts';
+import { eventually, freePort } from '../../support/net.ts';
 
 const up = (job: string, from = 0, to = 0) => {
   const { labels, samples } = floats({ __name__: 'up', job }, 400, { value: () => 1 });
@@ -120,4 +121,20 @@ test('coverage lists a backend that has never answered, and an optional set that
   ]);
   assert.ok(data[1].error);
   assert.match(warnings[0], /optional group far is missing/);
+});
+
+test('no replica holds everything while a pod of its set is down', async (t) => {
+  const [a, b] = await startPair(t, {}, { series: [up('db')] }, { series: [up('db')] });
+  const labels = shardLabels(0);
+  const pods = [pod('p-0', a, { labels }), pod('p-1', b, { labels })];
+  const api = await startFakeKubernetes(t, [...pods, pod('p-2', undefined, { labels })]);
+  const kubernetes = { namespaces: 'mon', api_server: { url: api.url } };
+  const { url } = await startGateway(t, { groups: [{ name: 'g', kubernetes }] });
+  const replicas = async () => (await ask(url)).data[0].replicas;
+  const verdicts = async () => (await replicas()).map(({ holdsEverything }) => holdsEverything);
+  assert.deepEqual(await verdicts(), [null, null, null]);
+  const status = { conditions: [{ type: 'Ready', status: 'False' }] };
+  api.put(pod('p-1', b, { labels, status }));
+  await eventually('the pod to be down', async () => /not ready/.test((await replicas())[1].error));
+  assert.deepEqual(await verdicts(), [null, null, null]);
 });

@@ -2,7 +2,7 @@
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
 import { PROMETHEUS, requireTool } from '../test/support/prometheus.ts';
-import { compare, type Results } from './speed/compare.ts';
+import { compare, type Figures, type Results } from './speed/compare.ts';
 import { startFleet } from './speed/data.ts';
 import { measureStall, measureThroughput, startReplays } from './speed/replayed.ts';
 import { WORKLOADS, type Workload } from './speed/workloads.ts';
@@ -32,28 +32,22 @@ function judge(what: string, value: number, most: number) {
   verdicts.push(`${value <= most ? 'met   ' : 'MISSED'}  ${what}: ${show(value)}, at most ${most}`);
 }
 
-function report({ name, target, type, tenfoldOf }: Workload, results: Results) {
-  const { promweave: ours, relay, prometheus } = results;
+function report({ name, target, type }: Workload, results: Results) {
+  const { promweave: ours, relay } = results;
   if (!ours || !relay) return;
   all.set(name, results);
-  for (const [who, { cpuMs, wallMs, firstByteMs, peakMiB, bytesPerSample }] of Object.entries(
-    results,
-  )) {
-    row(
-      name,
-      who,
-      ...[cpuMs, cpuMs / relay.cpuMs, wallMs, firstByteMs, peakMiB, bytesPerSample].map(show),
-    );
+  for (const [who, figures] of Object.entries(results)) {
+    const { cpuMs, backendsMs, wallMs, peakMiB, bytesPerSample } = figures;
+    const cells = [cpuMs, cpuMs / relay.cpuMs, backendsMs, wallMs, peakMiB, bytesPerSample];
+    row(name, who, ...cells.map(show));
   }
-  if (target && 'relay' in target)
-    judge(`${name}, CPU / relay's`, ours.cpuMs / relay.cpuMs, target.relay);
-  if (target && 'prometheus' in target && prometheus) {
-    judge(`${name}, CPU / Prometheus's`, ours.cpuMs / prometheus.cpuMs, target.prometheus);
-    judge(`${name}, memory / Prometheus's`, ours.peakMiB / prometheus.peakMiB, target.prometheus);
+  const base = target && (results[target.of] ?? all.get(target.of)?.promweave);
+  if (base) {
+    const cost = ({ cpuMs, backendsMs }: Figures) => cpuMs + (target.withBackends ? backendsMs : 0);
+    const what = target.withBackends ? "CPU with the backends'" : 'CPU';
+    judge(`${name}, ${what} / that of ${target.of}`, cost(ours) / cost(base), target.most);
   }
   if (type !== 'samples') judge(`${name}, peak MiB`, ours.peakMiB, STREAMED_MIB);
-  const base = all.get(tenfoldOf ?? '')?.promweave;
-  if (base) judge(`${name}, CPU / that of ${tenfoldOf}`, ours.cpuMs / base.cpuMs, 10);
 }
 
 console.log(
@@ -64,8 +58,8 @@ row(
   'Gateway',
   'CPU ms',
   '× relay',
+  'Backends ms',
   'Wall ms',
-  'First byte ms',
   'Peak MiB',
   'Bytes a sample',
 );
@@ -75,9 +69,9 @@ for (const data of new Set(chosen.map((workload) => workload.data))) {
   await within(async (scope) => {
     const backends = await startFleet(scope, data);
     for (const workload of chosen.filter((each) => each.data === data)) {
-      // Prometheus has no chunk settings to compare, and Prometheus 2 relays no histograms.
-      const withPeers =
-        !flags['no-peers'] && !workload.tenfoldOf && !workload.config && !data.histograms;
+      // Prometheus 2 relays no histograms, and a row that is judged by another of ours needs no peer.
+      const isVariant = known.includes(workload.target?.of ?? '');
+      const withPeers = !flags['no-peers'] && !isVariant && !data.histograms;
       report(workload, await compare(workload, backends, Number(flags.rounds), withPeers));
     }
   });
@@ -96,7 +90,7 @@ if (names.includes(REPLAYED)) {
     }
     for (const workers of [1, 2]) {
       console.log(
-        `  --workers=${workers}: ${show(await measureThroughput(backends, workers))} gappy reads a second`,
+        `  --workers=${workers}: ${show(await measureThroughput(backends, workers))} reads of holes a second`,
       );
     }
   });

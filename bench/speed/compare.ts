@@ -8,6 +8,7 @@ import {
   startPromxy,
   startRelay,
 } from './contenders.ts';
+import type { Server } from './data.ts';
 import { bodyOf, cpuMs, peakMiB, quantile, requestOf, timeRead } from './measure.ts';
 import { verify } from './verify.ts';
 import type { Workload } from './workloads.ts';
@@ -18,34 +19,47 @@ const SETTLE_MS = 30;
 
 export interface Figures {
   readonly cpuMs: number;
+  /** Of all the backends together. */
+  readonly backendsMs: number;
   readonly wallMs: number;
-  readonly firstByteMs: number;
   readonly peakMiB: number;
   readonly bytesPerSample: number;
 }
 
 export type Results = Partial<Record<Contender['name'], Figures>>;
 
-async function measureRound({ url, pid }: Contender, request: Uint8Array, repeat: number) {
-  const cpuBefore = cpuMs(pid);
+async function measureRound(
+  { url, pid }: Contender,
+  workload: Workload,
+  servers: readonly Server[],
+) {
+  const { repeat = 1, clients = 1 } = workload;
+  const request = requestOf(workload);
+  const backendsMs = () => servers.reduce((sum, server) => sum + cpuMs(server.pid), 0);
+  const before = { cpuMs: cpuMs(pid), backendsMs: backendsMs() };
   const reads = [];
-  for (let i = 0; i < repeat; i++) reads.push(await timeRead(url, request));
+  const client = async () => {
+    for (let i = 0; i < repeat / clients; i++) reads.push(await timeRead(url, request));
+  };
+  await Promise.all(Array.from({ length: clients }, client));
   await sleep(SETTLE_MS);
-  return { cpuMs: (cpuMs(pid) - cpuBefore) / repeat, reads };
+  return {
+    cpuMs: (cpuMs(pid) - before.cpuMs) / reads.length,
+    backendsMs: (backendsMs() - before.backendsMs) / reads.length,
+    reads,
+  };
 }
 
 /** Fresh processes take turns at one workload. Gives medians for one read. */
 export function compare(
   workload: Workload,
-  backends: readonly string[],
+  servers: readonly Server[],
   rounds: number,
   withPeers: boolean,
 ) {
   return within(async (scope): Promise<Results> => {
-    const contenders = [
-      await startPromweave(scope, backends, workload.config),
-      await startRelay(scope, backends),
-    ];
+    const backends = servers.map(({ url }) => url);
+    const contenders = [await startPromweave(scope, backends), await startRelay(scope, backends)];
     if (withPeers) contenders.push(await startPrometheusGateway(scope, backends));
     if (withPeers && PROMXY && workload.type === 'samples')
       contenders.push(await startPromxy(scope, backends));
@@ -53,7 +67,7 @@ export function compare(
     const measured = contenders.map(() => []);
     for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
       for (const [i, contender] of contenders.entries()) {
-        const result = await measureRound(contender, request, workload.repeat ?? 1);
+        const result = await measureRound(contender, workload, servers);
         if (round >= 0) measured[i].push(result);
       }
     }
@@ -69,8 +83,8 @@ export function compare(
       const body = await bodyOf(url, request);
       results[name] = {
         cpuMs: median(measured[i], 'cpuMs'),
+        backendsMs: median(measured[i], 'backendsMs'),
         wallMs: median(reads, 'wallMs'),
-        firstByteMs: median(reads, 'firstByteMs'),
         peakMiB: peakMiB(pid),
         bytesPerSample: body.length / verify(body, workload, answer),
       };

@@ -19,11 +19,10 @@ export interface Contender {
 export async function startPromweave(
   scope: Scope,
   backends: readonly string[],
-  config: object = {},
   flags: readonly string[] = [],
 ): Promise<Contender> {
   const file = join(tempFolder(scope), 'promweave.json');
-  writeFileSync(file, JSON.stringify({ groups: [group('bench', backends)], ...config }));
+  writeFileSync(file, JSON.stringify({ groups: [group('bench', backends)] }));
   const { url, child } = await serveCli(scope, [`--config.file=${file}`, ...flags]);
   return { name: 'promweave', url, pid: Number(child.pid), answer: 'merged' };
 }

@@ -1,18 +1,25 @@
 // Seeded data. Every value is a function of its series and its time, so an answer can be checked
 // without keeping what was written.
-import { type Histogram, ResetHint } from '../../src/model/histogram.ts';
+import { type Histogram, ResetHint, STALE_NAN_BITS } from '../../src/model/histogram.ts';
 import { encodeLabels } from '../../src/model/labels.ts';
 import { encodeHistogram } from '../../src/wire/histogram.ts';
 import { fixed64Tag, sizedTag, varintSize, varintTag, Writer } from '../../src/wire/protobuf.ts';
 import { compress } from '../../src/wire/snappy.ts';
 import type { Scope } from '../../test/support/net.ts';
 import { startPrometheus } from '../../test/support/prometheus.ts';
+import {
+  intervalOf,
+  lifetimeOf,
+  noise,
+  SERIES_PER_TARGET,
+  START_MS,
+  scrapeTimes,
+  targetOf,
+} from './scrapes.ts';
 import type { Dataset } from './workloads.ts';
 
-export const START_MS = Date.UTC(2026, 0, 1);
-export const INTERVAL_MS = 15_000;
-export const SELECTOR = '{job="bench"}';
-const REPLICA_OFFSET_MS = 7000;
+/** Every series but `up`. */
+export const SELECTOR = '{namespace="production"}';
 /** Prometheus refuses samples an hour older than its newest. */
 const SLICE_MS = 30 * 60_000;
 const WRITE_BYTES = 2 * 1024 * 1024;
@@ -26,21 +33,13 @@ const LAYOUT = {
   customValues: [],
 };
 
-/** From 0 to 1, and the same for the same two numbers. */
-function noise(a: number, b: number) {
-  let mixed = Math.imul(a + 1, 0x9e3779b1) ^ Math.imul(b + 1, 0x85ebca6b);
-  mixed = Math.imul(mixed ^ (mixed >>> 15), 0x2c1b3c6d);
-  mixed = Math.imul(mixed ^ (mixed >>> 12), 0x297a2d39);
-  return ((mixed ^ (mixed >>> 15)) >>> 0) / 2 ** 32;
-}
-
 function counterAt(id: number, sinceMs: number) {
   return Math.floor((1 + 40 * noise(id, -2)) * (sinceMs / 1000 + 3 * noise(id, sinceMs)));
 }
 
-/** Half counters, a quarter constants and a quarter noisy gauges. */
-export function valueAt(id: number, timeMs: number) {
-  if (id % 4 < 2) return counterAt(id, timeMs - START_MS);
+/** Half counters, a quarter constants and a quarter noisy gauges; with holes, all counters. */
+export function valueAt({ trouble }: Dataset, id: number, timeMs: number) {
+  if (trouble === 'holes' || id % 4 < 2) return counterAt(id, timeMs - START_MS);
   return id % 4 === 2 ? id : 100 * noise(id, timeMs - START_MS);
 }
 
@@ -57,70 +56,86 @@ export function histogramAt(id: number, timeMs: number): Histogram {
   return { layout: LAYOUT, hint: ResetHint.UNKNOWN, fields };
 }
 
-function labelsOf(id: number) {
-  const kind = ['requests_total', 'bytes_total', 'info', 'load'][id % 4];
-  const pod = `api-${Math.floor(noise(id >> 4, -3) * 2 ** 32).toString(36)}`;
-  const labels = {
-    __name__: `bench_${kind}`,
-    id: String(id),
-    instance: `10.0.${(id >> 12) & 255}.${(id >> 4) & 255}:8080`,
-    job: 'bench',
-    namespace: 'production',
-    pod,
-  };
-  return encodeLabels(Object.entries(labels));
+function targetLabels(target: number) {
+  const instance = `10.0.${target >> 8}.${target & 255}:8080`;
+  return { instance, job: 'bench' };
 }
 
-function scrapeTimes(data: Dataset, id: number, replica: number, fromMs: number) {
-  const times: number[] = [];
-  // Each replica's outage lies in its own half of the range.
-  const outageMs = data.rangeMs * (0.05 + 0.5 * replica + 0.3 * noise(id, replica));
-  for (
-    let sinceMs = fromMs;
-    sinceMs < Math.min(data.rangeMs, fromMs + SLICE_MS);
-    sinceMs += INTERVAL_MS
-  ) {
-    if (data.gappy && sinceMs >= outageMs && sinceMs < outageMs + data.rangeMs / 20) continue;
-    // As in real scrapes, a few are some milliseconds late.
-    const lateMs = noise(id >> 4, sinceMs + replica) < 0.05 ? 3 : 0;
-    times.push(START_MS + sinceMs + replica * REPLICA_OFFSET_MS + lateMs);
+function labelsOf({ trouble }: Dataset, id: number) {
+  const kind = ['requests_total', 'bytes_total', 'info', 'load'][
+    id % (trouble === 'holes' ? 2 : 4)
+  ];
+  return {
+    __name__: `bench_${kind}`,
+    id: String(id),
+    ...targetLabels(targetOf(id)),
+    namespace: 'production',
+    pod: `api-${Math.floor(noise(targetOf(id), -3) * 2 ** 32).toString(36)}`,
+  };
+}
+
+const value = new Float64Array(1);
+const valueBits = new BigInt64Array(value.buffer);
+const valueBytes = new Uint8Array(value.buffer);
+
+function writeFloat(entry: Writer, timeMs: number, float: number | 'stale') {
+  if (float === 'stale') valueBits[0] = STALE_NAN_BITS;
+  else value[0] = float;
+  entry.field(sizedTag(2), 10 + varintSize(timeMs));
+  entry.byte(fixed64Tag(1));
+  entry.raw(valueBytes);
+  entry.field(varintTag(2), timeMs);
+}
+
+function writeSamples(entry: Writer, data: Dataset, id: number, replica: number, times: number[]) {
+  const { startMs, endMs } = lifetimeOf(data, id, replica);
+  for (const timeMs of times) {
+    if (timeMs < startMs) continue;
+    if (timeMs >= endMs) {
+      if (timeMs < endMs + intervalOf(data, targetOf(id))) writeFloat(entry, timeMs, 'stale');
+    } else if (data.histograms) {
+      const message = encodeHistogram(timeMs, histogramAt(id, timeMs));
+      entry.field(sizedTag(4), message.length);
+      entry.raw(message);
+    } else writeFloat(entry, timeMs, valueAt(data, id, timeMs));
   }
-  return times;
 }
 
 function* writeBodies(data: Dataset, replica: number) {
   const body = new Writer(2 * WRITE_BYTES);
   const entry = new Writer(WRITE_BYTES);
-  const value = new Float64Array(1);
-  const valueBytes = new Uint8Array(value.buffer);
-  for (let fromMs = 0; fromMs < data.rangeMs; fromMs += SLICE_MS) {
+  const add = (labels: Record<string, string>, fill: () => void) => {
+    entry.reserve(65_536);
+    entry.raw(encodeLabels(Object.entries(labels)));
+    fill();
+    body.reserve(entry.size + 10);
+    body.field(sizedTag(1), entry.size);
+    body.raw(entry.lend());
+  };
+  const endMs = START_MS + data.rangeMs;
+  for (let startMs = START_MS; startMs < endMs; startMs += SLICE_MS) {
+    const slice = { startMs, endMs: Math.min(endMs, startMs + SLICE_MS) };
     for (let id = 0; id < data.series; id++) {
-      entry.reserve(65_536);
-      entry.raw(labelsOf(id));
-      for (const timeMs of scrapeTimes(data, id, replica, fromMs)) {
-        if (data.histograms) {
-          const message = encodeHistogram(timeMs, histogramAt(id, timeMs));
-          entry.field(sizedTag(4), message.length);
-          entry.raw(message);
-          continue;
-        }
-        value[0] = valueAt(id, timeMs);
-        entry.field(sizedTag(2), 10 + varintSize(timeMs));
-        entry.byte(fixed64Tag(1));
-        entry.raw(valueBytes);
-        entry.field(varintTag(2), timeMs);
+      const times = scrapeTimes(data, targetOf(id), replica, slice);
+      add(labelsOf(data, id), () => writeSamples(entry, data, id, replica, times));
+      if (id % SERIES_PER_TARGET === 0) {
+        add({ __name__: 'up', ...targetLabels(targetOf(id)) }, () => {
+          for (const timeMs of times) writeFloat(entry, timeMs, 1);
+        });
       }
-      body.reserve(entry.size + 10);
-      body.field(sizedTag(1), entry.size);
-      body.raw(entry.lend());
       if (body.size > WRITE_BYTES || id === data.series - 1) yield compress(body.lend());
     }
   }
 }
 
-/** Real servers that hold the data, in pairs with the leader first. Gives their URLs. */
+export interface Server {
+  readonly url: string;
+  readonly pid: number;
+}
+
+/** Real servers that hold the data, in pairs with the leader first. */
 export async function startFleet(scope: Scope, data: Dataset) {
-  const urls: string[] = [];
+  const servers: Server[] = [];
   for (let pair = 0; pair < (data.pairs ?? 1); pair++) {
     const replicas = ['a', 'b'].map(async (replica, i) => {
       const server = await startPrometheus(scope, {
@@ -128,9 +143,9 @@ export async function startFleet(scope: Scope, data: Dataset) {
         flags: ['--storage.remote.read-sample-limit=0'],
       });
       for (const body of writeBodies(data, i)) await server.post(body);
-      return server.url;
+      return { url: server.url, pid: Number(server.pid()) };
     });
-    urls.push(...(await Promise.all(replicas)));
+    servers.push(...(await Promise.all(replicas)));
   }
-  return urls;
+  return servers;
 }

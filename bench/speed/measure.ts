@@ -3,7 +3,8 @@ import { Agent } from 'node:http';
 import { finished } from 'node:stream/promises';
 import { openRead, requestMessage } from '../../test/support/client.ts';
 import { compress } from '../../test/support/protocol.ts';
-import { SELECTOR, START_MS } from './data.ts';
+import { SELECTOR } from './data.ts';
+import { START_MS } from './scrapes.ts';
 import type { Workload } from './workloads.ts';
 
 const agent = new Agent({ keepAlive: true, timeout: 2000 });
@@ -38,15 +39,9 @@ export async function timeRead(
 ) {
   const startedMs = performance.now();
   const response = await openRead(url, { body, http: { agent } });
-  let firstByteMs = 0;
-  await finished(
-    response.on('data', (piece) => {
-      firstByteMs ||= performance.now() - startedMs;
-      onPiece(piece);
-    }),
-  );
+  await finished(response.on('data', onPiece));
   if (response.statusCode !== 200) throw new Error(`${url} answered ${response.statusCode}`);
-  return { wallMs: performance.now() - startedMs, firstByteMs };
+  return { wallMs: performance.now() - startedMs };
 }
 
 export async function bodyOf(url: string, request: Uint8Array) {

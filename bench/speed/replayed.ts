@@ -5,8 +5,9 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { type Scope, tempFolder } from '../../test/support/net.ts';
 import { within } from '../within.ts';
 import { startPromweave, startScript } from './contenders.ts';
-import { START_MS, startFleet } from './data.ts';
+import { startFleet } from './data.ts';
 import { bodyOf, quantile, requestOf, timeRead } from './measure.ts';
+import { START_MS } from './scrapes.ts';
 import { verify } from './verify.ts';
 import { WORKLOADS, type Workload } from './workloads.ts';
 
@@ -14,16 +15,16 @@ const SMALL_READS = 1000;
 const CLIENTS = 8;
 const LOAD_MS = 5000;
 
-const [deep, gappy, small] = ['deep', 'gappy', 'small'].map(
+const [deep, holes, rule] = ['deep', 'holes', 'rule'].map(
   (name) => WORKLOADS.find((each) => each.name === name) as Workload,
 );
 
 /** Records what a real pair answers, and serves that again. */
 export async function startReplays(scope: Scope) {
   const folders = [tempFolder(scope), tempFolder(scope)];
-  for (const workload of [deep, gappy, small]) {
+  for (const workload of [deep, holes, rule]) {
     await within(async (recording) => {
-      for (const [i, url] of (await startFleet(recording, workload.data)).entries()) {
+      for (const [i, { url }] of (await startFleet(recording, workload.data)).entries()) {
         writeFileSync(
           join(folders[i], String(START_MS + workload.data.rangeMs)),
           await bodyOf(url, requestOf(workload)),
@@ -43,9 +44,9 @@ export function measureStall(backends: readonly string[], type: Workload['type']
   return within(async (scope) => {
     const { url } = await startPromweave(scope, backends);
     const heavy = { ...deep, type };
-    for (const workload of [heavy, small])
+    for (const workload of [heavy, rule])
       verify(await bodyOf(url, requestOf(workload)), workload, 'merged');
-    const request = requestOf(small);
+    const request = requestOf(rule);
     const p99 = async () => {
       const times = [];
       for (let i = 0; i < SMALL_READS; i++) {
@@ -68,12 +69,12 @@ export function measureStall(backends: readonly string[], type: Workload['type']
   });
 }
 
-/** Gappy reads a second, from several clients at once. */
+/** Reads of `holes` a second, from several clients at once. */
 export function measureThroughput(backends: readonly string[], workers: number) {
   return within(async (scope) => {
-    const { url } = await startPromweave(scope, backends, {}, [`--workers=${workers}`]);
-    const request = requestOf(gappy);
-    verify(await bodyOf(url, request), gappy, 'merged');
+    const { url } = await startPromweave(scope, backends, [`--workers=${workers}`]);
+    const request = requestOf(holes);
+    verify(await bodyOf(url, request), holes, 'merged');
     const run = async () => {
       const startedMs = performance.now();
       let reads = 0;

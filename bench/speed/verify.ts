@@ -7,7 +7,8 @@ import { NO_EDITS } from '../../src/wire/labels.ts';
 import { readSampledResponse } from '../../src/wire/sampled.ts';
 import { readFrames } from '../../src/wire/series-reader.ts';
 import { uncompress } from '../../src/wire/snappy.ts';
-import { histogramAt, INTERVAL_MS, START_MS, valueAt } from './data.ts';
+import { histogramAt, valueAt } from './data.ts';
+import { intervalOf, lifetimeOf, START_MS, targetOf } from './scrapes.ts';
 import type { Workload } from './workloads.ts';
 
 /** What a contender's answer holds: every series once and gapless, or the replicas' as they are. */
@@ -47,21 +48,26 @@ export function verify(body: Uint8Array, workload: Workload, answer: Answer) {
   let series = 0;
   let count = 0;
   let previous: Labels | undefined;
-  eachSeries(body, workload, (labels, { length, times, values, histograms }) => {
+  eachSeries(body, workload, (labels, samples) => {
+    const { length, times, values, histograms } = samples;
     const id = Number(decodeLabels(labels).get('id'));
+    const intervalMs = intervalOf(data, targetOf(id));
+    const { startMs, endMs } = lifetimeOf(data, id, 0);
     for (let i = 0; i < length; i++) {
-      if (data.histograms)
+      if (i === length - 1 && endMs < Infinity) assert.ok(samples.isStale(i));
+      else if (data.histograms)
         assert.deepEqual(histograms[i]?.fields, histogramAt(id, times[i]).fields);
-      else if (values[i] !== valueAt(id, times[i]))
+      else if (values[i] !== valueAt(data, id, times[i]))
         assert.fail(`series ${id} has a wrong value at ${times[i]}`);
       const gapMs = times[i] - times[i - 1];
-      if (answer === 'merged' && (gapMs < INTERVAL_MS / 2 || gapMs > 1.5 * INTERVAL_MS))
+      // A switch of replica shortens or lengthens a gap by their difference in phase.
+      if (answer === 'merged' && (gapMs < 0.4 * intervalMs || gapMs > 1.6 * intervalMs))
         assert.fail(`series ${id} has a gap of ${gapMs} ms`);
     }
-    assert.ok(
-      times[0] < START_MS + INTERVAL_MS &&
-        times[length - 1] >= START_MS + data.rangeMs - INTERVAL_MS,
-    );
+    // The second replica may see a series begin or end a scrape from the first.
+    const leewayMs = answer === 'all replicas' ? intervalMs : 0;
+    const lastMs = Math.min(endMs, START_MS + data.rangeMs - intervalMs);
+    assert.ok(times[0] < startMs + intervalMs + leewayMs && times[length - 1] >= lastMs - leewayMs);
     if (answer === 'merged')
       assert.ok(!previous || compareLabels(previous, labels) < 0, 'series are in order');
     previous = labels;

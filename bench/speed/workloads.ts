@@ -9,50 +9,59 @@ export interface Dataset {
   readonly series: number;
   readonly rangeMs: number;
   readonly pairs?: number;
-  /** Each replica lacks a stretch of every series. */
-  readonly gappy?: boolean;
   readonly histograms?: boolean;
+  /**
+   * - `holes`: counters at 5, 15 and 60 s. One replica or the other misses 1 to 8 of every 20 scrapes.
+   * - `restart`: the leader was away once, for two minutes.
+   * - `churn`: 2% of the series begin or end, a scrape apart on the two replicas.
+   */
+  readonly trouble?: 'holes' | 'restart' | 'churn';
 }
 
 export interface Workload {
   readonly name: string;
   readonly data: Dataset;
   readonly type?: ResponseType;
-  /** More of promweave's config. */
-  readonly config?: object;
   /** Reads in one measurement, where one is too short to time. */
   readonly repeat?: number;
-  /** The most CPU, as a multiple of the relay's; or the most CPU and memory, of Prometheus's. */
-  readonly target?: { readonly relay: number } | { readonly prometheus: number };
-  /** The workload of which this is ten times the size. */
-  readonly tenfoldOf?: string;
+  /** How many of those run at once. */
+  readonly clients?: number;
+  /** The most CPU, as a multiple of the relay's, of Prometheus's, or of ours on another workload. */
+  readonly target?: { readonly most: number; readonly of: string; readonly withBackends?: boolean };
 }
 
 const deep = { series: 2000, rangeMs: 6 * HOUR_MS };
+const alert = { series: 500, rangeMs: 5 * MINUTE_MS };
+const holes = { series: 300, rangeMs: 2 * HOUR_MS, trouble: 'holes' } as const;
+const warm = (repeat: number, most: number) => ({
+  repeat,
+  clients: 4,
+  target: { most, of: 'prometheus' },
+});
 
-const BASE: readonly Workload[] = [
-  { name: 'deep', data: deep, target: { relay: 2.5 } },
-  { name: 'deep-samples', data: deep, type: 'samples', target: { prometheus: 0.5 } },
-  { name: 'deep-220', data: deep, config: { chunks: { samples_per_chunk: 220 } } },
-  { name: 'wide', data: { series: 20_000, rangeMs: 5 * MINUTE_MS }, target: { relay: 1.5 } },
+export const WORKLOADS: readonly Workload[] = [
+  { name: 'rule', data: { series: 20, rangeMs: 5 * MINUTE_MS }, ...warm(1000, 0.5) },
+  { name: 'alert', data: alert, ...warm(100, 0.15) },
+  { name: 'alert-samples', data: alert, type: 'samples', ...warm(100, 0.2) },
+  { name: 'panel', data: { series: 50, rangeMs: 3 * HOUR_MS }, type: 'samples', ...warm(100, 0.2) },
+  { name: 'deep', data: deep, repeat: 3, target: { most: 2, of: 'relay' } },
+  { name: 'deep-samples', data: deep, type: 'samples' },
   {
-    name: 'gappy',
-    data: { series: 300, rangeMs: 2 * HOUR_MS, gappy: true },
-    repeat: 5,
-    target: { relay: 6 },
+    name: 'restart',
+    data: { ...deep, trouble: 'restart' },
+    repeat: 3,
+    target: { most: 1.2, of: 'deep' },
   },
-  { name: 'small', data: { series: 10, rangeMs: HOUR_MS }, repeat: 50, target: { relay: 1.5 } },
+  {
+    name: 'churn',
+    data: { ...deep, trouble: 'churn' },
+    repeat: 3,
+    target: { most: 1.3, of: 'deep', withBackends: true },
+  },
+  { name: 'holes', data: holes, repeat: 10, target: { most: 6, of: 'relay' } },
+  { name: 'wide', data: { series: 20_000, rangeMs: 5 * MINUTE_MS } },
   { name: '20-backends', data: { series: 500, rangeMs: 2 * HOUR_MS, pairs: 10 } },
   { name: 'histograms', data: { series: 500, rangeMs: 2 * HOUR_MS, histograms: true } },
+  { name: 'deep-x10', data: { ...deep, series: 20_000 }, target: { most: 10, of: 'deep' } },
+  { name: 'holes-x10', data: { ...holes, series: 3000 }, target: { most: 10, of: 'holes' } },
 ];
-
-const TENFOLD = BASE.filter(({ target }) => target && 'relay' in target).map(
-  ({ name, data, repeat }) => ({
-    name: `${name}-x10`,
-    data: { ...data, series: 10 * data.series },
-    repeat: repeat && Math.ceil(repeat / 5),
-    tenfoldOf: name,
-  }),
-);
-
-export const WORKLOADS: readonly Workload[] = [...BASE, ...TENFOLD];

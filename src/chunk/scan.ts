@@ -8,40 +8,48 @@ import {
 } from '../model/series.ts';
 import * as abi from '../wasm/abi.ts';
 import * as cells from '../wasm/rows.ts';
-import type { SeriesBlock } from '../wasm/series-block.ts';
 import { workspace } from '../wasm/workspace.ts';
 
-/**
- * Validates every sample of one series without keeping any. Returns a summary in the SCAN_ cells of
- * wasm/rows.ts, valid until the next call into the WebAssembly module. Only the classic encodings
- * pass, unless `anyEncoding`.
- */
-export function scanEncoded(pieces: readonly EncodedChunks[], anyEncoding = false): Float64Array {
-  const { wasm, bytes, rows } = workspace;
-  rows[cells.SCAN_COUNT] = 0;
-  for (let i = 0; i < pieces.length; i++) {
-    const encoded = bytesOf(pieces[i]);
-    if (encoded.length > bytes.length) rows[cells.SCAN_COUNT] = 0;
-    else {
-      bytes.set(encoded);
-      wasm.scanChunks(
-        0,
-        abi.BYTES,
-        abi.BYTES + encoded.length,
-        Math.min(i, 1),
-        Number(anyEncoding),
-      );
-    }
-    if (rows[cells.SCAN_COUNT] === 0) break;
-  }
-  return rows;
+/** What a scan tells of a series' samples. */
+export interface Scan {
+  readonly count: number;
+  readonly firstMs: number;
+  readonly lastMs: number;
+  /** Between successive samples; Infinity for fewer than two. */
+  readonly minGapMs: number;
+  readonly maxGapMs: number;
+  /** Whether any sample, float or histogram, is a stale marker. */
+  readonly hasMarker: boolean;
+  /** The float that all the samples have, or NaN. */
+  readonly constant: number;
 }
 
-/** Like `scanEncoded`, with one summary row for each series of the block. */
-export function scanBlock(block: SeriesBlock, anyEncoding = false): Float64Array {
-  workspace.load(block);
-  workspace.wasm.scanBlock(block.length, Number(anyEncoding));
-  return workspace.rows;
+/**
+ * Validates every sample of one series without keeping any. Gives nothing unless all its chunks can
+ * be sent unchanged. Only the classic encodings can, unless `anyEncoding`.
+ */
+export function scanEncoded(
+  pieces: readonly EncodedChunks[],
+  anyEncoding = false,
+): Scan | undefined {
+  const { wasm, bytes, rows } = workspace;
+  if (pieces.length === 0) return undefined;
+  for (let i = 0; i < pieces.length; i++) {
+    const encoded = bytesOf(pieces[i]);
+    if (encoded.length > bytes.length) return undefined;
+    bytes.set(encoded);
+    wasm.scanChunks(encoded.length, Math.min(i, 1), Number(anyEncoding));
+    if (rows[cells.SCAN_COUNT] === 0) return undefined;
+  }
+  return {
+    count: rows[cells.SCAN_COUNT],
+    firstMs: rows[cells.SCAN_FIRST_MS],
+    lastMs: rows[cells.SCAN_LAST_MS],
+    minGapMs: rows[cells.SCAN_MIN_GAP_MS],
+    maxGapMs: rows[cells.SCAN_MAX_GAP_MS],
+    hasMarker: rows[cells.SCAN_STALE] !== 0,
+    constant: rows[cells.SCAN_CONSTANT],
+  };
 }
 
 /** Splits encoded chunks into one object per chunk. Their data is not copied. */

@@ -5,12 +5,12 @@ import type { SampleIndexes, Samples } from '../model/samples.ts';
 import type { Chunks } from '../model/series.ts';
 import type { ReadStats } from '../telemetry/read-stats.ts';
 import type { SeriesBlock } from '../wasm/series-block.ts';
-import type { Copy, CopySet } from './copy.ts';
+import type { Copy } from './copy.ts';
 import { Decider, type Undecided } from './decider.ts';
-import type { Decision } from './decision.ts';
+import { type Decision, UNCHANGED } from './decision.ts';
 import { type DecodedSeries, decodeCopies } from './decoded.ts';
 import type { Evidence } from './evidence.ts';
-import { FastPath } from './fast-path.ts';
+import { FastPath, type Passed } from './fast-path.ts';
 import { splice } from './splice.ts';
 
 export interface Chunking extends EncodeOptions {
@@ -34,8 +34,8 @@ export interface DeduplicatorOptions {
 export interface Deduplicated {
   /** Checked, in order, in range and apart. None if nothing of the series is left. */
   readonly chunks: Chunks;
-  /** Unset where the leader's chunks passed without being decoded. */
-  readonly decision?: Decision;
+  readonly decision: Decision;
+  readonly wasDecoded: boolean;
 }
 
 /** Turns the replicas' copies of each series of one query into one. See docs/deduplication.md. */
@@ -55,12 +55,14 @@ export class Deduplicator {
    * answered; without, the series exists wherever any copy has it. Throws a `CorruptCopyError`.
    */
   merge(labels: Labels, copies: readonly Copy[], evidence?: Evidence): Deduplicated | Undecided {
-    const { chunking, samples, nowMs, stats } = this.#options;
-    const passed = chunking.reencodeAll ? 0 : this.#fastPath.passSeries(labels, copies);
-    if (passed > 0) {
-      stats.samples += passed;
-      for (const { fresh, count } of copies[0].chunks) this.#countChunks(fresh, count);
-      return { chunks: copies[0].chunks };
+    const { chunking, samples, nowMs } = this.#options;
+    const passed = chunking.reencodeAll ? undefined : this.#fastPath.pass(() => labels, copies);
+    if (passed) {
+      const { copy, filled } = passed;
+      this.#countPassed(passed, copies);
+      const decision: Decision =
+        copy === 0 ? UNCHANGED : { ...UNCHANGED, usedCopies: [copy], flaw: 'hole', filled };
+      return { chunks: copies[copy].chunks, decision, wasDecoded: false };
     }
     try {
       const series = decodeCopies(copies, samples, nowMs);
@@ -68,19 +70,25 @@ export class Deduplicator {
       if ('needsUpOf' in outcome) return outcome;
       const { indexes, decision } = outcome;
       this.#count(indexes, decision);
-      return { chunks: this.#encode(series, indexes, decision), decision };
+      return { chunks: this.#encode(series, indexes, decision), decision, wasDecoded: true };
     } finally {
       samples.clear();
     }
   }
 
-  /** Takes blocks with the same label sets. Says how many of the leader's series go out as they are. */
-  pass(blocks: readonly SeriesBlock[], set: CopySet, hasPeers: boolean): number {
-    if (this.#options.chunking.reencodeAll) return 0;
-    const { series, chunks, samples } = this.#fastPath.passBlock(blocks, set, hasPeers);
-    this.#options.stats.samples += samples;
-    this.#countChunks(false, chunks);
-    return series;
+  /** Says how many series from the start of a block go out as one replica has them, and which. */
+  pass(block: SeriesBlock, copiesAt: (row: number) => Copy[]): { copy: number; count: number } {
+    let copy = 0;
+    let count = 0;
+    const labels = (): Labels => block.labelsAt(count);
+    for (; count < block.length && !this.#options.chunking.reencodeAll; count++) {
+      const copies = copiesAt(count);
+      const passed = this.#fastPath.pass(labels, copies);
+      if (!passed || (count > 0 && passed.copy !== copy)) break;
+      copy = passed.copy;
+      this.#countPassed(passed, copies);
+    }
+    return { copy, count };
   }
 
   #encode(series: DecodedSeries, indexes: SampleIndexes, { usedCopies }: Decision): Chunks {
@@ -101,6 +109,12 @@ export class Deduplicator {
     stats.samplesFilled += filled;
     if (overruled.length > 0) stats.seriesOverruled++;
     for (const stretch of overruled) stats.samplesOverruled += stretch.samples;
+  }
+
+  #countPassed({ copy, samples, filled }: Passed, copies: readonly Copy[]): void {
+    this.#options.stats.samples += samples;
+    this.#options.stats.samplesFilled += filled;
+    for (const { fresh, count } of copies[copy].chunks) this.#countChunks(fresh, count);
   }
 
   #countChunks(fresh: boolean, chunks: number): void {

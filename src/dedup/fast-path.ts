@@ -1,23 +1,29 @@
 // Most series need no decision: the leader's samples are sound, in range, evenly spaced and free of
-// stale markers, and no peer reaches further. That is told from the WebAssembly module's scan of the leader's
-// chunks and from the time bounds of the peers' chunks, with nothing decoded.
-import { scanBlock, scanEncoded } from '../chunk/scan.ts';
+// stale markers, and no peer reaches further. After a restart of the leader, the same holds for its
+// peer. Both are told from scans of the chunks and from their time bounds, with nothing decoded.
+import { type Scan, scanEncoded } from '../chunk/scan.ts';
 import { type Labels, labelValue, METRIC_NAME } from '../model/labels.ts';
 import { matches } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
-import * as cells from '../wasm/rows.ts';
-import type { SeriesBlock } from '../wasm/series-block.ts';
-import type { Copy, CopySet } from './copy.ts';
+import type { TimeRange } from '../model/time.ts';
+import type { Copy } from './copy.ts';
 import { UP } from './evidence.ts';
 import { EVEN_GAPS, HOLE } from './intervals.ts';
 import { RangeEnds } from './range-ends.ts';
 import { isForRate } from './values/counters.ts';
 
-/** What goes out unchanged from the start of a series block. */
+/** The peer stands in for the leader only if no gap of its own is over this many of the shortest. */
+const MAX_JITTER = 1.2;
+/** A gap that is this many intervals longer than any of the peer's has one of its samples inside. */
+const SURE_HOLE = 0.9;
+
+/** A copy that goes out in its own chunks. */
 export interface Passed {
-  series: number;
-  chunks: number;
-  samples: number;
+  /** Its place in leader order. */
+  readonly copy: number;
+  readonly samples: number;
+  /** How many of those the leader lacks. */
+  readonly filled: number;
 }
 
 export class FastPath {
@@ -36,92 +42,98 @@ export class FastPath {
     );
   }
 
-  /** The number of the leader's samples if its chunks can go out as they are, and else 0. */
-  passSeries(labels: Labels, copies: readonly Copy[]): number {
-    const scan = scanEncoded(copies[0].chunks, this.#anyEncoding);
-    if (!isSound(scan, 0, copies[0].set)) return 0;
-    let minMs = Infinity;
-    let maxMs = -Infinity;
-    for (let i = 1; i < copies.length; i++) {
-      for (const encoded of copies[i].chunks) {
-        minMs = Math.min(minMs, encoded.minMs);
-        maxMs = Math.max(maxMs, encoded.maxMs);
-      }
-    }
-    const passes =
-      copies.length === 1 ||
-      (needsNoPeer(scan, 0, this.#endsOf(copies), minMs, maxMs) &&
-        !(this.#mayBeDown(scan, 0) && isUp(labels)));
-    return passes ? scan[cells.SCAN_COUNT] : 0;
+  /** Nothing if the series needs a closer look. Most series pass without a call of `labels`. */
+  pass(labels: () => Labels, copies: readonly Copy[]): Passed | undefined {
+    const leader = this.#scan(copies[0]);
+    if (!leader) return undefined;
+    const asItIs = { copy: 0, samples: leader.count, filled: 0 };
+    if (copies.length === 1) return asItIs;
+    if (leader.hasMarker || this.#mayBeDown(leader, labels)) return undefined;
+    const ends = this.#endsOf(copies);
+    if (isEven(leader, HOLE * leader.minGapMs))
+      return needsNoPeer(leader, boundsOf(copies, 1), ends) ? asItIs : undefined;
+
+    // A client that is the leader itself stays the leader.
+    if (copies[0].isReader || copies[1].set !== copies[0].set) return undefined;
+    const peer = this.#scan(copies[1]);
+    if (!peer || peer.hasMarker || this.#mayBeDown(peer, labels)) return undefined;
+    const filled = countMissed(leader, peer);
+    const shortMs = Math.min(leader.minGapMs, peer.minGapMs);
+    const all = boundsOf(copies, 0);
+    const standsIn =
+      filled > 0 &&
+      isEven(peer, MAX_JITTER * shortMs) &&
+      [leader, peer].every((scan) => spansRange(scan, all, ends, shortMs));
+    return standsIn ? { copy: 1, samples: peer.count, filled } : undefined;
   }
 
-  /**
-   * Takes blocks of the same series, the leader's first, and stops at the first series that needs a
-   * closer look. `hasPeers` is also true where the peers answered and lack these series.
-   */
-  passBlock(blocks: readonly SeriesBlock[], set: CopySet, hasPeers: boolean): Passed {
-    const [leader] = blocks;
-    const ends = this.#endsOf([{ set }]);
-    const scans = scanBlock(leader, this.#anyEncoding);
-    const passed = { series: 0, chunks: 0, samples: 0 };
-    for (let row = 0; row < leader.length; row++) {
-      const at = row * cells.ROW_CELLS;
-      let minMs = Infinity;
-      let maxMs = -Infinity;
-      for (let i = 1; i < blocks.length; i++) {
-        minMs = Math.min(minMs, blocks[i].cell(row, cells.SERIES_MIN_MS));
-        maxMs = Math.max(maxMs, blocks[i].cell(row, cells.SERIES_MAX_MS));
-      }
-      if (!isSound(scans, at, set)) break;
-      if (hasPeers && !needsNoPeer(scans, at, ends, minMs, maxMs)) break;
-      if (hasPeers && this.#mayBeDown(scans, at) && isUp(leader.labelsAt(row))) break;
-      passed.series++;
-      passed.chunks += leader.place(row, cells.SERIES_CHUNK_COUNT);
-      passed.samples += scans[at + cells.SCAN_COUNT];
-    }
-    return passed;
+  /** Nothing unless the chunks pass their checks, are in order, and lie within the range. */
+  #scan({ chunks, set: { range } }: Copy): Scan | undefined {
+    const scan = scanEncoded(chunks, this.#anyEncoding);
+    return scan && scan.minGapMs > 0 && scan.firstMs >= range.startMs && scan.lastMs <= range.endMs
+      ? scan
+      : undefined;
   }
 
-  #endsOf(copies: readonly Pick<Copy, 'set'>[]): RangeEnds {
+  #endsOf(copies: readonly Copy[]): RangeEnds {
     const ends = RangeEnds.of(copies, this.#nowMs);
     return this.#isForRate ? ends.strict() : ends;
   }
 
   /** An `up` that is not 1 throughout has a 0, at which a peer may have reached the target. */
-  #mayBeDown(scan: Float64Array, at: number): boolean {
-    return this.#maySelectUp && scan[at + cells.SCAN_CONSTANT] !== 1;
+  #mayBeDown({ constant }: Scan, labels: () => Labels): boolean {
+    return this.#maySelectUp && constant !== 1 && labelValue(labels(), METRIC_NAME) === UP;
   }
 }
 
-function isUp(labels: Labels): boolean {
-  return labelValue(labels, METRIC_NAME) === UP;
+/** The stated time bounds of the copies from `first` on. Infinite and empty if they have no chunks. */
+function boundsOf(copies: readonly Copy[], first: number): TimeRange {
+  let startMs = Infinity;
+  let endMs = -Infinity;
+  for (let i = first; i < copies.length; i++) {
+    for (const { minMs, maxMs } of copies[i].chunks) {
+      startMs = Math.min(startMs, minMs);
+      endMs = Math.max(endMs, maxMs);
+    }
+  }
+  return { startMs, endMs };
 }
 
-/** Whether the chunks passed their checks, are in order, and lie within the range. */
-function isSound(scan: Float64Array, at: number, { range }: CopySet): boolean {
+function isEven({ count, maxGapMs }: Scan, mostMs: number): boolean {
+  return count - 1 >= EVEN_GAPS && maxGapMs <= mostMs;
+}
+
+function meanGapOf({ firstMs, lastMs, count }: Scan): number {
+  return (lastMs - firstMs) / (count - 1);
+}
+
+function needsNoPeer(leader: Scan, peers: TimeRange, ends: RangeEnds): boolean {
+  const { firstMs, lastMs } = leader;
+  const intervalMs = meanGapOf(leader);
+  if (ends.missesStart(firstMs, peers.startMs, intervalMs)) return false;
+  if (!ends.isLate(lastMs, intervalMs)) return !ends.missesEnd(lastMs, peers.endMs, intervalMs);
+  // Once the leader is late, a peer may end the series: by a later marker, or by not having it.
+  return peers.endMs <= lastMs && peers.endMs > -Infinity;
+}
+
+/** Whether a copy has the first and the last scrape of the range, so that `up` has nothing to add. */
+function spansRange(scan: Scan, all: TimeRange, ends: RangeEnds, intervalMs: number): boolean {
+  const { firstMs, lastMs } = scan;
   return (
-    scan[at + cells.SCAN_COUNT] > 0 &&
-    scan[at + cells.SCAN_MIN_GAP_MS] > 0 &&
-    scan[at + cells.SCAN_FIRST_MS] >= range.startMs &&
-    scan[at + cells.SCAN_LAST_MS] <= range.endMs
+    ends.coversStart(firstMs, intervalMs) &&
+    !ends.missesStart(firstMs, all.startMs, intervalMs) &&
+    !ends.isLate(lastMs, intervalMs) &&
+    !ends.missesEnd(lastMs, all.endMs, intervalMs)
   );
 }
 
-function needsNoPeer(
-  scan: Float64Array,
-  at: number,
-  ends: RangeEnds,
-  peerMinMs: number,
-  peerMaxMs: number,
-): boolean {
-  const gaps = scan[at + cells.SCAN_COUNT] - 1;
-  const isEven = scan[at + cells.SCAN_MAX_GAP_MS] <= HOLE * scan[at + cells.SCAN_MIN_GAP_MS];
-  if (gaps < EVEN_GAPS || !isEven || scan[at + cells.SCAN_STALE] !== 0) return false;
-  const firstMs = scan[at + cells.SCAN_FIRST_MS];
-  const lastMs = scan[at + cells.SCAN_LAST_MS];
-  const intervalMs = (lastMs - firstMs) / gaps;
-  if (ends.missesStart(firstMs, peerMinMs, intervalMs)) return false;
-  if (!ends.isLate(lastMs, intervalMs)) return !ends.missesEnd(lastMs, peerMaxMs, intervalMs);
-  // Once the leader is late, a peer may end the series: by a later marker, or by not having it.
-  return peerMaxMs <= lastMs && peerMaxMs > -Infinity;
+/**
+ * The scrapes that the leader missed, going by an even peer. 0 unless most of them lie in its longest
+ * gap, since a row of long gaps may be no hole but a longer interval.
+ */
+function countMissed(leader: Scan, peer: Scan): number {
+  const intervalMs = meanGapOf(peer);
+  const missed = (leader.lastMs - leader.firstMs) / intervalMs - (leader.count - 1);
+  const isHole = leader.maxGapMs > peer.maxGapMs + SURE_HOLE * intervalMs;
+  return isHole && missed < 2.5 * (leader.maxGapMs / intervalMs - 1) ? Math.round(missed) : 0;
 }

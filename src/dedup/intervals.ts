@@ -1,6 +1,6 @@
 import type { SampleIndexes } from '../model/samples.ts';
+import { searchFirst } from '../model/search.ts';
 import type { RangeEnds } from './range-ends.ts';
-import { searchFirst } from './search.ts';
 
 /** A gap of more than this many intervals is a hole. */
 export const HOLE = 1.5;

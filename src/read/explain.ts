@@ -1,5 +1,5 @@
 import { type Config, replicaLabelsOf } from '../config/types.ts';
-import { type Decision, UNCHANGED } from '../dedup/decision.ts';
+import type { Decision } from '../dedup/decision.ts';
 import { Intervals } from '../dedup/intervals.ts';
 import { FormatError } from '../model/errors.ts';
 import { formatSeries } from '../model/format.ts';
@@ -56,8 +56,8 @@ export class Explanation {
 
 /** Runs a query through the normal read path, and keeps each replica's copy of the first series. */
 export async function explain(read: Read, query: Query, into: Explanation): Promise<void> {
-  const onSeries = (series: Series, copies: readonly ReplicaCopy[], decision?: Decision): void => {
-    if (series.chunks.length === 0 && !decision?.overruled.length) return;
+  const onSeries = (series: Series, copies: readonly ReplicaCopy[], decision: Decision): void => {
+    if (series.chunks.length === 0 && !decision.overruled.length) return;
     const isFull = into.series.length > 0 && read.report.stats.samples > MAX_EXPLAINED_SAMPLES;
     if (isFull || into.series.length === MAX_EXPLAINED_SERIES) into.truncated = true;
     else into.series.push(explainSeries(read, query.range, series, copies, decision));
@@ -114,7 +114,7 @@ function explainSeries(
   range: TimeRange,
   series: Series,
   copies: readonly ReplicaCopy[],
-  decision: Decision = UNCHANGED,
+  decision: Decision,
 ): ExplainedSeries {
   const merged = trace(read, 'merged', series.chunks, range, range);
   const replicas = copies.map(({ replica, variant, chunks, set: { range: own } }) => {

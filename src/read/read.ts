@@ -36,7 +36,7 @@ export interface ReadOptions {
 /** Is shown the plan of a query and how each series was merged, to explain the answer. */
 export interface Inspector {
   onPlan(plan: Plan): void;
-  onSeries(series: Series, copies: readonly ReplicaCopy[], decision?: Decision): void;
+  onSeries(series: Series, copies: readonly ReplicaCopy[], decision: Decision): void;
 }
 
 /** One client request, from admission to its log line. It keeps the config that it began with. */

@@ -32,8 +32,11 @@ export const FIELD_STATES = VALUES + 8 * COLUMN_WORDS;
 export const LAYOUT = FIELD_STATES + 16 * COLUMN_WORDS;
 /** For each sample written, the bit at which it ends. */
 export const SAMPLE_ENDS = LAYOUT + 8 * 6 * MAX_BUCKETS;
+/** For each hash of four bytes, 16 bits that say where the compressor last saw them. */
+export const SNAPPY_TABLE = SAMPLE_ENDS + 4 * (MAX_SAMPLES + 1);
+export const SNAPPY_TABLE_BITS = 14;
 /** Bytes going in or coming out. */
-export const BYTES = SAMPLE_ENDS + 4 * (MAX_SAMPLES + 1);
+export const BYTES = SNAPPY_TABLE + (2 << SNAPPY_TABLE_BITS);
 /** Readers and writers check their bounds once a sample, and no sample is as long as this. */
 const OVERRUN_BYTES = 4 << 20;
 /** The chunk being read is copied, reversed, to end here; assembly/chunk/bit-reader.ts says why. */

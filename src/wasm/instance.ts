@@ -22,15 +22,19 @@ export interface WasmExports {
   /** Lists the first or next batch of the encoded chunks in BYTES in ROWS, and returns how many. */
   listChunks(size: number, isFirst: number): number;
   /**
-   * Validates the encoded chunks between two addresses, and starts or extends a row's summary.
+   * Validates the encoded chunks in BYTES, and starts or extends the summary in the first row.
    * Only the classic encodings pass, unless `anyEncoding`.
    */
-  scanChunks(row: number, start: number, end: number, continues: number, anyEncoding: number): void;
+  scanChunks(size: number, continues: number, anyEncoding: number): void;
 
-  /** Replaces each row of a series block (see `Workspace.load`) with a summary of its samples. */
-  scanBlock(rows: number, anyEncoding: number): void;
-  /** Writes a loaded series block as frames after its `size` bytes, and returns their size. */
+  /** Writes a series block (see `Workspace.load`) as frames after its `size` bytes, and returns their size. */
   frameBlock(rows: number, size: number, queryIndex: number): number;
+  /** The same, as the series of a SAMPLES answer. SUMMARY says how many of the first it wrote. */
+  sampleBlock(rows: number, size: number, enoughBytes: number): number;
+  /** Writes samples from TIMES and VALUES as Sample fields; returns the address after them. */
+  putSamples(at: number, count: number): number;
+  /** Compresses what is in BYTES to just behind it, and returns the compressed size. */
+  compressPart(size: number): number;
 
   // Each of these checks the chunk at an address, fills SUMMARY and returns a fault or 0.
   // Floats are left in TIMES and VALUES, by `readXor` only if `keep`; a layout is left in LAYOUT.

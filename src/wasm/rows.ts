@@ -22,16 +22,14 @@ export const LABELS_SURPRISING = 2;
 /** The edited labels sort after those of the previous row. */
 export const LABELS_RISING = 4;
 
-// A summary of a series' samples. The count is 0 unless all its chunks can be sent unchanged.
+// A summary of a series' samples, as `Scan` in chunk/scan.ts describes it. The count is 0 unless all
+// its chunks can be sent unchanged.
 export const SCAN_COUNT = 0;
 export const SCAN_FIRST_MS = 1;
 export const SCAN_LAST_MS = 2;
-/** Between successive samples; Infinity for fewer than two. */
 export const SCAN_MIN_GAP_MS = 3;
 export const SCAN_MAX_GAP_MS = 4;
-/** 1 if any sample, float or histogram, is a stale marker. */
 export const SCAN_STALE = 5;
-/** The float that all the samples have, or NaN. */
 export const SCAN_CONSTANT = 6;
 
 // A chunk. Offsets are from the start of the encoded chunks that it is one of.

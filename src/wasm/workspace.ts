@@ -9,6 +9,9 @@ export class Workspace {
   readonly bytes: Uint8Array;
   readonly rows: Float64Array;
   readonly report: Float64Array;
+  readonly times: Float64Array;
+  /** The values of floats, as in `Samples.words`. */
+  readonly words: Int32Array;
   readonly #memory: ArrayBuffer;
 
   constructor(roomBytes: number, wasm: WasmExports = instantiate(roomBytes)) {
@@ -17,6 +20,8 @@ export class Workspace {
     this.bytes = new Uint8Array(memory, abi.BYTES, roomBytes);
     this.rows = new Float64Array(memory, abi.ROWS, ROW_CELLS * abi.MAX_ROWS);
     this.report = new Float64Array(memory, abi.SUMMARY, (abi.CRC_TABLES - abi.SUMMARY) / 8);
+    this.times = new Float64Array(memory, abi.TIMES, abi.COLUMN_WORDS);
+    this.words = new Int32Array(memory, abi.VALUES, 2 * abi.COLUMN_WORDS);
     this.#memory = memory;
   }
 

@@ -7,18 +7,13 @@
 import { FormatError, GatewayError } from '../model/errors.ts';
 import type { Labels } from '../model/labels.ts';
 import type { Samples } from '../model/samples.ts';
-import { LABEL_TAG } from '../model/tags.ts';
+import { FLOAT_TAG, LABEL_TAG, SAMPLE_TAG, SERIES_TAG, TIMESTAMP_TAG } from '../model/tags.ts';
+import * as abi from '../wasm/abi.ts';
+import type { SeriesBlock } from '../wasm/series-block.ts';
+import { workspace } from '../wasm/workspace.ts';
 import { decodeHistogram, encodeHistogram } from './histogram.ts';
 import { rebuildLabels } from './labels.ts';
-import {
-  fieldSize,
-  fixed64Tag,
-  Reader,
-  sizedTag,
-  varintSize,
-  varintTag,
-  Writer,
-} from './protobuf.ts';
+import { fieldSize, Reader, sizedTag, varintSize, Writer } from './protobuf.ts';
 import { blockStart, compressPart, MAX_BLOCK_BYTES } from './snappy.ts';
 
 export const SAMPLES_HEADERS = {
@@ -27,16 +22,9 @@ export const SAMPLES_HEADERS = {
 } as const;
 
 const RESULT = sizedTag(1);
-const SERIES = sizedTag(1);
-const SAMPLE = sizedTag(2);
 const HISTOGRAM = sizedTag(4);
-const VALUE = fixed64Tag(1);
-const TIMESTAMP = varintTag(2);
 /** The size of a sample without its timestamp: two tags and the value. */
 const SAMPLE_BYTES = 10;
-/** The varint size of any timestamp from 1971 to 2109. */
-const USUAL_TIME_BYTES = 6;
-const SPAN_MS = 2 ** 28;
 const PART_BYTES = 65_536;
 
 /**
@@ -58,7 +46,7 @@ export function* readSampledResponse(bytes: Uint8Array, samples: Samples): Gener
     for (const resultEnd = reader.sized(); reader.at < resultEnd; ) {
       reader.end = resultEnd;
       const inner = reader.varint();
-      if (inner === SERIES) yield readSeries(reader, samples);
+      if (inner === SERIES_TAG) yield readSeries(reader, samples);
       else reader.skip(inner);
     }
   }
@@ -74,7 +62,7 @@ function readSeries(reader: Reader, samples: Samples): Uint8Array {
   for (; reader.at < end; reader.end = end) {
     const isLeading = reader.at === labelsEnd;
     const tag = reader.varint();
-    if (tag === SAMPLE) readSample(reader, samples);
+    if (tag === SAMPLE_TAG) readSample(reader, samples);
     else if (tag === HISTOGRAM) {
       const histogramEnd = reader.sized();
       const { timeMs, histogram } = decodeHistogram(reader.bytes.subarray(reader.at, histogramEnd));
@@ -96,8 +84,8 @@ function readSample(reader: Reader, samples: Samples): void {
   let timeMs = 0;
   for (reader.end = reader.sized(); reader.at < reader.end; ) {
     const tag = reader.varint();
-    if (tag === TIMESTAMP) timeMs = reader.varint();
-    else if (tag === VALUE) {
+    if (tag === TIMESTAMP_TAG) timeMs = reader.varint();
+    else if (tag === FLOAT_TAG) {
       low = reader.word();
       high = reader.word();
     } else reader.skip(tag);
@@ -116,43 +104,16 @@ function floatsSize({ length, times, histograms }: Samples): number {
 }
 
 function writeFloats(writer: Writer, { length, times, words, histograms }: Samples): void {
-  const view = new DataView(writer.bytes.buffer);
-  let { at } = writer;
-  // Within a span of about three days only a timestamp's first four bytes change; reuse the rest.
-  let spanStartMs = Infinity;
-  let spanBytes = 0;
-  for (let i = 0; i < length; i++) {
-    if (i < histograms.length && histograms[i]) continue;
-    const timeAt = at + 2 + SAMPLE_BYTES;
-    const sinceMs = times[i] - spanStartMs;
-    let end = timeAt + USUAL_TIME_BYTES;
-    if (sinceMs >= 0 && sinceMs < SPAN_MS) {
-      view.setInt32(timeAt, firstVarintBytes(sinceMs), true);
-      view.setUint16(timeAt + 4, spanBytes, true);
-    } else {
-      writer.at = timeAt;
-      writer.varint(times[i]);
-      if (writer.at === end) {
-        spanStartMs = times[i] - (times[i] % SPAN_MS);
-        spanBytes = view.getUint16(timeAt + 4, true);
-      }
-      end = writer.at;
+  for (let at = 0; at < length; ) {
+    let count = 0;
+    for (; at < length && count < abi.COLUMN_WORDS; at++) {
+      if (at < histograms.length && histograms[at]) continue;
+      workspace.times[count] = times[at];
+      workspace.words[2 * count] = words[2 * at];
+      workspace.words[2 * count++ + 1] = words[2 * at + 1];
     }
-    view.setUint16(at, (SAMPLE << 8) | (end - at - 2));
-    view.setUint8(at + 2, VALUE);
-    view.setInt32(at + 3, words[2 * i], true);
-    view.setInt32(at + 7, words[2 * i + 1], true);
-    view.setUint8(at + 11, TIMESTAMP);
-    at = end;
+    writer.raw(workspace.view(0, workspace.wasm.putSamples(abi.BYTES, count) - abi.BYTES));
   }
-  writer.at = at;
-}
-
-/** The low 28 bits of a longer varint, as a little-endian word. */
-function firstVarintBytes(bits: number): number {
-  const spread =
-    (bits & 0x7f) | ((bits << 1) & 0x7f00) | ((bits << 2) & 0x7f0000) | ((bits << 3) & 0x7f000000);
-  return spread | 0x80808080;
 }
 
 /**
@@ -184,7 +145,7 @@ export class SampledResponse {
     for (const histogram of encoded) if (histogram) size += fieldSize(histogram.length);
 
     writer.reserve(fieldSize(size));
-    writer.field(SERIES, size);
+    writer.field(SERIES_TAG, size);
     writer.raw(labels);
     writeFloats(writer, samples);
     for (const histogram of encoded) {
@@ -193,6 +154,17 @@ export class SampledResponse {
       writer.raw(histogram);
     }
     if (writer.size >= PART_BYTES) this.#keep(this.#parts.length);
+  }
+
+  /** Adds the first series of a block, and says how many. None if the first has to go through `add`. */
+  addBlock(block: SeriesBlock): number {
+    const at = workspace.load(block);
+    const size = workspace.wasm.sampleBlock(block.length, at, PART_BYTES);
+    const count = workspace.report[abi.SUMMARY_COUNT];
+    this.#writer.reserve(size);
+    this.#writer.raw(workspace.view(at, size));
+    if (this.#writer.size >= PART_BYTES) this.#keep(this.#parts.length);
+    return count;
   }
 
   endResult(): void {

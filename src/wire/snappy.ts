@@ -10,6 +10,7 @@
 import snappy from 'snappyjs';
 import { FormatError } from '../model/errors.ts';
 import { crc32c } from '../wasm/crc32c.ts';
+import { workspace } from '../wasm/workspace.ts';
 import { plainBytes, Reader, varintSize, Writer } from './protobuf.ts';
 
 const STREAM_IDENTIFIER = Buffer.from('\xff\x06\x00\x00sNaPpY', 'latin1');
@@ -142,10 +143,13 @@ export function compress(bytes: Uint8Array): Uint8Array {
 
 /**
  * Part of a block, without the size in front. Copies never reach outside their part, so parts
- * can be compressed as the data comes, and joined behind `blockStart`.
+ * can be compressed as the data comes, and joined behind `blockStart`. This is the hot path, where
+ * snappyjs would take half the time of a read.
  */
 export function compressPart(bytes: Uint8Array): Uint8Array {
-  return compress(bytes).subarray(varintSize(bytes.length));
+  const space = workspace.withRoom(3 * bytes.length);
+  space.bytes.set(bytes);
+  return space.view(bytes.length, space.wasm.compressPart(bytes.length)).slice();
 }
 
 export function blockStart(decodedSize: number): Uint8Array {

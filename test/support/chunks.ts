@@ -83,11 +83,10 @@ export function scan(chunk: Chunk, anyEncoding = false) {
 }
 
 export function scanAsStated(chunk: Chunk, anyEncoding = false) {
-  const [count, , lastMs, minGapMs, maxGapMs, stale] = scanEncoded(
-    [encodedChunksOf([chunk])],
-    anyEncoding,
-  );
-  return count > 0 ? { count, lastMs, minGapMs, maxGapMs, stale: stale === 1 } : undefined;
+  const found = scanEncoded([encodedChunksOf([chunk])], anyEncoding);
+  if (!found) return undefined;
+  const { count, lastMs, minGapMs, maxGapMs, hasMarker } = found;
+  return { count, lastMs, minGapMs, maxGapMs, stale: hasMarker };
 }
 
 /** What `scan` must give for a sound chunk of these samples. */

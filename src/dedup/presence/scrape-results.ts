@@ -1,7 +1,7 @@
 import { firstFrom, type SampleIndexes } from '../../model/samples.ts';
+import { searchFirst } from '../../model/search.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { Intervals } from '../intervals.ts';
-import { searchFirst } from '../search.ts';
 import type { Scrapes } from './scrapes.ts';
 
 /**

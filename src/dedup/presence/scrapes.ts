@@ -4,11 +4,11 @@ import { listChunks } from '../../chunk/scan.ts';
 import { FormatError, LimitError } from '../../model/errors.ts';
 import { decodeLabels, type LabelMap, type Labels, METRIC_NAME } from '../../model/labels.ts';
 import type { SampleIndexes, Samples } from '../../model/samples.ts';
+import { searchFirst } from '../../model/search.ts';
 import type { Series } from '../../model/series.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { DecodedSeries } from '../decoded.ts';
 import { UP_MARGIN_MS, type UpSeries } from '../evidence.ts';
-import { searchFirst } from '../search.ts';
 
 /** More `up` series than this for one job and instance are not worth telling apart. */
 const MAX_UP_SERIES = 16;

@@ -1,4 +1,4 @@
-import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { IncomingMessage } from 'node:http';
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Handler } from 'hono';
 import { BadRequestError, FormatError, LimitError } from '../../model/errors.ts';
@@ -7,11 +7,10 @@ import { formatBytes } from '../../model/units.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import type { Read } from '../../read/read.ts';
 import { decodeRequest, type ReadRequest } from '../../wire/request.ts';
-import { SAMPLES_HEADERS, SampledResponse } from '../../wire/sampled.ts';
 import { uncompress } from '../../wire/snappy.ts';
 import { readBody } from '../body.ts';
 import { type AppEnv, withRead } from '../context.ts';
-import { ResponseWriter } from '../response-writer.ts';
+import { sendSamples } from './sampled-answer.ts';
 import { StreamedAnswer } from './streamed-answer.ts';
 
 /** POST /api/v1/read. It writes to Node's response itself, as Hono's streams end cleanly on a throw. */
@@ -66,30 +65,5 @@ async function receive(incoming: IncomingMessage, read: Read): Promise<ReadReque
   } catch (cause) {
     if (!(cause instanceof FormatError)) throw cause;
     throw new BadRequestError(`cannot decode the request: ${cause.message}`, { cause });
-  }
-}
-
-async function sendSamples(
-  outgoing: ServerResponse,
-  read: Read,
-  queries: readonly Query[],
-): Promise<void> {
-  const response = new SampledResponse((bytes) => read.lease.add(bytes));
-  for (const query of queries) {
-    for await (const batch of read.series(query)) {
-      for (const { labels, chunks } of batch)
-        read.withSamples(chunks, (samples) => {
-          read.report.hasHistograms ||= samples.histograms.length > 0;
-          response.add(labels, samples);
-        });
-    }
-    response.endResult();
-  }
-  const responseWriter = new ResponseWriter(outgoing, read, SAMPLES_HEADERS);
-  try {
-    await responseWriter.end(response.finish());
-  } catch (error) {
-    if (outgoing.headersSent) responseWriter.reset();
-    throw error;
   }
 }

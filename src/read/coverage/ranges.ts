@@ -1,5 +1,5 @@
 // Sets of time. Here a range includes its start and not its end.
-import { searchFirst } from '../../dedup/search.ts';
+import { searchFirst } from '../../model/search.ts';
 import type { TimeRange } from '../../model/time.ts';
 
 /** In order, and no two touch. */

@@ -1,4 +1,4 @@
-import { searchFirst } from '../../dedup/search.ts';
+import { searchFirst } from '../../model/search.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { Stretch } from './answer.ts';
 import type { Ranges } from './ranges.ts';

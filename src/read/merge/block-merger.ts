@@ -1,21 +1,21 @@
+import type { Copy } from '../../dedup/copy.ts';
 import type { Deduplicator } from '../../dedup/deduplicator.ts';
 import { compareLabels, type Labels } from '../../model/labels.ts';
+import { searchFirst } from '../../model/search.ts';
 import type { SeriesBlock } from '../../wasm/series-block.ts';
 import type { Input } from './copies.ts';
 import type { Outcome, SeriesMerger } from './series-merger.ts';
 
-const MIN_STREAK = 4;
-
 /**
- * Passes series blocks as far as dedup/fast-path.ts allows.
- * Where the replicas have the same series and the leader's need no change,
- * a block of the leader's goes out as it came. Without it, the answer is the same but slower.
+ * Passes series blocks as far as dedup/fast-path.ts allows. Where the replicas have the same series
+ * and one replica's need no change, a block of those goes out as it came. Without it, the answer is
+ * the same but slower.
  */
 export class BlockMerger {
   readonly #deduplicator: Pick<Deduplicator, 'pass'>;
   readonly #seriesMerger: Pick<SeriesMerger, 'liveReplicasOf'>;
-  /** Series in a row that went out unchanged. A try is at most twice as long, so a miss is cheap. */
-  #streak = 0;
+  /** A series that needs a closer look is often followed by another, so a block is tried only after one that did not. */
+  #isWorthTrying = true;
 
   constructor(
     deduplicator: Pick<Deduplicator, 'pass'>,
@@ -27,26 +27,36 @@ export class BlockMerger {
 
   /** Takes note of what became of a series that was merged by itself. */
   record(outcome: Outcome): void {
-    if (outcome === 'unchanged') this.#streak++;
-    else if (outcome === 'changed') this.#streak = 0;
+    this.#isWorthTrying = outcome === 'unchanged';
   }
 
   /** The series from the inputs' heads on that can go out unchanged and sort before `limit`, if any. */
   merge(inputs: readonly Input[], limit: Labels | undefined): SeriesBlock | undefined {
-    if (this.#streak < MIN_STREAK) return undefined;
-    const length = Math.min(sharedBlockLength(inputs), 2 * this.#streak);
-    if (length < 2) return undefined;
-    const { set } = inputs[0].replica;
-    const live = this.#seriesMerger.liveReplicasOf(set);
+    const most = this.#isWorthTrying ? sharedBlockLength(inputs) : 0;
+    if (most < 2) return undefined;
+    const ranked = inputs.toSorted((a, b) => a.replica.rank - b.replica.rank);
+    const { replica } = ranked[0];
+    const live = this.#seriesMerger.liveReplicasOf(replica.set);
     // If the leader lacks these series, each needs a look at `up`.
-    if (live && !inputs.some(({ replica }) => replica === live[0])) return undefined;
-    const blocks = blocksOf(inputs, length, limit);
-    const count = blocks
-      ? this.#deduplicator.pass(blocks, set, blocks.length > 1 || live !== undefined)
-      : 0;
-    this.#streak = count < length ? 0 : this.#streak + count;
-    if (!blocks || count === 0) return undefined;
-    return blocks[0].slice(0, count);
+    if (live && replica !== live[0]) return undefined;
+    const blocks = ranked.map(({ stream }) => stream.queue.peekBlock(most));
+    const length = sharedSeries(blocks, limit);
+    if (length < 2) return undefined;
+
+    const { set, plan } = replica;
+    // An empty copy says that the peers answered, and lack the series.
+    const lacking: Copy[] =
+      live && blocks.length === 1 ? [{ chunks: [], set, isReader: false }] : [];
+    const copiesAt = (row: number): Copy[] => {
+      const copies: Copy[] = [];
+      for (const block of blocks)
+        copies.push({ chunks: [block.chunksAt(row)], set, isReader: plan.isReader });
+      if (lacking.length > 0) copies.push(...lacking);
+      return copies;
+    };
+    const { copy, count } = this.#deduplicator.pass(blocks[0].slice(0, length), copiesAt);
+    this.#isWorthTrying = count === length;
+    return count > 0 ? blocks[copy].slice(0, count) : undefined;
   }
 }
 
@@ -60,16 +70,14 @@ function sharedBlockLength(inputs: readonly Input[]): number {
   return length;
 }
 
-/** The inputs' blocks, the leader's first, if all have the same label sets and end before `limit`. */
-function blocksOf(
-  inputs: readonly Input[],
-  length: number,
-  limit: Labels | undefined,
-): SeriesBlock[] | undefined {
-  const blocks = inputs
-    .toSorted((a, b) => a.replica.rank - b.replica.rank)
-    .map(({ stream }) => stream.queue.peekBlock(length));
-  const [leader, ...live] = blocks;
-  if (limit && compareLabels(leader.labelsAt(length - 1), limit) >= 0) return undefined;
-  return live.every((peer) => peer.hasLabelsOf(leader)) ? blocks : undefined;
+/** How many series from the start on have the same labels in all the blocks, and sort before `limit`. */
+function sharedSeries([leader, ...peers]: SeriesBlock[], limit: Labels | undefined): number {
+  const isShared = (length: number): boolean => {
+    if (limit && compareLabels(leader.labelsAt(length - 1), limit) >= 0) return false;
+    const own = leader.slice(0, length);
+    return peers.every((peer) => peer.slice(0, length).hasLabelsOf(own));
+  };
+  if (isShared(leader.length)) return leader.length;
+  // Where sets interleave, even the second series is not shared.
+  return isShared(2) ? searchFirst(leader.length, (row) => !isShared(row + 1)) : 1;
 }

@@ -1,13 +1,15 @@
 import { asBackendError } from '../../backend/errors.ts';
 import { CorruptCopyError } from '../../dedup/copy.ts';
-import type { Decision } from '../../dedup/decision.ts';
-import type { Deduplicator } from '../../dedup/deduplicator.ts';
+import { type Decision, UNCHANGED } from '../../dedup/decision.ts';
+import type { Deduplicated, Deduplicator } from '../../dedup/deduplicator.ts';
 import type { Labels } from '../../model/labels.ts';
 import type { Series } from '../../model/series.ts';
 import type { ReplicaStreams } from '../fanout/replica-streams.ts';
 import type { SetPlan } from '../plan/plan.ts';
 import { copiesOf, type Input, oneCopyEach, type ReplicaCopy } from './copies.ts';
 import type { UpLookups } from './up-lookups.ts';
+
+const LABELS_ALONE: Deduplicated = { chunks: [], decision: UNCHANGED, wasDecoded: false };
 
 export interface SeriesMergerOptions {
   /** Unset where only labels are wanted. */
@@ -19,7 +21,7 @@ export interface SeriesMergerOptions {
   /** Sees each series that goes out, and may throw to end the read. */
   readonly onSeries: (copies: readonly ReplicaCopy[]) => void;
   /** Sees what became of each series, even of one that was overruled and has no chunks left. */
-  readonly onMerged?: (series: Series, copies: readonly ReplicaCopy[], decision?: Decision) => void;
+  readonly onMerged?: (series: Series, copies: readonly ReplicaCopy[], decision: Decision) => void;
 }
 
 /** `retry`: the series must be merged again, without a corrupt copy or after a look-up of `up`. */
@@ -65,7 +67,7 @@ export class SeriesMerger {
     const evidence = ofEach && lookups?.of(live);
     let merged: ReturnType<Deduplicator['merge']>;
     try {
-      merged = deduplicator?.merge(labels, copies, evidence?.find) ?? { chunks: [] };
+      merged = deduplicator?.merge(labels, copies, evidence?.find) ?? LABELS_ALONE;
     } catch (error) {
       const corrupt =
         error instanceof CorruptCopyError && copies.find((copy) => copy === error.copy);
@@ -77,14 +79,14 @@ export class SeriesMerger {
       this.pendingLookup = evidence?.lookUp(merged.needsUpOf);
       return 'retry';
     }
-    const { chunks, decision } = merged;
-    for (const { by } of decision?.overruled ?? [])
+    const { chunks, decision, wasDecoded } = merged;
+    for (const { by } of decision.overruled)
       copies[by].replica.hasOverruled ||= copies[by].chunks.length === 0;
     const series = { labels, chunks };
     onMerged?.(series, copies, decision);
     if (deduplicator && chunks.length === 0) return 'dropped';
     onSeries(copies);
     batch.push(series);
-    return decision ? 'changed' : 'unchanged';
+    return wasDecoded ? 'changed' : 'unchanged';
   }
 }

@@ -16,7 +16,9 @@ export { readXor2, writeXor2 } from './chunk/xor2';
 export { listChunks, scanChunks } from './wire/chunks';
 export { crc32c } from './wire/crc32c';
 export { sealFrames } from './wire/frames';
+export { putSamples } from './wire/samples';
 export { editLoneLabels, openSeries, readSeries } from './wire/series';
-export { frameBlock, scanBlock } from './wire/series-blocks';
+export { frameBlock, sampleBlock } from './wire/series-blocks';
+export { compressPart } from './wire/snappy';
 
 buildCrcTables();

@@ -92,6 +92,11 @@ export function listChunks(size: usize, isFirst: bool): u32 {
   return row;
 }
 
+/** Puts the samples of the last chunk read in TIMES and VALUES, if it is a sound XOR chunk. */
+export function decodeXorChunk(): bool {
+  return encoding === XOR && readXor(data, u32(dataEnd - data), true) === 0;
+}
+
 /** Checks the last chunk read, and returns its fault or 0. */
 function scanChunk(): i32 {
   const size = u32(dataEnd - data);
@@ -112,24 +117,19 @@ function mayPass(anyEncoding: bool): bool {
   );
 }
 
-/** Validates the chunks from `start` to `end`, and starts or extends the summary in `row`. */
-export function scanChunks(
-  row: u32,
-  start: usize,
-  end: usize,
-  continues: bool,
-  anyEncoding: bool,
-): void {
-  let count = continues ? cellAt(row, SCAN_COUNT) : 0;
-  let lastMs = cellAt(row, SCAN_LAST_MS);
-  let minGapMs = continues ? cellAt(row, SCAN_MIN_GAP_MS) : Infinity;
-  let maxGapMs = continues ? cellAt(row, SCAN_MAX_GAP_MS) : 0;
-  let stale = continues && cellAt(row, SCAN_STALE) !== 0;
-  let constant = cellAt(row, SCAN_CONSTANT);
-  putCell(row, SCAN_COUNT, 0);
-  for (begin(start); cursor < end; ) {
+/** Validates the chunks in BYTES, and starts or extends the summary in the first row. */
+export function scanChunks(size: usize, continues: bool, anyEncoding: bool): void {
+  const end = usize(BYTES) + size;
+  let count = continues ? cellAt(0, SCAN_COUNT) : 0;
+  let lastMs = cellAt(0, SCAN_LAST_MS);
+  let minGapMs = continues ? cellAt(0, SCAN_MIN_GAP_MS) : Infinity;
+  let maxGapMs = continues ? cellAt(0, SCAN_MAX_GAP_MS) : 0;
+  let stale = continues && cellAt(0, SCAN_STALE) !== 0;
+  let constant = cellAt(0, SCAN_CONSTANT);
+  putCell(0, SCAN_COUNT, 0);
+  for (begin(BYTES); cursor < end; ) {
     if (readNumber(end) !== CHUNK_TAG || !readChunk(end) || !mayPass(anyEncoding)) return;
-    if (count === 0) putCell(row, SCAN_FIRST_MS, minMs);
+    if (count === 0) putCell(0, SCAN_FIRST_MS, minMs);
     else {
       minGapMs = min(minGapMs, minMs - lastMs);
       maxGapMs = max(maxGapMs, minMs - lastMs);
@@ -142,10 +142,10 @@ export function scanChunks(
     count += reported(SUMMARY_COUNT);
     lastMs = maxMs;
   }
-  putCell(row, SCAN_COUNT, count);
-  putCell(row, SCAN_LAST_MS, lastMs);
-  putCell(row, SCAN_MIN_GAP_MS, minGapMs);
-  putCell(row, SCAN_MAX_GAP_MS, maxGapMs);
-  putCell(row, SCAN_STALE, stale ? 1 : 0);
-  putCell(row, SCAN_CONSTANT, constant);
+  putCell(0, SCAN_COUNT, count);
+  putCell(0, SCAN_LAST_MS, lastMs);
+  putCell(0, SCAN_MIN_GAP_MS, minGapMs);
+  putCell(0, SCAN_MAX_GAP_MS, maxGapMs);
+  putCell(0, SCAN_STALE, stale ? 1 : 0);
+  putCell(0, SCAN_CONSTANT, constant);
 }

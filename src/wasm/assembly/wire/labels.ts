@@ -10,6 +10,7 @@
 import { LABEL_TAG, NAME_TAG, VALUE_TAG } from '../../../model/tags';
 import { EDIT_DROPS_EXTERNAL, EDIT_DROPS_OWN, EDIT_HEADER_BYTES, EDIT_SERVED } from '../../abi';
 import { LABELS_IRREGULAR, LABELS_SURPRISING } from '../../rows';
+import { sharedBytes } from './bytes';
 
 /** The label last opened: where its name starts and ends, and where its value starts. */
 let name: usize = 0;
@@ -42,15 +43,6 @@ function openLabel(at: usize, end: usize): usize {
   name = inside;
   if (nameEnd === 0) return 0;
   return inline.always(enter(nameEnd, VALUE_TAG, labelEnd)) === labelEnd ? labelEnd : 0;
-}
-
-/** The length of the common prefix of two texts, up to `most`. It may read seven bytes too far. */
-function sharedBytes(a: usize, b: usize, most: usize): usize {
-  for (let at: usize = 0; at < most; at += 8) {
-    const unlike = load<u64>(a + at) ^ load<u64>(b + at);
-    if (unlike !== 0) return min(most, at + (usize(ctz(unlike)) >> 3));
-  }
-  return most;
 }
 
 function compareBytes(a: usize, aSize: usize, b: usize, bSize: usize): i32 {

@@ -77,10 +77,10 @@ export function sizeOfNumber(value: usize): usize {
 }
 
 /** Writes a uvarint, and returns the address after it. */
-export function putNumber(at: usize, value: usize): usize {
+export function putNumber(at: usize, value: u64): usize {
   let next = at;
   let rest = value;
-  for (; rest >= 0x80; rest >>= 7) store<u8>(next++, rest | 0x80);
-  store<u8>(next, rest);
+  for (; rest >= 0x80; rest >>= 7) store<u8>(next++, u32(rest) | 0x80);
+  store<u8>(next, u32(rest));
   return next + 1;
 }

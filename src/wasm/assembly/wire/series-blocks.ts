@@ -1,31 +1,24 @@
 // Works on a loaded series block: ROWS has a row per series, and BYTES the chunks, then the labels.
 
 import { QUERY_INDEX_TAG, SERIES_TAG } from '../../../model/tags';
-import { BYTES, CHECKSUM_BYTES } from '../../abi';
+import { BYTES, CHECKSUM_BYTES, MAX_CHUNK_BYTES, SUMMARY_COUNT } from '../../abi';
 import {
   SERIES_CHUNKS_START,
   SERIES_END,
   SERIES_LABELS_END,
   SERIES_LABELS_START,
 } from '../../rows';
-import { scanChunks } from './chunks';
+import { report } from '../chunk/timeline';
+import { copy } from './bytes';
 import { seal } from './frames';
 import { putNumber, sizeOfNumber } from './protobuf';
 import { placeAt } from './rows';
+import { putSamplesOfChunks } from './samples';
 
-/** Replaces each series' row with the summary of its samples. */
-export function scanBlock(rows: u32, anyEncoding: bool): void {
-  const block = usize(BYTES) - placeAt(0, SERIES_CHUNKS_START);
-  for (let row: u32 = 0; row < rows; row++) {
-    const start = block + placeAt(row, SERIES_CHUNKS_START);
-    scanChunks(row, start, block + placeAt(row, SERIES_END), false, anyEncoding);
-  }
-}
-
-function copy(to: usize, from: usize, size: usize): usize {
-  memory.copy(to, from, size);
-  return to + size;
-}
+/** The most that a series' tag and size take. */
+const MAX_HEAD_BYTES: usize = 5;
+/** Four samples fit in a byte of a chunk, and each takes up to 22 as a Sample field. */
+const MAX_SAMPLED_CHUNK_BYTES: usize = MAX_CHUNK_BYTES / 128;
 
 /** Writes a frame for each series after the block's `size` bytes, and returns the frames' size. */
 export function frameBlock(rows: u32, size: usize, queryIndex: usize): usize {
@@ -48,5 +41,33 @@ export function frameBlock(rows: u32, size: usize, queryIndex: usize): usize {
     if (queryIndex !== 0) at = putNumber(putNumber(at, QUERY_INDEX_TAG), queryIndex);
     seal(payload, payloadSize);
   }
+  return at - start;
+}
+
+/**
+ * Writes the series as those of a SAMPLES answer after the block's `size` bytes, and returns their
+ * size. It stops once that is `enoughBytes`, or before a series that is huge or not all XOR chunks.
+ * SUMMARY_COUNT says how many it wrote.
+ */
+export function sampleBlock(rows: u32, size: usize, enoughBytes: usize): usize {
+  const start = usize(BYTES) + size;
+  const block = usize(BYTES) - placeAt(0, SERIES_CHUNKS_START);
+  const labels = start - placeAt(rows - 1, SERIES_LABELS_END);
+  let at = start;
+  let row: u32 = 0;
+  for (; row < rows && at - start < enoughBytes; row++) {
+    const chunksStart = block + placeAt(row, SERIES_CHUNKS_START);
+    const chunksEnd = block + placeAt(row, SERIES_END);
+    if (chunksEnd - chunksStart > MAX_SAMPLED_CHUNK_BYTES) break;
+    const labelsStart = placeAt(row, SERIES_LABELS_START);
+    const labelsSize = placeAt(row, SERIES_LABELS_END) - labelsStart;
+    // The series' size goes first and is known last, so its fields are written ahead and moved back.
+    const fields = at + MAX_HEAD_BYTES;
+    const samples = copy(fields, labels + labelsStart, labelsSize);
+    const end = putSamplesOfChunks(samples, chunksStart, chunksEnd);
+    if (end === 0) break;
+    at = copy(putNumber(putNumber(at, SERIES_TAG), end - fields), fields, end - fields);
+  }
+  report(SUMMARY_COUNT, f64(row));
   return at - start;
 }

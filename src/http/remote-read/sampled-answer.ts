@@ -1,0 +1,44 @@
+import type { ServerResponse } from 'node:http';
+import type { Query } from '../../model/query.ts';
+import type { Series } from '../../model/series.ts';
+import type { Read } from '../../read/read.ts';
+import { SeriesBlock } from '../../wasm/series-block.ts';
+import { SAMPLES_HEADERS, SampledResponse } from '../../wire/sampled.ts';
+import { ResponseWriter } from '../response-writer.ts';
+
+/** Builds a SAMPLES answer and then sends it, so a failed read leaves the response untouched. */
+export async function sendSamples(
+  outgoing: ServerResponse,
+  read: Read,
+  queries: readonly Query[],
+): Promise<void> {
+  const response = new SampledResponse((bytes) => read.lease.add(bytes));
+  const addSeries = ({ labels, chunks }: Series): void =>
+    read.withSamples(chunks, (samples) => {
+      read.report.hasHistograms ||= samples.histograms.length > 0;
+      response.add(labels, samples);
+    });
+  const addBlock = (block: SeriesBlock): void => {
+    for (let row = 0; row < block.length; ) {
+      const count = response.addBlock(block.slice(row, block.length));
+      if (count === 0) addSeries({ labels: block.labelsAt(row), chunks: [block.chunksAt(row)] });
+      row += Math.max(1, count);
+    }
+  };
+  for (const query of queries) {
+    for await (const batch of read.seriesAndBlocks(query)) {
+      for (const item of batch) {
+        if (item instanceof SeriesBlock) addBlock(item);
+        else addSeries(item);
+      }
+    }
+    response.endResult();
+  }
+  const responseWriter = new ResponseWriter(outgoing, read, SAMPLES_HEADERS);
+  try {
+    await responseWriter.end(response.finish());
+  } catch (error) {
+    if (outgoing.headersSent) responseWriter.reset();
+    throw error;
+  }
+}

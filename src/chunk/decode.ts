@@ -9,14 +9,17 @@ import { bytes, fields, layoutSlots, report, startTimes, times } from './regions
 
 /**
  * Validates a chunk, narrows its time bounds to its samples, and appends the samples. Throws a
- * `FormatError` for a corrupt chunk, before appending anything.
+ * `FormatError` for a corrupt chunk, before appending anything. Returns whether the chunk is plain:
+ * its times rise, and it has samples but no stale marker.
  */
-export function decodeChunk(chunk: Chunk, into: Samples): void {
+export function decodeChunk(chunk: Chunk, into: Samples): boolean {
   const count = check(chunk);
-  if (count === 0) return;
+  if (count === 0) return false;
+  const isPlain = report[abi.SUMMARY_MIN_GAP_MS] > 0 && report[abi.SUMMARY_STALE] === 0;
   const hasStartTimes = !isClassic(chunk.encoding) && report[abi.SUMMARY_HAS_START_TIMES] === 1;
   if (holdsFloats(chunk.encoding)) appendFloats(count, hasStartTimes, into);
   else appendHistograms(chunk, count, hasStartTimes, into);
+  return isPlain;
 }
 
 function check(chunk: Chunk): number {

@@ -21,12 +21,19 @@ export interface Decision {
 export const UNCHANGED: Decision = { usedCopies: [0], filled: 0, overruled: [] };
 
 export function usedCopiesOf({ starts }: DecodedSeries, values: SampleIndexes): number[] {
-  const used = new Set<number>();
+  const isUsed = starts.map(() => false);
+  let [from, to] = [0, 0];
   for (let i = 0; i < values.length; i++) {
-    if (i === 0 || values[i] !== values[i - 1] + 1)
-      used.add(starts.findLastIndex((start) => start <= values[i]));
+    const at = values[i];
+    if (at >= from && at < to) continue;
+    let copy = starts.length - 1;
+    while (starts[copy] > at) copy--;
+    isUsed[copy] = true;
+    if (!isUsed.includes(false)) break;
+    from = starts[copy];
+    to = copy + 1 < starts.length ? starts[copy + 1] : 2 ** 31 - 1;
   }
-  return [...used].sort((a, b) => a - b);
+  return starts.map((_, copy) => copy).filter((copy) => isUsed[copy]);
 }
 
 /** Counts the chosen values of later copies that have no value of `copy` within half an interval. */
@@ -34,7 +41,8 @@ export function countFills(series: DecodedSeries, values: SampleIndexes, copy: n
   const { samples, intervals, starts } = series;
   const { times } = samples;
   const base = series.copies[copy];
-  const peersStart = starts[copy + 1] ?? Infinity;
+  if (copy + 1 === starts.length) return 0;
+  const peersStart = starts[copy + 1];
   let fills = 0;
   let next = 0;
   for (let i = 0; i < values.length; i++) {

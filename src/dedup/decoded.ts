@@ -40,26 +40,22 @@ export function decodeCopies(
 ): DecodedSeries {
   const chunks: DecodedChunk[] = [];
   const starts: number[] = [];
+  const markers: number[][] = [];
   const decoded = copies.map((copy) => {
     // The encoder takes neighbouring indexes for one replica's, so a filler keeps the copies apart.
     samples.push(0, 0);
     const first = samples.length;
     starts.push(first);
-    try {
-      for (const chunk of listChunks(copy.chunks)) {
-        const from = samples.length;
-        decodeChunk(chunk, samples);
-        chunks.push({ chunk, from, count: samples.length - from });
-      }
-    } catch (error) {
-      throw error instanceof FormatError ? new CorruptCopyError(copy, error) : error;
-    }
-    return samples.inOrder(first, copy.set.range.startMs, copy.set.range.endMs);
+    const { startMs, endMs } = copy.set.range;
+    const isPlain = decodeCopy(copy, samples, chunks);
+    const indexes = isPlain ? samples.allFrom(first) : samples.inOrder(first, startMs, endMs);
+    markers.push(isPlain ? [] : markersIn(indexes, samples));
+    return indexes;
   });
   return {
     samples,
     copies: decoded,
-    markers: decoded.map((copy) => markersIn(copy, samples)),
+    markers,
     starts,
     chunks,
     intervals: new Intervals(samples.times, decoded),
@@ -67,6 +63,25 @@ export function decodeCopies(
     isOneSet: copies.every(({ set }) => set === copies[0].set),
     leaderIsReader: copies[0].isReader,
   };
+}
+
+/** Says whether the samples came in order, in range and without a stale marker, as most do. */
+function decodeCopy(copy: Copy, samples: Samples, chunks: DecodedChunk[]): boolean {
+  const { startMs, endMs } = copy.set.range;
+  let isPlain = true;
+  let nextMs = startMs;
+  try {
+    for (const chunk of listChunks(copy.chunks)) {
+      const from = samples.length;
+      if (!decodeChunk(chunk, samples) || chunk.minMs < nextMs || chunk.maxMs > endMs)
+        isPlain = false;
+      nextMs = chunk.maxMs + 1;
+      chunks.push({ chunk, from, count: samples.length - from });
+    }
+  } catch (error) {
+    throw error instanceof FormatError ? new CorruptCopyError(copy, error) : error;
+  }
+  return isPlain;
 }
 
 function markersIn(copy: SampleIndexes, samples: Samples): number[] {

@@ -2,7 +2,7 @@
 // stale markers, and no peer reaches further. After a restart of the leader, the same holds for its
 // peer. Both are told from scans of the chunks and from their time bounds, with nothing decoded.
 import { type Scan, scanEncoded } from '../chunk/scan.ts';
-import { type Labels, labelValue, METRIC_NAME } from '../model/labels.ts';
+import { hasMetricName, type Labels, METRIC_NAME } from '../model/labels.ts';
 import { matches } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
 import type { TimeRange } from '../model/time.ts';
@@ -12,6 +12,7 @@ import { EVEN_GAPS, HOLE } from './intervals.ts';
 import { RangeEnds } from './range-ends.ts';
 import { isForRate } from './values/counters.ts';
 
+const UP_BYTES = Buffer.from(UP);
 /** The peer stands in for the leader only if no gap of its own is over this many of the shortest. */
 const MAX_JITTER = 1.2;
 /** A gap that is this many intervals longer than any of the peer's has one of its samples inside. */
@@ -82,7 +83,7 @@ export class FastPath {
 
   /** An `up` that is not 1 throughout has a 0, at which a peer may have reached the target. */
   #mayBeDown({ constant }: Scan, labels: () => Labels): boolean {
-    return this.#maySelectUp && constant !== 1 && labelValue(labels(), METRIC_NAME) === UP;
+    return this.#maySelectUp && constant !== 1 && hasMetricName(labels(), UP_BYTES);
   }
 }
 

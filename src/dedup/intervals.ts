@@ -37,9 +37,14 @@ function findSpans(times: Float64Array, indexes: SampleIndexes): SteadySpan[] {
   let from = 0;
   let minGapMs = Infinity;
   let maxGapMs = 0;
+  let lastGapMs = -1;
+  let nextMs = last > 0 ? times[indexes[0]] : 0;
   for (let i = 0; i < last; i++) {
-    const timeMs = times[indexes[i]];
-    const gapMs = times[indexes[i + 1]] - timeMs;
+    const timeMs = nextMs;
+    nextMs = times[indexes[i + 1]];
+    const gapMs = nextMs - timeMs;
+    if (gapMs === lastGapMs) continue;
+    lastGapMs = gapMs;
     if (gapMs < minGapMs) minGapMs = gapMs;
     if (gapMs > maxGapMs) maxGapMs = gapMs;
     if (areLike(gapMs * (i - from), timeMs - times[indexes[from]])) continue;
@@ -56,9 +61,28 @@ function isSteady(span: SteadySpan): boolean {
   return span.gaps >= STEADY_GAPS;
 }
 
-/** The index of the last span that starts at or before the time, or -1. */
-function spanBefore(spans: readonly SteadySpan[], timeMs: number): number {
-  return searchFirst(spans.length, (position) => spans[position].startMs > timeMs) - 1;
+/** One copy's steady spans, in order of time. */
+class Spans {
+  readonly all: readonly SteadySpan[];
+  /** The last span that starts at or before the time of the last `seek`, and the one after it. */
+  before: SteadySpan | undefined;
+  after: SteadySpan | undefined;
+
+  constructor(all: readonly SteadySpan[]) {
+    this.all = all;
+    this.before = undefined;
+    this.after = all.at(0);
+  }
+
+  /** Quick for a time near the last one, as weaving asks several times about each hole. */
+  seek(timeMs: number): this {
+    const { all, before, after } = this;
+    if ((!before || before.startMs <= timeMs) && (!after || timeMs < after.startMs)) return this;
+    const next = searchFirst(all.length, (position) => all[position].startMs > timeMs);
+    this.before = next > 0 ? all[next - 1] : undefined;
+    this.after = next < all.length ? all[next] : undefined;
+    return this;
+  }
 }
 
 /** For series too short or ragged for a steady span. Holes only lengthen gaps, so it leans to the short. */
@@ -80,31 +104,27 @@ function typicalGap(times: Float64Array, replicas: readonly SampleIndexes[]): nu
 export class Intervals {
   /** No gap of up to this is a hole anywhere in the series. */
   readonly #shortGapMs: number;
-  readonly #spans: readonly SteadySpan[];
-  readonly #peerSpans: readonly (readonly SteadySpan[])[];
+  readonly #spans: Spans;
+  readonly #peerSpans: readonly Spans[];
   readonly #typicalMs: number;
   readonly #holes = new Map<SampleIndexes, number[]>();
 
   /** The first of `copies` that has samples is the leader. */
   constructor(times: Float64Array, copies: readonly SampleIndexes[]) {
     const [leader = new Int32Array(0), ...peers] = copies.filter((copy) => copy.length > 0);
-    const peerSpans = peers.map((indexes) => findSpans(times, indexes));
+    const peerSpans = peers.map((indexes) => new Spans(findSpans(times, indexes)));
     const isConfirmed = (span: SteadySpan): boolean =>
       (span.startMs === times[leader[0]] || span.endMs === times[leader[leader.length - 1]]) &&
       peerSpans.some((spans) => {
-        const seen = spans[spanBefore(spans, (span.startMs + span.endMs) / 2)] as
-          | SteadySpan
-          | undefined;
+        const seen = spans.seek((span.startMs + span.endMs) / 2).before;
         return seen && seen.endMs > span.startMs && areLike(seen.intervalMs, span.intervalMs);
       });
-    this.#spans = findSpans(times, leader).filter((span) => isSteady(span) || isConfirmed(span));
-    this.#peerSpans = peerSpans.map((spans) => spans.filter(isSteady));
-    const finestMs = this.#spans.reduce(
-      (least, span) => Math.min(least, span.intervalMs),
-      Infinity,
-    );
-    this.#shortGapMs = this.#spans.length > 0 ? HOLE * finestMs : 0;
-    this.#typicalMs = this.#spans.length > 0 ? finestMs : typicalGap(times, copies);
+    const spans = findSpans(times, leader).filter((span) => isSteady(span) || isConfirmed(span));
+    this.#spans = new Spans(spans);
+    this.#peerSpans = peerSpans.map(({ all }) => new Spans(all.filter(isSteady)));
+    const finestMs = spans.reduce((least, span) => Math.min(least, span.intervalMs), Infinity);
+    this.#shortGapMs = spans.length > 0 ? HOLE * finestMs : 0;
+    this.#typicalMs = spans.length > 0 ? finestMs : typicalGap(times, copies);
   }
 
   /** Whether a scrape is missing between two successive samples. */
@@ -118,8 +138,13 @@ export class Intervals {
     let holes = this.#holes.get(indexes);
     if (holes) return holes;
     holes = [];
-    for (let i = 1; i < indexes.length; i++)
-      if (this.isHole(times[indexes[i - 1]], times[indexes[i]])) holes.push(i);
+    const shortGapMs = this.#shortGapMs;
+    let fromMs = indexes.length > 0 ? times[indexes[0]] : 0;
+    for (let i = 1; i < indexes.length; i++) {
+      const toMs = times[indexes[i]];
+      if (toMs - fromMs > shortGapMs && this.isHole(fromMs, toMs)) holes.push(i);
+      fromMs = toMs;
+    }
     this.#holes.set(indexes, holes);
     return holes;
   }
@@ -143,9 +168,7 @@ export class Intervals {
 
   /** The interval by which to judge a gap between two samples. */
   across(fromMs: number, toMs: number): number {
-    const index = spanBefore(this.#spans, fromMs);
-    const before = this.#spans[index] as SteadySpan | undefined;
-    const after = this.#spans[index + 1] as SteadySpan | undefined;
+    const { before, after } = this.#spans.seek(fromMs);
     if (before && toMs <= before.endMs) return before.intervalMs;
     // Where the interval changes, the gap in between may have any length up to the longer one.
     if (before?.endMs === fromMs && toMs - fromMs <= HOLE * before.intervalMs)
@@ -158,16 +181,15 @@ export class Intervals {
 
   /** The interval at which peers' samples are expected around a time. */
   at(timeMs: number): number {
-    const index = spanBefore(this.#spans, timeMs);
-    const before = this.#spans[index] as SteadySpan | undefined;
+    const { before, after } = this.#spans.seek(timeMs);
     if (before && timeMs <= before.endMs) return before.intervalMs;
     const beforeMs = before?.intervalMs ?? Infinity;
-    const afterMs = this.#spans[index + 1]?.intervalMs ?? Infinity;
+    const afterMs = after?.intervalMs ?? Infinity;
     for (const spans of this.#peerSpans) {
-      const span = spans[spanBefore(spans, timeMs)] as SteadySpan | undefined;
+      const span = spans.seek(timeMs).before;
       if (span && timeMs <= span.endMs)
         return Math.min(span.intervalMs, Math.max(beforeMs, afterMs));
     }
-    return this.#spans.length > 0 ? Math.min(beforeMs, afterMs) : this.#typicalMs;
+    return before || after ? Math.min(beforeMs, afterMs) : this.#typicalMs;
   }
 }

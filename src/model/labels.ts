@@ -13,6 +13,7 @@ export type LabelMap = ReadonlyMap<string, string>;
 export type LabelOrder = (a: Labels, b: Labels) => number;
 
 export const METRIC_NAME = '__name__';
+const METRIC_NAME_BYTES = Buffer.from(METRIC_NAME);
 
 const NO_BYTES = new Uint8Array(0);
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true });
@@ -193,6 +194,13 @@ export function labelValue(labels: Labels, name: string): string {
   const wanted = Buffer.from(name);
   for (left.open(labels); left.next(); ) if (left.compareName(wanted) === 0) return left.value();
   return '';
+}
+
+/** For the hot path, as it makes no string. */
+export function hasMetricName(labels: Labels, name: Uint8Array): boolean {
+  for (left.open(labels); left.next(); )
+    if (left.compareName(METRIC_NAME_BYTES) === 0) return left.hasValue(name);
+  return false;
 }
 
 /** A name that PromQL takes without quotes. */

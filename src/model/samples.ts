@@ -48,6 +48,8 @@ export class Samples {
   /** Valid below `#startTimesEnd`. Later samples have none, so most series never touch this. */
   #startTimes = NO_START_TIMES;
   #startTimesEnd = 0;
+  /** 0, 1, 2 and so on, as far as `allFrom` has needed. */
+  #positions = NO_WORDS;
   readonly #admit: (bytes: number) => void;
 
   /** `admit` is called with the bytes that the samples are about to take, and may throw to refuse. */
@@ -61,6 +63,7 @@ export class Samples {
     if (this.histograms.length > 0) this.histograms = [];
     this.#startTimesEnd = 0;
     if (this.#startTimes.length > KEPT_CAPACITY) this.#startTimes = NO_START_TIMES;
+    if (this.#positions.length > KEPT_CAPACITY) this.#positions = NO_WORDS;
     if (this.times.length > KEPT_CAPACITY) this.#resize(MIN_CAPACITY);
   }
 
@@ -150,6 +153,15 @@ export class Samples {
 
   isStale(at: number): boolean {
     return this.words[2 * at + 1] === STALE_NAN_HI && this.words[2 * at] === STALE_NAN_LO;
+  }
+
+  /** The samples from index `from` on, as they lie. The caller must not change the list. */
+  allFrom(from: number): SampleIndexes {
+    if (this.#positions.length < this.length) {
+      this.#positions = new Int32Array(this.times.length);
+      for (let at = 0; at < this.times.length; at++) this.#positions[at] = at;
+    }
+    return this.#positions.subarray(from, this.length);
   }
 
   /**

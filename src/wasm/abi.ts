@@ -21,8 +21,11 @@ export const ROWS_LABEL_BYTES = 64 * 1024;
 // no RAM until it is touched.
 export const SUMMARY = 1024;
 export const CRC_TABLES = SUMMARY + 128;
+/** Where a long text is folded before its CRC is taken, a piece at a time. */
+export const CRC_FOLDED = CRC_TABLES + 16 * 1024;
+export const CRC_PIECE_BYTES = 8 * 1024;
 /** Doubles: a row for each series or chunk; see rows.ts. */
-export const ROWS = CRC_TABLES + 16 * 1024;
+export const ROWS = CRC_FOLDED + CRC_PIECE_BYTES + 1024;
 /** Sample timestamps, as doubles. */
 export const TIMES = ROWS + 128 * MAX_ROWS;
 /** The bits of floats, or the fields of histograms, one after another. */

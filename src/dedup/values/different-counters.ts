@@ -44,13 +44,16 @@ function isJump(
   const [from, to] = [copies[before.copy], copies[after.copy]];
   const [last, next] = [from[before.to - 1], to[after.from]];
   if (series.samples.restartsAfter(last, next)) return false;
+  const scrapes = (times[next] - times[last]) / series.intervals.at(times[next]);
+  const step = values[next] - values[last];
+  // One rise, which is no more than the largest, is enough to account for most steps.
+  const oneRise = Math.max(riseAt(series, from, before.to - 1), riseAt(series, to, after.from));
+  if (step >= 0 && step <= (scrapes + MAX_LAG_SCRAPES) * oneRise) return false;
   const rise = Math.max(
     largestRiseNear(series, from, before.to),
     largestRiseNear(series, to, after.from),
   );
   if (rise === Infinity) return false;
-  const scrapes = (times[next] - times[last]) / series.intervals.at(times[next]);
-  const step = values[next] - values[last];
   // A copy that spans the switch would have shown a real reset.
   const isSpanned = [from, to].some((copy) => spans(series, copy, times[last], times[next]));
   if (isSpanned && scrapes <= MAX_LAG_SCRAPES)
@@ -76,13 +79,19 @@ function isAdjacent(series: DecodedSeries, copy: SampleIndexes, position: number
   return !series.intervals.isHole(times[copy[position - 1]], times[copy[position]]);
 }
 
+/** The step to the sample at this position from the scrape before it; 0 if the copy lacks either. */
+function riseAt(series: DecodedSeries, copy: SampleIndexes, position: number): number {
+  const { values } = series.samples;
+  return isAdjacent(series, copy, position)
+    ? values[copy[position]] - values[copy[position - 1]]
+    : 0;
+}
+
 /** The largest step from scrape to scrape; Infinity near a reset, where any value is possible. */
 function largestRiseNear(series: DecodedSeries, copy: SampleIndexes, position: number): number {
-  const { values } = series.samples;
   let largest = 0;
   for (let i = position - MAX_LAG_SCRAPES; i <= position + MAX_LAG_SCRAPES; i++) {
-    if (!isAdjacent(series, copy, i)) continue;
-    const rise = values[copy[i]] - values[copy[i - 1]];
+    const rise = riseAt(series, copy, i);
     if (rise < 0) return Infinity;
     largest = Math.max(largest, rise);
   }

@@ -1,4 +1,4 @@
-import { firstFrom, type SampleIndexes } from '../../model/samples.ts';
+import type { SampleIndexes } from '../../model/samples.ts';
 
 /** Successive values of one copy: its positions from `from` up to, but not including, `to`. */
 export interface Stretch {
@@ -14,13 +14,22 @@ export function stretchesOf(
   copies: readonly SampleIndexes[],
 ): Stretch[] {
   const stretches: Stretch[] = [];
+  // The chosen values rise in time, so each copy is walked once.
+  const positions = copies.map(() => 0);
   for (let i = 0; i < chosen.length; ) {
     const at = chosen[i];
-    const copy = copies.findIndex((own) => own[firstFrom(times, own, times[at])] === at);
-    const own = copies[copy];
-    const from = firstFrom(times, own, times[at]);
+    let copy = -1;
+    let own: SampleIndexes;
+    let from: number;
+    do {
+      own = copies[++copy];
+      from = positions[copy];
+      while (from < own.length && times[own[from]] < times[at]) from++;
+      positions[copy] = from;
+    } while (from === own.length || own[from] !== at);
     let to = from;
     for (; i < chosen.length && to < own.length && own[to] === chosen[i]; i++) to++;
+    positions[copy] = to;
     stretches.push({ copy, from, to });
   }
   return stretches;

@@ -9,18 +9,17 @@ export function withoutContradictedZeros(
 ): Candidate[] {
   const { times, values } = series.samples;
   return candidates.map(({ valueIndexes, isContradicted }) => {
-    const kept = valueIndexes.filter(
-      (at) =>
-        values[at] !== 0 ||
-        !candidates.some(
-          (peer) =>
-            peer.valueIndexes !== valueIndexes &&
-            reachesTarget(series, peer.valueIndexes, times[at]),
-        ),
-    );
+    const peers = candidates.map((peer) => peer.valueIndexes).filter((up) => up !== valueIndexes);
+    const kept = new Int32Array(valueIndexes.length);
+    let count = 0;
+    for (let i = 0; i < valueIndexes.length; i++) {
+      const at = valueIndexes[i];
+      if (values[at] !== 0 || !peers.some((up) => reachesTarget(series, up, times[at])))
+        kept[count++] = at;
+    }
     return {
-      valueIndexes: kept,
-      isContradicted: isContradicted || kept.length < valueIndexes.length,
+      valueIndexes: kept.subarray(0, count),
+      isContradicted: isContradicted || count < valueIndexes.length,
     };
   });
 }
@@ -40,8 +39,15 @@ function reachesTarget(series: DecodedSeries, up: SampleIndexes, timeMs: number)
 /** The samples at which the target goes down or comes back, whichever replica has them. */
 export function changesOfUp({ samples }: DecodedSeries, all: readonly Candidate[]): number[] {
   const { times, values } = samples;
+  const first = all.find(({ valueIndexes }) => valueIndexes.length > 0)?.valueIndexes[0] ?? 0;
+  const changes = ({ valueIndexes }: Candidate): boolean => {
+    for (let i = 0; i < valueIndexes.length; i++)
+      if (values[valueIndexes[i]] !== values[first]) return true;
+    return false;
+  };
+  if (!all.some(changes)) return [];
   return all
-    .flatMap((candidate) => [...candidate.valueIndexes])
+    .reduce((indexes: number[], each) => indexes.concat(Array.from(each.valueIndexes)), [])
     .sort((a, b) => times[a] - times[b])
     .filter((at, i, sorted) => i > 0 && values[at] !== values[sorted[i - 1]]);
 }

@@ -118,9 +118,8 @@ commandWithSettings('serve')
     ),
   )
   .action(async (options: ServeOptions) => {
-    // Our WebAssembly module is compiled before the flags are set, so that it is still optimised.
-    await import('../wasm/instance.ts');
-    (await import('../runtime/v8-flags.ts')).setV8Flags();
+    const { tuneV8 } = await import('../runtime/v8.ts');
+    await tuneV8(() => import('../wasm/instance.ts'));
     const { serve } = await import('./serve/serve.ts');
     await serve({
       ...settingsFlags(options),

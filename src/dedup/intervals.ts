@@ -67,21 +67,30 @@ class Spans {
   /** The last span that starts at or before the time of the last `seek`, and the one after it. */
   before: SteadySpan | undefined;
   after: SteadySpan | undefined;
+  #next = 0;
 
   constructor(all: readonly SteadySpan[]) {
     this.all = all;
-    this.before = undefined;
-    this.after = all.at(0);
+    this.#moveTo(0);
   }
 
-  /** Quick for a time near the last one, as weaving asks several times about each hole. */
+  /** Quick for a time in the same span as the last one or in the next, as holes are met in order. */
   seek(timeMs: number): this {
-    const { all, before, after } = this;
-    if ((!before || before.startMs <= timeMs) && (!after || timeMs < after.startMs)) return this;
-    const next = searchFirst(all.length, (position) => all[position].startMs > timeMs);
-    this.before = next > 0 ? all[next - 1] : undefined;
-    this.after = next < all.length ? all[next] : undefined;
+    if (this.after !== undefined && timeMs >= this.after.startMs) this.#moveTo(this.#next + 1);
+    const { before, after } = this;
+    if ((before && timeMs < before.startMs) || (after && timeMs >= after.startMs))
+      this.#search(timeMs);
     return this;
+  }
+
+  #search(timeMs: number): void {
+    this.#moveTo(searchFirst(this.all.length, (position) => this.all[position].startMs > timeMs));
+  }
+
+  #moveTo(next: number): void {
+    this.#next = next;
+    this.before = next > 0 ? this.all[next - 1] : undefined;
+    this.after = next < this.all.length ? this.all[next] : undefined;
   }
 }
 

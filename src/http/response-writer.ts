@@ -53,7 +53,15 @@ export class ResponseWriter {
     this.#read.signal.throwIfAborted();
     this.#begin(pieces.reduce((sum, piece) => sum + piece.length, 0));
     const last = (pieces.at(-1)?.length ?? Infinity) <= SLICE_BYTES ? pieces.pop() : undefined;
-    for (let piece = pieces.shift(); piece; piece = pieces.shift()) await this.send(piece);
+    // Small pieces are queued together, so that they leave in one system call.
+    for (let queued = 0, piece = pieces.shift(); piece; piece = pieces.shift()) {
+      queued += piece.length;
+      if (queued <= SLICE_BYTES) this.write(piece);
+      else {
+        await this.send(piece);
+        queued = 0;
+      }
+    }
     this.#read.report.stats.bytes += last?.length ?? 0;
     this.#outgoing.end(last);
     if (!this.#outgoing.writableFinished) await this.#until('finish');
@@ -87,7 +95,7 @@ export class ResponseWriter {
 
   #begin(length?: number): void {
     if (this.#outgoing.headersSent) return;
-    const headers: OutgoingHttpHeaders = { ...this.#headers, 'x-accel-buffering': 'no' };
+    const headers: OutgoingHttpHeaders = { 'x-accel-buffering': 'no', ...this.#headers };
     this.announcedGroups = partialGroups(this.#read.report);
     if (this.announcedGroups) headers[PARTIAL_HEADER] = this.announcedGroups;
     if (length !== undefined) headers['content-length'] = length;

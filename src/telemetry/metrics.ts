@@ -40,6 +40,11 @@ export interface Telemetry {
 export const PREFIX = 'promweave_';
 const SECONDS = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120];
 
+/** For counts that are 0 on most reads, as prom-client takes as long to add that as any other. */
+function addAny(counter: Counter, count: number): void {
+  if (count > 0) counter.inc(count);
+}
+
 /** The metrics that count events. Known series start at 0, so that `rate` sees their first step. */
 export function createMetrics(registry: Registry): Metrics {
   const registers = [registry];
@@ -186,14 +191,14 @@ export function createMetrics(registry: Registry): Metrics {
       bytes.inc({ type }, stats.bytes);
       series.inc(stats.series);
       samples.inc(stats.samples);
-      filled.inc(stats.samplesFilled);
-      seriesOverruled.inc(stats.seriesOverruled);
-      samplesOverruled.inc(stats.samplesOverruled);
-      startTimesDropped.inc(stats.startTimesDropped);
-      overlapping.inc(stats.overlappingSeries);
+      addAny(filled, stats.samplesFilled);
+      addAny(seriesOverruled, stats.seriesOverruled);
+      addAny(samplesOverruled, stats.samplesOverruled);
+      addAny(startTimesDropped, stats.startTimesDropped);
+      addAny(overlapping, stats.overlappingSeries);
       if (type !== 'streamed') return;
       chunksPassed.inc(stats.chunksPassed);
-      chunksReencoded.inc(stats.chunksReencoded);
+      addAny(chunksReencoded, stats.chunksReencoded);
     },
     upLookedUp: (outcome) => upLookups.inc({ outcome }),
     groupMissed: (group) => partial.inc({ group }),

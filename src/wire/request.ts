@@ -164,18 +164,22 @@ function toMatcher({ type, name, value }: QueryMessage['matchers'][number]): Mat
 /** A compressed request body. It holds one query, as some backends accept no more. */
 export function encodeRequest(query: Query, accepted: readonly ResponseType[]): Uint8Array {
   // A server selects by the hints' range, so they carry the same one.
-  const range = { startMs: toInt64(query.range.startMs), endMs: toInt64(query.range.endMs) };
+  const [startMs, endMs] = [toInt64(query.range.startMs), toInt64(query.range.endMs)];
   const { hints } = query;
   const message: QueryMessage = {
-    ...range,
+    startMs,
+    endMs,
     matchers: query.matchers.map(({ name, op, value }) => ({
       type: OPERATORS.indexOf(op),
       name,
       value,
     })),
     hints: hints && {
-      ...hints,
-      ...range,
+      startMs,
+      endMs,
+      func: hints.func,
+      grouping: hints.grouping,
+      by: hints.by,
       stepMs: toInt64(hints.stepMs),
       rangeMs: toInt64(hints.rangeMs),
     },

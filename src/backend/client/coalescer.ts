@@ -1,3 +1,4 @@
+import { noteReceived } from '../../runtime/v8.ts';
 import { plainBytes } from '../../wire/protobuf.ts';
 
 const USUAL_PIECE_BYTES = 64 * 1024;
@@ -41,6 +42,7 @@ export class Coalescer {
     const joined = plainBytes(pieces.length === 1 ? pieces[0] : Buffer.concat(pieces, this.#size));
     this.#pieces = [];
     this.#size = 0;
+    noteReceived(joined.length);
     this.#deliver(joined);
   }
 }

@@ -33,7 +33,7 @@ export class Download {
       query,
       wantsLabelsOnly(query) ? ['samples'] : ['streamed', 'samples'],
     );
-    const headers = { ...clientHeaders, ...REQUEST_HEADERS, ...PARTIAL_FRAME_HEADERS };
+    const headers = Object.assign({}, clientHeaders, REQUEST_HEADERS, PARTIAL_FRAME_HEADERS);
     this.#exchange = client.send({ method: 'POST', path, headers, body }, receiver);
   }
 

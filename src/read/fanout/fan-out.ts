@@ -23,7 +23,7 @@ export class FanOut {
 
   constructor(
     sets: readonly SetPlan[],
-    context: Omit<StreamContext, 'notify'>,
+    context: Omit<StreamContext, 'notify' | 'onPartial'>,
     timeouts: Timeouts,
     report: Report,
   ) {
@@ -41,7 +41,7 @@ export class FanOut {
       const onPartial = (backend: string, groups: string): void =>
         report.backendPartial(set.group, backend, groups);
       this.#sets.push(
-        new SetStreams(set, rank, { ...context, notify, onPartial }, report.deadlines),
+        new SetStreams(set, rank, { notify, onPartial, ...context }, report.deadlines),
       );
       rank += set.replicas.length;
     }

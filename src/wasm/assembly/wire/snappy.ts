@@ -9,6 +9,8 @@ import { sharedBytes } from './bytes';
 
 /** Each fragment is compressed by itself, so that a distance fits in 16 bits. */
 const FRAGMENT_BYTES: usize = 65_536;
+/** A search at every byte takes half as long again. A sample has 18, so its fields stay in step. */
+const STEP: usize = 3;
 const MIN_COPY: usize = 4;
 const MAX_COPY: usize = 64;
 const MAX_SHORT_LITERAL: usize = 60;
@@ -58,12 +60,15 @@ function compressFragment(start: usize, end: usize, to: usize): usize {
     const earlier = inline.always(swapPlace(start, at));
     if (load<u32>(earlier) !== load<u32>(at)) {
       // The steps grow with the literal, so that data which does not compress is passed quickly.
-      at += 1 + ((at - literal) >> 5);
+      at += STEP + ((at - literal) >> 5);
       continue;
     }
+    // The match may begin in the bytes that were stepped over.
+    const unlike = load<u64>(earlier - 8) ^ load<u64>(at - 8);
+    const back = min(usize(clz(unlike)) >> 3, min(at - literal, earlier - start));
     const length = inline.always(sharedBytes(earlier, at, end - at));
-    out = inline.always(putLiteral(out, literal, at - literal));
-    out = inline.always(putCopy(out, at - earlier, length));
+    out = inline.always(putLiteral(out, literal, at - back - literal));
+    out = inline.always(putCopy(out, at - earlier, back + length));
     at += length;
     literal = at;
     inline.always(swapPlace(start, at - 1));

@@ -46,13 +46,19 @@ export class Decider {
 
     const presence = byUp ?? union;
     const candidates = byUp ? candidatesOf(series, byUp) : inUnion;
-    const { valueIndexes, ...why } = this.#values.choose(labels, series, presence, candidates);
+    const { valueIndexes, flaw, hasDifferentCounters } = this.#values.choose(
+      labels,
+      series,
+      presence,
+      candidates,
+    );
     if (agreement === 'agree' && valueIndexes === inUnion[0].valueIndexes)
       return unchanged(series, 0);
     return {
       indexes: withMarkers(series, valueIndexes, presence),
       decision: {
-        ...why,
+        flaw,
+        hasDifferentCounters,
         usedCopies: usedCopiesOf(series, valueIndexes),
         filled: countFills(series, valueIndexes, copies.indexOf(withSamples[0])),
         presence: agreement === 'disagree' ? (byUp ? 'up' : 'union') : undefined,

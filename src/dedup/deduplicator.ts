@@ -43,8 +43,6 @@ export class Deduplicator {
   readonly #options: DeduplicatorOptions;
   readonly #fastPath: FastPath;
   readonly #decider: Decider;
-  /** Holes come in whole targets, so after a woven series the fast path's scans are likely in vain. */
-  #wasWoven = false;
 
   constructor(options: DeduplicatorOptions) {
     this.#options = options;
@@ -58,8 +56,7 @@ export class Deduplicator {
    */
   merge(labels: Labels, copies: readonly Copy[], evidence?: Evidence): Deduplicated | Undecided {
     const { chunking, samples, nowMs } = this.#options;
-    const mayPass = !chunking.reencodeAll && !this.#wasWoven;
-    const passed = mayPass && this.#fastPath.pass(() => labels, copies);
+    const passed = !chunking.reencodeAll && this.#fastPath.pass(() => labels, copies);
     if (passed) {
       const { copy, filled } = passed;
       this.#countPassed(passed, copies);
@@ -72,7 +69,6 @@ export class Deduplicator {
       const outcome = this.#decider.decide(labels, series, evidence);
       if ('needsUpOf' in outcome) return outcome;
       const { indexes, decision } = outcome;
-      this.#wasWoven = decision.usedCopies.length > 1;
       this.#count(indexes, decision);
       return { chunks: this.#encode(series, indexes, decision), decision, wasDecoded: true };
     } finally {

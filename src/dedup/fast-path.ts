@@ -17,6 +17,8 @@ const UP_BYTES = Buffer.from(UP);
 const MAX_JITTER = 1.2;
 /** A gap that is this many intervals longer than any of the peer's has one of its samples inside. */
 const SURE_HOLE = 0.9;
+/** The leader may miss this many times as much as it does in its longest hole. */
+const MAX_HOLES = 2.5;
 
 /** A copy that goes out in its own chunks. */
 export interface Passed {
@@ -52,19 +54,22 @@ export class FastPath {
     if (leader.hasMarker || this.#mayBeDown(leader, labels)) return undefined;
     const ends = this.#endsOf(copies);
     if (isEven(leader, HOLE * leader.minGapMs))
-      return needsNoPeer(leader, boundsOf(copies, 1), ends) ? asItIs : undefined;
+      return needsNoPeer(leader, peerBoundsOf(copies), ends) ? asItIs : undefined;
 
-    // A client that is the leader itself stays the leader.
-    if (copies[0].isReader || copies[1].set !== copies[0].set) return undefined;
+    // A client that is the leader itself stays the leader, and a third replica has a say in the interval.
+    if (copies[0].isReader || copies.length > 2 || copies[1].set !== copies[0].set)
+      return undefined;
     const peer = this.#scan(copies[1]);
     if (!peer || peer.hasMarker || this.#mayBeDown(peer, labels)) return undefined;
     const filled = countMissed(leader, peer);
     const shortMs = Math.min(leader.minGapMs, peer.minGapMs);
-    const all = boundsOf(copies, 0);
     const standsIn =
       filled > 0 &&
       isEven(peer, MAX_JITTER * shortMs) &&
-      [leader, peer].every((scan) => spansRange(scan, all, ends, shortMs));
+      Math.abs(leader.firstMs - peer.firstMs) < shortMs &&
+      Math.abs(leader.lastMs - peer.lastMs) < shortMs &&
+      spansRange(leader, ends, shortMs) &&
+      spansRange(peer, ends, shortMs);
     return standsIn ? { copy: 1, samples: peer.count, filled } : undefined;
   }
 
@@ -87,11 +92,11 @@ export class FastPath {
   }
 }
 
-/** The stated time bounds of the copies from `first` on. Infinite and empty if they have no chunks. */
-function boundsOf(copies: readonly Copy[], first: number): TimeRange {
+/** The stated time bounds of the peers' chunks. Infinite and empty if they have none. */
+function peerBoundsOf(copies: readonly Copy[]): TimeRange {
   let startMs = Infinity;
   let endMs = -Infinity;
-  for (let i = first; i < copies.length; i++) {
+  for (let i = 1; i < copies.length; i++) {
     for (const { minMs, maxMs } of copies[i].chunks) {
       startMs = Math.min(startMs, minMs);
       endMs = Math.max(endMs, maxMs);
@@ -118,23 +123,17 @@ function needsNoPeer(leader: Scan, peers: TimeRange, ends: RangeEnds): boolean {
 }
 
 /** Whether a copy has the first and the last scrape of the range, so that `up` has nothing to add. */
-function spansRange(scan: Scan, all: TimeRange, ends: RangeEnds, intervalMs: number): boolean {
-  const { firstMs, lastMs } = scan;
-  return (
-    ends.coversStart(firstMs, intervalMs) &&
-    !ends.missesStart(firstMs, all.startMs, intervalMs) &&
-    !ends.isLate(lastMs, intervalMs) &&
-    !ends.missesEnd(lastMs, all.endMs, intervalMs)
-  );
+function spansRange({ firstMs, lastMs }: Scan, ends: RangeEnds, intervalMs: number): boolean {
+  return ends.coversStart(firstMs, intervalMs) && !ends.isLate(lastMs, intervalMs);
 }
 
-/**
- * The scrapes that the leader missed, going by an even peer. 0 unless most of them lie in its longest
- * gap, since a row of long gaps may be no hole but a longer interval.
- */
+/** The scrapes that the leader missed, going by an even peer. 0 unless its longest gap is surely a hole. */
 function countMissed(leader: Scan, peer: Scan): number {
   const intervalMs = meanGapOf(peer);
   const missed = (leader.lastMs - leader.firstMs) / intervalMs - (leader.count - 1);
-  const isHole = leader.maxGapMs > peer.maxGapMs + SURE_HOLE * intervalMs;
-  return isHole && missed < 2.5 * (leader.maxGapMs / intervalMs - 1) ? Math.round(missed) : 0;
+  const inLongestGap = leader.maxGapMs / intervalMs - 1;
+  // Where many more are missed elsewhere, a row of long gaps may be no hole but a longer interval.
+  const isHole =
+    leader.maxGapMs > peer.maxGapMs + SURE_HOLE * intervalMs && missed < MAX_HOLES * inLongestGap;
+  return isHole ? Math.round(missed) : 0;
 }

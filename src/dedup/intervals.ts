@@ -74,9 +74,11 @@ class Spans {
     this.#moveTo(0);
   }
 
-  /** Quick for a time in the same span as the last one or in the next, as holes are met in order. */
+  /** Quick for a time within a span of the last one, as holes are met in order. */
   seek(timeMs: number): this {
-    if (this.after !== undefined && timeMs >= this.after.startMs) this.#moveTo(this.#next + 1);
+    if (this.after && timeMs >= this.after.startMs) this.#moveTo(this.#next + 1);
+    else if (this.before && timeMs < this.before.startMs) this.#moveTo(this.#next - 1);
+    else return this;
     const { before, after } = this;
     if ((before && timeMs < before.startMs) || (after && timeMs >= after.startMs))
       this.#search(timeMs);

@@ -1,4 +1,4 @@
-import { decodeLabels, formatLabels, type Labels } from '../../model/labels.ts';
+import { decodeLabels, formatLabels, type Labels, labelValue } from '../../model/labels.ts';
 import type { SampleIndexes, Samples } from '../../model/samples.ts';
 import { type Stretch, stretchesOf, valuesIn } from './stretches.ts';
 
@@ -31,9 +31,9 @@ export class BucketChoices {
     choose: () => SampleIndexes,
   ): SampleIndexes {
     const { times } = samples;
+    const bound = labelValue(labels, 'le');
+    if (bound === '') return choose();
     const others = decodeLabels(labels);
-    const bound = others.get('le');
-    if (bound === undefined) return choose();
     others.delete('le');
     // A bucket that was scraped at other times than the rest has to choose for itself.
     const scraped = copies.map((own) => [own.length, times[own[0]], times[own[own.length - 1]]]);

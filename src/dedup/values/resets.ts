@@ -39,8 +39,9 @@ export class ResetGuard {
   ): boolean {
     const { times } = this.#samples;
     const fill = peer[position];
-    const last = taken.at(-1);
-    if (last === undefined || times[fill] - times[last] > NEAR * intervalMs) return false;
+    if (taken.length === 0) return false;
+    const last = taken[taken.length - 1];
+    if (times[fill] - times[last] > NEAR * intervalMs) return false;
     if (this.#samples.restartsAfter(last, fill)) return false;
     const spanMs = CATCH_UP * intervalMs;
 

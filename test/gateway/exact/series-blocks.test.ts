@@ -1,9 +1,10 @@
-// Streams take series that need no change many at a time, which must not show in any answer.
+// Answers take series that need no change many at a time, which must not show in any answer.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { plain, read } from '../../support/client.ts';
 import { chunksOf, floats, manySeries, seriesFrame, startFake } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
+import { histogramSample } from '../../support/notation.ts';
 import { compareLabelSets } from '../../support/protocol.ts';
 import { type Random, seeded } from '../../support/random.ts';
 import { readComplete, startStack } from '../../support/stacks/exact.ts';
@@ -74,9 +75,11 @@ for (let seed = 1; seed <= SEEDS; seed++) {
     }
     want.sort((a, b) => compareLabelSets(a.labels, b.labels));
     const gateway = await startGateway(t, { groups });
-    const got = await readComplete(gateway, { queries: [{}, {}] });
-    for (const query of [0, 1])
-      assert.deepEqual(plain(got.filter((each) => each.query === query)), want);
+    for (const type of ['streamed', 'samples'] as const) {
+      const got = await readComplete(gateway, { type, queries: [{}, {}] });
+      for (const query of [0, 1])
+        assert.deepEqual(plain(got.filter((each) => each.query === query)), want);
+    }
     assert.equal(gateway.logs.findLast(({ series }) => series).series, 2 * want.length);
   });
 }
@@ -112,4 +115,30 @@ test("a corrupt chunk among gapless series is taken from the leader's peer", asy
   const gateway = await startStack(t, { series, onRead }, { series });
   assert.deepEqual(plain(await readComplete(gateway)), series);
   assert.equal(await gateway.metric('backend_errors_total'), 1);
+});
+
+test("after a restart of the leader, its peer's chunks go out as they are", async (t) => {
+  const series = manySeries(500);
+  const restarted = series.map((each) => ({ ...each, samples: each.samples.toSpliced(4, 3) }));
+  const gateway = await startStack(t, { series: restarted }, { series });
+  const times = series[0].samples.map(({ t }) => Number(t));
+  const range = { startMs: times[0], endMs: times.at(-1) };
+  assert.deepEqual(plain(await readComplete(gateway, range)), series);
+  assert.equal(await gateway.metric('chunks_recut_total'), 0);
+  assert.equal(await gateway.metric('samples_filled_total'), 3 * 500);
+});
+
+test('SAMPLES has the histograms and the huge series that lie among plain ones', async (t) => {
+  const series = manySeries(100);
+  const { labels } = series[60];
+  series[60] = floats(labels, 20_000, { value: Math.sqrt });
+  for (const i of [30, 31, 70]) {
+    const samples = series[i].samples.map(({ t }, n) => histogramSample(Number(t), n + 1));
+    series[i] = { ...series[i], samples };
+  }
+  const gateway = await startStack(t, { series }, { series });
+  assert.deepEqual(
+    plain(await readComplete(gateway, { type: 'samples' })),
+    plain(await readComplete(gateway)),
+  );
 });

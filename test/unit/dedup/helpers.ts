@@ -9,19 +9,23 @@ import { chunksOf } from '../../support/fake.ts';
 import { samplesOfChunks } from '../../support/protocol.ts';
 import { encodedChunksOf } from '../../support/samples.ts';
 
-export function mergeChunks(
-  copies,
-  { name = 'm', func = '', range = ALL_TIME, isReader = false } = {},
-) {
-  const deduplicator = new Deduplicator({
+export function newDeduplicator({ range, func, nowMs = Date.now(), reencodeAll = false }) {
+  return new Deduplicator({
     query: { range, matchers: [], hints: { ...LABELS_ONLY, func } },
-    nowMs: Date.now(),
-    chunking: { samplesPerChunk: 120, maxBytes: Infinity, reencodeAll: false },
+    nowMs,
+    chunking: { samplesPerChunk: 120, maxBytes: Infinity, reencodeAll },
     stats: new ReadStats(),
     samples: new Samples(),
     upSamples: new Samples(),
     hold: () => {},
   });
+}
+
+export function mergeChunks(
+  copies,
+  { name = 'm', func = '', range = ALL_TIME, isReader = false } = {},
+) {
+  const deduplicator = newDeduplicator({ range, func });
   const set = { range };
   const merged = deduplicator.merge(
     encodeLabels([['__name__', name]]),

@@ -30,6 +30,14 @@ test('takes a view of any start and length', () => {
   }
 });
 
+test('gives the same at every length around that from which a text is folded', () => {
+  const bytes = seeded(2).bytes(9000);
+  for (const first of [420, 8180]) {
+    for (let size = first; size < first + 500; size++)
+      assert.equal(crc32c(bytes.subarray(0, size)), bitByBit(bytes.subarray(0, size)));
+  }
+});
+
 test('carries the sum from piece to piece', () => {
   const bytes = seeded(3).bytes(70_000);
   for (const size of [16_383, 16_384, 16_385, 32_768, 70_000]) {

@@ -8,6 +8,7 @@ import { Reader, varintSize, Writer } from '../../../src/wire/protobuf.ts';
 import { readSampledResponse, SampledResponse } from '../../../src/wire/sampled.ts';
 import { floats } from '../../support/fake.ts';
 import {
+  compress,
   decode,
   encode,
   frame,
@@ -123,6 +124,7 @@ test('a SAMPLES answer holds each result, and accounts for what it keeps', () =>
     answer.map(({ timeseries }) => timeseries.map(fromTimeSeries)),
     results,
   );
+  assert.ok(body.length < 1.2 * compress(uncompress(body)).length);
   assert.ok(held >= body.length && held < body.length + 256 * 1024, `${held} for ${body.length}`);
 });
 

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { FormatError } from '../../../src/model/errors.ts';
 import { blockStart, compressPart, uncompress } from '../../../src/wire/snappy.ts';
+import { anySeed, forAll } from '../../support/property.ts';
 import { compress, dataChunk, framed, IDENTIFIER, snappyChunk } from '../../support/protocol.ts';
 import { seeded } from '../../support/random.ts';
 import { hex } from './helpers.ts';
@@ -63,4 +64,21 @@ test('the decoded size is announced first, in both formats', () => {
     assert.throws(() => uncompress(body, (size) => assert.fail(String(size))), {
       message: '170000',
     });
+});
+
+test('snappyjs decodes what we compress: noise, and repeats of any length and distance', () => {
+  forAll(anySeed, 300, (seed) => {
+    const random = seeded(seed);
+    const bytes = Buffer.alloc(random.pick([20, 300, 5000, 70_000, 140_000]) - random.int(0, 20));
+    for (let at = 0; at < bytes.length; ) {
+      const end = Math.min(bytes.length, at + random.int(1, random.pick([8, 70, 300, 70_000])));
+      const distance = random.int(1, random.pick([20, 2100, 66_000]));
+      if (distance > at || random.chance(0.4)) bytes.set(random.bytes(end - at), at);
+      else for (let i = at; i < end; i++) bytes[i] = bytes[i - distance];
+      at = end;
+    }
+    assert.ok(
+      decoded(Buffer.concat([blockStart(bytes.length), compressPart(bytes)])).equals(bytes),
+    );
+  });
 });

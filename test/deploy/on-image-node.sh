@@ -23,6 +23,6 @@ node --version | grep "^v$major\." >&2
 
 if [ $# -eq 0 ]; then
   cd "$root"
-  set -- node --import tsx --test --test-reporter=spec --test-concurrency=3 $(find test -name '*.test.ts')
+  set -- node --import tsx --test --test-reporter=spec --test-concurrency=4 test/parts/*.ts
 fi
 "$@"

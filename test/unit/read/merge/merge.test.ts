@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { SeriesQueue } from '../../../../src/backend/stream/series-queue.ts';
 import { CorruptCopyError } from '../../../../src/dedup/copy.ts';
+import { UNCHANGED } from '../../../../src/dedup/decision.ts';
 import { compareLabels, encodeLabels, labelValue } from '../../../../src/model/labels.ts';
 import { Merge } from '../../../../src/read/merge/merge.ts';
 
@@ -25,7 +26,10 @@ function replicaOf(rank, letters, complete = true) {
   return { rank, set, plan: {}, streams: [stream] };
 }
 
-const concatenate = (_, copies) => ({ chunks: copies.flatMap(({ chunks }) => chunks) });
+const concatenate = (_, copies) => ({
+  chunks: copies.flatMap(({ chunks }) => chunks),
+  decision: UNCHANGED,
+});
 
 function setUp(replicas, { admit = () => true, merge = concatenate } = {}) {
   const fanOut = {

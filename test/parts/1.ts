@@ -1,0 +1,3 @@
+import { runPart } from '../support/parts.ts';
+
+await runPart(import.meta.url);

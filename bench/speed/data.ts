@@ -33,8 +33,9 @@ const LAYOUT = {
   customValues: [],
 };
 
+/** Its noise is less than the replicas' difference in phase, so it never falls from one to the other. */
 function counterAt(id: number, sinceMs: number) {
-  return Math.floor((1 + 40 * noise(id, -2)) * (sinceMs / 1000 + 3 * noise(id, sinceMs)));
+  return Math.floor((1 + 40 * noise(id, -2)) * (sinceMs / 1000 + 2 * noise(id, sinceMs)));
 }
 
 /** Half counters, a quarter constants and a quarter noisy gauges; with holes, all counters. */

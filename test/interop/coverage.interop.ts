@@ -48,9 +48,13 @@ test('coverage finds what two real servers missed', async (t) => {
   const twice = await startGateway(t, [a, a.url.replace('127.0.0.1', 'localhost')]);
   assert.match(await verdictsOf(twice.url), /^,seems to be the same server/);
 
+  await b.reload({ remote_read: [{ url: `${a.url}/api/v1/read`, filter_external_labels: false }] });
+  assert.match(await verdictsOf((await startGateway(t, [a, b])).url), /passes on the series of/);
+
+  const alias = a.url.replace('127.0.0.1', 'localhost');
   await b.reload({
     remote_read: [
-      { url: `${a.url}/api/v1/read`, read_recent: true, filter_external_labels: false },
+      { url: `${alias}/api/v1/read`, read_recent: true, filter_external_labels: false },
     ],
   });
   const chained = await startGateway(t, [a, b]);

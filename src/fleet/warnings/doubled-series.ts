@@ -10,7 +10,7 @@ import { type Warning, warning } from './warning.ts';
  */
 export function doublesItsSeries(backend: Backend, wasEchoed: boolean): Warning | undefined {
   const { name, identity, labels, env } = backend;
-  const all = identity?.remoteReads ?? [];
+  const all = identity?.remoteReads?.filter(({ readsRecent }) => readsRecent) ?? [];
   const named = all.filter(({ looksLikeGateway }) => looksLikeGateway);
   const suspects = named.length > 0 || !wasEchoed ? named : all;
   if (suspects.length === 0) return undefined;

@@ -160,12 +160,19 @@ function whyNoPeer(backend: Backend, all: readonly Backend[]): string | undefine
   const first = all.find(({ identity }) => fingerprint && identity?.fingerprint === fingerprint);
   if (first && first !== backend) return `seems to be the same server as ${first.name}`;
   if (remoteReads.length === 0) return undefined;
-  const source = all.find(({ labels }) =>
+  // A reader that filters by its own replica label gets nothing from a peer that has another.
+  const isListed = ({ client, labelsKey }: Backend): boolean =>
+    remoteReads.some(
+      ({ origin, filtersExternalLabels }) =>
+        origin === client.target.origin &&
+        (!filtersExternalLabels || labelsKey === backend.labelsKey),
+    );
+  const hasShownLabel = ({ labels }: Backend): boolean =>
     [...labels].some(
       ([name, value]) =>
         backend.labels.get(name) !== value && backend.storedValues(name).includes(value),
-    ),
-  );
+    );
+  const source = all.find((peer) => peer !== backend && (isListed(peer) || hasShownLabel(peer)));
   return source && `its remote_read passes on the series of ${source.name}, which hides its own`;
 }
 

@@ -14,6 +14,8 @@ import { verify } from './verify.ts';
 import type { Workload } from './workloads.ts';
 
 const WARM_UP_ROUNDS = 3;
+/** Code that runs once in a read is compiled only after a thousand reads or more. */
+const SHORT_READS_WARM_UP_MS = 10_000;
 /** Lets the work that a read leaves behind, such as collecting garbage, count toward it. */
 const SETTLE_MS = 30;
 
@@ -64,6 +66,10 @@ export function compare(
     if (withPeers && PROMXY && workload.type === 'samples')
       contenders.push(await startPromxy(scope, backends));
     const request = requestOf(workload);
+    for (const contender of workload.clients ? contenders : []) {
+      const endMs = performance.now() + SHORT_READS_WARM_UP_MS;
+      while (performance.now() < endMs) await measureRound(contender, workload, servers);
+    }
     const measured = contenders.map(() => []);
     for (let round = -WARM_UP_ROUNDS; round < rounds; round++) {
       for (const [i, contender] of contenders.entries()) {

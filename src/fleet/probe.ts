@@ -8,6 +8,8 @@ import type { Environment } from './environment.ts';
 import type { Identity } from './identity.ts';
 
 const RANGE_MS = 60_000;
+/** The answer is held, as it need not be in order, and a large fleet has much of `up`. */
+const ENOUGH_BYTES = 1024 * 1024;
 
 interface Probed extends StreamBackend {
   readonly env: Environment;
@@ -44,6 +46,7 @@ export async function probe(backend: Probed, timeoutMs: number): Promise<ProbeRe
       headers: {},
       signal: stop.signal,
       timeoutMs,
+      enoughBytes: ENOUGH_BYTES,
     });
     return {
       responseType: stream.streamed ? 'streamed' : 'samples',

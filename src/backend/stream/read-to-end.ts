@@ -14,6 +14,8 @@ export interface ReadToEndOptions {
   readonly headers: StringMap;
   readonly signal: AbortSignal;
   readonly timeoutMs: number;
+  /** A stream counts as ended, and is closed, once this much of it has come. */
+  readonly enoughBytes?: number;
   readonly onPartial?: StreamContext['onPartial'];
 }
 
@@ -24,7 +26,7 @@ export function readToEnd(
   options: ReadToEndOptions,
   onSeries: (series: BackendSeries) => void = () => {},
 ): Promise<BackendStream> {
-  const { lease, headers, signal, timeoutMs } = options;
+  const { lease, headers, signal, timeoutMs, enoughBytes = Infinity } = options;
   return new Promise((resolve, reject) => {
     if (signal.aborted) throw asBackendError(signal.reason);
     const abort = (): void => stream.fail(asBackendError(signal.reason));
@@ -39,7 +41,10 @@ export function readToEnd(
       }
       if (stream.error) reject(stream.error);
       else if (stream.ended) resolve(stream);
-      else return;
+      else if (stream.streamed && stream.receivedBytes >= enoughBytes) {
+        stream.close();
+        resolve(stream);
+      } else return;
       clearTimeout(timer);
       signal.removeEventListener('abort', abort);
     };

@@ -3,6 +3,7 @@ import { Agent } from 'node:http';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { openRead, plain, read } from '../../test/support/client.ts';
+import { uncompress } from '../../test/support/protocol.ts';
 import { labelsOf, samplesOf } from './data.ts';
 import { type Stack, withStack } from './stack.ts';
 
@@ -10,6 +11,11 @@ const SHAPE = { series: 100, samples: 240 };
 const DOWN_MS = 5000;
 const BOTH_UP_MS = 10_000;
 const ROWS = 10;
+
+/** Snappy's bytes depend on where the answer was cut into parts, and so on how the series arrived. */
+function messageOf(body: Buffer, type: 'streamed' | 'samples') {
+  return type === 'samples' ? Buffer.from(uncompress(body)) : body;
+}
 
 /** An answer that has been checked sample by sample, for the others to be compared with. */
 async function soundBody(url: string, type: 'streamed' | 'samples') {
@@ -19,7 +25,7 @@ async function soundBody(url: string, type: 'streamed' | 'samples') {
     plain(answer.series),
     Array.from({ length: SHAPE.series }, (_, i) => ({ labels: labelsOf(i), samples })),
   );
-  return answer.body;
+  return messageOf(answer.body, type);
 }
 
 async function run(stack: Stack, readers: number, seconds: number) {
@@ -40,7 +46,7 @@ async function run(stack: Stack, readers: number, seconds: number) {
         const response = await openRead(gateway.url, { type, http: { agent } });
         const body = await buffer(response);
         if (response.statusCode !== 200) throw new Error(body.toString());
-        if (!body.equals(sound[type])) counts.wrong++;
+        if (!messageOf(body, type).equals(sound[type])) counts.wrong++;
       } catch (error) {
         if (counts.failed++ < 5) console.error(String(error));
       }

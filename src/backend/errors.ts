@@ -54,3 +54,12 @@ export function asBackendError(cause: unknown): BackendError {
     { cause },
   );
 }
+
+/** Whether a JSON route is not there. Some web interfaces answer every unknown path with their page. */
+export function lacksApi(error: BackendError): boolean {
+  return error instanceof StatusError ? error.status === 404 : error.fault === 'format';
+}
+
+export function refusesCredentials(error: unknown): boolean {
+  return error instanceof StatusError && [401, 403].includes(error.status);
+}

@@ -57,7 +57,7 @@ export function clientOf(text: string, flags: ClientFlags): HttpClient {
  * The endpoint at a parsed address. A path is the endpoint itself, unless it is what remains of a
  * route or a page, or the server shows it to be a page.
  */
-export function endpointAt(url: URL, settings: BackendConfig): Target {
+function endpointAt(url: URL, settings: BackendConfig): Target {
   const target = makeTarget(url, settings, {});
   return url.pathname.endsWith('/') ? target : { ...target, readPath: url.pathname + url.search };
 }

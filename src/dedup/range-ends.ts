@@ -21,7 +21,7 @@ export class RangeEnds {
   }
 
   /** The range that the copies' sets were asked for, taken together. */
-  static of(copies: readonly Pick<Copy, 'set'>[], nowMs: number): RangeEnds {
+  static of(copies: readonly Copy[], nowMs: number): RangeEnds {
     let { startMs, endMs } = copies[0].set.range;
     for (const { set } of copies) {
       startMs = Math.min(startMs, set.range.startMs);

@@ -1,6 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { StringMap } from '../../config/types.ts';
-import { asBackendError, BackendError, StatusError } from '../errors.ts';
+import { asBackendError, BackendError, lacksApi } from '../errors.ts';
 import { Connections } from './connections.ts';
 import {
   Exchange,
@@ -71,12 +71,7 @@ export class HttpClient {
         this.target = target;
         return;
       } catch (error) {
-        // Some web interfaces answer every unknown path with their page.
-        const isMissing =
-          error instanceof StatusError
-            ? error.status === 404
-            : asBackendError(error).fault === 'format';
-        if (!isMissing) return;
+        if (!lacksApi(asBackendError(error))) return;
       } finally {
         client.close();
       }

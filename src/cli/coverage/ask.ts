@@ -1,5 +1,5 @@
 import type { HttpClient } from '../../backend/client/http-client.ts';
-import { BackendError, StatusError } from '../../backend/errors.ts';
+import { BackendError, lacksApi } from '../../backend/errors.ts';
 import type { Findings } from '../../http/page/coverage/verdict.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
 import type { TimeRange } from '../../model/time.ts';
@@ -47,8 +47,7 @@ async function causeOf(error: unknown, client: HttpClient, timeoutMs: number): P
   if (message.includes('limits.range')) return `${message}, or set a later --start`;
   if (/sample limit|limits\.(memory|series)|timeouts\.read/.test(message))
     return `${message}; ask for less with --start or --match`;
-  const isMissing = error instanceof StatusError ? error.status === 404 : error.fault === 'format';
-  if (!isMissing) return message;
+  if (!lacksApi(error)) return message;
   const answer = await client.api('status/buildinfo', { timeoutMs }).catch(() => undefined);
   const build = answer?.data as { application?: string; version?: string } | undefined;
   if (!build)

@@ -1,6 +1,6 @@
 import { HttpClient } from '../../backend/client/http-client.ts';
 import { makeTarget } from '../../backend/client/target.ts';
-import { asBackendError, StatusError } from '../../backend/errors.ts';
+import { asBackendError, refusesCredentials } from '../../backend/errors.ts';
 import type { ReplicaConfig } from '../../config/types.ts';
 import { GATEWAY_HEADER, stringAt } from '../identity.ts';
 
@@ -28,8 +28,7 @@ export async function tryQueryUrl(
     return { name, flaw: yaml ? flawIn(yaml) : undefined };
   } catch (error) {
     // The credentials may be in a header that only a client's query brings along.
-    const wantsLogin = error instanceof StatusError && [401, 403].includes(error.status);
-    if (wantsLogin && forwardedHeaders.length > 0) return { name };
+    if (refusesCredentials(error) && forwardedHeaders.length > 0) return { name };
     return { name, error: asBackendError(error).message };
   } finally {
     client.close();

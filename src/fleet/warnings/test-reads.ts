@@ -1,4 +1,4 @@
-import { asBackendError, StatusError } from '../../backend/errors.ts';
+import { asBackendError, refusesCredentials } from '../../backend/errors.ts';
 import type { Backend } from '../backend.ts';
 import { probe } from '../probe.ts';
 import { type Warning, warning } from './warning.ts';
@@ -34,8 +34,7 @@ export class TestReads {
       backend.readSucceeded();
     } catch (error) {
       // Such a server may want the credentials that clients bring.
-      const isRefusal = error instanceof StatusError && [401, 403].includes(error.status);
-      if (isRefusal && forward_headers.length > 0) this.#errors.delete(backend);
+      if (refusesCredentials(error) && forward_headers.length > 0) this.#errors.delete(backend);
       else this.#errors.set(backend, asBackendError(error).message.trim());
       this.#dueMs.set(backend, performance.now() + discovery.refresh_interval);
     }

@@ -1,89 +1,92 @@
 // Prometheus's PromQL engine asks the gateway about simulated replicas. A wrong answer is avoidable
-// if a replica alone gives the right one. SEEDS lengthens the run, and FIRST_SEED moves it.
+// if a replica alone gives the right one.
+//
+// SEEDS=5 runs five rounds of scenarios, and FIRST_SEED names the first round. SCENARIO='A restarts'
+// runs only those with that in their name. ONLY_SEED=1031 runs the one with that seed in its name,
+// and prints what each replica had stored around the first wrong answer to each question.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { LIMITS } from '../simulator/limits.ts';
-import { QUESTIONS } from '../simulator/questions.ts';
-import { OF_A_REPLICA, OF_THE_SET_UP, OF_THE_TARGET, OF_TIMING } from '../simulator/troubles.ts';
-import { calmWorld, EPOCH_MS, simulate, storedBy } from '../simulator/world.ts';
+import { isSound, type Moment, QUESTIONS } from '../simulator/questions.ts';
+import { describeStored, describeWrong, type Finding } from '../simulator/report.ts';
+import { scenariosOf, TROUBLES } from '../simulator/troubles.ts';
+import { calmWorld, EPOCH_MS, type Period, simulate, storedBy } from '../simulator/world.ts';
 import { startFake } from '../support/fake.ts';
 import { startGateway } from '../support/gateway.ts';
-import { oraclePromql } from '../support/oracle.ts';
+import { type Evaluated, oraclePromql } from '../support/oracle.ts';
 import { seeded } from '../support/random.ts';
 
-const SEEDS = Number(process.env.SEEDS ?? 1);
-const FIRST_SEED = Number(process.env.FIRST_SEED ?? 0);
-const COMBINATIONS = 40;
+const { SEEDS = 1, FIRST_SEED = 0, SCENARIO = '', ONLY_SEED } = process.env;
+const SEEDS_PER_ROUND = 1000;
 /** Trouble begins between these times, and questions are asked until the third. */
 const [FIRST_MS, LAST_START_MS, LAST_MS] = [330_000, 390_000, 690_000];
 const INSTANTS = 16;
 const STEP_MS = 1000;
 const A_DAY_LATER_MS = 86_400_000;
 const EXPRESSIONS = Object.keys(QUESTIONS);
-const ALL = { ...OF_THE_TARGET, ...OF_A_REPLICA, ...OF_TIMING, ...OF_THE_SET_UP };
 
-/** The values at each step, or nothing for all of them if the query failed. */
-function valuesAt({ series, error }, timeMs: number) {
-  if (error) return undefined;
-  const isThen = ([seconds]) => Math.round(seconds * 1000) === EPOCH_MS + timeMs;
-  return (series ?? []).flatMap(({ values }) => values.filter(isThen).map(([, v]) => Number(v)));
+/** Gives a way to look up the answer at each step. */
+function bySteps({ series, error }: Evaluated) {
+  const steps = new Map<number, number[]>();
+  for (const [seconds, value] of (series ?? []).flatMap(({ values }) => values)) {
+    const timeMs = Math.round(seconds * 1000) - EPOCH_MS;
+    steps.set(timeMs, [...(steps.get(timeMs) ?? []), Number(value)]);
+  }
+  return (timeMs: number) => ({ values: steps.get(timeMs) ?? [], error });
 }
 
 async function judgeWorld(t, evaluate, names: string[], seed: number) {
   const random = seeded(seed);
   const world = calmWorld(random, random.chance(0.25) ? 3 : 2);
-  for (const name of names) ALL[name](world, random.int(FIRST_MS, LAST_START_MS), random);
-  let nowMs = 0;
+  for (const name of names) TROUBLES[name](world, random.int(FIRST_MS, LAST_START_MS), random);
+  const stored = world.replicas.map((replica) => simulate(random, world, replica));
   const fakes = await Promise.all(
-    world.replicas.map((replica, i) => {
-      const stored = simulate(random, world, replica);
-      // PromQL always sends hints, so a read without them is the gateway's own.
-      const seriesFor = ({ hints }) => storedBy(stored, nowMs + (hints ? 0 : world.raceMs));
-      return startFake(t, { external: { replica: `r${i}` }, seriesFor });
-    }),
+    stored.map((_, i) => startFake(t, { external: { replica: `r${i}` } })),
   );
   const gateway = await startGateway(t, fakes);
   const responseType = random.pick(['streamed', 'samples']);
-  const score = { answers: 0, wrongAlone: 0, atLimits: 0, avoidable: [] as string[] };
+  const counts = { answers: 0, steps: 0, stepsWrongAlone: 0 };
+  const [wrong, unfair]: Finding[][] = [[], []];
 
-  /** Asks every question in one query from `query[0]` to `query[1]`, at the time `atMs`. */
-  async function ask(mode: string, query: [number, number], atMs: number) {
-    nowMs = atMs;
-    t.mock.timers.setTime(EPOCH_MS + atMs);
+  /** Asks every question in one query from `query[0]` to `query[1]`. */
+  async function ask(mode: Moment['mode'], query: Period) {
+    const nowMs = mode === 'live' ? query[1] : A_DAY_LATER_MS;
+    t.mock.timers.setTime(EPOCH_MS + nowMs);
+    for (const [i, { options }] of fakes.entries())
+      options.series = storedBy(stored[i], nowMs + (i > 0 ? world.raceMs : 0));
     const [startMs, endMs] = query.map((ms) => EPOCH_MS + ms);
-    const stepMs = startMs === endMs ? 0 : STEP_MS;
-    const put = (servers) =>
-      evaluate(
-        servers.flatMap(({ url }) =>
-          EXPRESSIONS.map((expr) => ({
-            ...{ url: `${url}/api/v1/read`, responseType },
-            ...{ expr, startMs, endMs, stepMs },
-          })),
-        ),
+    const stepMs = mode === 'range' ? STEP_MS : 0;
+    const put = async (servers: { url: string }[], exprs: string[]) => {
+      const queries = servers.flatMap(({ url }) =>
+        exprs.map((expr) => ({ url: `${url}/api/v1/read`, expr })),
       );
-    const ours = await put([gateway]);
-    let controls = stepMs > 0 ? await put(fakes) : undefined;
+      const answers = await evaluate(
+        queries.map((each) => ({ ...each, responseType, startMs, endMs, stepMs })),
+      );
+      return answers.map(bySteps);
+    };
+
+    const ours = await put([gateway], EXPRESSIONS);
     for (const [i, expr] of EXPRESSIONS.entries()) {
+      let controls: ReturnType<typeof bySteps>[] | undefined;
       for (let timeMs = query[0]; timeMs <= query[1]; timeMs += STEP_MS) {
-        const isRight = (answer) => {
-          const values = valuesAt(answer, timeMs);
-          return values !== undefined && QUESTIONS[expr](values, { world, timeMs, query });
-        };
-        const alone = () => fakes.map((_, n) => controls[n * EXPRESSIONS.length + i]);
-        score.answers++;
-        if (controls && !alone().every(isRight)) score.wrongAlone++;
-        if (isRight(ours[i])) continue;
-        controls ??= await put(fakes);
-        if (!alone().some(isRight)) continue;
-        const wrong = { world, expr, mode, timeMs, values: valuesAt(ours[i], timeMs) };
-        if (Object.values(LIMITS).some((isAtLimit) => isAtLimit(wrong))) {
-          score.atLimits++;
-          continue;
+        const moment = { world, mode, timeMs, query };
+        const isRight = ({ values, error }) => !error && QUESTIONS[expr](values, moment);
+        const answer = ours[i](timeMs);
+        counts.answers++;
+        // Asking each replica at every instant would triple the length of the run.
+        if (mode !== 'range' && isRight(answer)) continue;
+        controls ??= await put(fakes, [expr]);
+        const alone = controls.map((at) => at(timeMs));
+        const verdicts = alone.map(isRight);
+        const finding = { ...moment, ...answer, expr, alone };
+        if (mode === 'range') {
+          counts.steps++;
+          if (verdicts.includes(false)) counts.stepsWrongAlone++;
         }
-        const [got, ...theirs] = [ours[i], ...alone()].map(
-          (answer) => answer.error?.slice(0, 30) ?? `[${valuesAt(answer, timeMs)}]`,
-        );
-        score.avoidable.push(`${mode} at ${timeMs}: ${expr} is ${got}; alone ${theirs.join(' ')}`);
+        if (world.replicas.some((replica, n) => !verdicts[n] && isSound(replica, moment)))
+          unfair.push(finding);
+        if (!isRight(answer) && verdicts.includes(true)) wrong.push(finding);
       }
     }
   }
@@ -91,45 +94,65 @@ async function judgeWorld(t, evaluate, names: string[], seed: number) {
   for (let i = 0; i < INSTANTS; i++) {
     // Most are early, when the trouble is fresh.
     const timeMs = FIRST_MS + Math.round(random.next() ** 1.5 * (LAST_MS - FIRST_MS));
-    await ask('live', [timeMs, timeMs], timeMs);
-    await ask('past', [timeMs, timeMs], A_DAY_LATER_MS);
+    await ask('live', [timeMs, timeMs]);
+    await ask('past', [timeMs, timeMs]);
   }
-  await ask('range', [FIRST_MS, LAST_MS], A_DAY_LATER_MS);
-  return { ...score, world };
+  await ask('range', [FIRST_MS, LAST_MS]);
+  return { world, stored, responseType, counts, wrong, unfair };
 }
+
+function* chosenScenarios() {
+  const first = ONLY_SEED ? Math.floor(Number(ONLY_SEED) / SEEDS_PER_ROUND) : Number(FIRST_SEED);
+  for (let round = first; round < first + Number(SEEDS); round++) {
+    for (const [i, names] of scenariosOf(seeded(round)).entries()) {
+      const seed = SEEDS_PER_ROUND * round + i;
+      const title = `${names.join(', and ')} (seed ${seed})`;
+      if (title.includes(SCENARIO) && seed === Number(ONLY_SEED ?? seed))
+        yield { names, seed, title };
+    }
+  }
+}
+
+const limitOf = (finding: Finding) => Object.keys(LIMITS).find((name) => LIMITS[name](finding));
 
 test('no avoidable wrong answer', async (t) => {
   const evaluate = await oraclePromql(t);
-  const total = { answers: 0, wrongAlone: 0, atLimits: 0, avoidable: 0 };
-  for (let round = FIRST_SEED; round < FIRST_SEED + SEEDS; round++) {
-    const random = seeded(round);
-    const combination = () =>
-      [OF_THE_TARGET, OF_A_REPLICA, OF_TIMING].map((kinds) => random.pick(Object.keys(kinds)));
-    const cases = [
-      ...Object.keys(ALL).map((name) => [name]),
-      ...Array.from({ length: COMBINATIONS }, combination),
-    ];
-    for (const [i, names] of cases.entries()) {
-      const seed = 1000 * round + i;
-      if (process.env.ONLY_SEED && seed !== Number(process.env.ONLY_SEED)) continue;
-      await t.test(`${names.join(', and ')} (seed ${seed})`, async (t) => {
-        t.mock.timers.enable({ apis: ['Date'] });
-        const { answers, wrongAlone, atLimits, avoidable, world } = await judgeWorld(
-          t,
-          evaluate,
-          names,
-          seed,
-        );
-        total.answers += answers;
-        total.wrongAlone += wrongAlone;
-        total.atLimits += atLimits;
-        total.avoidable += avoidable.length;
-        const report = [`${avoidable.length} avoidable`, ...avoidable.slice(0, 5)];
-        assert.equal(avoidable.length, 0, [...report, JSON.stringify(world)].join('\n'));
-        if (names.length === 1) assert.equal(atLimits, 0, 'one trouble alone meets no limit');
-      });
-    }
+  const total = { answers: 0, steps: 0, stepsWrongAlone: 0 };
+  const allWrong: Finding[] = [];
+  for (const { names, seed, title } of chosenScenarios()) {
+    await t.test(title, async (t) => {
+      t.mock.timers.enable({ apis: ['Date'] });
+      const judged = await judgeWorld(t, evaluate, names, seed);
+      const { world, stored, responseType, counts, wrong, unfair } = judged;
+      for (const key of Object.keys(total)) total[key] += counts[key];
+      allWrong.push(...wrong);
+      const report = (heading: string, findings: Finding[]) =>
+        [
+          `${title}, ${responseType}: ${findings.length} ${heading}`,
+          ...describeWrong(findings),
+          ...(ONLY_SEED ? describeStored(findings, stored) : []),
+          JSON.stringify(world),
+        ].join('\n');
+      const atLimits = wrong.filter(limitOf);
+      const avoidable = wrong.filter((each) => !limitOf(each));
+      if (atLimits.length > 0) t.diagnostic(report('at a limit', atLimits));
+      assert.ok(unfair.length === 0, report("sound replicas' answers were judged wrong", unfair));
+      assert.ok(avoidable.length === 0, report('avoidably wrong', avoidable));
+      if (names.length === 1) assert.equal(atLimits.length, 0, 'one trouble alone meets no limit');
+    });
   }
-  t.diagnostic(JSON.stringify(total));
-  assert.ok(total.wrongAlone > 0, 'the questions can tell a troubled replica from a sound one');
+
+  const countAt = (limit?: string) => allWrong.filter((each) => limitOf(each) === limit).length;
+  const figures = [
+    ['Kinds of trouble', Object.keys(TROUBLES).length],
+    ['Answers', total.answers],
+    ['Of those, steps of range queries', total.steps],
+    ['Steps that are wrong on some replica alone', total.stepsWrongAlone],
+    ...Object.keys(LIMITS).map((limit) => [`Wrong at the limit "${limit}"`, countAt(limit)]),
+    ['Avoidably wrong otherwise', countAt(undefined)],
+  ];
+  for (const [name, count] of figures) t.diagnostic(`${name}: ${count.toLocaleString('en')}`);
+  assert.ok(total.answers > 0, 'no scenario has that name or seed');
+  if (!SCENARIO && !ONLY_SEED)
+    assert.ok(total.stepsWrongAlone > 0, 'the judges can tell a troubled replica from a sound one');
 });

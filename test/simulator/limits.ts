@@ -1,45 +1,58 @@
-// The wrong answers that docs/deduplication.md admits to under "Out of reach". Each takes a change
-// of labels and a failure of the leader within a scrape of each other, and lasts under an interval.
-import { INTERVAL_MS, type World } from './world.ts';
+// The wrong answers that docs/deduplication.md admits to. They are counted and published, and do
+// not fail the run, so each is recognised as narrowly as it is described there.
+import type { Moment } from './questions.ts';
+import { INTERVAL_MS, type Period, type Replica, touches, type World } from './world.ts';
 
-interface Wrong {
-  world: World;
+export interface Wrong extends Moment {
   expr: string;
-  mode: 'live' | 'past' | 'range';
-  timeMs: number;
-  /** Unset if the query failed. */
-  values: number[] | undefined;
+  /** Empty if the query failed. */
+  values: number[];
+  error?: string;
 }
 
-const changesOf = ({ movesMs, replicas }: World) => [
-  ...movesMs,
-  ...replicas.map(({ relabelMs }) => relabelMs),
-];
+/** When the labels of the series in `expr` change. A relabelling lasts until every replica has it. */
+function changesOf({ movesMs, replicas }: World, expr: string): Period[] {
+  if (expr.includes('node')) return movesMs.map((ms) => [ms, ms]);
+  const relabelsMs = replicas.map(({ relabelMs }) => relabelMs);
+  return expr === 'sum(load)' ? [[Math.min(...relabelsMs), Math.max(...relabelsMs)]] : [];
+}
 
-const isWithinScrapes = (scrapes: number, fromMs: number, timeMs: number) =>
-  timeMs >= fromMs && timeMs <= fromMs + scrapes * INTERVAL_MS;
+/** When the replica's first scrape from this time on is due. */
+const nextScrapeMs = ({ phaseMs, intervalMs, jitterMs }: Replica, fromMs: number) =>
+  phaseMs + Math.ceil((fromMs - jitterMs - phaseMs) / intervalMs) * intervalMs;
+
+/** Whether the time is within an interval after the scrape, and labels change within a scrape of it. */
+const followsScrapeAtChange = ({ world, expr, timeMs }: Wrong, scrapeMs: number) =>
+  timeMs >= scrapeMs &&
+  timeMs <= scrapeMs + INTERVAL_MS + world.replicas[0].jitterMs &&
+  touches(changesOf(world, expr), scrapeMs - INTERVAL_MS, scrapeMs + INTERVAL_MS);
 
 export const LIMITS: Record<string, (wrong: Wrong) => boolean> = {
-  'a gap where the leader fails just as a label changes': ({ world, mode, timeMs, values }) => {
-    const { timeouts, refusals } = world.replicas[0];
+  'a gap where the leader fails just as a label changes': (wrong) => {
+    const [leader] = wrong.world.replicas;
     return (
-      mode === 'range' &&
-      values?.length === 0 &&
-      [...timeouts, ...refusals].some(([fromMs]) => isWithinScrapes(2, fromMs, timeMs)) &&
-      changesOf(world).some((changeMs) => isWithinScrapes(3, changeMs - INTERVAL_MS, timeMs))
+      wrong.mode === 'range' &&
+      !wrong.error &&
+      wrong.values.length === 0 &&
+      [...leader.timeouts, ...leader.refusals].some(([fromMs]) =>
+        followsScrapeAtChange(wrong, nextScrapeMs(leader, fromMs)),
+      )
     );
   },
 
   "a double until the leader's first scrape after a hole is an interval old": (wrong) => {
-    const { world, expr, mode, timeMs, values } = wrong;
-    const { downtimes, timeouts, refusals } = world.replicas[0];
+    const { world, expr, mode, values, error } = wrong;
+    const [leader] = world.replicas;
+    const isDouble =
+      error?.includes('duplicate series') ||
+      values.length === 2 ||
+      (expr === 'sum(load)' && values[0] === 4);
     return (
       mode === 'live' &&
-      (!values || values.length > 1 || (expr === 'sum(load)' && values[0] === 4)) &&
-      [...downtimes, ...timeouts, ...refusals].some(([, toMs]) =>
-        isWithinScrapes(2, toMs, timeMs),
-      ) &&
-      changesOf(world).some((changeMs) => changeMs <= timeMs)
+      isDouble &&
+      [...leader.downtimes, ...leader.timeouts, ...leader.refusals].some(([, toMs]) =>
+        followsScrapeAtChange(wrong, nextScrapeMs(leader, toMs)),
+      )
     );
   },
 };

@@ -1,11 +1,14 @@
 // What an alert would ask of a world, and which answers are right. They follow from the world
 // itself, never from what a replica stored.
 import {
+  holesOf,
   INTERVAL_MS,
   nodeAt,
   type Period,
   RECORDED_RATE,
   REQUESTS_PER_SECOND,
+  type Replica,
+  touches,
   type World,
 } from './world.ts';
 
@@ -17,6 +20,8 @@ const MINUTE_MS = 60_000;
 
 export interface Moment {
   world: World;
+  /** Asked at the live edge, as an instant in the past, or as a step of a range query. */
+  mode: 'live' | 'past' | 'range';
   timeMs: number;
   /** The first and last step of the query that this answer is part of. */
   query: Period;
@@ -25,20 +30,11 @@ export interface Moment {
 /** `values` has one for each series of the answer. */
 type Judge = (values: number[], moment: Moment) => boolean;
 
-const touches = (periods: readonly Period[], fromMs: number, toMs: number) =>
-  periods.some(([startMs, endMs]) => startMs <= toMs && endMs >= fromMs);
-
-const troublesOf = ({ downtimes, timeouts, refusals }) => [...downtimes, ...timeouts, ...refusals];
-
-/** A slow scrape counts, as it leaves a hole at the live edge. */
-const allHaveHoles = ({ replicas }: World, fromMs: number, toMs: number) =>
-  replicas.every(
-    (replica) =>
-      replica.scrapeMs > 1000 || touches(troublesOf(replica), fromMs - INTERVAL_MS, toMs),
-  );
+const isBetween = (values: number[], least: number, most: number) =>
+  values.length === 1 && values[0] >= least && values[0] <= most;
 
 const isOne = (values: number[], wanted: number, tolerance = 1e-9) =>
-  values.length === 1 && Math.abs(values[0] - wanted) <= tolerance * wanted;
+  isBetween(values, wanted * (1 - tolerance), wanted * (1 + tolerance));
 
 /** `judge` holds while the target is up and `whenDown` while it is down. After a change, either will do. */
 function byState(judge: Judge, whenDown = (values: number[]) => values.length === 0): Judge {
@@ -52,22 +48,92 @@ function byState(judge: Judge, whenDown = (values: number[]) => values.length ==
   };
 }
 
-/** Over a window, for a counter that neither stopped nor started again within it. */
-function whileSteady(judge: Judge): Judge {
-  return (values, moment) => {
-    const { world, timeMs } = moment;
-    const events = [...world.outages, ...world.resetsMs.map((ms): Period => [ms, ms])];
-    return touches(events, timeMs - MINUTE_MS - LAG_MS, timeMs + SKEW_MS) || judge(values, moment);
-  };
+/** A slow scrape is stored late, which leaves a hole at the live edge. */
+const isLate = ({ scrapeMs }: Replica, { mode }: Moment) => mode === 'live' && scrapeMs > 1000;
+
+/** Nothing is wrong with this replica, so every judge must accept what it answers alone. */
+export const isSound = (replica: Replica, moment: Moment) =>
+  holesOf(replica).length === 0 &&
+  !isLate(replica, moment) &&
+  replica.intervalMs === INTERVAL_MS &&
+  replica.probeSuccess === moment.world.replicas[0].probeSuccess;
+
+/**
+ * Whether the minute up to this moment holds a switch of replica that the gateway cannot avoid.
+ * That takes a hole on every replica somewhere in the query. The switches are then at the ends of
+ * the leader's holes, and at the ends of a peer's holes while it is filling in.
+ */
+function isAtSeam(moment: Moment) {
+  const { world, timeMs, query } = moment;
+  const hasHole = (replica: Replica, fromMs: number, toMs: number) =>
+    isLate(replica, moment) || touches(holesOf(replica), fromMs - INTERVAL_MS, toMs);
+  if (!world.replicas.every((each) => hasHole(each, query[0] - MINUTE_MS, query[1] + SKEW_MS)))
+    return false;
+  if (moment.mode !== 'range') return true;
+  const seamsMs = world.replicas.flatMap((replica, i) =>
+    holesOf(replica)
+      .flat()
+      .filter((ms) =>
+        world.replicas.slice(0, i).every((each) => hasHole(each, ms, ms + INTERVAL_MS)),
+      ),
+  );
+  return seamsMs.some((ms) => ms >= timeMs - MINUTE_MS - INTERVAL_MS && ms <= timeMs + INTERVAL_MS);
 }
 
-const isRightRate = whileSteady((values, { world, query }) => {
-  if (world.replicas[0].ownCounterStart)
-    return values.every((rate) => rate <= 2 * REQUESTS_PER_SECOND);
-  // Where no replica is whole there is a seam, at which PromQL extrapolates by a wrong interval.
-  const hasSeam = allHaveHoles(world, query[0] - MINUTE_MS, query[1]);
-  return isOne(values, REQUESTS_PER_SECOND, hasSeam ? 0.3 : 0.1);
-});
+/**
+ * The least share of the true rate that a replica without holes shows for the minute up to this
+ * moment. At 0 it may have fewer than two samples, and so no rate.
+ */
+function leastShare({ world, timeMs }: Moment) {
+  const [fromMs, toMs] = [timeMs - MINUTE_MS, timeMs + SKEW_MS];
+  if (touches(world.outages, fromMs - INTERVAL_MS, toMs)) {
+    const downMs = world.outages
+      .map(([startMs, endMs]) => Math.max(0, Math.min(endMs, toMs) - Math.max(startMs, fromMs)))
+      .reduce((sum, ms) => sum + ms);
+    return Math.max(0, MINUTE_MS - downMs - LAG_MS - SKEW_MS) / MINUTE_MS;
+  }
+  // A reset loses what was counted since the last scrape, which is one of at least two intervals.
+  return world.resetsMs.some((resetMs) => resetMs >= fromMs && resetMs <= toMs) ? 0.5 : 1;
+}
+
+/** A replica's own counter stands still while the replica is down, so its true rate is lower. */
+const mayHaveStoodStill = ({ world, timeMs }: Moment) =>
+  world.replicas.some(
+    ({ ownCounterStart, downtimes }) =>
+      ownCounterStart && touches(downtimes, timeMs - MINUTE_MS - INTERVAL_MS, timeMs + SKEW_MS),
+  );
+
+const isRightRate: Judge = (values, moment) => {
+  const share = leastShare(moment);
+  if (values.length === 0) return share === 0;
+  // At a seam, PromQL extrapolates by a wrong interval.
+  const tolerance = isAtSeam(moment) ? 0.3 : 0.1;
+  const least = mayHaveStoodStill(moment) ? 0 : share * (1 - tolerance) * REQUESTS_PER_SECOND;
+  return values[0] > 0 && isBetween(values, least, (1 + tolerance) * REQUESTS_PER_SECOND);
+};
+
+/** A reset shows once the window holds a sample from before it and one from after it. */
+const isRightResets: Judge = (values, { world, timeMs }) => {
+  const fromMs = timeMs - 5 * MINUTE_MS;
+  return world.replicas.some(({ ownCounterStart, downtimes }) => {
+    const resets = ownCounterStart ? downtimes : world.resetsMs.map((ms) => [ms, ms]);
+    const certain = resets.filter(([from, to]) => from - LAG_MS > fromMs && to + LAG_MS < timeMs);
+    const possible = resets.filter(([from, to]) => from > fromMs && to <= timeMs + SKEW_MS);
+    return isBetween(values, certain.length, possible.length);
+  });
+};
+
+/** After a restart a replica records too little, until the rule's window is full again. */
+const isRightRecording: Judge = (values, { world, timeMs, query }) =>
+  isOne(values, RECORDED_RATE) ||
+  // Nothing tells which value is better once every replica has restarted.
+  (isBetween(values, 0, RECORDED_RATE) &&
+    world.replicas.every(({ downtimes }) =>
+      touches(downtimes, query[0] - 5 * MINUTE_MS, query[1]),
+    ) &&
+    world.replicas.some(({ downtimes }) =>
+      touches(downtimes, timeMs - 2 * MINUTE_MS - LAG_MS, timeMs),
+    ));
 
 export const QUESTIONS: Record<string, Judge> = {
   up: byState(
@@ -87,20 +153,8 @@ export const QUESTIONS: Record<string, Judge> = {
   probe_success: byState((values, { world }) => isOne(values, world.replicas[0].probeSuccess)),
   'rate(requests_total[1m])': isRightRate,
   'histogram_count(rate(native[1m]))': isRightRate,
-  'histogram_quantile(0.9, rate(latency_bucket[1m]))': whileSteady(
-    (values, { world }) =>
-      isOne(values, 2.125, 0.001) || Boolean(world.replicas[0].ownCounterStart && !values[0]),
-  ),
-  'resets(requests_total[5m])': ([resets = 0], { world, timeMs }) =>
-    resets <=
-    (world.replicas[0].ownCounterStart
-      ? 1
-      : world.resetsMs.filter((resetMs) => resetMs <= timeMs + SKEW_MS).length),
-  'job:requests:rate2m': (values, { world, query }) =>
-    isOne(values, RECORDED_RATE) ||
-    // Nothing tells which value is better once every replica has restarted.
-    (values.length === 1 &&
-      world.replicas.every(({ downtimes }) =>
-        touches(downtimes, query[0] - 5 * MINUTE_MS, query[1]),
-      )),
+  'histogram_quantile(0.9, rate(latency_bucket[1m]))': (values, moment) =>
+    values.length === 0 ? leastShare(moment) === 0 : isOne(values, 2.125, 0.001),
+  'resets(requests_total[5m])': isRightResets,
+  'job:requests:rate2m': isRightRecording,
 };

@@ -48,7 +48,7 @@ const inTurn =
   };
 
 /** These combine: one of each list can happen in the same world, in any order or at once. */
-export const OF_THE_TARGET: Record<string, Trouble> = {
+const OF_THE_TARGET: Record<string, Trouble> = {
   'a label changes': ({ movesMs }, atMs) => movesMs.push(atMs),
   'a label changes every 40 s': ({ movesMs }, atMs) =>
     movesMs.push(...[0, 1, 2, 3, 4].map((i) => atMs + i * 40_000)),
@@ -59,7 +59,7 @@ export const OF_THE_TARGET: Record<string, Trouble> = {
   'the target restarts': ({ resetsMs }, atMs) => resetsMs.push(atMs),
 };
 
-export const OF_A_REPLICA: Record<string, Trouble> = {
+const OF_A_REPLICA: Record<string, Trouble> = {
   'A restarts': restarts(A),
   'B restarts': restarts(B),
   'A times out': timesOut(A),
@@ -74,7 +74,7 @@ export const OF_A_REPLICA: Record<string, Trouble> = {
   'each times out in turn': inTurn('timeouts'),
 };
 
-export const OF_TIMING: Record<string, Trouble> = {
+const OF_TIMING: Record<string, Trouble> = {
   'scrapes jitter': ({ replicas }) => {
     for (const replica of replicas) replica.jitterMs = 400;
   },
@@ -96,7 +96,7 @@ export const OF_TIMING: Record<string, Trouble> = {
 };
 
 /** The replicas see different things for good. */
-export const OF_THE_SET_UP: Record<string, Trouble> = {
+const OF_THE_SET_UP: Record<string, Trouble> = {
   'only B is version 3': ({ replicas }) => {
     replicas[B].isVersion3 = true;
   },
@@ -111,3 +111,47 @@ export const OF_THE_SET_UP: Record<string, Trouble> = {
     inTurn('downtimes')(world, atMs, random);
   },
 };
+
+const SCRAPED = ['info', 'node_number', 'load', 'requests_total', 'native', 'latency_bucket'];
+
+/** `up` is 1 on A, which lacks metrics that B has. These combine with the target's troubles. */
+const OF_WHAT_IS_STORED: Record<string, Trouble> = {
+  'A drops metrics that B keeps': ({ replicas }, atMs) =>
+    replicas[A].omissions.push({ metrics: SCRAPED, period: [atMs, Infinity] }),
+  'B gets new metrics first': ({ replicas }, atMs, random) =>
+    replicas[A].omissions.push({ metrics: SCRAPED, period: [0, period(atMs, random)[1]] }),
+  'A was rebuilt without native histograms': ({ replicas }, atMs, random) =>
+    replicas[A].omissions.push({ metrics: ['native'], period: [0, period(atMs, random)[1]] }),
+};
+
+const OF_THE_INTERVAL: Record<string, Trouble> = {
+  'A scrapes every 60 s': ({ replicas }) => {
+    replicas[A].intervalMs = 60_000;
+  },
+  'B scrapes every 60 s': ({ replicas }) => {
+    replicas[B].intervalMs = 60_000;
+  },
+};
+
+export const TROUBLES = {
+  ...OF_THE_TARGET,
+  ...OF_A_REPLICA,
+  ...OF_TIMING,
+  ...OF_THE_SET_UP,
+  ...OF_WHAT_IS_STORED,
+  ...OF_THE_INTERVAL,
+};
+
+/** The troubles of each world in one round: every trouble alone, and combinations of three. */
+export function scenariosOf(random: Random): string[][] {
+  const alone = (...lists: object[]) => lists.flatMap(Object.keys).map((name) => [name]);
+  const combined = (length: number, ...lists: object[]) =>
+    Array.from({ length }, () => lists.map((list) => random.pick(Object.keys(list))));
+  // A world's seed is its place in this list, so new ones go at the end.
+  return [
+    ...alone(OF_THE_TARGET, OF_A_REPLICA, OF_TIMING, OF_THE_SET_UP),
+    ...combined(40, OF_THE_TARGET, OF_A_REPLICA, OF_TIMING),
+    ...alone(OF_WHAT_IS_STORED, OF_THE_INTERVAL),
+    ...combined(4, OF_THE_TARGET, OF_WHAT_IS_STORED, OF_TIMING),
+  ];
+}

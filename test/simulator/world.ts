@@ -26,7 +26,11 @@ export type Period = readonly [number, number];
 export const isWithin = (periods: readonly Period[], timeMs: number) =>
   periods.some(([fromMs, toMs]) => timeMs >= fromMs && timeMs < toMs);
 
+export const touches = (periods: readonly Period[], fromMs: number, toMs: number) =>
+  periods.some(([startMs, endMs]) => startMs <= toMs && endMs >= fromMs);
+
 export interface Replica {
+  intervalMs: number;
   phaseMs: number;
   jitterMs: number;
   /** How far its clock is ahead of the target's. */
@@ -38,6 +42,8 @@ export interface Replica {
   /** Its scrapes time out, or are refused at once. */
   timeouts: Period[];
   refusals: Period[];
+  /** Its scrapes succeed, but it does not store these metrics. */
+  omissions: { metrics: string[]; period: Period }[];
   /** From then on it gives the gauges another label. */
   relabelMs: number;
   isVersion3: boolean;
@@ -54,13 +60,14 @@ export interface World {
   resetsMs: number[];
   /** When the `node` label of `info` changes. */
   movesMs: number[];
-  /** How much later than a read's series its look-ups of `up` see the storage. */
+  /** How much later than the leader the peers answer a read, with what they have stored by then. */
   raceMs: number;
 }
 
 export function calmWorld(random: Random, replicas: number): World {
   return {
     replicas: Array.from({ length: replicas }, () => ({
+      intervalMs: INTERVAL_MS,
       phaseMs: random.int(0, INTERVAL_MS - 1),
       jitterMs: 2,
       skewMs: 0,
@@ -68,6 +75,7 @@ export function calmWorld(random: Random, replicas: number): World {
       downtimes: [],
       timeouts: [],
       refusals: [],
+      omissions: [],
       relabelMs: Infinity,
       isVersion3: false,
       probeSuccess: 1,
@@ -78,6 +86,14 @@ export function calmWorld(random: Random, replicas: number): World {
     raceMs: 0,
   };
 }
+
+/** When the replica lacks samples that another may have. */
+export const holesOf = ({ downtimes, timeouts, refusals, omissions }: Replica) => [
+  ...downtimes,
+  ...timeouts,
+  ...refusals,
+  ...omissions.map(({ period }) => period),
+];
 
 const lastBefore = (timesMs: readonly number[], timeMs: number) =>
   Math.max(...timesMs.filter((eachMs) => eachMs <= timeMs));
@@ -131,7 +147,7 @@ export interface StoredSeries {
 export function simulate(random: Random, world: World, replica: Replica): StoredSeries[] {
   const all = new Map<string, StoredSeries>();
   let exposed = new Set<StoredSeries>();
-  for (let slotMs = replica.phaseMs; slotMs < DURATION_MS; slotMs += INTERVAL_MS) {
+  for (let slotMs = replica.phaseMs; slotMs < DURATION_MS; slotMs += replica.intervalMs) {
     const timeMs = slotMs + random.int(0, replica.jitterMs);
     if (isWithin(replica.downtimes, timeMs)) {
       // A server that has restarted does not know what it scraped before, and so marks nothing.
@@ -154,7 +170,12 @@ export function simulate(random: Random, world: World, replica: Replica): Stored
       return series;
     };
 
-    const found = new Set((isUp ? exposition(world, replica, timeMs) : []).map(append));
+    const isKept = ([name]) =>
+      !replica.omissions.some(
+        ({ metrics, period }) => metrics.includes(name) && isWithin([period], timeMs),
+      );
+    const scraped = isUp ? exposition(world, replica, timeMs) : [];
+    const found = new Set(scraped.filter(isKept).map(append));
     for (const series of [...exposed].filter((each) => !found.has(each))) {
       const marker = { t: String(stampMs), h: staleHistogram(false) };
       store(series, series.samples[0].h ? marker : floatSample(stampMs, 'stale'));

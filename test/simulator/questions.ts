@@ -48,8 +48,9 @@ function byState(judge: Judge, whenDown = (values: number[]) => values.length ==
   };
 }
 
-/** A slow scrape is stored late, which leaves a hole at the live edge. */
-const isLate = ({ scrapeMs }: Replica, { mode }: Moment) => mode === 'live' && scrapeMs > 1000;
+/** A slow scrape, or a clock that is behind, leaves a hole at the live edge. */
+const isLate = ({ scrapeMs, skewMs }: Replica, { mode }: Moment) =>
+  mode === 'live' && (scrapeMs > 1000 || skewMs < 0);
 
 /** Nothing is wrong with this replica, so every judge must accept what it answers alone. */
 export const isSound = (replica: Replica, moment: Moment) =>

@@ -54,7 +54,10 @@ export class Gateway {
   /** The external labels that all sets share, which are the gateway's own; none before any is known. */
   async externalLabels(scope: Scope): Promise<LabelMap | undefined> {
     const groups = groupsIn(this.#fleet, scope);
-    await Promise.all(groups.filter(({ isSettling }) => isSettling).map((group) => group.settle()));
+    // While no set is known, a backend whose first call failed is called again, as it is for a read.
+    const isAnySetKnown = groups.some((group) => group.topology().sets.length > 0);
+    const unsettled = groups.filter(({ isSettling }) => isSettling || !isAnySetKnown);
+    await Promise.all(unsettled.map((group) => group.settle()));
     const topologies = groups.map((group) => group.topology());
     const sets = topologies.flatMap((topology) => topology.sets);
     const all = [

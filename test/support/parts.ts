@@ -2,6 +2,7 @@
 // source takes longer than most files' tests do, so a process for each file would double the time.
 import { readdirSync } from 'node:fs';
 import { basename } from 'node:path';
+import { before } from 'node:test';
 
 const TESTS = new URL('../', import.meta.url);
 
@@ -12,5 +13,10 @@ export async function runPart(partUrl: string) {
     .filter((file) => file.endsWith('.test.ts'))
     .sort()
     .filter((_, i) => i % parts.length === part);
-  for (const file of files) await import(new URL(file, TESTS).href);
+  const loaded = (async () => {
+    for (const file of files) await import(new URL(file, TESTS).href);
+  })();
+  // Loading blocks the event loop for seconds, in which a running test's gateway would time out.
+  before(() => loaded);
+  await loaded;
 }

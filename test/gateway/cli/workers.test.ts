@@ -70,7 +70,8 @@ test('two workers behind one port', async (t) => {
 
   await t.test('SIGTERM lets a running read finish, and leaves no worker', async () => {
     const held = new Promise<() => void>((resolve) => {
-      a.options.onRead = ({ sound }) => resolve(sound);
+      // A worker that has not read this server yet may make a test read, which finds no series.
+      a.options.onRead = ({ pieces, sound }) => (pieces.length > 0 ? resolve(sound) : sound());
     });
     const running = namesAt(url);
     const release = await held;

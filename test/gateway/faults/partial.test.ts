@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { finishRead, openRead, read } from '../../support/client.ts';
+import { mockClock } from '../../support/clock.ts';
 import { manySeries, startFake } from '../../support/fake.ts';
 import { group } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
@@ -65,6 +66,7 @@ test('a loss after the first byte reaches every gateway above, in a frame that o
 });
 
 test('a hung optional group is left out after its timeout, on every route', async (t) => {
+  mockClock(t);
   const gateway = await startLower(t, silent, { timeout: '100ms' });
   const { headers, series, complete } = await read(gateway.url);
   assert.deepEqual([headers[PARTIAL], series.length, complete], ['far', 20, true]);
@@ -76,6 +78,7 @@ test('a hung optional group is left out after its timeout, on every route', asyn
 });
 
 test('the queries of one request share the timeout of a group', async (t) => {
+  mockClock(t);
   const gateway = await startLower(t, silent, { timeout: '200ms' });
   const { series } = await read(gateway.url, { queries: [{}, {}, {}] });
   assert.equal(series.length, 60);
@@ -83,24 +86,13 @@ test('the queries of one request share the timeout of a group', async (t) => {
   assert.equal(gateway.backend.reads.length, 2);
 });
 
-/** Gives a function that moves the monotonic clock ahead. */
-function skewClock(t) {
-  const now = performance.now.bind(performance);
-  let skewMs = 0;
-  t.mock.method(performance, 'now', () => now() + skewMs);
-  return (ms: number) => {
-    skewMs += ms;
-  };
-}
-
 test('an optional group has 30 s unless its timeout is set', async (t) => {
-  const skip = skewClock(t);
+  const clock = mockClock(t);
   const held = [];
   const gateway = await startLower(t, holdAfter(0, held));
   const answer = read(gateway.url);
   await eventually('the read', () => held.length);
-  skip(30_000);
-  held[0].response.write(held[0].pieces[0].subarray(0, 1));
+  await clock.advance(30_000);
   assert.equal((await answer).headers[PARTIAL], 'far');
   assert.match(logged(gateway, 'read')[0].error, /within 30s/);
 });
@@ -111,7 +103,7 @@ for (const [silentMs, outcome, blamed] of [
 ] as const) {
   for (const route of ['read', 'labels']) {
     test(`a client leaves ${route} after ${silentMs} ms of silence: ${outcome}`, async (t) => {
-      const skip = skewClock(t);
+      const clock = mockClock(t);
       const gateway = await startLower(t, silent);
       const leave = new AbortController();
       const { signal } = leave;
@@ -120,7 +112,7 @@ for (const [silentMs, outcome, blamed] of [
           ? read(gateway.url, { selector: 'm{site="far"}', http: { signal } })
           : fetch(`${gateway.url}/api/v1/labels?match[]=m{site="far"}`, { signal });
       await eventually('the read', () => gateway.backend.openReads());
-      skip(silentMs);
+      await clock.advance(silentMs);
       leave.abort();
       await assert.rejects(answer);
       await eventually('the outcome', () => gateway.metric('reads_total', { outcome }));

@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { read } from '../../support/client.ts';
+import { mockClock } from '../../support/clock.ts';
 import { chunksOf, floats, type Reply, seriesFrame, startFake } from '../../support/fake.ts';
 import { group } from '../../support/gateway.ts';
 import { FUZZ_ROUNDS } from '../../support/property.ts';
@@ -97,6 +98,7 @@ async function startReplicas(t, samplesOnly: boolean) {
 
 /** Makes reads, with a random fault on each of the replicas that `choose` gives. */
 async function readWithFaults(t, samplesOnly, timeouts, choose, check) {
+  mockClock(t);
   const replicas = await startReplicas(t, samplesOnly);
   const faults = Object.entries(samplesOnly ? ANY_BODY : { ...ANY_BODY, ...STREAMS });
   const gateway = await startSettled(t, { groups: [group('pair', replicas)], timeouts });

@@ -41,6 +41,7 @@ for (const [name, onRead, fault, cause, config] of [
   ['shows a login page', loginPage, 'format', /200.*content type "text\/html"/],
 ] as const) {
   test(`a leader that ${name} is dropped, logged and counted, and its peer answers`, async (t) => {
+    mockClock(t);
     const { a, b, gateway } = await startStack(t, { series }, config);
     a.options.onRead = onRead;
     assertComplete(await read(gateway.url), series);
@@ -105,6 +106,7 @@ test('a peer with no series buys a slow replica more time', async (t) => {
 });
 
 test('a dropped straggler takes over where its peer then fails', async (t) => {
+  mockClock(t);
   const { a, b, gateway } = await startStack(t, { series }, impatient);
   const held: Reply[] = [];
   a.options.onRead = ({ sound }) => a.reads.length > 1 && sound();

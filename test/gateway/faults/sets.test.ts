@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { read } from '../../support/client.ts';
+import { mockClock } from '../../support/clock.ts';
 import { manySeries, startFake, startPair } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
 import { eventually, freePort } from '../../support/net.ts';
@@ -112,6 +113,7 @@ test('a backend that is down at the start delays nothing, and joins later', asyn
 });
 
 test('a backend that has been silent from the start holds a read up no longer than a straggler', async (t) => {
+  mockClock(t);
   const [a, b] = await startPair(t, { series }, { intercept: () => true });
   const gateway = await startGateway(t, {
     groups: [group('pair', [a, b])],

@@ -1,6 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { findWarnings } from '../../../src/fleet/warnings/warnings.ts';
+import { api } from '../../support/api.ts';
+import { mockClock } from '../../support/clock.ts';
 import { floats, startFake, startPair } from '../../support/fake.ts';
 import { namesAt, startDns, startHolding, untilNames } from '../../support/fleets.ts';
 import { group, startGateway } from '../../support/gateway.ts';
@@ -14,6 +16,7 @@ const fleetOf = ({ instance }) => instance.gateway.fleet;
 
 for (const status of [404, 503]) {
   test(`a replica that answers ${status} at start-up is no set, and takes over at once`, async (t) => {
+    mockClock(t);
     const both = { series, external: { dc: 'eu' } };
     const [a, b] = await startPair(t, both, {}, { intercept: answering(status) });
     const { url } = await startGateway(t, [a, b]);
@@ -25,6 +28,7 @@ for (const status of [404, 503]) {
 }
 
 test('a replica that DNS has just listed takes over at once', async (t) => {
+  mockClock(t);
   const [a, b] = await startPair(t, { series });
   const dns = await startDns(t, { 'prom.test': [`pod.test:${a.port}`], 'pod.test': ['127.0.0.1'] });
   const { url } = await startGateway(t, {
@@ -132,4 +136,12 @@ test('background label calls cover recent data, and add to what is known', async
   const calls = await refresh('schedule');
   assert.deepEqual(calls, ['status/runtimeinfo', 'labels?start=', 'label/dc/values?start=']);
   assert.deepEqual(backend.storedValues('dc'), ['old', 'new']);
+});
+
+test("a gateway's own external labels are known as soon as a backend is up", async (t) => {
+  const fake = await startFake(t, { external: { dc: 'eu' }, intercept: answering(503) });
+  const { url } = await startGateway(t, [fake]);
+  assert.match((await api(url, 'status/config')).error, /no backend has answered yet/);
+  fake.options.intercept = undefined;
+  assert.match((await api(url, 'status/config')).data.yaml, /dc: eu/);
 });

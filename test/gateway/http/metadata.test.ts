@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { api } from '../../support/api.ts';
+import { mockClock } from '../../support/clock.ts';
 import { floats, startFake, startPair } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
 
@@ -138,6 +139,7 @@ for (const [route, parameters] of [
   ['series', { 'match[]': 'up' }],
 ] as const) {
   test(`${route}: a dead or hung replica costs nothing, and a dead set is a 503`, async (t) => {
+    mockClock(t);
     const { url, eu, us } = await startRegions(t, { timeouts: { straggler: '200ms' } });
     const complete = await api(url, route, parameters);
     eu[0].options.intercept = () => true;

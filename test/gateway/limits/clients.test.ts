@@ -36,6 +36,7 @@ test('backends wait for a slow client, and the wait is not held against them', a
 });
 
 test('clients that hang up or stop reading free every backend read and buffer', async (t) => {
+  mockClock(t);
   const { pair, gateway } = await startBarePair(
     t,
     { onRead: flood() },
@@ -157,6 +158,7 @@ test('a reader that opens all its streams before it reads any waits for no slot 
 });
 
 test("where stalled streams do not fit in memory, the failure names the backend's flag", async (t) => {
+  mockClock(t);
   const gateway = await startGated(t, flood(), {
     limits: { memory: '16MiB' },
     timeouts: { straggler: '300ms' },

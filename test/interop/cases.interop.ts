@@ -26,8 +26,8 @@ const READERS = [
 /** The series of an answer at one time, in order. */
 function answerAt({ series, error }: Evaluated, timeS: number) {
   const found = (series ?? []).flatMap(({ metric, values }) => {
-    const { job, instance, namespace, replica, ...labels } = metric;
-    const name = JSON.stringify(namespace === 'theirs' ? metric : labels);
+    const { __name__ = '', replica, ...labels } = metric;
+    const name = `${__name__}{${Object.entries(labels).map((pair) => pair.join('='))}}`;
     return values
       .filter(([seconds]) => seconds === EPOCH_MS / 1000 + timeS)
       .map(([, value]) => ({ name, value: Number(value) }));

@@ -224,8 +224,8 @@ export const CASES: Record<string, Case> = {
       };
       return [
         constant('up', { job: 'federate', instance: 'source:9090' }, pullsS),
-        federated('up', every(15, 3), Infinity),
-        federated('gauge', every(15, 3), 420),
+        federated('up', every(15, 1), Infinity),
+        federated('gauge', every(15, 1), 420),
       ];
     },
     periodS: [370, 770],
@@ -245,7 +245,7 @@ export const CASES: Record<string, Case> = {
   },
 
   'A restarts, so an alert is pending there and firing on B': alertOnRestart(TARGET),
-  'the same, for an alert without `job` and `instance`': alertOnRestart({}),
+  'an alert without `job` and `instance` is pending on A and firing on B': alertOnRestart({}),
 
   'an alert begins to fire at 310 s on A and at 330 s on B': {
     stored(kind, shiftS) {

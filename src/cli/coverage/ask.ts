@@ -1,9 +1,9 @@
 import type { HttpClient } from '../../backend/client/http-client.ts';
 import { BackendError, lacksApi } from '../../backend/errors.ts';
-import type { Findings } from '../../http/page/coverage/verdict.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { SetCoverage } from '../../read/coverage/answer.ts';
+import type { Findings } from '../../read/coverage/verdict.ts';
 import { printable } from '../terminal.ts';
 
 /** A pattern, because the client has cut a long error short, and it may no longer parse. */

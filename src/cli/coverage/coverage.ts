@@ -1,5 +1,5 @@
-import { type Findings, judgeReplica, type Verdict } from '../../http/page/coverage/verdict.ts';
 import { UsageError } from '../../model/errors.ts';
+import { type Findings, judgeReplica, type Verdict } from '../../read/coverage/verdict.ts';
 import { COVERAGE_START } from '../flags.ts';
 import { matchersOf, type RangeFlags, rangeOf, wrongUnits } from '../query-flags.ts';
 import { type ClientFlags, clientOf } from '../remote.ts';

@@ -1,10 +1,8 @@
-import { beforeData, rowsOf, TOGETHER } from '../../http/page/coverage/rows.ts';
-import {
-  describeScope,
-  doubtsOf,
-  type Findings,
-  judgeSet,
-} from '../../http/page/coverage/verdict.ts';
+import { plural } from '../../model/format.ts';
+import type { TimeRange } from '../../model/time.ts';
+import type { Gap, SetCoverage } from '../../read/coverage/answer.ts';
+import { beforeData, rowsOf, TOGETHER } from '../../read/coverage/rows.ts';
+import { describeScope, doubtsOf, type Findings, judgeSet } from '../../read/coverage/verdict.ts';
 import {
   CAUSES,
   describeGap,
@@ -13,10 +11,7 @@ import {
   longest,
   notesOn,
   rangeInMs,
-} from '../../http/page/coverage/words.ts';
-import { plural } from '../../model/format.ts';
-import type { TimeRange } from '../../model/time.ts';
-import type { Gap, SetCoverage } from '../../read/coverage/answer.ts';
+} from '../../read/coverage/words.ts';
 import { drawStrip, STRIP_CELLS } from '../strip.ts';
 import { printable } from '../terminal.ts';
 

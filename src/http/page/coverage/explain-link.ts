@@ -2,7 +2,7 @@ import { METRIC_NAME } from '../../../model/labels.ts';
 import { formatSelector, type Matcher } from '../../../model/matchers.ts';
 import { parseSelector } from '../../../model/selector.ts';
 import type { Gap } from '../../../read/coverage/answer.ts';
-import { formatSecond, rangeInMs } from './words.ts';
+import { formatSecond, rangeInMs } from '../../../read/coverage/words.ts';
 
 const MIN_MARGIN_MS = 300_000;
 /** Keeps the link within what proxies allow a request line. */

@@ -1,10 +1,10 @@
 import { messageOf } from '../../../model/errors.ts';
 import { parseDuration } from '../../../model/units.ts';
+import type { Findings } from '../../../read/coverage/verdict.ts';
 import type { Gateway } from '../../../read/gateway.ts';
 import { coverage } from '../../api/coverage.ts';
 import { type AppContext, withRead } from '../../context.ts';
 import { shownWarnings } from '../../disclosure.ts';
-import type { Findings } from './verdict.ts';
 
 export const SPANS = ['1h', '6h', '1d', '3d', '1w'];
 const MAX_SPAN_MS = 7 * 86_400_000;

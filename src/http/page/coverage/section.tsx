@@ -1,10 +1,13 @@
 import type { JSX } from 'hono/jsx/jsx-runtime';
 import { plural } from '../../../model/format.ts';
 import type { Gap, SetCoverage } from '../../../read/coverage/answer.ts';
-import { explainLink } from './explain-link.ts';
-import { type CoverageRequest, SPANS } from './request.ts';
-import { beforeData, rowsOf } from './rows.ts';
-import { describeScope, doubtsOf, type Findings, judgeSet } from './verdict.ts';
+import { beforeData, rowsOf } from '../../../read/coverage/rows.ts';
+import {
+  describeScope,
+  doubtsOf,
+  type Findings,
+  judgeSet,
+} from '../../../read/coverage/verdict.ts';
 import {
   CAUSES,
   describeGap,
@@ -13,7 +16,9 @@ import {
   longest,
   notesOn,
   rangeInMs,
-} from './words.ts';
+} from '../../../read/coverage/words.ts';
+import { explainLink } from './explain-link.ts';
+import { type CoverageRequest, SPANS } from './request.ts';
 
 const MAX_LISTED_GAPS = 20;
 /** Links make up most of the page's size. Shorter gaps are drawn without one. */

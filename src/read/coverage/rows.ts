@@ -1,5 +1,5 @@
-import type { TimeRange } from '../../../model/time.ts';
-import type { Gap, SetCoverage } from '../../../read/coverage/answer.ts';
+import type { TimeRange } from '../../model/time.ts';
+import type { Gap, SetCoverage } from './answer.ts';
 
 /** One strip of a drawing. */
 export interface Row {

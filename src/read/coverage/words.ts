@@ -1,8 +1,8 @@
 // Coverage in words, for the status page and the command alike.
-import { plural, shorten } from '../../../model/format.ts';
-import { formatTime, type TimeRange } from '../../../model/time.ts';
-import { formatDuration } from '../../../model/units.ts';
-import type { Gap, SetCoverage, Stretch } from '../../../read/coverage/answer.ts';
+import { plural, shorten } from '../../model/format.ts';
+import { formatTime, type TimeRange } from '../../model/time.ts';
+import { formatDuration } from '../../model/units.ts';
+import type { Gap, SetCoverage, Stretch } from './answer.ts';
 
 const DAY_MS = 86_400_000;
 const MAX_SELECTOR_LENGTH = 120;

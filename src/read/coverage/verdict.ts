@@ -1,7 +1,7 @@
 // What a person may do on the strength of coverage. Nothing is called safe while anything is in doubt.
-import { plural } from '../../../model/format.ts';
-import type { TimeRange } from '../../../model/time.ts';
-import type { ReplicaCoverage, SetCoverage } from '../../../read/coverage/answer.ts';
+import { plural } from '../../model/format.ts';
+import type { TimeRange } from '../../model/time.ts';
+import type { ReplicaCoverage, SetCoverage } from './answer.ts';
 import {
   describeStretch,
   formatSecond,

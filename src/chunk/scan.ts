@@ -83,15 +83,35 @@ export interface SteadyRun {
   maxGapMs: number;
 }
 
+/** In a steady run, the longest gap between samples is less than this many times the shortest. */
+export const RUN_SPREAD = 1.25;
+
+/** Adds later samples to a run, if it stays steady with them. */
+export function extendRun(
+  run: SteadyRun,
+  firstMs: number,
+  lastMs: number,
+  count: number,
+  minGapMs: number,
+  maxGapMs: number,
+): boolean {
+  const leastMs = Math.min(run.minGapMs, minGapMs, firstMs - run.lastMs);
+  const mostMs = Math.max(run.maxGapMs, maxGapMs, firstMs - run.lastMs);
+  if (mostMs >= RUN_SPREAD * leastMs) return false;
+  run.lastMs = lastMs;
+  run.count += count;
+  run.minGapMs = leastMs;
+  run.maxGapMs = mostMs;
+  return true;
+}
+
 /**
- * Scans a series chunk by chunk, and sums up those of at least `minCount` samples as steady runs,
- * in which no gap is over `spread` times another. The other chunks, and any that is corrupt, come
- * back in their place, to be decoded.
+ * Scans a series chunk by chunk, and sums up those of at least `minCount` samples as steady runs.
+ * The other chunks, and any that is corrupt, come back in their place, to be decoded.
  */
 export function scanSteadyRuns(
   pieces: readonly EncodedChunks[],
   minCount: number,
-  spread: number,
 ): (SteadyRun | Chunk)[] {
   const parts: (SteadyRun | Chunk)[] = [];
   let run: SteadyRun | undefined;
@@ -113,24 +133,20 @@ export function scanSteadyRuns(
         const value = report[abi.SUMMARY_CONSTANT];
         const minGapMs = report[abi.SUMMARY_MIN_GAP_MS];
         const maxGapMs = report[abi.SUMMARY_MAX_GAP_MS];
-        if (!isSound || count < minCount || Number.isNaN(value) || maxGapMs >= spread * minGapMs) {
+        if (
+          !isSound ||
+          count < minCount ||
+          Number.isNaN(value) ||
+          maxGapMs >= RUN_SPREAD * minGapMs
+        ) {
           parts.push(chunkAt(rows, row, source, encoded.fresh));
           run = undefined;
           continue;
         }
         const firstMs = report[abi.SUMMARY_FIRST_MS];
         const lastMs = report[abi.SUMMARY_LAST_MS];
-        if (run?.value === value) {
-          const leastMs = Math.min(run.minGapMs, minGapMs, firstMs - run.lastMs);
-          const mostMs = Math.max(run.maxGapMs, maxGapMs, firstMs - run.lastMs);
-          if (mostMs < spread * leastMs) {
-            run.lastMs = lastMs;
-            run.count += count;
-            run.minGapMs = leastMs;
-            run.maxGapMs = mostMs;
-            continue;
-          }
-        }
+        if (run?.value === value && extendRun(run, firstMs, lastMs, count, minGapMs, maxGapMs))
+          continue;
         run = { value, firstMs, lastMs, count, minGapMs, maxGapMs };
         parts.push(run);
       }

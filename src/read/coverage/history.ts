@@ -1,6 +1,6 @@
 // Turns the copies of one `up` series into stretches of time, decoding as little as it can.
 import { decodeChunk } from '../../chunk/decode.ts';
-import { listChunks, type SteadyRun } from '../../chunk/scan.ts';
+import { listChunks, RUN_SPREAD, type SteadyRun } from '../../chunk/scan.ts';
 import { type Copy, CorruptCopyError } from '../../dedup/copy.ts';
 import { EVEN_GAPS, Intervals } from '../../dedup/intervals.ts';
 import type { RangeEnds } from '../../dedup/range-ends.ts';
@@ -16,7 +16,6 @@ import {
   type Part,
   partsOf,
   RUN_END_SAMPLES,
-  RUN_SPREAD,
 } from './runs.ts';
 
 /**

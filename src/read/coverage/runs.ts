@@ -1,13 +1,12 @@
 // Sums up a copy of `up` as steady runs, which spares judging its samples one by one.
 import { decodeChunk } from '../../chunk/decode.ts';
-import { type SteadyRun, scanSteadyRuns } from '../../chunk/scan.ts';
+import { extendRun, type SteadyRun, scanSteadyRuns } from '../../chunk/scan.ts';
 import type { Samples } from '../../model/samples.ts';
 import type { Chunk, EncodedChunks } from '../../model/series.ts';
 
 /** This many samples at each end stand for a steady run, which is enough to show its interval. */
 export const RUN_END_SAMPLES = 7;
 const MIN_RUN_SAMPLES = 2 * RUN_END_SAMPLES;
-export const RUN_SPREAD = 1.25;
 /**
  * A missed scrape leaves two intervals between samples. Where a history that was rebuilt from a
  * merged answer switches from one replica's phase to another's, it leaves up to 1.8.
@@ -38,7 +37,7 @@ export function areRunsApart(parts: readonly Part[]): parts is readonly SteadyRu
 
 /** A copy's steady runs, and the chunks that are in none. It clears `samples`. */
 export function partsOf(chunks: readonly EncodedChunks[], samples: Samples): readonly Part[] {
-  const parts = scanSteadyRuns(chunks, MIN_RUN_SAMPLES, RUN_SPREAD);
+  const parts = scanSteadyRuns(chunks, MIN_RUN_SAMPLES);
   if (parts.every(isRun)) return parts;
   const runs = splitIntoRuns(parts, samples);
   samples.clear();
@@ -52,7 +51,8 @@ function splitIntoRuns(parts: readonly Part[], samples: Samples): SteadyRun[] | 
   for (const part of parts) {
     if (isRun(part)) {
       const { value, firstMs, lastMs, count, minGapMs, maxGapMs } = part;
-      if (run?.value === value && extend(run, firstMs, lastMs, count, minGapMs, maxGapMs)) continue;
+      if (run?.value === value && extendRun(run, firstMs, lastMs, count, minGapMs, maxGapMs))
+        continue;
       if (run && run.count < MIN_RUN_SAMPLES) return undefined;
       run = { value, firstMs, lastMs, count, minGapMs, maxGapMs };
       runs.push(run);
@@ -64,30 +64,11 @@ function splitIntoRuns(parts: readonly Part[], samples: Samples): SteadyRun[] | 
     for (let i = 0; i < length; i++) {
       const timeMs = times[i];
       const value = values[i];
-      if (run?.value === value && extend(run, timeMs, timeMs, 1, Infinity, 0)) continue;
+      if (run?.value === value && extendRun(run, timeMs, timeMs, 1, Infinity, 0)) continue;
       if (run && run.count < MIN_RUN_SAMPLES) return undefined;
       run = { value, firstMs: timeMs, lastMs: timeMs, count: 1, minGapMs: Infinity, maxGapMs: 0 };
       runs.push(run);
     }
   }
   return run && run.count >= MIN_RUN_SAMPLES ? runs : undefined;
-}
-
-/** Adds later samples to a run, if it stays steady with them. */
-function extend(
-  run: SteadyRun,
-  firstMs: number,
-  lastMs: number,
-  count: number,
-  minGapMs: number,
-  maxGapMs: number,
-): boolean {
-  const leastMs = Math.min(run.minGapMs, minGapMs, firstMs - run.lastMs);
-  const mostMs = Math.max(run.maxGapMs, maxGapMs, firstMs - run.lastMs);
-  if (leastMs <= 0 || mostMs >= RUN_SPREAD * leastMs) return false;
-  run.lastMs = lastMs;
-  run.count += count;
-  run.minGapMs = leastMs;
-  run.maxGapMs = mostMs;
-  return true;
 }

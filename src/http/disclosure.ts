@@ -52,6 +52,7 @@ export function shownCoverage(report: Report, sets: SetCoverage[]): SetCoverage[
     .map((set) => ({
       ...set,
       error: set.error && plain(report, 'no replica could be read in full'),
+      metricsError: set.metricsError && plain(report, 'the comparison did not finish'),
       replicas: set.replicas.map((replica, i) => ({
         ...replica,
         url: `replica ${i + 1}`,

@@ -25,6 +25,19 @@ export interface Drift {
   readonly examples: readonly string[];
 }
 
+/** A metric, and a part of the range in which the replicas were found to differ in it. */
+export interface MetricExample {
+  readonly name: string;
+  readonly start: number;
+  readonly end: number;
+}
+
+export interface Metrics {
+  readonly count: number;
+  /** The first 100, by name. */
+  readonly examples: readonly MetricExample[];
+}
+
 export interface ReplicaCoverage {
   /** The backend's name. A bound client gets `replica 1`, `replica 2` and so on. */
   readonly url: string;
@@ -39,9 +52,14 @@ export interface ReplicaCoverage {
   /** How many distinct targets `only` concerns. */
   readonly onlyTargets: number;
   readonly drift: Drift;
+  /** The metrics that no readable peer has, in all or part of the range. Unset if not compared. */
+  readonly onlyMetrics?: Metrics;
+  /** The metrics that it lacks and a peer has, in all or part of the range. Unset if not compared. */
+  readonly missingMetrics?: Metrics;
   /**
-   * Whether it has every successful scrape that the set has, so that its peers could be wiped.
-   * Null is unknown: it could not be read, or it lacks nothing but a peer could not be read.
+   * Whether it has every successful scrape and every metric that the set has, so that its peers
+   * could be wiped. Null is unknown: it could not be read, or it is not known to lack anything but
+   * a peer could not be read or the metric names could not be compared.
    */
   readonly holdsEverything: boolean | null;
 }
@@ -65,6 +83,8 @@ export interface SetCoverage {
   readonly gaps: readonly Gap[];
   /** Set if no replica could be read in full. `gaps` is then empty, and says nothing. */
   readonly error?: string;
+  /** Why the replicas' metric names could not be compared in full. */
+  readonly metricsError?: string;
   /** Set if there were too many stretches to list: those up to this many seconds apart are joined. */
   readonly resolution?: number;
 }

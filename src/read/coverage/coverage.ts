@@ -9,9 +9,11 @@ import { FanOut } from '../fanout/fan-out.ts';
 import { checkStats } from '../limits.ts';
 import { batchesOf } from '../merge/batches.ts';
 import { type Plan, type SetPlan, whyUnidentified } from '../plan/plan.ts';
+import type { ResolvedQuery } from '../plan/resolved-query.ts';
 import { isInScope } from '../plan/scope.ts';
 import type { Read } from '../read.ts';
 import type { SetCoverage } from './answer.ts';
+import { compareMetrics, type SelectedSet } from './metric-sources.ts';
 import { type Member, type ReplicaTally, SetTally } from './set-tally.ts';
 import { Survey, type SurveyOptions } from './survey.ts';
 
@@ -42,6 +44,7 @@ export async function findCoverage(
   const coverage = new CoverageRead(read, range);
   for (const { matchers } of queries) await coverage.addTargets(matchers);
   if (queries.every(({ matchers }) => matchers.length > 1)) await coverage.checkOutages();
+  await coverage.compareMetrics();
   return coverage.finish();
 }
 
@@ -51,8 +54,8 @@ class CoverageRead {
   readonly #range: TimeRange;
   readonly #sets = new Map<string, SetTally>();
   readonly #replicas = new Map<Backend, ReplicaTally>();
-  /** The selectors that have been read, so that a target that two match counts once. */
-  readonly #done: (readonly Matcher[])[] = [];
+  /** The plans of the selectors that have been read. A target that two match counts once. */
+  readonly #done: Plan[] = [];
 
   constructor(read: Read, { startMs, endMs }: TimeRange) {
     this.#read = read;
@@ -65,7 +68,7 @@ class CoverageRead {
     const sets = plan.sets.filter(({ range }) => !isEmpty(intersect(range, this.#range)));
     for (const set of sets) this.#enrol(set, plan);
     const isNew = (labels: Labels): boolean =>
-      !this.#done.some((earlier) => isInScope(labels, { matchers: earlier }));
+      !this.#done.some(({ resolved }) => isInScope(labels, resolved.query));
     await this.#survey(plan, sets, (labels, live, histories) => {
       if (!isNew(labels)) return;
       report.stats.series++;
@@ -74,7 +77,7 @@ class CoverageRead {
       const nameOf = (): string => formatSeries(decodeLabels(labels));
       this.#sets.get(live[0].set.name)?.add(nameOf, replicas, histories);
     });
-    this.#done.push(plan.resolved.query.matchers);
+    this.#done.push(plan);
   }
 
   /** A replica without any of the selected targets may have been running, as its others show. */
@@ -90,9 +93,28 @@ class CoverageRead {
     });
   }
 
+  /** Equal `up` series do not show that the replicas kept the same metrics of those scrapes. */
+  compareMetrics(): Promise<void> {
+    const sets = [...this.#sets.values()].flatMap((tally) => this.#selectedOf(tally) ?? []);
+    return compareMetrics(this.#read, sets);
+  }
+
   finish(): SetCoverage[] {
     const restricted = this.#read.options.scope.matchers.length > 0 || undefined;
     return Array.from(this.#sets.values(), (set) => ({ ...set.finish(), restricted }));
+  }
+
+  /** Unset if the set has nothing to compare. */
+  #selectedOf(set: SetTally): SelectedSet | undefined {
+    const reached = this.#done.flatMap(({ resolved, sets }) =>
+      sets.filter(({ name }) => name === set.name).map((plan) => ({ resolved, plan })),
+    );
+    const selections = reached.map(({ resolved }) => withoutUp(resolved));
+    const replicas = [...this.#replicas]
+      .filter(([, tally]) => set.replicas.includes(tally) && !tally.error)
+      .map(([backend, tally]) => ({ backend, tally, selections }));
+    if (!set.hasTargets || replicas.length < 2) return undefined;
+    return { plan: reached[0].plan, tally: set, replicas };
   }
 
   #plan(matchers: readonly Matcher[]): Promise<Plan> {
@@ -152,6 +174,11 @@ class CoverageRead {
     const failure = this.#read.report.backends.find((each) => each.backend === name && each.error);
     return failure?.error ?? `is ejected: ${health.lastError?.message ?? 'its reads have failed'}`;
   }
+}
+
+function withoutUp(resolved: ResolvedQuery): ResolvedQuery {
+  const matchers = resolved.query.matchers.filter((matcher) => matcher !== UP);
+  return { ...resolved, query: { ...resolved.query, matchers } };
 }
 
 /** Why a backend's answer may be a peer's data, which would make that peer look safe to wipe. */

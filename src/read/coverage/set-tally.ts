@@ -1,6 +1,7 @@
 import { ALL_TIME, type TimeRange } from '../../model/time.ts';
 import type { Gap, ReplicaCoverage, SetCoverage } from './answer.ts';
 import type { History } from './history.ts';
+import type { MetricDifference } from './metric-names.ts';
 import { lengthOf, overlap, overlaps, type Ranges, rangeFrom, subtract, union } from './ranges.ts';
 import { type Hold, Tally, type Target, Targets } from './tally.ts';
 import { BEGINS_APART, compareHistories, PHASE } from './target.ts';
@@ -33,6 +34,9 @@ export class ReplicaTally extends GapTally {
   readonly labels: Member['labels'];
   error: string | undefined;
   lacksAny = false;
+  /** Whether it scraped any of the selected targets within the range. */
+  hasTargets = false;
+  metrics: MetricDifference | undefined;
   /** When it scraped any target. */
   readonly running: Tally;
   readonly only: Tally;
@@ -68,12 +72,15 @@ export class SetTally {
   readonly replicas: ReplicaTally[] = [];
   labels: SetCoverage['labels'];
   error: string | undefined;
+  metricsError: string | undefined;
+  longestIntervalMs = 0;
   readonly #gaps: GapTally;
   readonly #hold: Hold;
   readonly #doubts: Doubt[] = [];
   readonly #targets: Targets;
   #nextId = 0;
   #firstScrapeMs = Infinity;
+  #lastScrapeMs = -Infinity;
 
   constructor(name: string, range: TimeRange, hold: Hold) {
     this.name = name;
@@ -81,6 +88,15 @@ export class SetTally {
     this.#hold = hold;
     this.#gaps = new GapTally(range, hold);
     this.#targets = new Targets(hold, 0);
+  }
+
+  get hasTargets(): boolean {
+    return this.#targets.size > 0;
+  }
+
+  /** From the first scrape that was read to the last. It has no end while scrapes go on. */
+  get scraped(): TimeRange {
+    return { startMs: this.#firstScrapeMs, endMs: this.#lastScrapeMs };
   }
 
   /** Whether a replica, as far as the targets so far show, was not running where it lacks one. */
@@ -115,11 +131,14 @@ export class SetTally {
     const isInRange = overlaps(found.life, this.range);
     if (isInRange) this.#targets.add(target);
     this.#firstScrapeMs = Math.min(this.#firstScrapeMs, found.life[0]?.startMs ?? Infinity);
+    this.#lastScrapeMs = Math.max(this.#lastScrapeMs, found.life.at(-1)?.endMs ?? -Infinity);
+    this.longestIntervalMs = Math.max(this.longestIntervalMs, found.intervalMs);
     this.#gaps.away.add(found.away, target);
     this.#gaps.unreachable.add(found.unreachable, target);
     found.replicas.forEach((own, i) => {
       const replica = replicas[i];
       replica.running.add(histories[i].running);
+      replica.hasTargets ||= overlaps(histories[i].running, this.range);
       replica.away.add(own.away, target);
       replica.unreachable.add(own.unreachable, target);
       replica.lacksAny ||= overlaps(own.lacks, this.range);
@@ -148,7 +167,7 @@ export class SetTally {
   /** To be called once, after the last target. */
   finish(): SetCoverage {
     for (const doubt of this.#doubts) this.#settle(doubt);
-    const areAllRead = this.replicas.every(({ error }) => !error);
+    const areAllCompared = !this.metricsError && this.replicas.every(({ error }) => !error);
     const isAnyRead = this.replicas.some(({ error }) => !error);
     const tallies = [this.#gaps, ...this.replicas].flatMap((each) => [each.away, each.unreachable]);
     const resolutionMs = Math.max(
@@ -161,9 +180,10 @@ export class SetTally {
       end: this.range.endMs / 1000,
       targets: this.#targets.size,
       firstScrape: this.#firstScrapeMs < Infinity ? this.#firstScrapeMs / 1000 : undefined,
-      replicas: this.replicas.map((replica) => describe(replica, areAllRead)),
+      replicas: this.replicas.map((replica) => describe(replica, areAllCompared)),
       gaps: isAnyRead ? this.#gaps.gaps : [],
       error: isAnyRead ? undefined : (this.error ?? 'no replica could be read in full'),
+      metricsError: this.metricsError,
       resolution: resolutionMs / 1000 || undefined,
     };
   }
@@ -216,8 +236,8 @@ export class SetTally {
   }
 }
 
-function describe(replica: ReplicaTally, areAllRead: boolean): ReplicaCoverage {
-  const { url, labels, error, drift } = replica;
+function describe(replica: ReplicaTally, areAllCompared: boolean): ReplicaCoverage {
+  const { url, labels, error, drift, metrics } = replica;
   if (error) {
     const nothing = { gaps: [], only: [], onlyTargets: 0, drift: { targets: 0, examples: [] } };
     return { url, labels, error, ...nothing, holdsEverything: null };
@@ -229,6 +249,8 @@ function describe(replica: ReplicaTally, areAllRead: boolean): ReplicaCoverage {
     only: replica.only.stretches,
     onlyTargets: replica.onlyTargets.size,
     drift: { targets: drift.size, examples: drift.examples },
-    holdsEverything: replica.lacksAny ? false : areAllRead || null,
+    ...metrics,
+    holdsEverything:
+      replica.lacksAny || metrics?.missingMetrics.count ? false : areAllCompared || null,
   };
 }

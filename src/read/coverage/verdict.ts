@@ -1,19 +1,13 @@
 // What a person may do on the strength of coverage. Nothing is called safe while anything is in doubt.
-import { plural } from '../../model/format.ts';
+import { plural, shorten } from '../../model/format.ts';
 import type { TimeRange } from '../../model/time.ts';
-import type { ReplicaCoverage, SetCoverage } from './answer.ts';
-import {
-  describeStretch,
-  formatSecond,
-  formatSeconds,
-  longest,
-  nameOne,
-  rangeInMs,
-  secondsIn,
-} from './words.ts';
+import type { Metrics, ReplicaCoverage, SetCoverage } from './answer.ts';
+import { formatSecond, formatSeconds, longest, nameOne, rangeInMs, secondsIn } from './words.ts';
 
 /** Times this close count as the same, since clocks differ and an answer takes a while. */
 const CLOCK_SLACK_MS = 60_000;
+const MAX_NAMED_METRICS = 10;
+const MAX_NAME_LENGTH = 120;
 
 /** An answer, with what was asked. */
 export interface Findings {
@@ -35,6 +29,7 @@ export function describeScope({ range, selectors }: Findings): string[] {
     ...(selectors.length > 0
       ? [`Targets outside ${selectors.join(' and ')} are not judged either.`]
       : []),
+    'Metrics are compared by name, which can miss single series, or a metric that was dropped for part of a block.',
   ];
 }
 
@@ -45,8 +40,9 @@ export function doubtsOf({ sets, warnings }: Findings): string[] {
     : [...doubts, 'No targets were found, so nothing is known to be safe to wipe.'];
 }
 
-/** Which replicas could be wiped, and what only the others hold. */
+/** Which replicas must be kept and why, and which could be wiped. */
 export function judgeSet(set: SetCoverage, findings: Findings): Verdict[] {
+  const keep = set.replicas.flatMap((replica) => reasonToKeep(replica, set) ?? []).map(warn);
   const doubt = doubtAbout(set, findings);
   if (doubt)
     return [
@@ -54,34 +50,34 @@ export function judgeSet(set: SetCoverage, findings: Findings): Verdict[] {
       ...set.replicas.flatMap(({ url, error }): Verdict[] =>
         error === undefined ? [] : [{ tone: 'bad', text: `${url}: ${error}` }],
       ),
+      ...keep,
     ];
-  const needed = set.replicas.filter(({ only }) => only.length > 0);
-  const spare = set.replicas.filter(({ only }) => only.length === 0).map(({ url }) => url);
-  const verdicts = needed.map(
-    (replica): Verdict => ({
-      tone: 'warn',
-      text: `Keep ${replica.url}: only it holds ${describeOnly(replica)}.`,
-    }),
-  );
-  if (spare.length > 0) {
-    const limit = spare.length > 1 ? ', but only one of them' : '';
-    verdicts.push({
-      tone: 'good',
-      text: `${spare.join(' or ')} could be wiped now with nothing lost${reservation(set, findings)}${limit}.`,
-    });
-  } else verdicts.push({ tone: 'warn', text: 'No replica can be wiped without a loss.' });
+  const spare = set.replicas
+    .filter((replica) => !reasonToKeep(replica, set))
+    .map((replica) => nameAndAddressOf(replica, set));
+  const limit = spare.length > 1 ? ', but only one of them' : '';
+  const text = `${spare.join(' or ')} could be wiped now with nothing lost${reservation(set, findings)}${limit}.`;
   return [
-    ...verdicts,
-    ...narrowing(set, findings).map((text): Verdict => ({ tone: 'warn', text })),
+    ...keep,
+    spare.length > 0
+      ? { tone: 'good', text: text.replace(/^replica /, 'Replica ') }
+      : warn('No replica can be wiped without a loss.'),
+    ...narrowing(set, findings).map(warn),
   ];
 }
 
 /** Whether a replica holds everything, so that its peers could be wiped. Only `good` means yes. */
 export function judgeReplica(
-  { url, holdsEverything }: ReplicaCoverage,
+  { url, holdsEverything, missingMetrics }: ReplicaCoverage,
   set: SetCoverage,
   findings: Findings,
 ): Verdict {
+  // A replica that was away lacks `up` too, and then the scrapes say more than a list of names.
+  if (missingMetrics?.count && !missingMetrics.examples.some(({ name }) => name === 'up'))
+    return {
+      tone: 'bad',
+      text: `No: ${url} lacks samples of ${plural(missingMetrics.count, 'metric')} that a peer holds: ${listMetrics(missingMetrics)}.`,
+    };
   if (holdsEverything === false)
     return { tone: 'bad', text: `No: ${url} lacks scrapes that a peer holds.` };
   const doubt = doubtAbout(set, findings);
@@ -102,6 +98,10 @@ function doubtAbout(set: SetCoverage, { warnings }: Findings): string | undefine
   if (set.restricted) return 'this client may see only some of the targets';
   // Its twin may be missing from discovery, or stand in another set because of a wrong label.
   if (set.replicas.length < 2) return 'the set has no second replica to compare with';
+  if (set.metricsError !== undefined)
+    return `the metric names could not be compared (${set.metricsError})`;
+  if (set.replicas.some(({ onlyMetrics }) => !onlyMetrics))
+    return 'this gateway does not compare metric names, and needs an upgrade';
   return undefined;
 }
 
@@ -114,10 +114,62 @@ function reservation(
   return (selectors.length > 0 ? ' of these targets' : '') + (hasMore ? ' in this range' : '');
 }
 
-function describeOnly({ only, onlyTargets }: ReplicaCoverage): string {
-  const [most] = longest(only, 1);
-  if (only.length === 1) return describeStretch(most) + nameOne(most);
-  return `${formatSeconds(secondsIn(only))} of ${plural(onlyTargets, 'target')}, in ${plural(only.length, 'stretch', 'stretches')}; the longest is ${describeStretch(most)}`;
+function warn(text: string): Verdict {
+  return { tone: 'warn', text };
+}
+
+/** Unset if the replica is not known to have anything that its readable peers lack. */
+function reasonToKeep(replica: ReplicaCoverage, set: SetCoverage): string | undefined {
+  const { only, onlyTargets, onlyMetrics } = replica;
+  const peers = set.replicas.filter((peer) => peer !== replica && peer.error === undefined);
+  if (peers.length === 0 || (only.length === 0 && !onlyMetrics?.count)) return undefined;
+  const names = peers.map((peer) => nameOf(peer, set));
+  const peersLack = `${names.join(' and ')} ${peers.length > 1 ? 'lack' : 'lacks'}`;
+  const sentences = [`Do not wipe ${nameOf(replica, set)}.`];
+  if (only.length > 0) {
+    const [most] = longest(only, 1);
+    const which =
+      only.length > 1
+        ? `The longest of ${only.length} periods lasts ${formatSeconds(most.end - most.start)} and`
+        : 'That period';
+    sentences.push(
+      `It has ${formatSeconds(secondsIn(only))} of data, for ${plural(onlyTargets, 'target')}, that ${peersLack}.`,
+      `${which} starts at ${formatSecond(most.start * 1000)}, for ${plural(most.targets, 'target')}${nameOne(most)}.`,
+    );
+  }
+  if (onlyMetrics?.count) {
+    const [first] = onlyMetrics.examples;
+    sentences.push(
+      `It has samples of ${plural(onlyMetrics.count, 'metric')} that ${peersLack}: ${listMetrics(onlyMetrics)}.`,
+      `Only it has ${shorten(first.name, MAX_NAME_LENGTH)} ${describeRange(rangeInMs(first))}.`,
+    );
+  }
+  return sentences.join(' ');
+}
+
+function listMetrics({ count, examples }: Metrics): string {
+  const shown = examples
+    .slice(0, MAX_NAMED_METRICS)
+    .map(({ name }) => shorten(name, MAX_NAME_LENGTH));
+  if (count > shown.length) shown.push(`and ${count - shown.length} more`);
+  return shown.join(', ');
+}
+
+/** "replica a", or its URL if its replica labels do not tell it from its peers. */
+function nameOf(replica: ReplicaCoverage, set: SetCoverage): string {
+  const labelOf = ({ labels }: ReplicaCoverage): string => Object.values(labels).join('/');
+  const label = labelOf(replica);
+  const isUnique = set.replicas.every((peer) => peer === replica || labelOf(peer) !== label);
+  // A bound client gets "replica 1" in place of the URL, which is a name already.
+  return label && isUnique && !replica.url.startsWith('replica ')
+    ? `replica ${label}`
+    : replica.url;
+}
+
+/** Whoever wipes a disk must not be in any doubt about which server is meant. */
+function nameAndAddressOf(replica: ReplicaCoverage, set: SetCoverage): string {
+  const name = nameOf(replica, set);
+  return name === replica.url ? name : `${name} at ${replica.url}`;
 }
 
 function narrowing(set: SetCoverage, { range }: Findings): string[] {

@@ -39,7 +39,7 @@ export function secondsIn(stretches: readonly Stretch[]): number {
   return stretches.reduce((sum, { start, end }) => sum + end - start, 0);
 }
 
-export function describeStretch({ start, end, targets }: Stretch): string {
+function describeStretch({ start, end, targets }: Stretch): string {
   return `${formatSeconds(end - start)} of ${plural(targets, 'target')} from ${formatSecond(start * 1000)}`;
 }
 

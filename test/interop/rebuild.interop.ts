@@ -9,6 +9,7 @@ import { runCli, startGateway } from '../support/gateway.ts';
 import { PROMETHEUS, type Prometheus, startPrometheus } from '../support/prometheus.ts';
 import { compareLabelSets } from '../support/protocol.ts';
 import { seeded } from '../support/random.ts';
+import { randomHistograms } from '../support/samples.ts';
 
 const PROMTOOL = PROMETHEUS.replace(/prometheus$/, 'promtool');
 const BLOCK_MS = 7_200_000;
@@ -143,4 +144,42 @@ test('a replica that lost its disk is rebuilt, and coverage shows that it is who
       samples: [...twin[i].samples.slice(0, 1100), ...samples],
     })),
   );
+});
+
+test("coverage keeps the twin that has a rebuilt replica's native histograms", async (t) => {
+  const [a, b] = await Promise.all(
+    ['a', 'b'].map((replica) => startPrometheus(t, { external: { replica } })),
+  );
+  const gateway = await startGateway(t, [a, b]);
+  const start = 1_750_000_000;
+  const [{ h }] = randomHistograms(seeded(1), { count: 1 });
+  const scrapes = (name: string, from: number, to: number) => {
+    const startMs = (start + from * 15) * 1000;
+    const series = floats({ __name__: name, job: 'api' }, to - from, { startMs, value: () => 1 });
+    if (name !== 'latency') return series;
+    return { ...series, samples: series.samples.map(({ t }) => ({ t, h })) };
+  };
+  // b's one block lists `ended` throughout, and only the first of a's new blocks will.
+  await b.write([scrapes('up', 0, 1200), scrapes('latency', 0, 1200), scrapes('ended', 0, 20)]);
+  await a.write([scrapes('up', 1100, 1200)]);
+  const range = [`--start=${start}`, `--end=${start + 1102 * 15}`];
+  const selector = '{__name__=~".+", replica="a"}';
+  const text = await exportFrom(t, gateway.url, selector, ...range, '--no-external-labels');
+  await a.stop('SIGTERM');
+  await backfill(a, text);
+  await a.start();
+
+  const assertKeepsB = async () => {
+    // The default range of 15 days is far longer than this history, and so is this one.
+    const flags = [`--start=${start - 1e6}`, `--end=${start + 1e6}`, '--require=a'];
+    const { code, stdout } = await runCli(t, ['coverage', gateway.url, ...flags]).exit;
+    assert.equal(code, 1);
+    assert.match(stdout, /Do not wipe replica b\. It has samples of 1 metric .* lacks: latency\./);
+    assert.match(stdout, /Replica a at \S+ could be wiped/);
+  };
+  await assertKeepsB();
+  // Now a has the name as well, but not its history.
+  await a.write([scrapes('latency', 1110, 1200)]);
+  assert.ok((await a.api('label/__name__/values')).data.includes('latency'));
+  await assertKeepsB();
 });

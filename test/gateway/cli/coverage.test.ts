@@ -11,6 +11,7 @@ const replica = (url: string, label: string, more = {}) => ({
   labels: { replica: label },
   gaps: [],
   only: [],
+  onlyMetrics: { count: 0, examples: [] },
   holdsEverything: true,
   ...more,
 });
@@ -37,7 +38,11 @@ test('coverage draws strips, gives a verdict and answers a script', async (t) =>
     text.stdout,
     /from 1970-01-01T00:00:00Z to 1970-01-01T01:00:00Z\. Older and newer data/,
   );
-  for (const words of [`Keep ${b.url}: only it`, `${a.url} could be wiped`, '\\u009b2J'])
+  for (const words of [
+    'Do not wipe replica b. It has 15m of data, for 1 target, that replica a lacks.',
+    `Replica a at ${a.url} could be wiped`,
+    '\\u009b2J',
+  ])
     assert.ok(text.stdout.includes(words), words);
   assert.equal(JSON.parse(json.stdout).data[0].replicas[0].gaps.length, 2);
   assert.match(refused.stderr, /answered 400: invalid parameter "match\[\]": [^\\]*does\n$/);
@@ -74,6 +79,8 @@ test('nothing is safe while anything is in doubt', () => {
     ['a partial answer', {}, ['a group is missing'], false],
     ['no targets', { targets: 0 }, [], false],
     ['hidden targets', { restricted: true }, [], false],
+    ['names that were not compared', { metricsError: 'a: has no label API' }, [], false],
+    ['an older gateway', { replicas: [a, { ...b, onlyMetrics: undefined }] }, [], false],
     ['no peer', { replicas: [a] }, [], false],
     ['an unread peer', { replicas: [a, { ...b, error: 'refused' }] }, [], false],
   ]) {

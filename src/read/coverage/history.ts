@@ -5,9 +5,9 @@ import { type Copy, CorruptCopyError } from '../../dedup/copy.ts';
 import { EVEN_GAPS, Intervals } from '../../dedup/intervals.ts';
 import type { RangeEnds } from '../../dedup/range-ends.ts';
 import { FormatError } from '../../model/errors.ts';
+import { append, type Ranges, subtract, union } from '../../model/ranges.ts';
 import type { SampleIndexes, Samples } from '../../model/samples.ts';
 import type { TimeRange } from '../../model/time.ts';
-import { append, type Ranges, subtract, union } from './ranges.ts';
 import {
   areRunsApart,
   intervalOf,

@@ -1,7 +1,8 @@
 // Finds the metrics that some replicas of a set have and others lack, which `up` does not show.
+
+import { lengthOf } from '../../model/ranges.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { MetricExample, Metrics } from './answer.ts';
-import { lengthOf } from './ranges.ts';
 import type { Hold } from './tally.ts';
 import { BEGINS_APART } from './target.ts';
 

@@ -1,8 +1,16 @@
+import {
+  lengthOf,
+  overlap,
+  overlaps,
+  type Ranges,
+  rangeFrom,
+  subtract,
+  union,
+} from '../../model/ranges.ts';
 import { ALL_TIME, type TimeRange } from '../../model/time.ts';
 import type { Gap, ReplicaCoverage, SetCoverage } from './answer.ts';
 import type { History } from './history.ts';
 import type { MetricDifference } from './metric-names.ts';
-import { lengthOf, overlap, overlaps, type Ranges, rangeFrom, subtract, union } from './ranges.ts';
 import { type Hold, Tally, type Target, Targets } from './tally.ts';
 import { BEGINS_APART, compareHistories, PHASE } from './target.ts';
 

@@ -1,7 +1,7 @@
+import type { Ranges } from '../../model/ranges.ts';
 import { searchFirst } from '../../model/search.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { Stretch } from './answer.ts';
-import type { Ranges } from './ranges.ts';
 
 const MAX_STRETCHES = 1000;
 const MAX_EXAMPLES = 3;

@@ -1,7 +1,16 @@
 // Compares the replicas' histories of one target.
+
+import {
+  lengthOf,
+  overlap,
+  overlaps,
+  type Ranges,
+  rangeFrom,
+  subtract,
+  union,
+} from '../../model/ranges.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { History } from './history.ts';
-import { lengthOf, overlap, overlaps, type Ranges, rangeFrom, subtract, union } from './ranges.ts';
 import { intervalOf, MISSED } from './runs.ts';
 
 // Each is a number of scrape intervals.

@@ -1,6 +1,6 @@
 // Sets of time. Here a range includes its start and not its end.
-import { searchFirst } from '../../model/search.ts';
-import type { TimeRange } from '../../model/time.ts';
+import { searchFirst } from './search.ts';
+import type { TimeRange } from './time.ts';
 
 /** In order, and no two touch. */
 export type Ranges = readonly TimeRange[];

@@ -20,7 +20,7 @@ const { SEEDS = 1, FIRST_SEED = 0, SCENARIO = '', ONLY_SEED } = process.env;
 const SEEDS_PER_ROUND = 1000;
 /** Trouble begins between these times, and questions are asked until the third. */
 const [FIRST_MS, LAST_START_MS, LAST_MS] = [330_000, 390_000, 690_000];
-const INSTANTS = 16;
+const INSTANTS = 15;
 const STEP_MS = 1000;
 const A_DAY_LATER_MS = 86_400_000;
 const EXPRESSIONS = Object.keys(QUESTIONS);

@@ -1,8 +1,7 @@
 // npm run bench [-- NAME...] [--rounds=9] [--no-peers]. See docs/performance.md. Needs Linux.
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
-import { PROMETHEUS } from '../test/support/prometheus.ts';
-import { requireTool } from '../test/support/require-tool.ts';
+import { PROMETHEUS, requireTool } from '../test/support/prometheus.ts';
 import { compare, type Figures, type Results } from './speed/compare.ts';
 import { startFleet } from './speed/data.ts';
 import { measureStall, measureThroughput, startReplays } from './speed/replayed.ts';

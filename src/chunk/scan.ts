@@ -26,11 +26,13 @@ export interface Scan {
 
 /**
  * Validates every sample of one series without keeping any. Gives nothing unless all its chunks can
- * be sent unchanged. Only the classic encodings can, unless `anyEncoding`.
+ * be sent unchanged. Only the classic encodings can, unless `anyEncoding`. Chunks that end before
+ * `fromMs` are not looked into: they add only their stated bounds and numbers of samples.
  */
 export function scanEncoded(
   pieces: readonly EncodedChunks[],
   anyEncoding = false,
+  fromMs = -Infinity,
 ): Scan | undefined {
   const { wasm, bytes, rows } = workspace;
   if (pieces.length === 0) return undefined;
@@ -38,7 +40,7 @@ export function scanEncoded(
     const encoded = bytesOf(pieces[i]);
     if (encoded.length > bytes.length) return undefined;
     bytes.set(encoded);
-    wasm.scanChunks(encoded.length, Math.min(i, 1), Number(anyEncoding));
+    wasm.scanChunks(encoded.length, Math.min(i, 1), Number(anyEncoding), fromMs);
     if (rows[cells.SCAN_COUNT] === 0) return undefined;
   }
   return {
@@ -50,6 +52,12 @@ export function scanEncoded(
     hasMarker: rows[cells.SCAN_STALE] !== 0,
     constant: rows[cells.SCAN_CONSTANT],
   };
+}
+
+/** The number of samples that a chunk's header states. */
+export function sampleCountOf({ encoding, data }: Chunk): number {
+  const head = (data[0] << 8) | data[1];
+  return encoding > Encoding.XOR2 ? head & abi.MAX_HISTOGRAM_ST_SAMPLES : head;
 }
 
 /** Splits encoded chunks into one object per chunk. Their data is not copied. */

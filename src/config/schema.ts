@@ -100,7 +100,7 @@ export function configSchema(folder: string): z.ZodType<Config> {
       presence: oneOf(['leader', 'union'])
         .prefault('leader')
         .describe(
-          'Who says whether a series exists: the first replica that reaches its target, or any.',
+          "With leader, a peer's series is left out while the leader has its replacement. With union, it stays.",
         ),
     }).prefault({}),
     ignore_matchers: map(isLabelName, 'a label name that can be ignored', pattern)

@@ -9,8 +9,6 @@ export interface Decision {
   readonly usedCopies: readonly number[];
   /** Why the leader's copy did not go out alone. */
   readonly flaw?: Flaw;
-  /** What decided where the series exists. Unset where the replicas agree on that. */
-  readonly presence?: 'up' | 'union';
   /** The values that stand for scrapes which the first copy with samples lacks. */
   readonly filled: number;
   readonly overruled: readonly Overruled[];

@@ -4,7 +4,7 @@ import { FormatError } from '../model/errors.ts';
 import type { SampleIndexes, Samples } from '../model/samples.ts';
 import type { Chunk } from '../model/series.ts';
 import { type Copy, CorruptCopyError } from './copy.ts';
-import { Intervals } from './intervals.ts';
+import { denserPeerOf, Intervals, shortestGapOf } from './intervals.ts';
 import { RangeEnds } from './range-ends.ts';
 
 /** A chunk, and where its samples lie once decoded. */
@@ -25,6 +25,10 @@ export interface DecodedSeries {
   readonly starts: readonly number[];
   readonly chunks: readonly DecodedChunk[];
   readonly intervals: Intervals;
+  /** Each copy's shortest gap, which tells a replica that scrapes less often from one with holes. */
+  readonly shortestGapsMs: readonly number[];
+  /** The peer whose values come first, if it scrapes much more often than the leader. */
+  readonly denser: number | undefined;
   readonly ends: RangeEnds;
   /** Whether all the copies come from one replica set, and so from scrapes of one target. */
   readonly isOneSet: boolean;
@@ -52,17 +56,26 @@ export function decodeCopies(
     markers.push(isPlain ? [] : markersIn(indexes, samples));
     return indexes;
   });
+  const shortestGapsMs = decoded.map((copy) => shortestGapOf(samples.times, copy));
+  const leaderIsReader = copies[0].isReader;
+  const denser = leaderIsReader ? undefined : denserPeerOf(samples.times, decoded);
   return {
     samples,
     copies: decoded,
     markers,
     starts,
     chunks,
-    intervals: new Intervals(samples.times, decoded),
+    intervals: new Intervals(samples.times, withFirst(decoded, denser)),
+    shortestGapsMs,
+    denser,
     ends: RangeEnds.of(copies, nowMs),
     isOneSet: copies.every(({ set }) => set === copies[0].set),
-    leaderIsReader: copies[0].isReader,
+    leaderIsReader,
   };
+}
+
+export function withFirst<T>(list: readonly T[], first: number | undefined): readonly T[] {
+  return first === undefined ? list : [list[first], ...list.toSpliced(first, 1)];
 }
 
 /** Says whether the samples came in order, in range and without a stale marker, as most do. */

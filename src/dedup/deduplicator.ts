@@ -3,15 +3,21 @@ import type { Labels } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
 import type { SampleIndexes, Samples } from '../model/samples.ts';
 import type { Chunks } from '../model/series.ts';
-import type { ReadStats } from '../telemetry/read-stats.ts';
-import type { SeriesBlock } from '../wasm/series-block.ts';
 import type { Copy } from './copy.ts';
-import { Decider, type Undecided } from './decider.ts';
-import { type Decision, UNCHANGED } from './decision.ts';
+import { countFills, type Decision, UNCHANGED, usedCopiesOf } from './decision.ts';
 import { type DecodedSeries, decodeCopies } from './decoded.ts';
-import type { Evidence } from './evidence.ts';
-import { FastPath, type Passed } from './fast-path.ts';
+import { FastPath } from './fast-path.ts';
+import { type Lifetime, lifetimeOf } from './presence/lifetime.ts';
+import {
+  candidatesOf,
+  findOverruled,
+  NO_VERDICT,
+  presenceOf,
+  type Verdict,
+  withMarkers,
+} from './presence/presence.ts';
 import { splice } from './splice.ts';
+import { ValueChooser } from './values/choose.ts';
 
 export interface Chunking extends EncodeOptions {
   /** Whether chunks that could pass through are re-encoded too. */
@@ -23,18 +29,20 @@ export interface DeduplicatorOptions {
   /** The clock before the replicas were asked. */
   readonly nowMs: number;
   readonly chunking: Chunking;
-  readonly stats: ReadStats;
-  /** Scratch space for a series, and for its target's `up`. Neither holds anything between calls. */
+  /** Scratch space for a series. It holds nothing between calls. */
   readonly samples: Samples;
-  readonly upSamples: Samples;
-  /** Hears of memory that is kept from one series to the next. */
-  readonly hold: (bytes: number) => void;
+  /** Charges the read's memory budget. Throws a `LimitError` when it is full. */
+  readonly charge: (bytes: number) => void;
 }
 
 export interface Deduplicated {
   /** Checked, in order, in range and apart. None if nothing of the series is left. */
   readonly chunks: Chunks;
+  readonly samples: number;
+  readonly startTimesDropped: number;
   readonly decision: Decision;
+  /** When each copy has the series. Unset for a single copy, and once there is a verdict. */
+  readonly lifetime: Lifetime | undefined;
   readonly wasDecoded: boolean;
 }
 
@@ -42,53 +50,91 @@ export interface Deduplicated {
 export class Deduplicator {
   readonly #options: DeduplicatorOptions;
   readonly #fastPath: FastPath;
-  readonly #decider: Decider;
+  readonly #values: ValueChooser;
 
   constructor(options: DeduplicatorOptions) {
+    const { query, nowMs, samples, chunking, charge } = options;
     this.#options = options;
-    this.#fastPath = new FastPath(options.query, options.nowMs, options.chunking.keepsStartTimes);
-    this.#decider = new Decider(options.query, options.upSamples, options.hold);
+    this.#fastPath = new FastPath(query, nowMs, samples, chunking.keepsStartTimes);
+    this.#values = new ValueChooser(query, charge);
   }
 
-  /**
-   * Takes copies in leader order. With `evidence`, they must be one for each replica of one set that
-   * answered; without, the series exists wherever any copy has it. Throws a `CorruptCopyError`.
-   */
-  merge(labels: Labels, copies: readonly Copy[], evidence?: Evidence): Deduplicated | Undecided {
+  /** Takes copies in leader order. Throws a `CorruptCopyError`. */
+  merge(labels: Labels, copies: readonly Copy[], verdict?: Verdict): Deduplicated {
+    const passed = verdict ? undefined : this.pass(labels, copies);
+    if (passed) return passed;
     const { chunking, samples, nowMs } = this.#options;
-    const passed = !chunking.reencodeAll && this.#fastPath.pass(() => labels, copies);
-    if (passed) {
-      const { copy, filled } = passed;
-      this.#countPassed(passed, copies);
-      const decision: Decision =
-        copy === 0 ? UNCHANGED : { ...UNCHANGED, usedCopies: [copy], flaw: 'hole', filled };
-      return { chunks: copies[copy].chunks, decision, wasDecoded: false };
-    }
     try {
       const series = decodeCopies(copies, samples, nowMs);
-      const outcome = this.#decider.decide(labels, series, evidence);
-      if ('needsUpOf' in outcome) return outcome;
-      const { indexes, decision } = outcome;
-      this.#count(indexes, decision);
-      return { chunks: this.#encode(series, indexes, decision), decision, wasDecoded: true };
+      const lifetime = verdict || copies.length === 1 ? undefined : lifetimeOf(series);
+      const { indexes, decision } = this.#decide(labels, series, verdict ?? NO_VERDICT);
+      return {
+        chunks: this.#encode(series, indexes, decision),
+        samples: indexes.length,
+        startTimesDropped: chunking.keepsStartTimes ? 0 : samples.countStartTimes(indexes),
+        decision,
+        lifetime,
+        wasDecoded: true,
+      };
     } finally {
       samples.clear();
     }
   }
 
-  /** Says how many series from the start of a block go out as one replica has them, and which. */
-  pass(block: SeriesBlock, copiesAt: (row: number) => Copy[]): { copy: number; count: number } {
-    let copy = 0;
-    let count = 0;
-    const labels = (): Labels => block.labelsAt(count);
-    for (; count < block.length && !this.#options.chunking.reencodeAll; count++) {
-      const copies = copiesAt(count);
-      const passed = this.#fastPath.pass(labels, copies);
-      if (!passed || (count > 0 && passed.copy !== copy)) break;
-      copy = passed.copy;
-      this.#countPassed(passed, copies);
+  /** What `merge` gives, if that is one copy in its own chunks and takes no decoding to find. */
+  pass(labels: Labels, copies: readonly Copy[]): Deduplicated | undefined {
+    const passed = !this.#options.chunking.reencodeAll && this.#fastPath.pass(labels, copies);
+    if (!passed) return undefined;
+    const { copy, samples, filled, lifetime } = passed;
+    const decision: Decision =
+      copy === 0
+        ? UNCHANGED
+        : { ...UNCHANGED, usedCopies: [copy], flaw: filled > 0 ? 'hole' : 'absent', filled };
+    const { chunks } = copies[copy];
+    return { chunks, samples, startTimesDropped: 0, decision, lifetime, wasDecoded: false };
+  }
+
+  /** The times of each copy's samples. Throws a `CorruptCopyError`. */
+  timesOf(copies: readonly Copy[]): Float64Array[] {
+    const { samples, nowMs } = this.#options;
+    try {
+      const decoded = decodeCopies(copies, samples, nowMs).copies;
+      return decoded.map((copy) => Float64Array.from(copy, (at) => samples.times[at]));
+    } finally {
+      samples.clear();
     }
-    return { copy, count };
+  }
+
+  /** The two questions, in their order: does the series exist at this time, and whose values? */
+  #decide(
+    labels: Labels,
+    series: DecodedSeries,
+    verdict: Verdict,
+  ): { indexes: SampleIndexes; decision: Decision } {
+    const { copies } = series;
+    const first = Math.max(
+      0,
+      copies.findIndex(({ length }) => length > 0),
+    );
+    const hasValues = (copy: SampleIndexes, i: number): boolean =>
+      copy.length > series.markers[i].length;
+    const isAlone = copies.every((copy, i) => i === first || copy.length === 0);
+    if ((isAlone && verdict.overrulings.length === 0) || !copies.some(hasValues)) {
+      const ofPeer: Decision = { ...UNCHANGED, usedCopies: [first], flaw: 'absent' };
+      return { indexes: copies[first], decision: first === 0 ? UNCHANGED : ofPeer };
+    }
+    const presence = presenceOf(series, verdict);
+    const candidates = candidatesOf(series, presence);
+    const { valueIndexes, ...why } = this.#values.choose(labels, series, presence, candidates);
+    return {
+      indexes: withMarkers(series, valueIndexes, presence),
+      decision: {
+        ...why,
+        usedCopies: usedCopiesOf(series, valueIndexes),
+        filled: countFills(series, valueIndexes, first),
+        overruled: findOverruled(series, verdict),
+      },
+    };
   }
 
   #encode(series: DecodedSeries, indexes: SampleIndexes, { usedCopies }: Decision): Chunks {
@@ -97,28 +143,6 @@ export class Deduplicator {
     const isOneCopy =
       usedCopies.length === 1 && indexes.length === series.copies[usedCopies[0]].length;
     const minSamples = isOneCopy ? 0 : chunking.samplesPerChunk / 2;
-    const chunks = splice(series.samples, indexes, reusable, chunking, minSamples);
-    for (const { fresh } of chunks) this.#countChunks(fresh, 1);
-    return chunks;
-  }
-
-  #count(indexes: SampleIndexes, { filled, overruled }: Decision): void {
-    const { stats, chunking, samples } = this.#options;
-    stats.samples += indexes.length;
-    if (!chunking.keepsStartTimes) stats.startTimesDropped += samples.countStartTimes(indexes);
-    stats.samplesFilled += filled;
-    if (overruled.length > 0) stats.seriesOverruled++;
-    for (const stretch of overruled) stats.samplesOverruled += stretch.samples;
-  }
-
-  #countPassed({ copy, samples, filled }: Passed, copies: readonly Copy[]): void {
-    this.#options.stats.samples += samples;
-    this.#options.stats.samplesFilled += filled;
-    for (const { fresh, count } of copies[copy].chunks) this.#countChunks(fresh, count);
-  }
-
-  #countChunks(fresh: boolean, chunks: number): void {
-    if (fresh) this.#options.stats.chunksReencoded += chunks;
-    else this.#options.stats.chunksPassed += chunks;
+    return splice(series.samples, indexes, reusable, chunking, minSamples);
   }
 }

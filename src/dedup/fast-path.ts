@@ -1,14 +1,15 @@
 // Most series need no decision: the leader's samples are sound, in range, evenly spaced and free of
 // stale markers, and no peer reaches further. After a restart of the leader, the same holds for its
-// peer. Both are told from scans of the chunks and from their time bounds, with nothing decoded.
+// peer. Both are told from scans of the chunks and from their time bounds, with next to nothing decoded.
 import { type Scan, scanEncoded } from '../chunk/scan.ts';
-import { hasMetricName, type Labels, METRIC_NAME } from '../model/labels.ts';
+import { FormatError } from '../model/errors.ts';
+import { hasMetricName, type Labels, METRIC_NAME, UP } from '../model/labels.ts';
 import { matches } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
-import type { TimeRange } from '../model/time.ts';
+import type { Samples } from '../model/samples.ts';
 import type { Copy } from './copy.ts';
-import { UP } from './evidence.ts';
 import { EVEN_GAPS, HOLE } from './intervals.ts';
+import { type Lifetime, runsInChunks, THROUGHOUT } from './presence/lifetime.ts';
 import { RangeEnds } from './range-ends.ts';
 import { isForRate } from './values/counters.ts';
 
@@ -19,48 +20,100 @@ const MAX_JITTER = 1.2;
 const SURE_HOLE = 0.9;
 /** The leader may miss this many times as much as it does in its longest hole. */
 const MAX_HOLES = 2.5;
+/**
+ * A peer's chunks are searched for stale markers only where they have one of its last so many scrapes.
+ * Searching them all would nearly double the cost of a long read, and an earlier marker shows by the
+ * samples that are missing after it, unless the series was back at the very next scrape.
+ */
+const SEARCHED_SCRAPES = 60;
 
 /** A copy that goes out in its own chunks. */
 export interface Passed {
   /** Its place in leader order. */
   readonly copy: number;
   readonly samples: number;
-  /** How many of those the leader lacks. */
+  /** How many of those fill holes of the leader. */
   readonly filled: number;
+  /** Unset if there is only one copy. */
+  readonly lifetime: Lifetime | undefined;
 }
 
 export class FastPath {
   readonly #nowMs: number;
   readonly #isForRate: boolean;
   readonly #maySelectUp: boolean;
+  readonly #scratch: Samples;
   readonly #anyEncoding: boolean;
 
   /** Only chunks in the classic encodings pass, unless `anyEncoding`. */
-  constructor(query: Query, nowMs: number, anyEncoding = false) {
+  constructor(query: Query, nowMs: number, scratch: Samples, anyEncoding = false) {
     this.#anyEncoding = anyEncoding;
     this.#nowMs = nowMs;
+    this.#scratch = scratch;
     this.#isForRate = isForRate(query);
     this.#maySelectUp = query.matchers.every(
       (matcher) => matcher.name !== METRIC_NAME || matches(matcher, UP),
     );
   }
 
-  /** Nothing if the series needs a closer look. Most series pass without a call of `labels`. */
-  pass(labels: () => Labels, copies: readonly Copy[]): Passed | undefined {
-    const leader = this.#scan(copies[0]);
-    if (!leader) return undefined;
-    const asItIs = { copy: 0, samples: leader.count, filled: 0 };
-    if (copies.length === 1) return asItIs;
-    if (leader.hasMarker || this.#mayBeDown(leader, labels)) return undefined;
-    const ends = this.#endsOf(copies);
-    if (isEven(leader, HOLE * leader.minGapMs))
-      return needsNoPeer(leader, peerBoundsOf(copies), ends) ? asItIs : undefined;
-
+  /** Nothing if the series needs a closer look. */
+  pass(labels: Labels, copies: readonly Copy[]): Passed | undefined {
+    let first = 0;
+    while (first < copies.length - 1 && copies[first].chunks.length === 0) first++;
+    const scan = this.#scan(copies[first], this.#anyEncoding);
+    if (!scan) return undefined;
+    if (copies.length === 1)
+      return { copy: 0, samples: scan.count, filled: 0, lifetime: undefined };
+    if (scan.hasMarker || this.#mayBeDown(scan, labels)) return undefined;
+    const ends = RangeEnds.of(copies, this.#nowMs);
+    if (isEven(scan, HOLE * scan.minGapMs)) return this.#passFirst(copies, first, scan, ends);
     // A client that is the leader itself stays the leader, and a third replica has a say in the interval.
-    if (copies[0].isReader || copies.length > 2 || copies[1].set !== copies[0].set)
-      return undefined;
-    const peer = this.#scan(copies[1]);
+    const isPair = copies.length === 2 && first === 0 && copies[1].set === copies[0].set;
+    return isPair && !copies[0].isReader ? this.#passPeer(labels, copies, scan, ends) : undefined;
+  }
+
+  #passFirst(
+    copies: readonly Copy[],
+    first: number,
+    own: Scan,
+    ends: RangeEnds,
+  ): Passed | undefined {
+    const intervalMs = meanGapOf(own);
+    const strictEnds = this.#isForRate ? ends.strict() : ends;
+    let isThroughout = first === 0 && spansRange(own, ends, intervalMs);
+    let intervalsMs: number[] | undefined;
+    for (let i = first + 1; i < copies.length; i++) {
+      const { chunks } = copies[i];
+      isThroughout &&= chunks.length > 0;
+      if (chunks.length === 0) continue;
+      const fromMs = chunks[chunks.length - 1].maxMs - SEARCHED_SCRAPES * intervalMs;
+      const peer = this.#scan(copies[i], true, fromMs);
+      if (!peer || peer.hasMarker || !needsNoPeer(own, peer, strictEnds)) return undefined;
+      const gaps = Math.round((peer.lastMs - peer.firstMs) / intervalMs);
+      // A peer that scrapes more often may give the values.
+      if (peer.count - 1 > gaps + 1) return undefined;
+      if (peer.count > 2 && peer.minGapMs > HOLE * intervalMs) {
+        intervalsMs ??= copies.map(() => intervalMs);
+        intervalsMs[i] = peer.minGapMs;
+      }
+      const isGapless = peer.count - 1 >= gaps && peer.maxGapMs <= HOLE * intervalMs;
+      isThroughout &&= isGapless && spansRange(peer, ends, intervalMs);
+    }
+    const lifetime = isThroughout
+      ? THROUGHOUT
+      : this.#lifetimeOf(copies, intervalsMs ?? copies.map(() => intervalMs), ends);
+    return lifetime && { copy: first, samples: own.count, filled: 0, lifetime };
+  }
+
+  #passPeer(
+    labels: Labels,
+    copies: readonly Copy[],
+    leader: Scan,
+    ends: RangeEnds,
+  ): Passed | undefined {
+    const peer = this.#scan(copies[1], this.#anyEncoding);
     if (!peer || peer.hasMarker || this.#mayBeDown(peer, labels)) return undefined;
+    const strictEnds = this.#isForRate ? ends.strict() : ends;
     const filled = countMissed(leader, peer);
     const shortMs = Math.min(leader.minGapMs, peer.minGapMs);
     const standsIn =
@@ -68,41 +121,42 @@ export class FastPath {
       isEven(peer, MAX_JITTER * shortMs) &&
       Math.abs(leader.firstMs - peer.firstMs) < shortMs &&
       Math.abs(leader.lastMs - peer.lastMs) < shortMs &&
-      spansRange(leader, ends, shortMs) &&
-      spansRange(peer, ends, shortMs);
-    return standsIn ? { copy: 1, samples: peer.count, filled } : undefined;
+      spansRange(leader, strictEnds, shortMs) &&
+      spansRange(peer, strictEnds, shortMs);
+    const intervalMs = meanGapOf(peer);
+    const lifetime = standsIn && this.#lifetimeOf(copies, [intervalMs, intervalMs], ends);
+    return lifetime ? { copy: 1, samples: peer.count, filled, lifetime } : undefined;
+  }
+
+  /** Nothing for a corrupt chunk, which the full rules then report. */
+  #lifetimeOf(
+    copies: readonly Copy[],
+    intervalsMs: readonly number[],
+    ends: RangeEnds,
+  ): Lifetime | undefined {
+    try {
+      const runs = copies.map((copy, i) => runsInChunks(copy, intervalsMs[i], ends, this.#scratch));
+      return { runs, intervalMs: Math.max(...intervalsMs) };
+    } catch (error) {
+      if (error instanceof FormatError) return undefined;
+      throw error;
+    } finally {
+      this.#scratch.clear();
+    }
   }
 
   /** Nothing unless the chunks pass their checks, are in order, and lie within the range. */
-  #scan({ chunks, set: { range } }: Copy): Scan | undefined {
-    const scan = scanEncoded(chunks, this.#anyEncoding);
+  #scan({ chunks, set: { range } }: Copy, anyEncoding: boolean, fromMs?: number): Scan | undefined {
+    const scan = scanEncoded(chunks, anyEncoding, fromMs);
     return scan && scan.minGapMs > 0 && scan.firstMs >= range.startMs && scan.lastMs <= range.endMs
       ? scan
       : undefined;
   }
 
-  #endsOf(copies: readonly Copy[]): RangeEnds {
-    const ends = RangeEnds.of(copies, this.#nowMs);
-    return this.#isForRate ? ends.strict() : ends;
-  }
-
   /** An `up` that is not 1 throughout has a 0, at which a peer may have reached the target. */
-  #mayBeDown({ constant }: Scan, labels: () => Labels): boolean {
-    return this.#maySelectUp && constant !== 1 && hasMetricName(labels(), UP_BYTES);
+  #mayBeDown({ constant }: Scan, labels: Labels): boolean {
+    return this.#maySelectUp && constant !== 1 && hasMetricName(labels, UP_BYTES);
   }
-}
-
-/** The stated time bounds of the peers' chunks. Infinite and empty if they have none. */
-function peerBoundsOf(copies: readonly Copy[]): TimeRange {
-  let startMs = Infinity;
-  let endMs = -Infinity;
-  for (let i = 1; i < copies.length; i++) {
-    for (const { minMs, maxMs } of copies[i].chunks) {
-      startMs = Math.min(startMs, minMs);
-      endMs = Math.max(endMs, maxMs);
-    }
-  }
-  return { startMs, endMs };
 }
 
 function isEven({ count, maxGapMs }: Scan, mostMs: number): boolean {
@@ -113,16 +167,15 @@ function meanGapOf({ firstMs, lastMs, count }: Scan): number {
   return (lastMs - firstMs) / (count - 1);
 }
 
-function needsNoPeer(leader: Scan, peers: TimeRange, ends: RangeEnds): boolean {
-  const { firstMs, lastMs } = leader;
+function needsNoPeer(leader: Scan, peer: Scan, ends: RangeEnds): boolean {
   const intervalMs = meanGapOf(leader);
-  if (ends.missesStart(firstMs, peers.startMs, intervalMs)) return false;
-  if (!ends.isLate(lastMs, intervalMs)) return !ends.missesEnd(lastMs, peers.endMs, intervalMs);
-  // Once the leader is late, a peer may end the series: by a later marker, or by not having it.
-  return peers.endMs <= lastMs && peers.endMs > -Infinity;
+  return (
+    !ends.missesStart(leader.firstMs, peer.firstMs, intervalMs) &&
+    !ends.missesEnd(leader.lastMs, peer.lastMs, intervalMs)
+  );
 }
 
-/** Whether a copy has the first and the last scrape of the range, so that `up` has nothing to add. */
+/** Whether a copy has the first and the last scrape of the range. */
 function spansRange({ firstMs, lastMs }: Scan, ends: RangeEnds, intervalMs: number): boolean {
   return ends.coversStart(firstMs, intervalMs) && !ends.isLate(lastMs, intervalMs);
 }

@@ -8,7 +8,7 @@ import type { RangeEnds } from './range-ends.ts';
 const INSIDE = 0.8;
 
 /** Why a copy cannot go out alone. */
-export type Flaw = 'absent' | 'start' | 'end' | 'hole' | 'contradicted';
+export type Flaw = 'absent' | 'start' | 'end' | 'hole' | 'contradicted' | 'sparse';
 
 /** Judges lists of values, which have no stale markers, against each other. */
 export class FlawFinder {

@@ -1,4 +1,4 @@
-import type { SampleIndexes } from '../model/samples.ts';
+import { firstFrom, type SampleIndexes } from '../model/samples.ts';
 import { searchFirst } from '../model/search.ts';
 import type { RangeEnds } from './range-ends.ts';
 
@@ -6,6 +6,8 @@ import type { RangeEnds } from './range-ends.ts';
 export const HOLE = 1.5;
 /** A series with no hole among this many gaps has shown its interval. */
 export const EVEN_GAPS = 4;
+/** A replica whose interval is this many times shorter than the leader's gives the values. */
+const DENSER = 1.5;
 /** Amid holes it takes this many gaps in a row that are alike; fewer may be every other scrape missed. */
 const STEADY_GAPS = 6;
 /** At either end of a series this many will do, if a peer shows the same. */
@@ -106,6 +108,37 @@ function typicalGap(times: Float64Array, replicas: readonly SampleIndexes[]): nu
   const shortMs = gaps.sort((a, b) => a - b)[Math.floor((gaps.length - 1) / 3)];
   const like = gaps.filter((gapMs) => gapMs * HOLE >= shortMs && gapMs <= shortMs * HOLE);
   return like.reduce((sum, gapMs) => sum + gapMs) / like.length;
+}
+
+/** 0 for fewer than three samples, whose only gap may be a hole. */
+export function shortestGapOf(times: Float64Array, copy: SampleIndexes): number {
+  let shortestMs = copy.length < 3 ? 0 : Infinity;
+  for (let i = 1; i < copy.length; i++) {
+    const gapMs = times[copy[i]] - times[copy[i - 1]];
+    if (gapMs < shortestMs) shortestMs = gapMs;
+  }
+  return shortestMs;
+}
+
+/**
+ * The peer that scrapes much more often than the leader, if any. A `rate` that is written for the
+ * shorter interval would be empty on the leader's samples.
+ */
+export function denserPeerOf(
+  times: Float64Array,
+  copies: readonly SampleIndexes[],
+): number | undefined {
+  const leader = copies.findIndex(({ length }) => length > 0);
+  const peer = copies.reduce((best, { length }, i) => (length > copies[best].length ? i : best), 0);
+  if (leader < 0 || copies[peer].length < DENSER * copies[leader].length) return undefined;
+  // A leader with a long hole has few samples too, so only its steady spans are compared.
+  let [own, peers] = [0, 0];
+  const countBefore = (copy: number, ms: number): number => firstFrom(times, copies[copy], ms);
+  for (const { startMs, endMs } of findSpans(times, copies[leader]).filter(isSteady)) {
+    own += countBefore(leader, endMs) - countBefore(leader, startMs);
+    peers += countBefore(peer, endMs) - countBefore(peer, startMs);
+  }
+  return own > 0 && peers >= DENSER * own ? peer : undefined;
 }
 
 /**

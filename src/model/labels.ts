@@ -13,6 +13,8 @@ export type LabelMap = ReadonlyMap<string, string>;
 export type LabelOrder = (a: Labels, b: Labels) => number;
 
 export const METRIC_NAME = '__name__';
+/** The series in which Prometheus records whether each scrape succeeded. */
+export const UP = 'up';
 const METRIC_NAME_BYTES = Buffer.from(METRIC_NAME);
 
 const NO_BYTES = new Uint8Array(0);

@@ -26,6 +26,13 @@ export function union(a: Ranges, b: Ranges): Ranges {
   return all;
 }
 
+export function unionOf(lists: readonly Ranges[]): Ranges {
+  const all: TimeRange[] = [];
+  for (const { startMs, endMs } of lists.flat().sort((a, b) => a.startMs - b.startMs))
+    append(all, startMs, endMs);
+  return all;
+}
+
 export function subtract(a: Ranges, b: Ranges): Ranges {
   if (a.length === 0 || b.length === 0) return a;
   const rest: TimeRange[] = [];

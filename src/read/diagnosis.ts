@@ -1,6 +1,6 @@
 import type { Backend } from '../fleet/backend.ts';
 import { HOP_LABEL } from '../fleet/fleet.ts';
-import { plural, shorten } from '../model/format.ts';
+import { shorten } from '../model/format.ts';
 import { formatName, METRIC_NAME } from '../model/labels.ts';
 import { formatMatcher, matches } from '../model/matchers.ts';
 import type { Plan } from './plan/plan.ts';
@@ -11,22 +11,14 @@ const READER_ADVICE =
   'remote_read block, or list the label under ignore_matchers.';
 
 /**
- * The likely cause of an empty answer, where one stands out. `overruled` counts the series that
- * were left out because the leader scraped their target and did not have them. A selector
+ * The likely cause of an empty answer, where one stands out. A selector
  * that was typed into Explain has no reader to advise on.
  */
 export function diagnoseEmpty(
   { resolved, sets, prunedSets, prunedBackends }: Plan,
-  overruled: number,
   isTyped: boolean,
 ): string | undefined {
   const advice = isTyped ? '' : READER_ADVICE;
-  if (overruled > 0) {
-    return (
-      `A peer has ${plural(overruled, 'series', 'series')} that the leader lacks while it scrapes the same target. ` +
-      'If the replicas differ on purpose, set dedup.presence: union.'
-    );
-  }
   const queried = sets.flatMap(({ replicas }) => replicas.map(({ backend }) => backend));
   const backends = queried.length > 0 ? queried : prunedBackends;
   const lacks = (backend: Backend, name: string): boolean =>

@@ -38,6 +38,8 @@ export interface ReadRecord {
   readonly samples: number;
   /** Unset where no series was overruled. */
   readonly series_overruled?: number;
+  /** Series that went out beside their replacements, as their metric was too large to compare. */
+  readonly series_uncompared?: number;
   readonly bytes: number;
   readonly duration_ms: number;
   readonly outcome: Outcome;
@@ -81,6 +83,7 @@ function recordOf(
     series: stats.series,
     samples: stats.samples,
     series_overruled: stats.seriesOverruled || undefined,
+    series_uncompared: stats.seriesUncompared || undefined,
     bytes: stats.bytes,
     duration_ms: Math.round(durationMs * 10) / 10,
     outcome,
@@ -121,7 +124,8 @@ export class QueryLog {
 
     // A bound client is referred to the log for the backends' warnings.
     const hasWithheld = report.caller.isBound && report.warnings.size > 0;
-    const isSlowOrFailed = outcome !== 'success' || durationMs >= slowMs || hasWithheld;
+    const isSlowOrFailed =
+      outcome !== 'success' || durationMs >= slowMs || hasWithheld || stats.seriesUncompared > 0;
     // A diagnosis is logged only now and then, as alert rules make empty reads by the thousand.
     const logsDiagnosis =
       report.diagnosis !== undefined &&

@@ -17,7 +17,6 @@ import type { FanOut } from './fanout/fan-out.ts';
 import { checkQueries } from './limits.ts';
 import type { ReplicaCopy } from './merge/copies.ts';
 import { mergeQuery, type QueryContext } from './merge/merge-query.ts';
-import { LookupAllowance } from './merge/set-lookups.ts';
 import { type Plan, planRead, whyUnidentified } from './plan/plan.ts';
 import { isEcho } from './plan/resolved-query.ts';
 import type { Scope } from './plan/scope.ts';
@@ -53,7 +52,6 @@ export class Read {
   readonly #queryLog: QueryLog;
   /** Scratch space, which holds nothing between one series and the next. */
   readonly #samples = new Samples((bytes) => this.lease.borrow(bytes));
-  readonly #lookupAllowance: LookupAllowance;
   #releaseSlot: (() => void) | undefined;
   #fanOut: FanOut | undefined;
 
@@ -63,7 +61,6 @@ export class Read {
     this.report = new Report(options.caller, options.type);
     this.lease = fleet.env.budget.lease((error) => this.abort(error));
     this.signal = this.#abort.signal;
-    this.#lookupAllowance = new LookupAllowance(this.config.timeouts);
     this.#fleet = fleet;
     this.#admission = admission;
     this.#queryLog = queryLog;
@@ -142,7 +139,7 @@ export class Read {
     }
     if (query.matchers.length === 0 || isEmpty(query.range)) return;
     const { stats } = this.report;
-    const { series: seriesBefore, seriesOverruled: overruledBefore } = stats;
+    const seriesBefore = stats.series;
     for (let mayReplan = true; ; mayReplan = false) {
       const plan = await this.plan(query);
       const plannedMs = performance.now();
@@ -156,11 +153,7 @@ export class Read {
       }
       if (stats.series === seriesBefore) {
         this.report.answeredEmpty = true;
-        this.report.diagnosis ??= diagnoseEmpty(
-          plan,
-          stats.seriesOverruled - overruledBefore,
-          this.options.type === 'explain',
-        );
+        this.report.diagnosis ??= diagnoseEmpty(plan, this.options.type === 'explain');
       }
       return;
     }
@@ -190,7 +183,6 @@ export class Read {
       samples: this.#samples,
       headers: this.options.headers,
       scope: this.options.scope,
-      lookupAllowance: this.#lookupAllowance,
       onFanOut: (fanOut) => {
         this.#fanOut = fanOut;
       },

@@ -17,7 +17,6 @@ export class MemoryBudget {
   readonly uploads = new Set<Lease>();
   #pressed = false;
   readonly #leases = new Set<Lease>();
-  readonly #spareLimits = new Map<Lease, number>();
 
   constructor(limit: number) {
     this.limit = limit;
@@ -39,25 +38,9 @@ export class MemoryBudget {
     return lease;
   }
 
-  /**
-   * A lease for optional data, which a read can finish without. It holds up to `maxBytes` while
-   * memory is spare, never causes another lease's eviction, and is the first to be evicted.
-   */
-  spareLease(maxBytes: number, evict: (error: LimitError) => void): Lease {
-    const lease = this.lease(evict);
-    this.#spareLimits.set(lease, maxBytes);
-    return lease;
-  }
-
-  /** Evicts spare leases, then the largest, until `bytes` fit. Throws if `asker` is the one to go. */
+  /** Evicts the largest leases until `bytes` fit. Throws if `asker` is the one to go. */
   makeRoom(asker: Lease, bytes: number): void {
     if (this.uploads.size > 0) this.#evictUploads(asker, bytes);
-    const maxBytes = this.#spareLimits.get(asker);
-    if (maxBytes !== undefined) {
-      if (asker.bytes + bytes <= maxBytes && this.used + bytes <= this.limit * RELIEVED_BELOW)
-        return;
-      throw new LimitError('memory', 'there is no memory to spare');
-    }
     while (this.used + bytes > this.limit) {
       let largest = asker;
       let most = asker.bytes + bytes;
@@ -65,10 +48,9 @@ export class MemoryBudget {
         if (lease.bytes > most) [largest, most] = [lease, lease.bytes];
       const cause = `the read needs ${formatBytes(most)} or more of the gateway's ${formatBytes(this.limit)} of memory`;
       const error = new LimitError('memory', cause, most > this.limit * PRESSED_ABOVE ? 422 : 503);
-      const [evicted = largest] = this.#spareLimits.keys();
-      if (evicted === asker) throw error;
-      evicted.release();
-      evicted.evict(error);
+      if (largest === asker) throw error;
+      largest.release();
+      largest.evict(error);
     }
   }
 
@@ -101,7 +83,6 @@ export class MemoryBudget {
   forget(lease: Lease): void {
     this.#leases.delete(lease);
     this.uploads.delete(lease);
-    this.#spareLimits.delete(lease);
   }
 }
 

@@ -4,8 +4,6 @@ import type { Logger } from './log.ts';
 import {
   FAULTS,
   type Fault,
-  LOOKUP_OUTCOMES,
-  type LookupOutcome,
   OUTCOMES,
   type Outcome,
   READ_TYPES,
@@ -23,7 +21,6 @@ export interface BackendMetrics {
 export interface Metrics {
   readStarted(): void;
   readEnded(type: ReadType, outcome: Outcome, seconds: number, stats: ReadStats): void;
-  upLookedUp(outcome: LookupOutcome): void;
   groupMissed(group: string): void;
   limitExceeded(limit: LimitName): void;
   accessDenied(): void;
@@ -78,14 +75,19 @@ export function createMetrics(registry: Registry): Metrics {
   );
   const seriesOverruled = counter(
     'series_overruled_total',
-    "Series of which a peer's samples were left out, as the leader scraped the target without them.",
+    "Series of which one replica's samples were left out, as another replica had their replacement.",
   );
   const samplesOverruled = counter('samples_overruled_total', 'The samples that were so left out.');
+  const seriesUncompared = counter(
+    'series_uncompared_total',
+    'Series that may have gone out beside their replacement, as their metric was too large to compare.',
+  );
   const startTimesDropped = counter(
     'start_timestamps_dropped_total',
     'Samples that went out without the start timestamp that a backend sent.',
   );
-  const upLookups = counter('up_lookups_total', 'Look-ups of up, made where replicas disagree.', [
+  // Dashboards and alerts may name this metric, so it stays.
+  const upLookups = counter('up_lookups_total', 'Always 0: deduplication does not read up.', [
     'outcome',
   ]);
   const overlapping = counter(
@@ -150,7 +152,7 @@ export function createMetrics(registry: Registry): Metrics {
   for (const type of READ_TYPES) duration.zero({ type });
   for (const limit of LIMIT_NAMES) limited.inc({ limit }, 0);
   for (const outcome of ['success', 'failure']) reloads.inc({ outcome }, 0);
-  for (const outcome of LOOKUP_OUTCOMES) upLookups.inc({ outcome }, 0);
+  for (const outcome of ['success', 'failed', 'limited']) upLookups.inc({ outcome }, 0);
   reloadOk.set(1);
 
   const backends = new Map<string, BackendMetrics>();
@@ -194,13 +196,13 @@ export function createMetrics(registry: Registry): Metrics {
       addAny(filled, stats.samplesFilled);
       addAny(seriesOverruled, stats.seriesOverruled);
       addAny(samplesOverruled, stats.samplesOverruled);
+      addAny(seriesUncompared, stats.seriesUncompared);
       addAny(startTimesDropped, stats.startTimesDropped);
       addAny(overlapping, stats.overlappingSeries);
       if (type !== 'streamed') return;
       chunksPassed.inc(stats.chunksPassed);
       addAny(chunksReencoded, stats.chunksReencoded);
     },
-    upLookedUp: (outcome) => upLookups.inc({ outcome }),
     groupMissed: (group) => partial.inc({ group }),
     limitExceeded: (limit) => limited.inc({ limit }),
     accessDenied: () => denied.inc(),

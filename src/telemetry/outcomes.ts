@@ -34,7 +34,3 @@ export const FAULTS = [
 ] as const;
 /** Why a backend gave no complete answer to a read. */
 export type Fault = (typeof FAULTS)[number];
-
-/** `limited` is a look-up of `up` that was too large, or one more than a read may make. */
-export const LOOKUP_OUTCOMES = ['success', 'failed', 'limited'] as const;
-export type LookupOutcome = (typeof LOOKUP_OUTCOMES)[number];

@@ -9,5 +9,6 @@ export class ReadStats {
   overlappingSeries = 0;
   seriesOverruled = 0;
   samplesOverruled = 0;
+  seriesUncompared = 0;
   startTimesDropped = 0;
 }

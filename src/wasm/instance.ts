@@ -23,9 +23,9 @@ export interface WasmExports {
   listChunks(size: number, isFirst: number): number;
   /**
    * Validates the encoded chunks in BYTES, and starts or extends the summary in the first row.
-   * Only the classic encodings pass, unless `anyEncoding`.
+   * Only the classic encodings pass, unless `anyEncoding`. Chunks that end before `fromMs` are only counted.
    */
-  scanChunks(size: number, continues: number, anyEncoding: number): void;
+  scanChunks(size: number, continues: number, anyEncoding: number, fromMs: number): void;
 
   /** Writes a series block (see `Workspace.load`) as frames after its `size` bytes, and returns their size. */
   frameBlock(rows: number, size: number, queryIndex: number): number;

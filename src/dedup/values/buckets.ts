@@ -14,13 +14,13 @@ const STRETCH_BYTES = 48;
  * safe for all, and the others repeat it.
  */
 export class BucketChoices {
-  readonly #hold: (bytes: number) => void;
+  readonly #charge: (bytes: number) => void;
   readonly #choices = new Map<string, Stretch[]>();
   #bytes = 0;
 
-  /** `hold` hears of the memory that the choices take and give back. */
-  constructor(hold: (bytes: number) => void) {
-    this.#hold = hold;
+  /** `charge` is called with the memory that the choices take and give back. */
+  constructor(charge: (bytes: number) => void) {
+    this.#charge = charge;
   }
 
   /** Gives what `choose` gives, or the same choice as was made for this histogram's `+Inf`. */
@@ -56,7 +56,7 @@ export class BucketChoices {
   }
 
   #account(bytes: number): void {
-    this.#hold(bytes);
+    this.#charge(bytes);
     this.#bytes += bytes;
   }
 }

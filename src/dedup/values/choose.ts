@@ -1,9 +1,8 @@
 // The second question, "whose values?". The answer is one replica's, where one will do.
-import { type Labels, labelValue, METRIC_NAME } from '../../model/labels.ts';
+import { type Labels, labelValue, METRIC_NAME, UP } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import type { SampleIndexes } from '../../model/samples.ts';
-import type { DecodedSeries } from '../decoded.ts';
-import { UP } from '../evidence.ts';
+import { type DecodedSeries, withFirst } from '../decoded.ts';
 import { type Flaw, FlawFinder } from '../flaws.ts';
 import { type Candidate, endsWhilePresent, type Presence } from '../presence/presence.ts';
 import { BucketChoices } from './buckets.ts';
@@ -27,9 +26,9 @@ export class ValueChooser {
   readonly #query: Query;
   readonly #buckets: BucketChoices;
 
-  constructor(query: Query, hold: (bytes: number) => void) {
+  constructor(query: Query, charge: (bytes: number) => void) {
     this.#query = query;
-    this.#buckets = new BucketChoices(hold);
+    this.#buckets = new BucketChoices(charge);
   }
 
   choose(
@@ -41,10 +40,14 @@ export class ValueChooser {
     const name = labelValue(labels, METRIC_NAME);
     // A client that is the leader itself merges the answer with its stored `up`. A peer's 1s between
     // its own 0s would make `up` alternate.
-    const mendsUp = name === UP && !series.leaderIsReader;
-    const candidates = mendsUp ? withoutContradictedZeros(series, present) : present;
+    const takesPeersUp = name === UP && !series.leaderIsReader;
+    const kept = takesPeersUp ? withoutContradictedZeros(series, present) : present;
+    const candidates = withFirst(kept, series.denser);
     const valuesByCopy = candidates.map(({ valueIndexes }) => valueIndexes);
-    const required = [...presence.beginnings, ...(mendsUp ? changesOfUp(series, candidates) : [])];
+    const required = [
+      ...presence.beginnings,
+      ...(takesPeersUp ? changesOfUp(series, candidates) : []),
+    ];
 
     // A scrape that is still running is worth waiting for only while the leader is sound.
     const isStrict = isForRate(this.#query) || candidates[0].isContradicted;
@@ -56,9 +59,10 @@ export class ValueChooser {
       by: FlawFinder,
     ): Flaw | undefined =>
       by.flawOf(valueIndexes, valuesByCopy) ?? (isContradicted ? 'contradicted' : undefined);
-    const flaw = flawOf(candidates[0], finder);
+    const firstFlaw = flawOf(candidates[0], finder);
+    const flaw = series.denser === undefined ? firstFlaw : 'sparse';
     const peers = series.leaderIsReader ? [] : candidates.slice(1);
-    const alone = flaw
+    const alone = firstFlaw
       ? (
           peers.find((peer) => !flawOf(peer, finder)) ??
           peers.find((peer) => !flawOf(peer, lenient))
@@ -77,9 +81,9 @@ export class ValueChooser {
       const chosen = alone ?? weave(series, order, finder, guard);
       const all = withRequired(series, chosen, required, isCounter);
       if (!isCounter || !series.isOneSet) return all;
-      const kept = withoutOtherCounters(series, order, all);
-      hasDifferentCounters ||= kept !== all;
-      return kept;
+      const same = withoutOtherCounters(series, order, all);
+      hasDifferentCounters ||= same !== all;
+      return same;
     };
     const valueIndexes = this.#buckets.share(labels, series.samples, valuesByCopy, () => {
       const base = alone ?? valuesByCopy.find((copy) => copy.length > 0) ?? valuesByCopy[0];

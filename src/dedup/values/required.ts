@@ -11,8 +11,8 @@ export function withRequired(
   required: number[],
   isCounter: boolean,
 ): SampleIndexes {
-  if (required.length === 0) return chosen;
   const { times, values } = samples;
+  if (required.every((at) => samples.indexAt(chosen, times[at]) !== undefined)) return chosen;
   const all: number[] = [];
   let next = 0;
   const takeUntil = (end: number): void => {

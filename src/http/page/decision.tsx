@@ -11,11 +11,8 @@ const FLAWS: Record<NonNullable<Decision['flaw']>, string> = {
   start: 'misses a scrape at the start of the range',
   end: 'misses a scrape at the end of the range',
   hole: 'has a hole',
+  sparse: 'scrapes less often than a peer',
   contradicted: 'has a stale marker or a failed scrape where a peer has a value',
-};
-const PRESENCE: Record<NonNullable<Decision['presence']>, string> = {
-  up: 'The replicas disagree on when the series exists, so their up series decided.',
-  union: 'No up series decided, so the series exists wherever any replica has it.',
 };
 
 interface Props {
@@ -26,17 +23,16 @@ interface Props {
 
 /** Says in words which replica led, what was overruled, and why. */
 export function DecisionList({ decision, names }: Props): JSX.Element {
-  const { overruled, presence, hasDifferentCounters } = decision;
+  const { overruled, hasDifferentCounters } = decision;
   const sentences = [
     whoseValues(decision, names),
-    presence && PRESENCE[presence],
     hasDifferentCounters && 'The replicas count different things, so their values are not woven.',
     ...overruled
       .slice(0, MAX_LISTED)
       .map(
         ({ copy, by, startMs, endMs, samples }) =>
           `Overruled: ${plural(samples, 'sample')} of ${names[copy]}, from ${formatTime(startMs)} to ` +
-          `${formatTime(endMs)}, as ${names[by]} scraped the target then and did not find the series.`,
+          `${formatTime(endMs)}, as ${names[by]} had a series that replaces it then.`,
       ),
     overruled.length > MAX_LISTED && `And ${overruled.length - MAX_LISTED} more.`,
     overruled.length > 0 && 'If the replicas differ on purpose, set dedup.presence: union.',

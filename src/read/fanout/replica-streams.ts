@@ -32,6 +32,11 @@ export class ReplicaStreams {
     return this.streams.find(({ error }) => error)?.error;
   }
 
+  /** Whether it failed in a way that may have kept a series from the merge, which has gone past it. */
+  get mayHaveSkipped(): boolean {
+    return this.error?.fault === 'order' || this.error?.fault === 'labels';
+  }
+
   get receivedBytes(): number {
     return this.streams.reduce((sum, stream) => sum + stream.receivedBytes, 0);
   }

@@ -37,8 +37,7 @@ export class SetStreams {
       // A stream that is paused for a slow client learns late that its server has gone.
       const awaySinceMs = replica.receivedBytes > 0 ? replica.streams[0].startedMs : undefined;
       this.failover.failed(replica.plan, error, awaySinceMs);
-      // With these faults, the replica may hold a series that the merge has already gone past.
-      if (error.fault === 'order' || error.fault === 'labels') {
+      if (replica.mayHaveSkipped) {
         // That series would be missing from the answer, and the reserve cannot go back for it.
         if (anySeriesSent) canResume = false;
         // Its peers' copies may have been left out wrongly, so they cannot complete the answer.

@@ -11,8 +11,6 @@ export interface BatchSource<Item> {
   /** Adds what is at hand to `batch`, up to a bounded amount of work. */
   fill(batch: Item[]): FillResult;
   waitForData(): Promise<void>;
-  /** Anything else that must settle before the next `fill`. */
-  readonly pendingLookup: Promise<void> | undefined;
 }
 
 /** Drives a synchronous merge: yields its batches, waits when it must, and shares the processor. */
@@ -29,7 +27,6 @@ export async function* batchesOf<Item>(
     if (state === 'done') return;
     // Streams may have moved on while a batch was being sent, so only an empty one means "wait".
     if (batch.length === 0 && state === 'starved') await source.waitForData();
-    else if (source.pendingLookup) await source.pendingLookup;
     else if (performance.now() - sliceStartMs > SLICE_MS) await yieldToScheduler();
     else continue;
     sliceStartMs = performance.now();

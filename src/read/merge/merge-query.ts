@@ -16,9 +16,6 @@ import { isInScope, type Scope } from '../plan/scope.ts';
 import type { Report } from '../report.ts';
 import { batchesOf } from './batches.ts';
 import { Merge, type MergeOptions } from './merge.ts';
-import { setsOverlap } from './overlap.ts';
-import type { LookupAllowance } from './set-lookups.ts';
-import { UpLookups } from './up-lookups.ts';
 
 /** What the queries of one read share. */
 export interface QueryContext {
@@ -30,7 +27,6 @@ export interface QueryContext {
   readonly samples: Samples;
   readonly headers: StringMap;
   readonly scope: Scope;
-  readonly lookupAllowance: LookupAllowance;
   /** Is given the query's backend streams, so that an abort can close them at once. */
   readonly onFanOut: (fanOut: FanOut) => void;
 }
@@ -42,16 +38,10 @@ export async function* mergeQuery(
   inBlocks: boolean,
   onMerged?: MergeOptions['onMerged'],
 ): SeriesStream<SeriesOrBlock> {
-  const { env, config, report, lease, signal, samples, headers, scope, lookupAllowance } = context;
+  const { config, report, lease, signal, samples, headers, scope } = context;
   const { stats } = report;
   const encodeOptions = chunkingOf(config, report.type);
   const nowMs = Date.now();
-  const lookups = new UpLookups(resolved, env, lookupAllowance, {
-    headers,
-    signal,
-  });
-  const usesUp =
-    resolved.dedup && config.dedup.presence === 'leader' && !wantsLabelsOnly(resolved.query);
   const fanOut = new FanOut(
     sets,
     { lease, headers, encodeOptions, samples },
@@ -67,26 +57,16 @@ export async function* mergeQuery(
           query: resolved.query,
           nowMs,
           chunking: encodeOptions,
-          stats,
           samples,
-          upSamples: lookups.samples,
-          hold: (bytes) => lease.add(bytes),
+          charge: (bytes) => lease.add(bytes),
         }),
-    lookups: usesUp ? lookups : undefined,
+    findsReplacements: resolved.dedup && config.dedup.presence === 'leader',
+    lease,
     stats,
     admit: (labels) => isInScope(labels, scope),
     onMerged,
-    onSeries: (copies) => {
-      stats.series++;
-      if (setsOverlap(copies)) stats.overlappingSeries++;
-      checkStats(stats, config.limits);
-    },
-    onBlock: inBlocks
-      ? (seriesCount) => {
-          stats.series += seriesCount;
-          checkStats(stats, config.limits);
-        }
-      : undefined,
+    inBlocks,
+    checkSize: () => checkStats(stats, config.limits),
   });
   let complete = false;
   try {
@@ -94,7 +74,6 @@ export async function* mergeQuery(
     complete = true;
   } finally {
     fanOut.close(complete);
-    lookups.close();
   }
 }
 

@@ -1,92 +1,247 @@
 import { asBackendError } from '../../backend/errors.ts';
-import { CorruptCopyError } from '../../dedup/copy.ts';
+import { type Copy, CorruptCopyError } from '../../dedup/copy.ts';
 import { type Decision, UNCHANGED } from '../../dedup/decision.ts';
 import type { Deduplicated, Deduplicator } from '../../dedup/deduplicator.ts';
-import type { Labels } from '../../model/labels.ts';
+import type { Dispute } from '../../dedup/presence/groups.ts';
+import { compareLabels, type Labels } from '../../model/labels.ts';
+import { searchFirst } from '../../model/search.ts';
 import type { Series } from '../../model/series.ts';
+import type { Lease } from '../../runtime/memory-budget.ts';
+import type { ReadStats } from '../../telemetry/read-stats.ts';
+import { SeriesBlock, type SeriesOrBlock } from '../../wasm/series-block.ts';
 import type { ReplicaStreams } from '../fanout/replica-streams.ts';
 import type { SetPlan } from '../plan/plan.ts';
 import { copiesOf, type Input, oneCopyEach, type ReplicaCopy } from './copies.ts';
-import type { UpLookups } from './up-lookups.ts';
+import { Holdback } from './holdback.ts';
+import { setsOverlap } from './overlap.ts';
 
-const LABELS_ALONE: Deduplicated = { chunks: [], decision: UNCHANGED, wasDecoded: false };
+const LABELS_ALONE: Deduplicated = {
+  chunks: [],
+  samples: 0,
+  startTimesDropped: 0,
+  decision: UNCHANGED,
+  lifetime: undefined,
+  wasDecoded: false,
+};
 
 export interface SeriesMergerOptions {
   /** Unset where only labels are wanted. */
   readonly deduplicator: Deduplicator | undefined;
-  /** Unset where a series exists wherever any replica has it. */
-  readonly lookups: UpLookups | undefined;
-  /** Says whether a series may go out, and may throw to end the read. */
+  /** False where a series exists wherever any replica has it, even beside its replacement. */
+  readonly findsReplacements: boolean;
+  readonly lease: Lease;
+  readonly stats: ReadStats;
+  /** Says whether a series may go out. */
   readonly admit: (labels: Labels) => boolean;
-  /** Sees each series that goes out, and may throw to end the read. */
-  readonly onSeries: (copies: readonly ReplicaCopy[]) => void;
   /** Sees what became of each series, even of one that was overruled and has no chunks left. */
   readonly onMerged?: (series: Series, copies: readonly ReplicaCopy[], decision: Decision) => void;
 }
 
-/** `retry`: the series must be merged again, without a corrupt copy or after a look-up of `up`. */
+/** `retry`: the series must be merged again, without a corrupt copy or once held series have gone out. */
 export type Outcome = 'unchanged' | 'changed' | 'dropped' | 'retry';
 
-/** Makes one series of the replicas' copies, and looks up `up` when the deduplicator needs it. */
+/** The live replicas of one set, the leader first. Only series from the same list are compared. */
+interface Comparison {
+  readonly id: number;
+  readonly replicas: readonly ReplicaStreams[];
+}
+
+interface Merged {
+  readonly labels: Labels;
+  readonly result: Deduplicated;
+  /** None unless they are still needed. */
+  readonly copies: readonly ReplicaCopy[];
+  readonly dispute: Dispute | undefined;
+}
+
+/** Makes one series of the replicas' copies. What goes in by `merge` or `mergeBlock` comes out of `take`. */
 export class SeriesMerger {
-  /** The look-up of `up` that the next series is waiting for. The caller awaits and clears it. */
-  pendingLookup: Promise<void> | undefined;
   readonly #options: SeriesMergerOptions;
-  readonly #liveBySet = new Map<SetPlan, ReplicaStreams[]>();
+  readonly #holdback: Holdback<Merged | SeriesBlock>;
+  #comparisons = new Map<SetPlan, Comparison>();
+  #comparisonCount = 0;
+  /** A series that needs a closer look is often followed by another, so a block is tried only after one that did not. */
+  #isWorthTryingBlock = true;
 
   constructor(options: SeriesMergerOptions) {
     this.#options = options;
+    this.#holdback = new Holdback(options.lease, options.stats);
   }
 
   /** Takes note of the replicas that are live. */
   reset(replicas: readonly ReplicaStreams[]): void {
-    this.#liveBySet.clear();
-    for (const { set } of this.#options.lookups ? replicas : []) {
-      const live = replicas.filter((replica) => replica.set === set);
-      if (live.length > 1)
-        this.#liveBySet.set(
-          set,
-          live.sort((a, b) => a.rank - b.rank),
-        );
+    const bySet = new Map<SetPlan, ReplicaStreams[]>();
+    for (const replica of this.#options.findsReplacements ? replicas : [])
+      bySet.set(replica.set, [...(bySet.get(replica.set) ?? []), replica]);
+    const earlier = this.#comparisons;
+    this.#comparisons = new Map();
+    for (const [set, live] of bySet) {
+      if (live.length < 2) continue;
+      live.sort((a, b) => a.rank - b.rank);
+      const old = earlier.get(set);
+      const isSame = old?.replicas.length === live.length && old.replicas[0] === live[0];
+      this.#comparisons.set(set, isSame ? old : { id: ++this.#comparisonCount, replicas: live });
     }
   }
 
-  /** The live replicas of a set, the leader first. Unset if there is one, or `up` is not used. */
-  liveReplicasOf(set: SetPlan): readonly ReplicaStreams[] | undefined {
-    return this.#liveBySet.get(set);
-  }
-
-  /** Merges the series at the head of `inputs`, and adds it to `batch` if it goes out. */
-  merge(labels: Labels, inputs: readonly Input[], batch: { push(series: Series): void }): Outcome {
-    const { deduplicator, lookups, admit, onSeries, onMerged } = this.#options;
+  /** Merges the series at the head of `inputs`. */
+  merge(labels: Labels, inputs: readonly Input[]): Outcome {
+    const { deduplicator, admit, onMerged, stats } = this.#options;
+    const holdback = this.#holdback;
     if (!admit(labels)) return 'dropped';
+    if (!holdback.admits(labels)) return 'retry';
     const found = copiesOf(inputs);
-    const live = this.#liveBySet.get(found[0].set);
-    const ofEach = live && oneCopyEach(found, live);
+    const comparison = this.#comparisons.get(found[0].set);
+    const ofEach = comparison && oneCopyEach(found, comparison.replicas);
     const copies = ofEach ?? found;
-    const evidence = ofEach && lookups?.of(live);
-    let merged: ReturnType<Deduplicator['merge']>;
-    try {
-      merged = deduplicator?.merge(labels, copies, evidence?.find) ?? LABELS_ALONE;
-    } catch (error) {
-      const corrupt =
-        error instanceof CorruptCopyError && copies.find((copy) => copy === error.copy);
-      if (!corrupt) throw error;
-      corrupt.replica.streams[0].fail(asBackendError(error));
-      return 'retry';
+    const result = deduplicator
+      ? unlessCorrupt(copies, () => deduplicator.merge(labels, copies))
+      : LABELS_ALONE;
+    if (!result) return 'retry';
+    if (setsOverlap(copies)) stats.overlappingSeries++;
+    const { lifetime } = result;
+    const dispute = ofEach && lifetime && holdback.compare(comparison.id, labels, copies, lifetime);
+    if (dispute && deduplicator) {
+      let times: Float64Array[] | undefined;
+      dispute.member.scrapes ??= () => {
+        times ??= unlessCorrupt(copies, () => deduplicator.timesOf(copies)) ?? [];
+        return times;
+      };
+      holdback.awaitVerdict(dispute, copies);
     }
-    if ('needsUpOf' in merged) {
-      this.pendingLookup = evidence?.lookUp(merged.needsUpOf);
-      return 'retry';
-    }
-    const { chunks, decision, wasDecoded } = merged;
-    for (const { by } of decision.overruled)
-      copies[by].replica.hasOverruled ||= copies[by].chunks.length === 0;
-    const series = { labels, chunks };
-    onMerged?.(series, copies, decision);
-    if (deduplicator && chunks.length === 0) return 'dropped';
-    onSeries(copies);
-    batch.push(series);
-    return wasDecoded ? 'changed' : 'unchanged';
+    holdback.count(labels, result.chunks);
+    holdback.push({ labels, result, copies: dispute || onMerged ? copies : [], dispute });
+    this.#isWorthTryingBlock = !result.wasDecoded && !dispute;
+    return result.wasDecoded ? 'changed' : 'unchanged';
   }
+
+  /**
+   * Passes the series from the inputs' heads on that can go out as one replica sent them, and sort before
+   * `limit`. Without it the answer is the same, but slower. Gives nothing unless at least one passed.
+   */
+  mergeBlock(inputs: readonly Input[], limit: Labels | undefined): SeriesBlock | undefined {
+    const { deduplicator, stats } = this.#options;
+    const most = this.#isWorthTryingBlock ? sharedBlockLength(inputs) : 0;
+    if (!deduplicator || most < 2) return undefined;
+    const ranked = inputs.toSorted((a, b) => a.replica.rank - b.replica.rank);
+    const blocks = ranked.map(({ stream }) => stream.queue.peekBlock(most));
+    const length = sharedSeries(blocks, limit);
+    if (length < 2) return undefined;
+
+    const holdback = this.#holdback;
+    const { set } = ranked[0].replica;
+    const comparison = this.#comparisons.get(set);
+    const replicas = comparison?.replicas ?? ranked.map(({ replica }) => replica);
+    // A replica without a block has answered, and lacks these series.
+    const blockOf = replicas.map((each) => blocks[ranked.findIndex((i) => i.replica === each)]);
+    let source = 0;
+    let count = 0;
+    for (; count < length; count++) {
+      const labels = blocks[0].labelsAt(count);
+      if (!holdback.admits(labels)) break;
+      const copies: Copy[] = [];
+      for (let i = 0; i < replicas.length; i++) {
+        const chunks = blockOf[i] ? [blockOf[i].chunksAt(count)] : [];
+        copies.push({ chunks, set, isReader: replicas[i].plan.isReader });
+      }
+      const result = deduplicator.pass(labels, copies);
+      if (!result || (count > 0 && result.decision.usedCopies[0] !== source)) break;
+      const { lifetime } = result;
+      if (comparison && lifetime && holdback.compare(comparison.id, labels, copies, lifetime))
+        break;
+      source = result.decision.usedCopies[0];
+      holdback.count(labels, result.chunks);
+      countSeries(result, stats);
+    }
+    this.#isWorthTryingBlock = count === length;
+    if (count === 0) return undefined;
+    const block = blockOf[source].slice(0, count);
+    holdback.push(block);
+    return block;
+  }
+
+  /** Is called after the last series. Says whether there is more to take. */
+  finish(): boolean {
+    return this.#holdback.endMetric();
+  }
+
+  /** Adds the next series or block that may go out to `batch`. Nothing if there is none yet. */
+  take(batch: SeriesOrBlock[]): Outcome | undefined {
+    const next = this.#holdback.shift();
+    if (!next) return undefined;
+    if (next instanceof SeriesBlock) {
+      batch.push(next);
+      return 'unchanged';
+    }
+    const { deduplicator, stats, onMerged } = this.#options;
+    const { labels, copies, dispute } = next;
+    const result = (dispute && this.#applyVerdict(next, dispute)) ?? next.result;
+    const { chunks, decision } = result;
+    const series = { labels, chunks };
+    if (decision.overruled.length > 0) stats.seriesOverruled++;
+    for (const { by, samples } of decision.overruled) {
+      stats.samplesOverruled += samples;
+      copies[by].replica.hasOverruled ||= copies[by].chunks.length === 0;
+    }
+    const isEmpty = deduplicator && chunks.length === 0;
+    if (!isEmpty) countSeries(result, stats);
+    onMerged?.(series, copies, decision);
+    if (!isEmpty) batch.push(series);
+    return dispute ? 'changed' : 'unchanged';
+  }
+
+  #applyVerdict({ labels, copies }: Merged, { group, member }: Dispute): Deduplicated | undefined {
+    const verdict = group.verdictOn(member);
+    member.scrapes = undefined;
+    // A replica that sent its series out of order may have had this one after all.
+    const isUnsure = copies.some(({ replica }) => replica.mayHaveSkipped);
+    if (!verdict || isUnsure) return undefined;
+    return unlessCorrupt(copies, () => this.#options.deduplicator?.merge(labels, copies, verdict));
+  }
+}
+
+/** Gives what `decode` gives. If a copy is corrupt, it fails that copy's replica and gives nothing. */
+function unlessCorrupt<T>(copies: readonly ReplicaCopy[], decode: () => T): T | undefined {
+  try {
+    return decode();
+  } catch (error) {
+    const corrupt = error instanceof CorruptCopyError && copies.find((copy) => copy === error.copy);
+    if (!corrupt) throw error;
+    corrupt.replica.streams[0].fail(asBackendError(error));
+    return undefined;
+  }
+}
+
+function countSeries(result: Deduplicated, stats: ReadStats): void {
+  stats.series++;
+  stats.samples += result.samples;
+  stats.samplesFilled += result.decision.filled;
+  stats.startTimesDropped += result.startTimesDropped;
+  for (const each of result.chunks) {
+    const count = 'count' in each ? each.count : 1;
+    if (each.fresh) stats.chunksReencoded += count;
+    else stats.chunksPassed += count;
+  }
+}
+
+/** The length of the shortest block at the inputs' heads; 0 unless they are replicas of one set. */
+function sharedBlockLength(inputs: readonly Input[]): number {
+  let length = Infinity;
+  for (const { stream, replica } of inputs) {
+    const isPeer = replica.set === inputs[0].replica.set && replica.streams.length === 1;
+    length = Math.min(length, isPeer || inputs.length === 1 ? stream.queue.blockLength : 0);
+  }
+  return length;
+}
+
+/** How many series from the start on have the same labels in all the blocks, and sort before `limit`. */
+function sharedSeries([leader, ...peers]: SeriesBlock[], limit: Labels | undefined): number {
+  const isShared = (length: number): boolean => {
+    if (limit && compareLabels(leader.labelsAt(length - 1), limit) >= 0) return false;
+    const own = leader.slice(0, length);
+    return peers.every((peer) => peer.slice(0, length).hasLabelsOf(own));
+  };
+  if (isShared(leader.length)) return leader.length;
+  // Where sets interleave, even the second series is not shared.
+  return isShared(2) ? searchFirst(leader.length, (row) => !isShared(row + 1)) : 1;
 }

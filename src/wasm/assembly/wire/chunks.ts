@@ -4,6 +4,7 @@ import { CHUNK_TAG, DATA_TAG, MAX_TIME_TAG, MIN_TIME_TAG, TYPE_TAG } from '../..
 import {
   BYTES,
   FAULT_ENCODING,
+  MAX_HISTOGRAM_ST_SAMPLES,
   MAX_ROWS,
   SUMMARY_CONSTANT,
   SUMMARY_COUNT,
@@ -117,8 +118,15 @@ function mayPass(anyEncoding: bool): bool {
   );
 }
 
+/** The number of samples that the header of the last chunk read states. */
+function statedCount(): u32 {
+  if (dataEnd - data < 2) return 0;
+  const head = (u32(load<u8>(data)) << 8) | load<u8>(data + 1);
+  return encoding > XOR2 ? head & MAX_HISTOGRAM_ST_SAMPLES : head;
+}
+
 /** Validates the chunks in BYTES, and starts or extends the summary in the first row. */
-export function scanChunks(size: usize, continues: bool, anyEncoding: bool): void {
+export function scanChunks(size: usize, continues: bool, anyEncoding: bool, fromMs: f64): void {
   const end = usize(BYTES) + size;
   let count = continues ? cellAt(0, SCAN_COUNT) : 0;
   let lastMs = cellAt(0, SCAN_LAST_MS);
@@ -128,11 +136,19 @@ export function scanChunks(size: usize, continues: bool, anyEncoding: bool): voi
   let constant = cellAt(0, SCAN_CONSTANT);
   putCell(0, SCAN_COUNT, 0);
   for (begin(BYTES); cursor < end; ) {
-    if (readNumber(end) !== CHUNK_TAG || !readChunk(end) || !mayPass(anyEncoding)) return;
+    if (readNumber(end) !== CHUNK_TAG || !readChunk(end)) return;
+    const isSkipped = maxMs < fromMs && statedCount() > 0;
+    if (!isSkipped && !mayPass(anyEncoding)) return;
     if (count === 0) putCell(0, SCAN_FIRST_MS, minMs);
     else {
       minGapMs = min(minGapMs, minMs - lastMs);
       maxGapMs = max(maxGapMs, minMs - lastMs);
+    }
+    lastMs = maxMs;
+    if (isSkipped) {
+      count += statedCount();
+      constant = NaN;
+      continue;
     }
     minGapMs = min(minGapMs, reported(SUMMARY_MIN_GAP_MS));
     maxGapMs = max(maxGapMs, reported(SUMMARY_MAX_GAP_MS));
@@ -140,7 +156,6 @@ export function scanChunks(size: usize, continues: bool, anyEncoding: bool): voi
     if (count === 0) constant = reported(SUMMARY_CONSTANT);
     else if (constant !== reported(SUMMARY_CONSTANT)) constant = NaN;
     count += reported(SUMMARY_COUNT);
-    lastMs = maxMs;
   }
   putCell(0, SCAN_COUNT, count);
   putCell(0, SCAN_LAST_MS, lastMs);

@@ -1,0 +1,265 @@
+// Sorts the series of a query into the groups that are compared, and remembers their lifetimes until
+// their metric has passed.
+import { compareBytes, LabelCursor, type Labels, METRIC_NAME } from '../../model/labels.ts';
+import { overlap, subtract } from '../../model/ranges.ts';
+import type { TimeRange } from '../../model/time.ts';
+import type { Copy } from '../copy.ts';
+import { type Lifetime, type Run, shownIn, spansRange, THROUGHOUT } from './lifetime.ts';
+import type { Verdict } from './presence.ts';
+import { type Member, Replacements } from './replacements.ts';
+
+const GROUP_BYTES = 200;
+const MEMBER_BYTES = 250;
+const RUN_BYTES = 120;
+/** Replicas that differ for no longer than this many intervals have seen one change a scrape apart. */
+const BRIEF = 1.5;
+
+const [NAME, INSTANCE, JOB, ALERT_STATE, ALERTS, ALERTS_FOR_STATE, FIRING] = [
+  METRIC_NAME,
+  'instance',
+  'job',
+  'alertstate',
+  'ALERTS',
+  'ALERTS_FOR_STATE',
+  'firing',
+].map((text) => Buffer.from(text));
+
+/** Series that replicas have at different times, so that other series may decide where they exist. */
+export interface Dispute {
+  readonly group: Group;
+  readonly member: Member;
+  /** False where the union, with the leader's times, is right in all but rare cases. */
+  readonly isLasting: boolean;
+}
+
+/** `alert` is one alert in its two states. The others share a metric name, `job` and `instance`. */
+type Kind = 'target' | 'no instance' | 'alert';
+
+export class Group {
+  readonly kind: Kind;
+  readonly #range: TimeRange;
+  /** Of the series that every replica has throughout: each replica's earliest last sample. */
+  #lastValuesMs: number[] | undefined;
+  #disputes: Map<number, Dispute[]> | undefined;
+  #firing: Lifetime | undefined;
+  #replacements: Replacements | undefined;
+  #verdicts: Map<Member, Verdict | undefined> | undefined;
+
+  constructor(kind: Kind, range: TimeRange) {
+    this.kind = kind;
+    this.#range = range;
+  }
+
+  /** The hot path. */
+  addThroughout(copies: readonly Copy[]): void {
+    this.#replacements = this.#verdicts = undefined;
+    this.#lastValuesMs ??= copies.map(() => Infinity);
+    for (let i = 0; i < copies.length; i++) {
+      const { chunks } = copies[i];
+      this.#lastValuesMs[i] = Math.min(this.#lastValuesMs[i], chunks[chunks.length - 1].maxMs);
+    }
+  }
+
+  /** The series of one target mostly have the same lifetime, which is kept and judged once. */
+  add(lifetime: Lifetime, charge: (bytes: number) => void): Dispute {
+    const all = lifetime.runs.flat();
+    const key = all.reduce((sum, { startMs, lastValueMs }) => sum + lastValueMs - startMs / 2, 0);
+    this.#disputes ??= new Map();
+    const similar = this.#disputes.get(key) ?? [];
+    const same = similar.find(({ member }) => areEqual(member.lifetime, lifetime));
+    if (same) return same;
+    const dispute = { group: this, member: { lifetime }, isLasting: isLasting(lifetime) };
+    this.#disputes.set(key, [...similar, dispute]);
+    this.#replacements = this.#verdicts = undefined;
+    charge(MEMBER_BYTES + RUN_BYTES * all.length);
+    return dispute;
+  }
+
+  /** The firing series of an alert sorts before the pending one. */
+  setFiring(lifetime: Lifetime): void {
+    this.#firing = lifetime === THROUGHOUT ? this.#throughout() : lifetime;
+  }
+
+  /** By the series that have been added so far. */
+  verdictOn(member: Member): Verdict | undefined {
+    if (this.kind === 'alert') return this.#verdictOnAlert(member.lifetime);
+    if (!this.#replacements) {
+      const members = [...(this.#disputes?.values() ?? [])].flat().map((each) => each.member);
+      if (this.#lastValuesMs) members.push({ lifetime: this.#throughout() });
+      if (members.length < 2) return undefined;
+      this.#replacements = new Replacements(members, this.kind === 'target');
+    }
+    this.#verdicts ??= new Map();
+    if (!this.#verdicts.has(member))
+      this.#verdicts.set(member, this.#replacements.verdictOn(member));
+    return this.#verdicts.get(member);
+  }
+
+  /** Every alert of any replica stays, but it is not pending while a replica has it firing. */
+  #verdictOnAlert({ runs }: Lifetime): Verdict {
+    const everywhere = runs.map(shownIn).reduce(overlap);
+    const overrulings = (this.#firing?.runs ?? []).flatMap((firing, by) =>
+      runs === this.#firing?.runs
+        ? []
+        : subtract(firing, everywhere).map(({ startMs, endMs }) => ({ startMs, endMs, by })),
+    );
+    return { overrulings, keepsTime: () => true };
+  }
+
+  #throughout(): Lifetime {
+    const { startMs } = this.#range;
+    const endMs = this.#range.endMs + 1;
+    const runs = (this.#lastValuesMs ?? []).map((lastValueMs) => [
+      { startMs, endMs, lastValueMs, endsWhenDue: false, shownUntilMs: endMs },
+    ]);
+    return { runs, intervalMs: 0 };
+  }
+}
+
+export class Groups {
+  /** An estimate of the memory that they take. */
+  bytes = 0;
+  readonly #groups = new Map<number, Group>();
+  readonly #key = new GroupKey();
+  /** The greatest metric name so far. */
+  #name: Uint8Array = new Uint8Array(0);
+  readonly #charge = (bytes: number): void => {
+    this.bytes += bytes;
+  };
+
+  /**
+   * Whether a series sorts after all those of the metrics so far. Labels in upper case sort before
+   * `__name__`, so a series that has one says nothing about that.
+   */
+  hasPassed(labels: Labels): boolean {
+    const first = cursor.open(labels);
+    if (this.#groups.size === 0 || !first.next() || first.compareName(NAME) !== 0) return false;
+    return compareValue(first, this.#name) > 0;
+  }
+
+  /**
+   * Adds a series with one copy for each replica, in leader order. `comparison` tells the lists of
+   * replicas apart. Gives nothing if no other series can change this one.
+   */
+  add(
+    comparison: number,
+    labels: Labels,
+    copies: readonly Copy[],
+    lifetime: Lifetime,
+  ): Dispute | undefined {
+    const key = this.#key.read(comparison, labels);
+    const { range } = copies[0].set;
+    if (compareBytes(labels, key.nameStart, key.nameEnd, this.#name, 0, this.#name.length) > 0)
+      this.#name = labels.subarray(key.nameStart, key.nameEnd);
+    let group = this.#groups.get(key.hash);
+    if (!group) {
+      group = new Group(key.kind, range);
+      this.#groups.set(key.hash, group);
+      this.bytes += GROUP_BYTES;
+    }
+    if (lifetime === THROUGHOUT) group.addThroughout(copies);
+    if (key.isFiring) group.setFiring(lifetime);
+    if (lifetime === THROUGHOUT) return undefined;
+    if (key.kind === 'alert') return { group, member: { lifetime }, isLasting: false };
+    const dispute = group.add(lifetime, this.#charge);
+    return isDisputed(lifetime, range) ? dispute : undefined;
+  }
+
+  clear(): void {
+    this.#groups.clear();
+    this.#name = this.#name.subarray(0, 0);
+    this.bytes = 0;
+  }
+}
+
+/** What the leader has throughout is never left out, nor is what the replicas have at the same times. */
+function isDisputed({ runs: [leader, ...peers] }: Lifetime, range: TimeRange): boolean {
+  return !spansRange(leader, range) && peers.some((peer) => differences(leader, peer).length > 0);
+}
+
+function isLasting({ runs: [leader, ...peers], intervalMs }: Lifetime): boolean {
+  const lastEndMs = Math.max(...[leader, ...peers].map((runs) => runs.at(-1)?.endMs ?? -Infinity));
+  const isHole = ({ startMs, endMs }: TimeRange): boolean =>
+    [leader, ...peers].every((runs) => runs[0]?.startMs < startMs && lastValueOf(runs) >= endMs);
+  return peers.some((peer) =>
+    differences(leader, peer).some(
+      (range) =>
+        !isHole(range) &&
+        (range.endMs - range.startMs > BRIEF * intervalMs || range.endMs === lastEndMs),
+    ),
+  );
+}
+
+function lastValueOf(runs: readonly Run[]): number {
+  return runs.at(-1)?.lastValueMs ?? -Infinity;
+}
+
+/** Where one replica has the series live, and PromQL on the other does not show it. */
+function differences(a: readonly Run[], b: readonly Run[]): TimeRange[] {
+  return [...subtract(a, shownIn(b)), ...subtract(b, shownIn(a))];
+}
+
+function areEqual(a: Lifetime, b: Lifetime): boolean {
+  return a.runs.every(
+    (runs, replica) =>
+      runs.length === b.runs[replica].length &&
+      runs.every((run, i) => {
+        const { startMs, endMs, lastValueMs, shownUntilMs } = b.runs[replica][i];
+        return (
+          run.startMs === startMs &&
+          run.endMs === endMs &&
+          run.lastValueMs === lastValueMs &&
+          run.shownUntilMs === shownUntilMs
+        );
+      }),
+  );
+}
+
+const cursor = new LabelCursor();
+
+function compareValue({ bytes, valueStart, end }: LabelCursor, value: Uint8Array): number {
+  return compareBytes(bytes, valueStart, end, value, 0, value.length);
+}
+
+/** Finds the group of a series without making a string, as nearly every series passes through here. */
+class GroupKey {
+  /** 52 bits of the labels that the series of a group share. */
+  hash = 0;
+  kind: Kind = 'target';
+  isFiring = false;
+  nameStart = 0;
+  nameEnd = 0;
+
+  read(comparison: number, labels: Labels): this {
+    let low = comparison;
+    let high = comparison;
+    this.kind = 'no instance';
+    this.isFiring = false;
+    this.nameStart = this.nameEnd = 0;
+    for (cursor.open(labels); cursor.next(); ) {
+      if (this.kind === 'alert') {
+        if (cursor.compareName(ALERT_STATE) === 0) {
+          this.isFiring = cursor.hasValue(FIRING);
+          continue;
+        }
+      } else if (cursor.compareName(NAME) === 0) {
+        this.nameStart = cursor.valueStart;
+        this.nameEnd = cursor.end;
+        if (cursor.hasValue(ALERTS) || cursor.hasValue(ALERTS_FOR_STATE)) this.kind = 'alert';
+      } else if (cursor.compareName(INSTANCE) === 0) this.kind = 'target';
+      else {
+        const order = cursor.compareName(JOB);
+        if (order > 0) break;
+        if (order < 0) continue;
+      }
+      // An alert's labels in upper case came before its name, and belong to its key too.
+      const isAlertName = this.kind === 'alert' && cursor.end === this.nameEnd;
+      for (let at = isAlertName ? 0 : cursor.start; at < cursor.end; at++) {
+        low = Math.imul(low ^ labels[at], 0x01000193);
+        high = Math.imul(high ^ labels[at], 0x5bd1e995) ^ (high >>> 15);
+      }
+    }
+    this.hash = (high >>> 12) * 2 ** 32 + (low >>> 0);
+    return this;
+  }
+}

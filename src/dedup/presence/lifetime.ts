@@ -1,0 +1,165 @@
+// When each replica has a series. The rule on replacements compares series by this alone.
+import { decodeChunk } from '../../chunk/decode.ts';
+import { listChunks, sampleCountOf } from '../../chunk/scan.ts';
+import { append, type Ranges } from '../../model/ranges.ts';
+import type { Samples } from '../../model/samples.ts';
+import type { TimeRange } from '../../model/time.ts';
+import type { Copy } from '../copy.ts';
+import type { DecodedSeries } from '../decoded.ts';
+import { HOLE } from '../intervals.ts';
+import type { RangeEnds } from '../range-ends.ts';
+
+/** For this long after a value, PromQL shows a series that has not been marked stale. */
+export const LOOKBACK_MS = 300_000;
+
+/**
+ * Successive values of one copy. The copy is live from the first of them until a stale marker, or
+ * until the next value was due. Like every range here, a run does not include its end.
+ */
+export interface Run extends TimeRange {
+  readonly lastValueMs: number;
+  /** No sample ends it, so `endMs` is an estimate that differs a little from series to series. */
+  readonly endsWhenDue: boolean;
+  /** When PromQL on that replica stops showing the series. It is `endMs` where a marker ends the run. */
+  readonly shownUntilMs: number;
+}
+
+export interface Lifetime {
+  /** The runs of each replica, in leader order. */
+  readonly runs: readonly (readonly Run[])[];
+  readonly intervalMs: number;
+}
+
+/** The lifetime of most series, which every replica has from the start of the range to its end. */
+export const THROUGHOUT: Lifetime = { runs: [], intervalMs: 0 };
+
+/** When PromQL on one replica alone shows the series. */
+export function shownIn(runs: readonly Run[]): Ranges {
+  const shown: TimeRange[] = [];
+  for (const { startMs, shownUntilMs } of runs) append(shown, startMs, shownUntilMs);
+  return shown;
+}
+
+export function spansRange(runs: readonly Run[], { startMs, endMs }: TimeRange): boolean {
+  return runs.length === 1 && runs[0].startMs === startMs && runs[0].endMs > endMs;
+}
+
+export function lifetimeOf({
+  samples,
+  copies,
+  markers,
+  intervals,
+  shortestGapsMs,
+  ends,
+}: DecodedSeries): Lifetime {
+  const { times } = samples;
+  let longestMs = 0;
+  const runs = copies.map((copy, i) => {
+    const builder = new RunsBuilder(ends);
+    const intervalAt = (timeMs: number): number => {
+      const intervalMs = Math.max(intervals.at(timeMs), shortestGapsMs[i]);
+      longestMs = Math.max(longestMs, intervalMs);
+      return intervalMs;
+    };
+    const holes = intervals.holesIn(times, copy);
+    let [from, hole, marker] = [0, 0, 0];
+    const addValuesBefore = (to: number): void => {
+      const lastMs = to > from ? times[copy[to - 1]] : undefined;
+      if (lastMs !== undefined) builder.addValues(times[copy[from]], lastMs, intervalAt(lastMs));
+      from = to;
+    };
+    for (let at = 0; at < copy.length; at++) {
+      if (hole < holes.length && at === holes[hole]) addValuesBefore(holes[hole++]);
+      if (marker === markers[i].length || copy[at] !== markers[i][marker]) continue;
+      addValuesBefore(at);
+      builder.addMarker(times[copy[at]], intervalAt(times[copy[at]]));
+      marker++;
+      from++;
+    }
+    addValuesBefore(copy.length);
+    return builder.finish();
+  });
+  return runs.every((own) => spansRange(own, ends)) ? THROUGHOUT : { runs, intervalMs: longestMs };
+}
+
+/**
+ * The runs of a copy that passes without being decoded. Only the chunks whose number of samples does
+ * not fit their time bounds are looked into. Throws a `FormatError`.
+ */
+export function runsInChunks(
+  { chunks }: Copy,
+  intervalMs: number,
+  ends: RangeEnds,
+  scratch: Samples,
+): Run[] {
+  const builder = new RunsBuilder(ends);
+  for (const chunk of listChunks(chunks)) {
+    const gaps = (chunk.maxMs - chunk.minMs) / intervalMs;
+    if (Math.round(gaps) === sampleCountOf(chunk) - 1) {
+      builder.addValues(chunk.minMs, chunk.maxMs, intervalMs);
+      continue;
+    }
+    decodeChunk(chunk, scratch);
+    for (let at = 0; at < scratch.length; at++) {
+      const timeMs = scratch.times[at];
+      if (scratch.isStale(at)) builder.addMarker(timeMs, intervalMs);
+      else builder.addValues(timeMs, timeMs, intervalMs);
+    }
+    scratch.clear();
+  }
+  return builder.finish();
+}
+
+/** Takes one copy's samples in order of time. */
+class RunsBuilder {
+  readonly #ends: RangeEnds;
+  readonly #runs: Run[] = [];
+  #isOpen = false;
+  #startMs = 0;
+  #lastMs = 0;
+  #intervalMs = 0;
+
+  constructor(ends: RangeEnds) {
+    this.#ends = ends;
+  }
+
+  /** Adds values that have no hole among them. */
+  addValues(firstMs: number, lastMs: number, intervalMs: number): void {
+    if (this.#isOpen && firstMs - this.#lastMs > HOLE * this.#intervalMs) this.#close(firstMs);
+    if (!this.#isOpen) {
+      // The scrape before the first one in the range is not in the reply, and most likely found the same.
+      const wasThere = this.#runs.length === 0 && this.#ends.coversStart(firstMs, intervalMs);
+      this.#startMs = wasThere ? this.#ends.startMs : firstMs;
+    }
+    this.#isOpen = true;
+    this.#lastMs = lastMs;
+    this.#intervalMs = intervalMs;
+  }
+
+  addMarker(timeMs: number, intervalMs: number): void {
+    // A marker ends a value, so one that comes first shows that there was a value before the range.
+    if (!this.#isOpen && this.#runs.length === 0)
+      this.addValues(this.#ends.startMs, this.#ends.startMs, intervalMs);
+    if (this.#isOpen) this.#close(timeMs);
+  }
+
+  finish(): Run[] {
+    const afterEndMs = this.#ends.endMs + 1;
+    if (this.#isOpen) this.#close(afterEndMs, !this.#ends.isLate(this.#lastMs, this.#intervalMs));
+    return this.#runs;
+  }
+
+  #close(nextMs: number, isOnTime = nextMs - this.#lastMs <= HOLE * this.#intervalMs): void {
+    const lastValueMs = this.#lastMs;
+    const endMs = isOnTime ? nextMs : lastValueMs + Math.round(this.#intervalMs);
+    const shownUntilMs = Math.max(endMs, Math.min(nextMs, lastValueMs + LOOKBACK_MS + 1));
+    this.#runs.push({
+      startMs: this.#startMs,
+      endMs,
+      lastValueMs,
+      endsWhenDue: !isOnTime,
+      shownUntilMs,
+    });
+    this.#isOpen = false;
+  }
+}

@@ -158,7 +158,7 @@ function alertOnRestart(labels: Labels): Case {
     periodS: [290, 770],
     questions: {
       'ALERTS{alertname="Restored"}': ['B'],
-      'count by (alertstate) (ALERTS) and on (alertstate) ALERTS{alertname="OnlyOnA"}': ['A'],
+      'ALERTS unless on (alertname) ALERTS{alertname="Restored"}': ['A'],
     },
   };
 }

@@ -9,6 +9,7 @@ import { WORKLOADS, type Workload } from './speed/workloads.ts';
 import { within } from './within.ts';
 
 const STREAMED_MIB = 160;
+const BASELINE_RATIO = 1.1;
 const STALL_MS = 25;
 const REPLAYED = 'replayed';
 
@@ -47,6 +48,12 @@ function report({ name, target, type }: Workload, results: Results) {
     const what = target.withBackends ? "CPU with the backends'" : 'CPU';
     judge(`${name}, ${what} / that of ${target.of}`, cost(ours) / cost(base), target.most);
   }
+  if (results.baseline)
+    judge(
+      `${name}, CPU / that of the baseline`,
+      ours.cpuMs / results.baseline.cpuMs,
+      BASELINE_RATIO,
+    );
   if (type !== 'samples') judge(`${name}, peak MiB`, ours.peakMiB, STREAMED_MIB);
 }
 

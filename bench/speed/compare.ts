@@ -1,8 +1,10 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { within } from '../within.ts';
 import {
+  BASELINE,
   type Contender,
   PROMXY,
+  startBaseline,
   startPrometheusGateway,
   startPromweave,
   startPromxy,
@@ -62,6 +64,7 @@ export function compare(
   return within(async (scope): Promise<Results> => {
     const backends = servers.map(({ url }) => url);
     const contenders = [await startPromweave(scope, backends), await startRelay(scope, backends)];
+    if (BASELINE) contenders.push(await startBaseline(scope, backends));
     if (withPeers) contenders.push(await startPrometheusGateway(scope, backends));
     if (withPeers && PROMXY && workload.type === 'samples')
       contenders.push(await startPromxy(scope, backends));

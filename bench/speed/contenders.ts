@@ -8,9 +8,11 @@ import { startReader } from '../../test/support/prometheus.ts';
 import type { Answer } from './verify.ts';
 
 export const PROMXY = process.env.PROMXY_BIN;
+/** The `dist/cli/main.js` of another build of promweave, to see what a change costs. */
+export const BASELINE = process.env.BASELINE_BIN;
 
 export interface Contender {
-  readonly name: 'promweave' | 'relay' | 'prometheus' | 'promxy';
+  readonly name: 'promweave' | 'baseline' | 'relay' | 'prometheus' | 'promxy';
   readonly url: string;
   readonly pid: number;
   readonly answer: Answer;
@@ -46,6 +48,17 @@ async function startServer(
 export function startScript(scope: Scope, script: string, args: readonly string[]) {
   const path = fileURLToPath(new URL(script, import.meta.url));
   return startServer(scope, process.execPath, (port) => [path, String(port), ...args]);
+}
+
+export async function startBaseline(scope: Scope, backends: readonly string[]): Promise<Contender> {
+  const file = join(tempFolder(scope), 'promweave.json');
+  writeFileSync(file, JSON.stringify({ groups: [group('bench', backends)] }));
+  const argsFor = (port: number) => [
+    ...[String(BASELINE), 'serve', `--config.file=${file}`, '--log.level=error'],
+    `--web.listen-address=127.0.0.1:${port}`,
+  ];
+  const server = await startServer(scope, process.execPath, argsFor, '/-/ready');
+  return { name: 'baseline', answer: 'merged', ...server };
 }
 
 export async function startRelay(scope: Scope, backends: readonly string[]): Promise<Contender> {

@@ -10,6 +10,7 @@ import { startPrometheus } from '../../test/support/prometheus.ts';
 import {
   intervalOf,
   lifetimeOf,
+  missesNext,
   noise,
   SERIES_PER_TARGET,
   START_MS,
@@ -90,15 +91,18 @@ function writeFloat(entry: Writer, timeMs: number, float: number | 'stale') {
 
 function writeSamples(entry: Writer, data: Dataset, id: number, replica: number, times: number[]) {
   const { startMs, endMs } = lifetimeOf(data, id, replica);
+  const intervalMs = intervalOf(data, targetOf(id));
   for (const timeMs of times) {
     if (timeMs < startMs) continue;
     if (timeMs >= endMs) {
-      if (timeMs < endMs + intervalOf(data, targetOf(id))) writeFloat(entry, timeMs, 'stale');
+      if (timeMs < endMs + intervalMs) writeFloat(entry, timeMs, 'stale');
     } else if (data.histograms) {
       const message = encodeHistogram(timeMs, histogramAt(id, timeMs));
       entry.field(sizedTag(4), message.length);
       entry.raw(message);
     } else writeFloat(entry, timeMs, valueAt(data, id, timeMs));
+    if (data.markers && missesNext(data, targetOf(id), replica, timeMs))
+      writeFloat(entry, timeMs + intervalMs, 'stale');
   }
 }
 

@@ -39,6 +39,12 @@ function isMissed(data: Dataset, target: number, replica: number, scrape: number
   return replica === draw(1, 2) && sinceFirst >= 0 && sinceFirst <= draw(2, LONGEST_HOLE);
 }
 
+/** Whether a replica misses the scrape after the one at this time. */
+export function missesNext(data: Dataset, target: number, replica: number, timeMs: number) {
+  const scrape = Math.floor((timeMs - START_MS) / intervalOf(data, target));
+  return isMissed(data, target, replica, scrape + 1);
+}
+
 /** The times of one replica's scrapes of a target, within a part of the range. */
 export function scrapeTimes(data: Dataset, target: number, replica: number, part: TimeRange) {
   const intervalMs = intervalOf(data, target);

@@ -55,6 +55,7 @@ export function verify(body: Uint8Array, workload: Workload, answer: Answer) {
     const { startMs, endMs } = lifetimeOf(data, id, 0);
     for (let i = 0; i < length; i++) {
       if (i === length - 1 && endMs < Infinity) assert.ok(samples.isStale(i));
+      else if (data.markers && answer !== 'merged' && samples.isStale(i)) continue;
       else if (data.histograms)
         assert.deepEqual(histograms[i]?.fields, histogramAt(id, times[i]).fields);
       else if (values[i] !== valueAt(data, id, times[i]))

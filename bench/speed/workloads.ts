@@ -16,6 +16,8 @@ export interface Dataset {
    * - `churn`: 2% of the series begin or end, a scrape apart on the two replicas.
    */
   readonly trouble?: 'holes' | 'restart' | 'churn';
+  /** Each hole begins with a stale marker, as after a failed scrape. */
+  readonly markers?: boolean;
 }
 
 export interface Workload {
@@ -59,6 +61,12 @@ export const WORKLOADS: readonly Workload[] = [
     target: { most: 1.3, of: 'deep', withBackends: true },
   },
   { name: 'holes', data: holes, repeat: 10, target: { most: 6, of: 'relay' } },
+  {
+    name: 'stale-holes',
+    data: { ...holes, markers: true },
+    repeat: 10,
+    target: { most: 0.7, of: 'prometheus' },
+  },
   { name: 'wide', data: { series: 20_000, rangeMs: 5 * MINUTE_MS } },
   { name: '20-backends', data: { series: 500, rangeMs: 2 * HOUR_MS, pairs: 10 } },
   { name: 'histograms', data: { series: 500, rangeMs: 2 * HOUR_MS, histograms: true } },

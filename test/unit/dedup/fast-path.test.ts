@@ -53,22 +53,22 @@ function mergeBothWays(seed: number) {
     func: random.pick(['', 'rate']),
     nowMs: range.endMs + random.pick([0, 20_000, 1e6]),
   };
-  const merge = (reencodeAll, evidence) =>
-    newDeduplicator({ ...options, reencodeAll }).merge(labels, copies, evidence);
-  const fast = merge(false, () => 'unread');
-  // The full rules may ask for `up` about a leader that ends early, though no peer outlasts it.
-  return [fast, merge(true, () => (fast.decision?.flaw ? 'unread' : 'unavailable'))];
+  return [false, true].map((reencodeAll) =>
+    newDeduplicator({ ...options, reencodeAll }).merge(labels, copies),
+  );
 }
 
-const answerOf = (merged) =>
-  merged.needsUpOf ?? [merged.decision.usedCopies, samplesOfChunks(listChunks(merged.chunks))];
+const answerOf = (merged) => [
+  merged.decision.usedCopies,
+  samplesOfChunks(listChunks(merged.chunks)),
+];
 
 test('the fast path gives what decoding gives', () => {
   const passed = [0, 0];
   forAll(anySeed, 30 * SEEDS, (seed) => {
     const [fast, full] = mergeBothWays(seed);
     if (fast.wasDecoded !== false) return;
-    passed[fast.decision.usedCopies[0]]++;
+    passed[Math.min(1, fast.decision.usedCopies[0])]++;
     assert.deepEqual(answerOf(fast), answerOf(full));
   });
   assert.ok(Math.min(...passed) > SEEDS, `the leader and its peer passed ${passed} times`);

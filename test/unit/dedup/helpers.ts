@@ -4,7 +4,6 @@ import { encodeLabels } from '../../../src/model/labels.ts';
 import { LABELS_ONLY } from '../../../src/model/query.ts';
 import { Samples } from '../../../src/model/samples.ts';
 import { ALL_TIME } from '../../../src/model/time.ts';
-import { ReadStats } from '../../../src/telemetry/read-stats.ts';
 import { chunksOf } from '../../support/fake.ts';
 import { samplesOfChunks } from '../../support/protocol.ts';
 import { encodedChunksOf } from '../../support/samples.ts';
@@ -14,10 +13,8 @@ export function newDeduplicator({ range, func, nowMs = Date.now(), reencodeAll =
     query: { range, matchers: [], hints: { ...LABELS_ONLY, func } },
     nowMs,
     chunking: { samplesPerChunk: 120, maxBytes: Infinity, reencodeAll },
-    stats: new ReadStats(),
     samples: new Samples(),
-    upSamples: new Samples(),
-    hold: () => {},
+    charge: () => {},
   });
 }
 

@@ -8,11 +8,11 @@ import { Merge } from '../../../../src/read/merge/merge.ts';
 
 const set = {};
 
-/** A replica that has sent one series for each letter. Every chunk is just the replica's rank. */
+/** A replica that has sent one series for each letter. A chunk holds just the replica's rank. */
 function replicaOf(rank, letters, complete = true) {
   const queue = new SeriesQueue();
   for (const letter of letters)
-    queue.push({ labels: encodeLabels([['n', letter]]), chunks: [rank], variant: '' }, 1);
+    queue.push({ labels: encodeLabels([['n', letter]]), chunks: [{ rank }], variant: '' }, 1);
   const stream = {
     queue,
     get head() {
@@ -28,6 +28,7 @@ function replicaOf(rank, letters, complete = true) {
 
 const concatenate = (_, copies) => ({
   chunks: copies.flatMap(({ chunks }) => chunks),
+  samples: 0,
   decision: UNCHANGED,
 });
 
@@ -44,7 +45,8 @@ function setUp(replicas, { admit = () => true, merge = concatenate } = {}) {
     stats: { samples: 0 },
     deduplicator: { merge },
     admit,
-    onSeries() {},
+    lease: { budget: { limit: Infinity } },
+    checkSize() {},
   });
   return {
     failOver(...live) {
@@ -56,7 +58,9 @@ function setUp(replicas, { admit = () => true, merge = concatenate } = {}) {
       const batch = [];
       const result = subject.fill(batch);
       return [
-        ...batch.map(({ labels, chunks }) => labelValue(labels, 'n') + chunks.join('')),
+        ...batch.map(
+          ({ labels, chunks }) => labelValue(labels, 'n') + chunks.map(({ rank }) => rank).join(''),
+        ),
         result,
       ].join(' ');
     },

@@ -1,7 +1,8 @@
 // npm run bench [-- NAME...] [--rounds=9] [--no-peers]. See docs/performance.md. Needs Linux.
 import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
-import { PROMETHEUS, requireTool } from '../test/support/prometheus.ts';
+import { PROMETHEUS } from '../test/support/prometheus.ts';
+import { requireTool } from '../test/support/require-tool.ts';
 import { compare, type Figures, type Results } from './speed/compare.ts';
 import { startFleet } from './speed/data.ts';
 import { measureStall, measureThroughput, startReplays } from './speed/replayed.ts';

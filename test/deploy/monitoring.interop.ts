@@ -6,8 +6,9 @@ import { read } from '../support/client.ts';
 import { manySeries, startPair } from '../support/fake.ts';
 import { serveCli } from '../support/gateway.ts';
 import { eventually } from '../support/net.ts';
-import { requireTool, startPrometheus } from '../support/prometheus.ts';
+import { startPrometheus } from '../support/prometheus.ts';
 import { CHART, ROOT, textOf } from '../support/repository.ts';
+import { requireTool } from '../support/require-tool.ts';
 import { run } from './tools.ts';
 
 const ALERTS = `${CHART}/files/alerts.yml`;

@@ -4,8 +4,8 @@ import { once } from 'node:events';
 import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { eventually, freePort, type Scope, tempFolder } from '../support/net.ts';
-import { requireTool } from '../support/prometheus.ts';
 import { textOf } from '../support/repository.ts';
+import { requireTool } from '../support/require-tool.ts';
 
 const TEMP_PATHS = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'];
 

@@ -3,8 +3,8 @@ import { execFile } from 'node:child_process';
 import { tmpdir, userInfo } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { requireTool } from '../support/prometheus.ts';
 import { ROOT } from '../support/repository.ts';
+import { requireTool } from '../support/require-tool.ts';
 
 /** Gives the standard output. A failure has both outputs in its message. */
 export async function run(command: string, args: string[], { input = '', ...options } = {}) {

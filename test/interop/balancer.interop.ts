@@ -9,7 +9,8 @@ import { read } from '../support/client.ts';
 import { floats } from '../support/fake.ts';
 import { startGateway } from '../support/gateway.ts';
 import { eventually, freePort, tempFolder } from '../support/net.ts';
-import { requireTool, startPrometheus } from '../support/prometheus.ts';
+import { startPrometheus } from '../support/prometheus.ts';
+import { requireTool } from '../support/require-tool.ts';
 import { labelsOf } from '../support/stacks/exact.ts';
 
 test('reads through a round robin give one label set, or blame the load balancer', async (t) => {

@@ -5,8 +5,8 @@ import { openRead } from '../support/client.ts';
 import { floats } from '../support/fake.ts';
 import { group, startGateway } from '../support/gateway.ts';
 import { eventually } from '../support/net.ts';
-import { startPrometheus, writeBody } from '../support/prometheus.ts';
-import { splitFrames } from '../support/protocol.ts';
+import { startPrometheus } from '../support/prometheus.ts';
+import { splitFrames, writeBody } from '../support/protocol.ts';
 
 /** Long labels make an answer of 16 MB, more than sockets hold, from few samples. */
 const SERIES = 2000;

@@ -7,7 +7,8 @@ import { plain, read } from '../support/client.ts';
 import { floats } from '../support/fake.ts';
 import { namesAt, startHolding } from '../support/fleets.ts';
 import { group, serveCli, startGateway } from '../support/gateway.ts';
-import { requireTool, startPrometheus } from '../support/prometheus.ts';
+import { startPrometheus } from '../support/prometheus.ts';
+import { requireTool } from '../support/require-tool.ts';
 import { killWorker, workersOf } from '../support/workers.ts';
 
 test("the workers' one /metrics is clean under promtool, also after one has died", async (t) => {

@@ -10,7 +10,7 @@ import { makeAuthority } from '../support/certificates.ts';
 import { serveCli } from '../support/gateway.ts';
 import { eventually, freePort, type Scope, tempFolder } from '../support/net.ts';
 import { buildOracle, oracleRead } from '../support/oracle.ts';
-import { requireTool } from '../support/prometheus.ts';
+import { requireTool } from '../support/require-tool.ts';
 import { SERIES, startHeldBackend } from '../support/stacks/held.ts';
 
 const QUERY = { startMs: 0, endMs: 1e6, matchers: [{ name: '__name__', op: '=', value: 'm' }] };

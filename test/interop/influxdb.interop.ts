@@ -11,7 +11,8 @@ import { api } from '../support/api.ts';
 import { floats } from '../support/fake.ts';
 import { group, startGateway } from '../support/gateway.ts';
 import { eventually, freePort, tempFolder } from '../support/net.ts';
-import { requireTool, writeBody } from '../support/prometheus.ts';
+import { writeBody } from '../support/protocol.ts';
+import { requireTool } from '../support/require-tool.ts';
 import { readComplete } from '../support/stacks/exact.ts';
 
 async function startInflux(t, series) {

@@ -5,7 +5,7 @@ import { chromium } from 'playwright-core';
 import { read } from '../support/client.ts';
 import { floats, startFake, startPair } from '../support/fake.ts';
 import { group, startGateway } from '../support/gateway.ts';
-import { requireTool } from '../support/prometheus.ts';
+import { requireTool } from '../support/require-tool.ts';
 
 const MARKUP = `</script></code>"'><img src=x onerror="window.injected=1"><script>window.injected=1</script>&amp;`;
 

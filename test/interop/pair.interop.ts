@@ -8,7 +8,8 @@ import { floats } from '../support/fake.ts';
 import { serveCli } from '../support/gateway.ts';
 import { eventually } from '../support/net.ts';
 import { oracleRead } from '../support/oracle.ts';
-import { requireTool, startPrometheus, startReader } from '../support/prometheus.ts';
+import { startPrometheus, startReader } from '../support/prometheus.ts';
+import { requireTool } from '../support/require-tool.ts';
 import { floatSample } from '../support/samples.ts';
 
 async function startStack(t, config = {}) {

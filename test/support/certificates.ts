@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { type Scope, tempFolder } from './net.ts';
-import { requireTool } from './prometheus.ts';
+import { requireTool } from './require-tool.ts';
 
 /** A certificate authority that lives as long as the test. */
 export function makeAuthority(t: Scope) {

@@ -1,25 +1,17 @@
-import { type ChildProcess, spawn, spawnSync } from 'node:child_process';
+// An interop file that imports this, directly or not, is run again with Prometheus 3.
+import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { eventually, freePort, type Scope } from './net.ts';
-import { compress, encode, toTimeSeries } from './protocol.ts';
+import { writeBody } from './protocol.ts';
+import { requireTool } from './require-tool.ts';
 import type { JsonSeries } from './samples.ts';
 
 export const PROMETHEUS = process.env.PROMETHEUS_BIN ?? 'prometheus';
 /** Prometheus refuses samples an hour older than its newest, so history goes in by slices. */
 const SLICE_MS = 30 * 60_000;
-
-/** The first line of a tool's version. Fails the run if the tool is missing. */
-export function requireTool(command: string, debianPackage: string, flag = '--version') {
-  const { error, stdout, stderr } = spawnSync(command, [flag], { encoding: 'utf8' });
-  if (error)
-    throw new Error(
-      `${command} is needed and was not found; on Debian: apt-get install ${debianPackage}`,
-    );
-  return (stdout || stderr).split('\n')[0];
-}
 
 export interface PrometheusOptions {
   external?: Record<string, string>;
@@ -28,10 +20,6 @@ export interface PrometheusOptions {
   flags?: readonly string[];
   port?: number;
 }
-
-/** The body of a remote write. */
-export const writeBody = (series: readonly JsonSeries[]) =>
-  compress(encode('WriteRequest', { timeseries: series.map(toTimeSeries) }));
 
 /** A real Prometheus on a loopback port, which keeps its data over `stop` and `start`. */
 export async function startPrometheus(

@@ -171,6 +171,10 @@ export function toTimeSeries({ labels, samples }: JsonSeries) {
   };
 }
 
+/** The body of a remote write. */
+export const writeBody = (series: readonly JsonSeries[]) =>
+  compress(encode('WriteRequest', { timeseries: series.map(toTimeSeries) }));
+
 export function fromTimeSeries({ labels, samples, histograms }): JsonSeries {
   const floats = samples.map(({ timestamp, value }) => ({ t: timestamp, v: hex(value) }));
   const all = [...floats, ...histograms.map(histogramSample)];

@@ -20,7 +20,7 @@ import {
   toTimeSeries,
   uncompress,
 } from './protocol.ts';
-import { allIndexes, floatSample, type JsonSeries, toSamples } from './samples.ts';
+import { allIndexes, floatSample, type JsonSeries, scratchSamples, toSamples } from './samples.ts';
 
 export interface Reply {
   request: IncomingMessage;
@@ -77,7 +77,7 @@ export function manySeries(count: number, samples = 10, labels: Record<string, s
 export function chunksOf(samples: JsonSeries['samples'], samplesPerChunk = 120) {
   const chunks = [];
   for (let at = 0; at < samples.length; at += samplesPerChunk) {
-    const part = toSamples(samples.slice(at, at + samplesPerChunk));
+    const part = toSamples(samples.slice(at, at + samplesPerChunk), scratchSamples());
     encodeChunks(
       part,
       allIndexes(part),
@@ -105,7 +105,11 @@ function select({ series = [] }: FakeOptions, matchers) {
 function answer(options: FakeOptions, query, streamed: boolean): Buffer[] {
   const { external = {}, chunksPerFrame = Infinity } = options;
   const { startMs, endMs } = query.hints ?? query;
-  const inRange = ({ t }) => BigInt(t) >= BigInt(startMs) && BigInt(t) <= BigInt(endMs);
+  const [first, last] = [BigInt(startMs), BigInt(endMs)];
+  const inRange = ({ t }) => {
+    const timeMs = BigInt(t);
+    return timeMs >= first && timeMs <= last;
+  };
   const matchers = query.matchers.map((each) =>
     each.op === '=' && external[each.name] === each.value ? { ...each, value: '' } : each,
   );

@@ -3,12 +3,12 @@
 import protobuf from 'protobufjs';
 import snappy from 'snappyjs';
 import { decodeChunk } from '../../src/chunk/decode.ts';
-import { Samples } from '../../src/model/samples.ts';
 import {
   fromSamples,
   type JsonSample,
   type JsonSeries,
   STALE_HEX,
+  scratchSamples,
   staleHistogram,
 } from './samples.ts';
 
@@ -93,7 +93,13 @@ export function splitFrames(body: Buffer) {
   return { payloads, rest: body.subarray(at) };
 }
 
-export const compareText = (a: string, b: string) => Buffer.compare(Buffer.from(a), Buffer.from(b));
+const ASCII = /^[ -~]*$/;
+
+/** The order of the UTF-8 bytes. Encoding every name would take much of the tests' time. */
+export function compareText(a: string, b: string) {
+  if (ASCII.test(a) && ASCII.test(b)) return Number(a > b) - Number(a < b);
+  return Buffer.compare(Buffer.from(a), Buffer.from(b));
+}
 
 export function labelList(labels: JsonSeries['labels']) {
   return Object.keys(labels)
@@ -107,11 +113,10 @@ export function labelObject(list): Record<string, string> {
 
 /** Prometheus's order of label sets. */
 export function compareLabelSets(a: JsonSeries['labels'], b: JsonSeries['labels']) {
-  const [left, right] = [a, b].map((labels) =>
-    labelList(labels).flatMap(({ name, value }) => [name, value]),
-  );
+  const [left, right] = [labelList(a), labelList(b)];
   for (let i = 0; i < Math.min(left.length, right.length); i++) {
-    if (left[i] !== right[i]) return compareText(left[i], right[i]);
+    if (left[i].name !== right[i].name) return compareText(left[i].name, right[i].name);
+    if (left[i].value !== right[i].value) return compareText(left[i].value, right[i].value);
   }
   return left.length - right.length;
 }
@@ -184,7 +189,7 @@ export function fromTimeSeries({ labels, samples, histograms }): JsonSeries {
 }
 
 export function samplesOfChunks(chunks): JsonSample[] {
-  const samples = new Samples();
+  const samples = scratchSamples();
   for (const chunk of chunks) decodeChunk({ ...chunk, fresh: false }, samples);
   return fromSamples(samples);
 }

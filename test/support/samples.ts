@@ -125,6 +125,14 @@ export function toJsonHistogram({ layout, hint, fields }: Histogram): JsonHistog
   };
 }
 
+const shared = new Samples();
+
+/** Empty, and valid until the next call. A new `Samples` for each short series would cost 16 kB. */
+export function scratchSamples(): Samples {
+  shared.clear();
+  return shared;
+}
+
 export function toSamples(json: readonly JsonSample[], into = new Samples()): Samples {
   for (const { t, st, v = '0', h } of json) {
     const bits = hexWord(v);
@@ -144,7 +152,7 @@ export function sampleCount(chunk: Chunk): number {
 export const encodedChunksOf = (chunks: readonly Chunk[]) => joinChunks(chunks, new Writer(0));
 
 export function allIndexes(samples: Samples): SampleIndexes {
-  return Int32Array.from({ length: samples.length }, (_, at) => at);
+  return new Int32Array(samples.length).map((_, at) => at);
 }
 
 export function fromSamples(

@@ -1,5 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { read } from '../../../src/cli/read/read.ts';
+import { UsageError } from '../../../src/model/errors.ts';
 import { floats, manySeries, startFake, startPair } from '../../support/fake.ts';
 import { group, runCli, startGateway } from '../../support/gateway.ts';
 import { floatHex, floatSample, staleHistogram, wordHex } from '../../support/samples.ts';
@@ -152,15 +154,28 @@ test('bad input and refusals get one line and no stack trace', async (t) => {
     [[url, 'm'], /answered 503: set eu is down/],
     [[`${url}/hang`, 'm', '--timeout=100ms'], /silent for 100ms; see --timeout/],
     [[url, 'm{'], /selector/],
-    [[url, 'm', '--start=noon'], /--start=noon: expected a time/],
-    [[url, 'm', '--end=-2h'], /--end is before --start/],
-    [[url, 'm', '--start=1767225600000'], /milliseconds.*use 1767225600 /],
-    [[url, 'm{a=b}'], /values need quotes.*single quotes/],
-    [['ftp://x', 'm'], /expected a URL/],
   ] as const;
   for (const [args, message] of cases) {
     const { code, stdout, stderr } = await runCli(t, ['read', ...args]).exit;
     assert.deepEqual([code, stdout, stderr.split('\n').length], [1, '', 2], stderr);
     assert.match(stderr, message);
+  }
+});
+
+test('a wrong argument is named in one line', async (t) => {
+  const { url } = await startFake(t);
+  const defaults = { start: '-1h', end: 'now', output: 'text', timeout: 60_000 } as const;
+  for (const [address, selector, flags, message] of [
+    [url, 'm', { start: 'noon' }, /--start=noon: expected a time/],
+    [url, 'm', { end: '-2h' }, /--end is before --start/],
+    [url, 'm', { start: '1767225600000' }, /milliseconds.*use 1767225600 /],
+    [url, 'm{a=b}', {}, /values need quotes.*single quotes/],
+    ['ftp://x', 'm', {}, /expected a URL/],
+  ] as const) {
+    await assert.rejects(read(address, selector, { ...defaults, ...flags }), (error) => {
+      assert.ok(error instanceof UsageError);
+      assert.match(error.message, message);
+      return !error.message.includes('\n');
+    });
   }
 });

@@ -36,7 +36,7 @@ async function assertReads(gateway, series) {
   }
 }
 
-test("native histograms from a real pair", async (t) => {
+test('native histograms from a real pair', async (t) => {
   // Prometheus 2.42 fails its own stream when it meets a gauge histogram.
   const series = histograms({ float: { float: true }, integer: {} });
   const pair = await Promise.all(

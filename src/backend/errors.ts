@@ -1,5 +1,5 @@
 import { FormatError, LimitError, messageOf } from '../model/errors.ts';
-import type { Fault } from '../telemetry/outcomes.ts';
+import type { Fault } from '../telemetry/metrics.ts';
 
 /** Why one backend gave no complete answer. */
 export class BackendError extends Error {

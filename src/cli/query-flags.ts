@@ -1,10 +1,14 @@
 import { messageOf, UsageError } from '../model/errors.ts';
 import { predicateOf } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
-import { parseSelector } from '../model/selector.ts';
-import { NEEDS_QUOTES } from '../model/selector-mistakes.ts';
-import { isEmpty, type TimeRange } from '../model/time.ts';
-import { findWrongUnit, parseTypedTime, TYPED_TIME_HELP } from '../model/timestamps.ts';
+import { NEEDS_QUOTES, parseSelector } from '../model/selector.ts';
+import {
+  findWrongUnit,
+  isEmpty,
+  parseTypedTime,
+  type TimeRange,
+  TYPED_TIME_HELP,
+} from '../model/time.ts';
 import { printable } from './terminal.ts';
 
 export interface RangeFlags {

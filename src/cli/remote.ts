@@ -10,8 +10,8 @@ import type { Query } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
 import type { Series } from '../model/series.ts';
 import { formatDuration } from '../model/units.ts';
+import { PARTIAL_FRAME_HEADERS } from '../wire/frames.ts';
 import { NO_EDITS } from '../wire/labels.ts';
-import { PARTIAL_FRAME_HEADERS } from '../wire/partial.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../wire/request.ts';
 
 const MAX_FRAME_BYTES = 1024 ** 3;

@@ -6,7 +6,8 @@ import { messageOf } from '../model/errors.ts';
 import { shorten } from '../model/format.ts';
 import { compilePattern, predicateOf } from '../model/matchers.ts';
 import { parseSelector } from '../model/selector.ts';
-import { parseBytes, parseDuration, parseMoment } from '../model/units.ts';
+import { parseMoment } from '../model/time.ts';
+import { parseBytes, parseDuration } from '../model/units.ts';
 import { parseAddress } from './address.ts';
 import type { TlsVersion } from './types.ts';
 

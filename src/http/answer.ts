@@ -1,7 +1,7 @@
 import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Gateway } from '../read/gateway.ts';
 import type { Read } from '../read/read.ts';
-import type { ReadType } from '../telemetry/outcomes.ts';
+import type { ReadType } from '../telemetry/metrics.ts';
 import { type AppContext, withRead } from './context.ts';
 
 /** Runs a read that writes its own response. A failure after the headers aborts the connection. */

@@ -3,7 +3,7 @@ import { TLSSocket } from 'node:tls';
 import { formatDuration } from '../model/units.ts';
 import { CanceledError } from '../read/query-log.ts';
 import type { Read } from '../read/read.ts';
-import { PARTIAL_HEADER } from '../wire/partial.ts';
+import { PARTIAL_HEADER } from '../wire/frames.ts';
 import { partialGroups } from './disclosure.ts';
 
 /** Bodies go out in slices, and a client must take each one within `timeouts.client_stall`. */

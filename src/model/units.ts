@@ -1,5 +1,3 @@
-import type { Moment } from './time.ts';
-
 const DAY_MS = 86_400_000;
 const DURATION_UNITS: readonly (readonly [string, number])[] = [
   ['y', 365 * DAY_MS],
@@ -48,27 +46,4 @@ export function parseBytes(text: string): number | undefined {
 export function formatBytes(bytes: number): string {
   const power = Math.min(4, Math.floor(Math.log2(Math.max(1, bytes)) / 10));
   return `${Number((bytes / 1024 ** power).toFixed(1))}${['B', 'KiB', 'MiB', 'GiB', 'TiB'][power]}`;
-}
-
-const RFC_3339 = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d))?$/i;
-
-/** RFC 3339, or a bare date taken as UTC. A time without a zone is ambiguous, so it is refused. */
-export function parseTime(text: string): number | undefined {
-  const match = RFC_3339.exec(text.trim());
-  if (!match) return undefined;
-  const [, day, time = '00:00', zone = 'Z'] = match;
-  const ms = Date.parse(`${day}T${time}${zone.toUpperCase().replace(/:?(\d\d)$/, ':$1')}`);
-  // Date.parse rolls 30 February over into March.
-  return Number.isNaN(ms) || !new Date(day).toISOString().startsWith(day) ? undefined : ms;
-}
-
-/** `now`, an offset from now such as -15d or now-1h, or RFC 3339. */
-export function parseMoment(text: string): Moment | undefined {
-  const offset = /^(?:now)? *(?:([+-])(.+))?$/.exec(text.trim());
-  if (offset && text.trim() !== '') {
-    const ms = parseDuration(offset[2] ?? '0');
-    return ms === undefined ? undefined : { ms: offset[1] === '-' ? -ms : ms, relative: true };
-  }
-  const ms = parseTime(text);
-  return ms === undefined ? undefined : { ms, relative: false };
 }

@@ -7,17 +7,17 @@ import { decodeLabels } from '../model/labels.ts';
 import { LABELS_ONLY, type Query } from '../model/query.ts';
 import type { Chunks, Series } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
-import type { ReplicaCopy } from './merge/copies.ts';
-import { findLabels } from './metadata/metadata.ts';
-import type { Plan } from './plan/plan.ts';
-import { CanceledError } from './query-log.ts';
-import type { Read } from './read.ts';
 import {
   describeReplicaLabel,
   findUnmatched,
   LACKS_GROUPS,
   LOOKUP_TIMEOUT_MS,
-} from './unmatched.ts';
+} from './diagnosis.ts';
+import type { ReplicaCopy } from './merge/copies.ts';
+import { findLabels } from './metadata/metadata.ts';
+import type { Plan } from './plan/plan.ts';
+import { CanceledError } from './query-log.ts';
+import type { Read } from './read.ts';
 
 const MAX_EXPLAINED_SERIES = 10;
 const MAX_EXPLAINED_SAMPLES = 1_000_000;

@@ -1,13 +1,19 @@
 import type { Limits } from '../config/types.ts';
 import { LimitError } from '../model/errors.ts';
 import { maxRequestMatchers, maxSelectorBytes } from '../model/limits.ts';
-import { isRegex, type Matcher, predicateOf } from '../model/matchers.ts';
-import { compileCost, expandedSize, listedValues } from '../model/patterns.ts';
+import {
+  compileCost,
+  expandedSize,
+  isRegex,
+  listedValues,
+  type Matcher,
+  predicateOf,
+} from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
 import { countMatchers, parseSelector } from '../model/selector.ts';
 import { ALL_TIME } from '../model/time.ts';
 import { formatDuration } from '../model/units.ts';
-import type { ReadStats } from '../telemetry/read-stats.ts';
+import type { ReadStats } from '../telemetry/metrics.ts';
 
 /** The cost of compiling that a request is allowed, unless `limits.regex_bytes` is higher. */
 const MIN_COMPILE_COST = 256 * 1024;

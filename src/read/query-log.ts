@@ -2,8 +2,7 @@ import { GatewayError, LimitError, messageOf } from '../model/errors.ts';
 import { shorten } from '../model/format.ts';
 import { formatSelector } from '../model/matchers.ts';
 import { formatTime } from '../model/time.ts';
-import type { Telemetry } from '../telemetry/metrics.ts';
-import type { Outcome, ReadType } from '../telemetry/outcomes.ts';
+import type { Outcome, ReadType, Telemetry } from '../telemetry/metrics.ts';
 import { RefusedError } from './fanout/failover.ts';
 import type { BackendReport, Report } from './report.ts';
 

@@ -8,7 +8,7 @@ import { Samples } from '../model/samples.ts';
 import type { Chunks, Series, SeriesStream } from '../model/series.ts';
 import { isEmpty } from '../model/time.ts';
 import type { Lease } from '../runtime/memory-budget.ts';
-import type { ReadType } from '../telemetry/outcomes.ts';
+import type { ReadType } from '../telemetry/metrics.ts';
 import type { SeriesOrBlock } from '../wasm/series-block.ts';
 import type { Admission } from './admission.ts';
 import { diagnoseEmpty } from './diagnosis.ts';

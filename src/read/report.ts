@@ -3,8 +3,8 @@ import type { Backend } from '../fleet/backend.ts';
 import { type GatewayError, LimitError } from '../model/errors.ts';
 import { shorten } from '../model/format.ts';
 import type { Query } from '../model/query.ts';
-import type { ReadType } from '../telemetry/outcomes.ts';
-import { ReadStats } from '../telemetry/read-stats.ts';
+import type { ReadType } from '../telemetry/metrics.ts';
+import { ReadStats } from '../telemetry/metrics.ts';
 import { GroupDeadlines } from './fanout/deadline.ts';
 import type { SetPlan } from './plan/plan.ts';
 

@@ -1,15 +1,58 @@
+// The values of the metrics' labels, which the logs and the status page use too.
+
 import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
 import { LIMIT_NAMES, type LimitName } from '../model/limits.ts';
 import type { Logger } from './log.ts';
-import {
-  FAULTS,
-  type Fault,
-  OUTCOMES,
-  type Outcome,
-  READ_TYPES,
-  type ReadType,
-} from './outcomes.ts';
-import type { ReadStats } from './read-stats.ts';
+
+/** `unknown` is a request that failed before its response type was read. */
+export const READ_TYPES = [
+  'streamed',
+  'samples',
+  'metadata',
+  'query',
+  'explain',
+  'unknown',
+] as const;
+export type ReadType = (typeof READ_TYPES)[number];
+
+export const OUTCOMES = [
+  'success',
+  'partial',
+  'bad_request',
+  'limited',
+  'unavailable',
+  'canceled',
+  'error',
+] as const;
+export type Outcome = (typeof OUTCOMES)[number];
+
+export const FAULTS = [
+  'connection',
+  'status',
+  'format',
+  'order',
+  'limit',
+  'timeout',
+  'straggler',
+  'labels',
+] as const;
+/** Why a backend gave no complete answer to a read. */
+export type Fault = (typeof FAULTS)[number];
+
+/** What went into one answer. */
+export class ReadStats {
+  series = 0;
+  samples = 0;
+  bytes = 0;
+  chunksPassed = 0;
+  chunksReencoded = 0;
+  samplesFilled = 0;
+  overlappingSeries = 0;
+  seriesOverruled = 0;
+  samplesOverruled = 0;
+  seriesUncompared = 0;
+  startTimesDropped = 0;
+}
 
 export interface BackendMetrics {
   requested(seconds: number, bytes: number): void;

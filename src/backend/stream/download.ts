@@ -1,6 +1,6 @@
 import type { StringMap } from '../../config/types.ts';
 import { wantsLabelsOnly } from '../../model/query.ts';
-import { PARTIAL_FRAME_HEADERS } from '../../wire/partial.ts';
+import { PARTIAL_FRAME_HEADERS } from '../../wire/frames.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../../wire/request.ts';
 import type { Exchange, Receiver } from '../client/exchange.ts';
 import type { BackendError } from '../errors.ts';

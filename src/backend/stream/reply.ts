@@ -6,9 +6,13 @@ import type { Samples } from '../../model/samples.ts';
 import type { Chunk, EncodedChunks } from '../../model/series.ts';
 import { ALL_TIME } from '../../model/time.ts';
 import { joinChunks } from '../../wire/chunked.ts';
-import { FrameJoiner } from '../../wire/frames.ts';
+import {
+  FrameJoiner,
+  findPartialFrame,
+  PARTIAL_FRAME_HEADER,
+  PARTIAL_HEADER,
+} from '../../wire/frames.ts';
 import { editLabels } from '../../wire/labels.ts';
-import { findPartialFrame, PARTIAL_FRAME_HEADER, PARTIAL_HEADER } from '../../wire/partial.ts';
 import { Writer } from '../../wire/protobuf.ts';
 import { readSampledResponse } from '../../wire/sampled.ts';
 import { readFrames, type SeriesSink } from '../../wire/series-reader.ts';

@@ -9,15 +9,15 @@ import { formatName, type LabelMap, METRIC_NAME } from '../../model/labels.ts';
 import { formatMatcher, formatSelector, type Matcher, matches } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
 import { intersect } from '../../model/time.ts';
-import { ANY_METRIC, NANOSECOND_RANGE } from '../../read/plan/backend-queries.ts';
 import {
   describeReplicaLabel,
   findUnmatched,
   LACKS_GROUPS,
   type LabelLookup,
   LOOKUP_TIMEOUT_MS,
-} from '../../read/unmatched.ts';
-import { PARTIAL_HEADER } from '../../wire/partial.ts';
+} from '../../read/diagnosis.ts';
+import { ANY_METRIC, NANOSECOND_RANGE } from '../../read/plan/backend-queries.ts';
+import { PARTIAL_HEADER } from '../../wire/frames.ts';
 
 const MAX_REPLICA_VALUES = 100;
 

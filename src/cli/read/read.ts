@@ -9,7 +9,7 @@ import {
   type Labels,
 } from '../../model/labels.ts';
 import { Samples } from '../../model/samples.ts';
-import { findWrongUnit } from '../../model/timestamps.ts';
+import { findWrongUnit } from '../../model/time.ts';
 import { matchersOf, type RangeFlags, rangeOf, wrongUnits } from '../query-flags.ts';
 import { type ClientFlags, clientOf, readRemote } from '../remote.ts';
 import { printable } from '../terminal.ts';

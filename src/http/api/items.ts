@@ -1,8 +1,8 @@
 // The parameters of the routes for metric metadata, exemplars, rules, alerts and targets.
 
 import { LimitError } from '../../model/errors.ts';
-import { selectorsIn } from '../../model/expression.ts';
 import { maxSelectorBytes } from '../../model/limits.ts';
+import { selectorsIn } from '../../model/selector.ts';
 import { isEmpty } from '../../model/time.ts';
 import { findAlerts } from '../../read/items/alerts.ts';
 import { presentQuery } from '../../read/items/ask-replicas.ts';

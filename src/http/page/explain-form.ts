@@ -1,8 +1,13 @@
 import { BadRequestError, messageOf } from '../../model/errors.ts';
 import { shorten } from '../../model/format.ts';
 import type { Query } from '../../model/query.ts';
-import { isEmpty, type TimeRange } from '../../model/time.ts';
-import { findWrongUnit, parseTypedTime, TYPED_TIME_HELP } from '../../model/timestamps.ts';
+import {
+  findWrongUnit,
+  isEmpty,
+  parseTypedTime,
+  type TimeRange,
+  TYPED_TIME_HELP,
+} from '../../model/time.ts';
 import { Explanation, explain, explainEmpty, explainReplicaMatchers } from '../../read/explain.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import { parseSelectors } from '../../read/limits.ts';

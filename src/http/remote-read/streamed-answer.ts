@@ -3,12 +3,14 @@ import { encodeLabels, METRIC_NAME } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import type { Read } from '../../read/read.ts';
 import { writeFrames } from '../../wire/chunked.ts';
-import { STREAMED_CONTENT_TYPE, sliceInsidePayloads, UNFINISHED_FRAME } from '../../wire/frames.ts';
 import {
   PARTIAL_FRAME_HEADER,
   PARTIAL_FRAME_HEADERS,
+  STREAMED_CONTENT_TYPE,
+  sliceInsidePayloads,
+  UNFINISHED_FRAME,
   writePartialFrame,
-} from '../../wire/partial.ts';
+} from '../../wire/frames.ts';
 import { Writer } from '../../wire/protobuf.ts';
 import { partialGroups } from '../disclosure.ts';
 import { ResponseWriter, SLICE_BYTES } from '../response-writer.ts';

@@ -10,7 +10,7 @@ import { METRIC_NAME } from '../../model/labels.ts';
 import type { Matcher } from '../../model/matchers.ts';
 import { ALL_TIME, type TimeRange } from '../../model/time.ts';
 import { formatDuration } from '../../model/units.ts';
-import { PARTIAL_HEADER } from '../../wire/partial.ts';
+import { PARTIAL_HEADER } from '../../wire/frames.ts';
 import { deadlineMessage } from '../fanout/deadline.ts';
 import {
   callApi,

@@ -1,6 +1,6 @@
 import type { StreamContext } from '../../backend/stream/backend-stream.ts';
 import type { Timeouts } from '../../config/types.ts';
-import { Wakeup } from '../../runtime/wakeup.ts';
+import { Wakeup } from '../../runtime/scheduler.ts';
 import type { SetPlan } from '../plan/plan.ts';
 import type { Report } from '../report.ts';
 import { SetDownError } from './failover.ts';

@@ -4,7 +4,7 @@ import type { Lifetime } from '../../dedup/presence/lifetime.ts';
 import type { Labels } from '../../model/labels.ts';
 import { type Chunks, isEncoded } from '../../model/series.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
-import type { ReadStats } from '../../telemetry/read-stats.ts';
+import type { ReadStats } from '../../telemetry/metrics.ts';
 
 /**
  * The most that a query holds back, and the most that it remembers of a metric. The bound is fixed, so

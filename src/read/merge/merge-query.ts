@@ -7,7 +7,7 @@ import { wantsLabelsOnly } from '../../model/query.ts';
 import type { Samples } from '../../model/samples.ts';
 import type { SeriesStream } from '../../model/series.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
-import type { ReadType } from '../../telemetry/outcomes.ts';
+import type { ReadType } from '../../telemetry/metrics.ts';
 import type { SeriesOrBlock } from '../../wasm/series-block.ts';
 import { FanOut } from '../fanout/fan-out.ts';
 import { checkStats } from '../limits.ts';

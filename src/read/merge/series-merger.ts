@@ -7,7 +7,7 @@ import { compareLabels, type Labels } from '../../model/labels.ts';
 import { searchFirst } from '../../model/search.ts';
 import type { Series } from '../../model/series.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
-import type { ReadStats } from '../../telemetry/read-stats.ts';
+import type { ReadStats } from '../../telemetry/metrics.ts';
 import { SeriesBlock, type SeriesOrBlock } from '../../wasm/series-block.ts';
 import type { ReplicaStreams } from '../fanout/replica-streams.ts';
 import type { SetPlan } from '../plan/plan.ts';

@@ -5,9 +5,9 @@ import { BackendError, StatusError } from '../../backend/errors.ts';
 import type { ReadToEndOptions } from '../../backend/stream/read-to-end.ts';
 import { isMissingRoute } from '../../fleet/identity.ts';
 import type { LabelMap } from '../../model/labels.ts';
-import { formatSelector, type Matcher, matches } from '../../model/matchers.ts';
-import { PARTIAL_HEADER } from '../../wire/partial.ts';
-import { ANY_METRIC, NANOSECOND_RANGE } from '../plan/backend-queries.ts';
+import { formatSelector, type Matcher } from '../../model/matchers.ts';
+import { PARTIAL_HEADER } from '../../wire/frames.ts';
+import { NANOSECOND_RANGE, nonEmpty } from '../plan/backend-queries.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
 import type { Read } from '../read.ts';
 
@@ -151,10 +151,4 @@ export function readOptionsOf(
     timeoutMs: read.config.timeouts.read,
     onPartial: (backend, groups) => read.report.backendPartial(group, backend, groups),
   };
-}
-
-/** The API refuses a selector whose matchers all take the empty string. */
-export function nonEmpty(matchers: readonly Matcher[]): readonly Matcher[] {
-  const isEmpty = matchers.every((matcher) => matches(matcher, ''));
-  return isEmpty ? [...matchers, ANY_METRIC] : matchers;
 }

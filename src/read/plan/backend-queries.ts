@@ -2,7 +2,7 @@ import type { BackendQuery } from '../../backend/stream/backend-query.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import { HOP_LABEL } from '../../fleet/fleet.ts';
 import { METRIC_NAME, orderWithout } from '../../model/labels.ts';
-import { isRegex, type Matcher } from '../../model/matchers.ts';
+import { isRegex, type Matcher, matches } from '../../model/matchers.ts';
 import { intersect, type TimeRange } from '../../model/time.ts';
 import type { ResolvedQuery } from './resolved-query.ts';
 
@@ -81,4 +81,10 @@ export function backendQueriesFor(
 function anchored(matcher: Matcher): Matcher {
   if (!isRegex(matcher) || /^\.[*+]$/.test(matcher.value)) return matcher;
   return { ...matcher, value: `^(?:${matcher.value})$` };
+}
+
+/** The JSON API refuses a selector whose matchers all take the empty string. */
+export function nonEmpty(matchers: readonly Matcher[]): readonly Matcher[] {
+  const isEmpty = matchers.every((matcher) => matches(matcher, ''));
+  return isEmpty ? [...matchers, ANY_METRIC] : matchers;
 }

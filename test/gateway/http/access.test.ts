@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { rmSync } from 'node:fs';
 import { test } from 'node:test';
 import { hashSync } from 'bcryptjs';
-import { Passwords } from '../../../src/http/access/passwords.ts';
+import { Passwords } from '../../../src/http/access/access.ts';
 import { read } from '../../support/client.ts';
 import { floats, startPair } from '../../support/fake.ts';
 import { basic, namesAt, put, tempFile } from '../../support/fleets.ts';

@@ -5,7 +5,7 @@ import { connect } from 'node:net';
 import { test } from 'node:test';
 import { RE2JS } from 're2js';
 import { parseForm } from '../../../src/http/form.ts';
-import { listedValues } from '../../../src/model/patterns.ts';
+import { listedValues } from '../../../src/model/matchers.ts';
 import { read } from '../../support/client.ts';
 import { manySeries } from '../../support/fake.ts';
 import { eventually } from '../../support/net.ts';

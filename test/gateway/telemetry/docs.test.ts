@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { parse } from 'yaml';
-import { FAULTS, OUTCOMES, READ_TYPES } from '../../../src/telemetry/outcomes.ts';
+import { FAULTS, OUTCOMES, READ_TYPES } from '../../../src/telemetry/metrics.ts';
 import { startFake } from '../../support/fake.ts';
 import { serveCli } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';

@@ -6,7 +6,8 @@ import { parseListenAddress } from '../../../src/cli/flags.ts';
 import { parseAddress } from '../../../src/config/address.ts';
 import { configOf } from '../../../src/config/settings.ts';
 import { decodeText } from '../../../src/config/text.ts';
-import { parseBytes, parseDuration, parseMoment } from '../../../src/model/units.ts';
+import { parseMoment } from '../../../src/model/time.ts';
+import { parseBytes, parseDuration } from '../../../src/model/units.ts';
 import { GROUPS, parse } from './helpers.ts';
 
 const YAML = 'groups:\n  - replicas: [a:9090]\n    labels: {city: Zürich}\n';

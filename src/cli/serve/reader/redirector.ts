@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { READ_PATH } from '../../../config/types.ts';
-import { digest } from '../../../http/access/passwords.ts';
+import { digest } from '../../../http/access/access.ts';
 import {
   NO_TICKET,
   portOf,

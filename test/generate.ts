@@ -2,7 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import { jsonSchema } from '../src/config/json-schema.ts';
+import { jsonSchema } from '../src/config/schema.ts';
 import { plainManifests } from './deploy/manifests.ts';
 import { run } from './deploy/tools.ts';
 import { oracleVectors } from './support/oracle.ts';

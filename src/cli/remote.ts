@@ -95,7 +95,7 @@ export async function* readRemote(
           edits: NO_EDITS,
           onSeries: ({ labels, chunks }) => queue.push({ labels, chunks: [chunks] }),
           onPartial,
-          hold: () => {},
+          charge: () => {},
           isClosed: () => outcome !== undefined,
           maxFrameBytes: MAX_FRAME_BYTES,
           encodeOptions: DEFAULT_ENCODE_OPTIONS,

@@ -2,15 +2,16 @@ import { z } from 'zod';
 import { METRIC_NAME } from '../model/labels.ts';
 import { coveredRange, isEmpty } from '../model/time.ts';
 import { checkCertificates, type FileKinds } from './files.ts';
-import { httpSdSchema } from './http-sd-schema.ts';
-import { kubernetesSchema } from './kubernetes-schema.ts';
-import { oauth2Schema } from './oauth2-schema.ts';
 import type {
   ApiServerConfig,
   BackendConfig,
   Connection,
   GroupConfig,
+  HttpSdConfig,
+  KubernetesConfig,
+  OAuth2Config,
   ReplicaConfig,
+  TlsConfig,
 } from './types.ts';
 import {
   address,
@@ -176,4 +177,102 @@ export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
       path: ['min_time'],
       message: 'is after max_time, so the group would never be asked',
     });
+}
+
+/** A URL that is called just as it is typed, unlike the address of a Prometheus. */
+export const endpointUrl = scalar({
+  expected: 'a URL that begins with http:// or https://',
+  read(typed) {
+    const url = /^https?:\/\/[^\s/]\S*$/i.test(typed.trim()) ? URL.parse(typed.trim()) : null;
+    // A password with a bare /, ? or # would pass for the host and path, which are shown.
+    if (/^\s*https?:\/\/[^/?#@]*:[^@]*[/?#][^=]*@/i.test(typed))
+      throw new Error('is not a URL; percent-encode its password, and any other @');
+    return url?.href;
+  },
+  json: { type: 'string' },
+  secret: true,
+});
+
+interface TransportShape {
+  readonly tls_config: z.ZodOptional<z.ZodType<TlsConfig>>;
+  readonly proxy_url: z.ZodOptional<z.ZodType<string>>;
+}
+
+/** Prometheus's `oauth2` block, for the client credentials grant. */
+export function oauth2Schema(
+  file: z.ZodType<string>,
+  { tls_config, proxy_url }: TransportShape,
+): z.ZodType<OAuth2Config> {
+  return section({
+    client_id: name,
+    client_secret: text.optional(),
+    client_secret_file: file.optional(),
+    token_url: endpointUrl,
+    scopes: list(name).optional(),
+    endpoint_params: map(Boolean, 'the name of a parameter', text)
+      .optional()
+      .describe('More fields of the token request, such as audience.'),
+    tls_config,
+    proxy_url,
+  })
+    .superRefine(exclusive('client_secret', 'client_secret_file'))
+    .refine(({ scopes, endpoint_params }) => !(scopes?.length && endpoint_params?.scope), {
+      path: ['endpoint_params', 'scope'],
+      message: 'cannot be set beside scopes',
+    });
+}
+
+type ConnectionShape = {
+  [Key in keyof Connection]-?: z.ZodOptional<z.ZodType<NonNullable<Connection[Key]>>>;
+};
+
+/** One endpoint or a list of them. Each is a URL, or a section with `url` and its own settings. */
+export function httpSdSchema(
+  connection: ConnectionShape,
+  checkCredentials: (value: object, context: z.RefinementCtx) => void,
+): z.ZodType<HttpSdConfig[]> {
+  const long = section({
+    url: endpointUrl,
+    refresh_interval: timeout.optional().describe('Unset: discovery.refresh_interval.'),
+    ...connection,
+  }).superRefine(checkCredentials);
+  const endpoint = z.preprocess(
+    (input) => (typeof input === 'string' ? { url: input } : input),
+    long,
+  );
+  return z.preprocess((input) => (Array.isArray(input) ? input : [input]), list(endpoint));
+}
+
+const MAX_PORT = 65_535;
+
+const namespace = scalar({
+  expected: 'the name of a namespace, such as monitoring (leave namespaces out for all of them)',
+  read: (typed) => (/^[a-z\d]([a-z\d-]{0,61}[a-z\d])?$/.test(typed) ? typed : undefined),
+});
+
+/** The API server parses it. This only catches what PromQL and YAML habits bring along. */
+const labelSelector = scalar({
+  expected: 'a label selector as kubectl takes it, such as app.kubernetes.io/name=prometheus',
+  read: (typed) => (/^[\w./=!,()<> -]{0,4096}$/.test(typed.trim()) ? typed.trim() : undefined),
+  json: { type: 'string' },
+});
+
+const port = scalar<string | number>({
+  expected: `the name of a container's port, such as web, or a number from 1 to ${MAX_PORT}`,
+  read(typed) {
+    if (/^\d+$/.test(typed)) return [Number(typed)].find((n) => n >= 1 && n <= MAX_PORT);
+    return /^[a-z\d]([a-z\d-]{0,13}[a-z\d])?$/.test(typed) ? typed : undefined;
+  },
+  json: { type: ['string', 'integer'] },
+});
+
+export function kubernetesSchema(
+  apiServer: z.ZodType<ApiServerConfig>,
+): z.ZodType<KubernetesConfig> {
+  return section({
+    namespaces: list(namespace).default([]).describe('Where the pods are. Unset: everywhere.'),
+    selector: labelSelector.optional().describe('A label selector. Unset: every pod.'),
+    port: port.prefault('web').describe("The name of a container's port, or a number."),
+    api_server: apiServer.optional().describe("Unset: the pod's own service account is used."),
+  });
 }

@@ -3,8 +3,7 @@ import { resolve } from 'node:path';
 import { createSecureContext } from 'node:tls';
 import type { z } from 'zod';
 import { messageOf } from '../model/errors.ts';
-import { readSecret } from './secrets.ts';
-import { UnreadableFileError, whyUnreadable } from './text.ts';
+import { readSecret, UnreadableFileError, whyUnreadable } from './text.ts';
 import { scalar } from './values.ts';
 
 /** The schemas for paths in a config file. */

@@ -1,6 +1,6 @@
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { UsageError } from '../model/errors.ts';
+import { messageOf, UsageError } from '../model/errors.ts';
 import { CONFIG_ACCESS_KEYS, WEB_ACCESS_KEYS } from './access.ts';
 import { parseAddress } from './address.ts';
 import { isLabelName } from './backend-schema.ts';
@@ -108,4 +108,36 @@ export function configOf(backends: readonly string[]): Config {
       `--backend number ${bad + 1}: expected an address such as http://prometheus:9090`,
     );
   return configSchema('.').parse({ groups: [{ replicas }] });
+}
+
+const LOOK_EVERY_MS = 500;
+
+/**
+ * Calls back when the files' text has changed. Comparing text catches a ConfigMap's symlink swap
+ * and network file systems alike, where watching for events does not. Returns a stop function.
+ */
+export function watchSources(
+  flags: SettingsFlags,
+  initial: Sources,
+  onChange: () => void,
+): () => void {
+  // A pipe, such as /dev/stdin, gives its text only once.
+  const isPipe = (path?: string): boolean =>
+    path !== undefined && statSync(path, { throwIfNoEntry: false })?.isFile() === false;
+  if ([flags.configFile, flags.webConfigFile].some(isPipe)) return () => {};
+  let reported = JSON.stringify(initial);
+  let seen = reported;
+  const timer = setInterval(() => {
+    const before = seen;
+    try {
+      seen = JSON.stringify(readSources(flags));
+    } catch (error) {
+      seen = messageOf(error);
+    }
+    // Waits to see the same text twice, as half of a file that is being written may be valid.
+    if (seen !== before || seen === reported) return;
+    reported = seen;
+    onChange();
+  }, LOOK_EVERY_MS).unref();
+  return () => clearInterval(timer);
 }

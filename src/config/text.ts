@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { messageOf, UsageError } from '../model/errors.ts';
 
 /** A file that the config names, such as a secret, cannot be read. It may appear later. */
@@ -36,4 +37,12 @@ export function decodeText(bytes: Uint8Array, file: string): string {
 /** Of "ENOENT: no such file or directory, open '/a'", the words in the middle. */
 export function whyUnreadable(error: unknown): string {
   return messageOf(error).replace(/^E[A-Z]+: ([^,]+),.*/s, '$1');
+}
+
+/** A value given in the config or in a file. The file is read each time, as secrets rotate. */
+export function readSecret(
+  inline: string | undefined,
+  file: string | undefined,
+): string | undefined {
+  return file === undefined ? inline : decodeText(readFileSync(file), file).trim();
 }

@@ -2,8 +2,8 @@ import { HttpClient } from '../backend/client/http-client.ts';
 import type { PodOwner, Target } from '../backend/client/target.ts';
 import { asBackendError, BackendError } from '../backend/errors.ts';
 import { LabelPolicy } from '../backend/label-policy.ts';
+import type { StreamBackend } from '../backend/stream/backend-stream.ts';
 import { ReadSlots } from '../backend/stream/read-slots.ts';
-import type { StreamBackend } from '../backend/stream/stream-backend.ts';
 import { type Limits, replicaLabelsOf } from '../config/types.ts';
 import { LimitError } from '../model/errors.ts';
 import { formatLabels, type LabelMap } from '../model/labels.ts';
@@ -16,7 +16,7 @@ import { Health } from './health.ts';
 import { Identifier, type Occasion } from './identifier.ts';
 import { ANONYMOUS, type Identity } from './identity.ts';
 import { probe } from './probe.ts';
-import { SeenValues } from './seen-values.ts';
+import { SeenValues } from './stored-labels.ts';
 
 const MIN_IDENTIFY_TIMEOUT_MS = 5000;
 const SORT_FOR_MS = 3_600_000;
@@ -171,7 +171,7 @@ export class Backend implements StreamBackend {
   }
 
   /** Like `refresh`, but never joins a running call, whose answer may predate a change. */
-  refreshAfresh(): Promise<boolean> {
+  refreshAfterChange(): Promise<boolean> {
     if (!this.#refreshing) return this.refresh('change');
     this.#refreshingNext ??= this.#refreshing.then(() => {
       this.#refreshingNext = undefined;

@@ -1,10 +1,8 @@
 import type { GroupConfig } from '../config/types.ts';
 import type { Backend } from './backend.ts';
-import { Lookups } from './discovery/lookups.ts';
 import type { Source } from './discovery/source.ts';
-import { sourcesOf } from './discovery/sources.ts';
+import { Lookups, sourcesOf } from './discovery/sources.ts';
 import type { Environment } from './environment.ts';
-import { awaitFirstContact, isAwaited } from './first-contact.ts';
 import { Membership } from './membership.ts';
 import { dependsOnFirstContact, formSets, type Topology } from './replica-sets.ts';
 
@@ -82,7 +80,7 @@ export class Group {
   /** Looks up every source now, and calls the backends that have never answered. */
   async rediscover(): Promise<void> {
     const call = (backends: readonly Backend[]): Promise<unknown> =>
-      Promise.all(backends.map((backend) => backend.identity ?? backend.refreshAfresh()));
+      Promise.all(backends.map((backend) => backend.identity ?? backend.refreshAfterChange()));
     const before = this.backends;
     const lookUp = async (source: Source): Promise<void> => {
       await this.#lookups.start(source);
@@ -96,5 +94,45 @@ export class Group {
     this.#closed = true;
     for (const source of this.sources) source.close?.();
     for (const backend of this.backends) backend.client.close();
+  }
+}
+
+function graceLeftMs(backend: Backend, graceMs: number): number {
+  return backend.refreshStartedMs + graceMs - performance.now();
+}
+
+/** Whether the first call to identify the backend is running, and began within `graceMs`. */
+export function isAwaited(backend: Backend, graceMs: number): boolean {
+  return !backend.identity && backend.attempts === 0 && graceLeftMs(backend, graceMs) > 0;
+}
+
+/**
+ * Waits for unidentified backends to report their labels. While a replica set seems to be missing
+ * (`isComplete` is false), it waits for every call to end. Otherwise it waits only for first calls,
+ * and no longer than `graceMs`.
+ */
+export async function awaitFirstContact(
+  backends: readonly Backend[],
+  graceMs: number,
+  isComplete: () => boolean,
+): Promise<void> {
+  const calls = new Map<Backend, Promise<unknown>>();
+  for (const backend of backends) {
+    if (backend.identity || (isComplete() && !isAwaited(backend, graceMs))) continue;
+    calls.set(
+      backend,
+      backend.refresh().then(() => calls.delete(backend)),
+    );
+  }
+  while (calls.size > 0) {
+    const awaited = [...calls.keys()].filter((backend) => isAwaited(backend, graceMs));
+    if (awaited.length === 0 && isComplete()) return;
+    const leftMs = Math.max(0, ...awaited.map((backend) => graceLeftMs(backend, graceMs)));
+    let timer: NodeJS.Timeout | undefined;
+    const grace = new Promise((resolve) => {
+      if (leftMs > 0) timer = setTimeout(resolve, leftMs + 1);
+    });
+    await Promise.race([...calls.values(), grace]);
+    clearTimeout(timer);
   }
 }

@@ -8,10 +8,10 @@ import {
   GATEWAY_HEADER,
   type Identity,
   isMissingRoute,
+  remoteReadsIn,
   stringAt,
 } from './identity.ts';
 import { StoredLabelsLearner } from './stored-labels.ts';
-import { remoteReadsIn } from './warnings/remote-reads.ts';
 
 const CONFIG_EVERY_MS = 900_000;
 /** Where nothing shows a reload, the config is fetched no faster than this: 1 MiB in a minute. */

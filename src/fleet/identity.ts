@@ -2,7 +2,6 @@ import { parse } from 'yaml';
 import type { ApiAnswer } from '../backend/client/http-client.ts';
 import { BackendError, StatusError } from '../backend/errors.ts';
 import { isPlainName, type LabelMap } from '../model/labels.ts';
-import type { RemoteRead } from './warnings/remote-reads.ts';
 
 /** Marks the answers of a gateway, which handles its own external labels in full. */
 export const GATEWAY_HEADER = 'x-promweave-version';
@@ -74,4 +73,27 @@ export function valuesRoute(name: string): string {
     char === '_' ? '__' : `_${char.codePointAt(0)?.toString(16)}_`,
   );
   return `label/U__${escaped}/values`;
+}
+
+/** An entry of a backend's own `remote_read`. */
+export interface RemoteRead {
+  readonly origin: string | undefined;
+  readonly readsRecent: boolean;
+  /** Its URL has the gateway's name or default port. */
+  readonly looksLikeGateway: boolean;
+  readonly filtersExternalLabels: boolean;
+}
+
+/** Prometheus writes its config out in one layout, and leaves out a setting that is false. */
+export function remoteReadsIn(yaml: string): RemoteRead[] {
+  const block = /^remote_read:\n((?:[ -].*\n?)*)/m.exec(yaml)?.[1] ?? '';
+  return block
+    .split(/^(?=- )/m)
+    .filter((entry) => entry !== '')
+    .map((entry) => ({
+      origin: URL.parse(/^[ -] url: (.*)/m.exec(entry)?.[1] ?? '')?.origin,
+      readsRecent: /^[ -] read_recent: true$/m.test(entry),
+      looksLikeGateway: /^[ -] url: .*(promweave|:9201\/)/m.test(entry),
+      filtersExternalLabels: /^[ -] filter_external_labels: true$/m.test(entry),
+    }));
 }

@@ -1,5 +1,5 @@
+import type { StreamBackend } from '../backend/stream/backend-stream.ts';
 import { readToEnd } from '../backend/stream/read-to-end.ts';
-import type { StreamBackend } from '../backend/stream/stream-backend.ts';
 import { compareLabels, METRIC_NAME } from '../model/labels.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { ResponseType } from '../model/query.ts';

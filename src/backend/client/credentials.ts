@@ -1,7 +1,7 @@
 import { isIP } from 'node:net';
 import { unescape as percentDecode } from 'node:querystring';
 import { type ConnectionOptions, checkServerIdentity } from 'node:tls';
-import { readSecret } from '../../config/secrets.ts';
+import { readSecret } from '../../config/text.ts';
 import type { Connection, TlsConfig } from '../../config/types.ts';
 import type { Target } from './target.ts';
 

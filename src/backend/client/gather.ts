@@ -12,7 +12,7 @@ export interface GatherOptions {
   readonly maxMiB: number;
   readonly signal?: AbortSignal;
   /** Called with the size of each piece of the body, once inflated. It may throw to abort the call. */
-  readonly hold?: (bytes: number) => void;
+  readonly charge?: (bytes: number) => void;
 }
 
 export interface WholeResponse {
@@ -24,7 +24,7 @@ export interface WholeResponse {
 /** Gathers a whole response. Rejects with a `BackendError`, or the signal's reason. */
 export function gather(
   send: (receiver: Receiver) => Exchange,
-  { timeoutMs, maxMiB, signal, hold }: GatherOptions,
+  { timeoutMs, maxMiB, signal, charge }: GatherOptions,
 ): Promise<WholeResponse> {
   const pieces: Uint8Array[] = [];
   let bytes = 0;
@@ -40,7 +40,7 @@ export function gather(
     const keep = (piece: Uint8Array): void => {
       bytes += piece.length;
       checkSize(bytes);
-      hold?.(piece.length);
+      charge?.(piece.length);
       pieces.push(piece);
     };
     const finish = (): void => resolve({ ...head, text: Buffer.concat(pieces).toString() });

@@ -14,6 +14,7 @@ import { tokensFor } from './oauth2.ts';
 import type { Target } from './target.ts';
 
 const MAX_JSON_MIB = 64;
+const LOCATE_TIMEOUT_MS = 10_000;
 
 export interface ApiOptions extends Omit<GatherOptions, 'maxMiB'> {
   readonly headers?: StringMap;
@@ -61,13 +62,13 @@ export class HttpClient {
    * from a browser. It is a page only if there is no API below it and there is one above it.
    * Never rejects: while the server does not tell, the path counts as a prefix.
    */
-  async locateApi(options: ApiOptions): Promise<void> {
+  async locateApi(options: Partial<ApiOptions> = {}): Promise<void> {
     const { ifPage, ...asPrefix } = this.target;
     if (!ifPage) return;
     for (const target of [asPrefix, { ...asPrefix, ...ifPage }]) {
       const client = new HttpClient(target);
       try {
-        await client.api('status/buildinfo', options);
+        await client.api('status/buildinfo', { timeoutMs: LOCATE_TIMEOUT_MS, ...options });
         this.target = target;
         return;
       } catch (error) {

@@ -102,3 +102,14 @@ function lowerCased(headers: StringMap = {}): StringMap {
     Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]),
   );
 }
+
+/** A server that is no Prometheus, and has one URL to call. `readPath` is its path and query string. */
+export function endpointTarget(href: string, connection: Connection): Target {
+  const url = new URL(href);
+  return {
+    ...makeTarget(url, {}, connection),
+    name: url.origin + url.pathname,
+    readPath: url.pathname + url.search,
+    ifPage: undefined,
+  };
+}

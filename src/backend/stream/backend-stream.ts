@@ -1,21 +1,41 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import type { EncodeOptions } from '../../chunk/encode.ts';
-import type { StringMap } from '../../config/types.ts';
+import type { Limits, StringMap } from '../../config/types.ts';
+import { type Query, wantsLabelsOnly } from '../../model/query.ts';
 import type { Samples } from '../../model/samples.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
+import type { BackendMetrics } from '../../telemetry/metrics.ts';
+import { PARTIAL_FRAME_HEADERS } from '../../wire/frames.ts';
 import type { Edits } from '../../wire/labels.ts';
-import type { Receiver } from '../client/exchange.ts';
+import { encodeRequest, REQUEST_HEADERS } from '../../wire/request.ts';
+import type { Exchange, Receiver } from '../client/exchange.ts';
+import type { HttpClient } from '../client/http-client.ts';
 import { asBackendError, BackendError } from '../errors.ts';
-import type { BackendQuery } from './backend-query.ts';
-import { Download } from './download.ts';
-import { LabelChangeCheck } from './label-change-check.ts';
-import type { Stream } from './read-slots.ts';
+import { LabelChangeCheck, type LabelKnowledge } from './label-change-check.ts';
+import type { ReadSlots, Stream } from './read-slots.ts';
 import { openReply, type Reply } from './reply.ts';
-import { SeriesIntake } from './series-intake.ts';
+import { type IntakeOptions, SeriesIntake, StreamMemory } from './series-intake.ts';
 import type { SeriesQueue } from './series-queue.ts';
 import type { BackendSeries } from './sorter.ts';
-import type { StreamBackend } from './stream-backend.ts';
-import { StreamMemory } from './stream-memory.ts';
+
+/** What a stream needs of the backend that it reads from. */
+export interface StreamBackend extends LabelKnowledge {
+  readonly client: HttpClient;
+  readonly slots: ReadSlots;
+  readonly limits: Limits;
+  readonly isGateway: boolean;
+  readonly metrics: BackendMetrics;
+  readonly health: { answered(latencyMs: number): void };
+}
+
+/** One query to one backend, and how the series of its reply are edited and ordered. */
+export interface BackendQuery extends IntakeOptions {
+  readonly query: Query;
+  /** `rules`, encoded for the WebAssembly module. */
+  readonly edits: Edits;
+  /** If false, a backend that is itself a gateway is told to keep its replicas apart. */
+  readonly dedup: boolean;
+}
 
 /** What the streams of one query share. */
 export interface StreamContext {
@@ -129,7 +149,7 @@ export class BackendStream implements Receiver, Stream {
 
   /** Removes the head, or the first `count` series of a block. */
   shift(count = 1): void {
-    this.#memory.hold(-this.#intake.queue.shift(count));
+    this.#memory.charge(-this.#intake.queue.shift(count));
     if (this.pausedMs !== undefined && this.#intake.queue.bytes < this.#memory.windowBytes / 2)
       this.#download.resume();
   }
@@ -169,7 +189,7 @@ export class BackendStream implements Receiver, Stream {
       encodeOptions,
       samples,
       maxFrameBytes: this.#backend.limits.frame_bytes,
-      hold: (bytes) => this.#memory.hold(bytes),
+      charge: (bytes) => this.#memory.charge(bytes),
       isClosed: () => this.#closed,
       edits: this.#edits,
       onSeries: (series) => this.#intake.add(series),
@@ -220,5 +240,78 @@ export class BackendStream implements Receiver, Stream {
     this.#download.stop();
     this.#backend.slots.closed(this);
     this.#backend.metrics.requested(this.activeMs(0) / 1000, this.receivedBytes);
+  }
+}
+
+/** The HTTP exchange of one backend query. It can be paused, and times the backend apart from pauses. */
+export class Download {
+  readonly startedMs = performance.now();
+  /** When the current pause began. */
+  pausedMs: number | undefined;
+  readonly #exchange: Exchange;
+  #totalPausedMs = 0;
+  #silentSinceMs = this.startedMs;
+  #stoppedMs: number | undefined;
+
+  constructor(
+    { client, isGateway }: StreamBackend,
+    { query, dedup }: BackendQuery,
+    clientHeaders: StringMap,
+    receiver: Receiver,
+  ) {
+    const { readPath } = client.target;
+    const keepsReplicas = !dedup && isGateway;
+    const path = keepsReplicas
+      ? `${readPath}${readPath.includes('?') ? '&' : '?'}dedup=false`
+      : readPath;
+    // Prometheus sends all the chunks in a streamed reply, even where only labels are wanted.
+    const body = encodeRequest(
+      query,
+      wantsLabelsOnly(query) ? ['samples'] : ['streamed', 'samples'],
+    );
+    const headers = Object.assign({}, clientHeaders, REQUEST_HEADERS, PARTIAL_FRAME_HEADERS);
+    this.#exchange = client.send({ method: 'POST', path, headers, body }, receiver);
+  }
+
+  get stopped(): boolean {
+    return this.#stoppedMs !== undefined;
+  }
+
+  /** How long the backend has taken so far, not counting pauses. */
+  activeMs(nowMs: number): number {
+    return (this.#stoppedMs ?? this.pausedMs ?? nowMs) - this.startedMs - this.#totalPausedMs;
+  }
+
+  /** How long the backend has sent nothing, while it was free to. */
+  silentMs(nowMs: number): number {
+    return this.stopped || this.pausedMs !== undefined ? 0 : nowMs - this.#silentSinceMs;
+  }
+
+  noteProgress(): void {
+    this.#silentSinceMs = performance.now();
+  }
+
+  pause(): void {
+    this.pausedMs ??= performance.now();
+    this.#exchange.pause();
+  }
+
+  resume(): void {
+    if (this.pausedMs === undefined) return;
+    this.#totalPausedMs += performance.now() - this.pausedMs;
+    this.pausedMs = undefined;
+    this.noteProgress();
+    this.#exchange.resume();
+  }
+
+  explain(error: BackendError): BackendError {
+    return this.#exchange.explain(error);
+  }
+
+  /** Stops the clock, and cancels the request if it is still open. */
+  stop(): void {
+    this.#stoppedMs = this.pausedMs ?? performance.now();
+    this.pausedMs = undefined;
+    this.#exchange.cancel();
   }
 }

@@ -17,7 +17,7 @@ export interface LabelKnowledge {
   readonly labelsKey: string;
   isKnownValue(name: string, value: string): boolean;
   noteValue(name: string, value: string): void;
-  refreshAfresh(): Promise<boolean>;
+  refreshAfterChange(): Promise<boolean>;
 }
 
 /** One value of an external or replica label. */
@@ -94,7 +94,7 @@ export class LabelChangeCheck {
   }
 
   async #confirmLabels(): Promise<void> {
-    if (!(await this.#backend.refreshAfresh())) {
+    if (!(await this.#backend.refreshAfterChange())) {
       const { name } = this.#unchecked[0].matcher;
       throw new Error(
         `sent an unknown value of the label ${name}, and then did not say its external labels`,

@@ -4,10 +4,9 @@ import { Samples } from '../../model/samples.ts';
 import { formatDuration } from '../../model/units.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
 import { asBackendError, BackendError } from '../errors.ts';
-import type { BackendQuery } from './backend-query.ts';
+import type { BackendQuery, StreamBackend } from './backend-stream.ts';
 import { BackendStream, type StreamContext } from './backend-stream.ts';
 import type { BackendSeries } from './sorter.ts';
-import type { StreamBackend } from './stream-backend.ts';
 
 export interface ReadToEndOptions {
   readonly lease: Lease;

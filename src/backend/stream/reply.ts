@@ -26,7 +26,7 @@ const WRITER_BYTES = 32 * 1024;
 
 export interface ReplySink extends SeriesSink {
   /** Is told the bytes that the reply is about to take, or has freed if negative. It may throw to refuse. */
-  readonly hold: (bytes: number) => void;
+  readonly charge: (bytes: number) => void;
   readonly isClosed: () => boolean;
   /** Is told the groups that a gateway's answer lacks, at its start or at its end. */
   readonly onPartial?: (groups: string) => void;
@@ -73,7 +73,7 @@ function streamedReply(sink: ReplySink, mayTurnPartial: boolean): Reply {
   const holdUnfinished = (): void => {
     // Twice, for the copy that joins its pieces.
     const bytes = 2 * frames.heldBytes;
-    if (bytes !== held) sink.hold(bytes - held);
+    if (bytes !== held) sink.charge(bytes - held);
     held = bytes;
   };
   return {
@@ -97,13 +97,13 @@ function sampledReply(sink: ReplySink): Reply {
   return {
     streamed: false,
     push(piece) {
-      sink.hold(costOf(piece));
+      sink.charge(costOf(piece));
       pieces.push(piece);
     },
     async end() {
       const bodyCost = pieces.reduce((sum, piece) => sum + costOf(piece), 0);
-      const bytes = uncompress(Buffer.concat(pieces.splice(0)), sink.hold);
-      sink.hold(-bodyCost);
+      const bytes = uncompress(Buffer.concat(pieces.splice(0)), sink.charge);
+      sink.charge(-bodyCost);
       const writer = new Writer(WRITER_BYTES);
       let work = 0;
       try {
@@ -120,7 +120,7 @@ function sampledReply(sink: ReplySink): Reply {
       } finally {
         samples.clear();
       }
-      sink.hold(-bytes.length);
+      sink.charge(-bytes.length);
     },
   };
 }

@@ -6,9 +6,9 @@ import {
   type Settings,
   type SettingsFlags,
   type Sources,
+  watchSources,
 } from '../../config/settings.ts';
 import { UnreadableFileError } from '../../config/text.ts';
-import { watchSources } from '../../config/watch.ts';
 import { listenerKind } from '../../http/access/tls.ts';
 import type { ReloadFailure } from '../../http/context.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';

@@ -1,5 +1,5 @@
 import cluster from 'node:cluster';
-import { WarningLog } from '../../fleet/warnings/warning-log.ts';
+import { WarningLog } from '../../fleet/warnings/watch.ts';
 import { VERSION } from '../../runtime/version.ts';
 import { createLogger, type Logger } from '../../telemetry/log.ts';
 import { exposeProcess } from '../../telemetry/state.ts';

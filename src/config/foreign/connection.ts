@@ -1,7 +1,6 @@
 // Prometheus's HTTP client settings, which promxy shares, as a backend's settings.
 import { unescape as percentDecode } from 'node:querystring';
-import { isFreeHeader } from '../backend-schema.ts';
-import { endpointUrl } from '../oauth2-schema.ts';
+import { endpointUrl, isFreeHeader } from '../backend-schema.ts';
 import { type Draft, type Keys, PLACEHOLDER } from './draft.ts';
 import type { Section } from './section.ts';
 

@@ -2,9 +2,51 @@ import { readdir, readFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import picomatch from 'picomatch';
 import { parse, YAMLError } from 'yaml';
+import { makeTarget, type Target } from '../../backend/client/target.ts';
 import { decodeText } from '../../config/text.ts';
+import type { GroupConfig } from '../../config/types.ts';
 import { messageOf } from '../../model/errors.ts';
-import { type ListedTarget, targetsIn } from './target-groups.ts';
+import type { Source } from './source.ts';
+import { type ListedTarget, targetsIn } from './source.ts';
+
+const READ_FILES_EVERY_MS = 1000;
+
+/** The servers listed in the files that match one pattern. */
+export class FileSource implements Source {
+  readonly name: string;
+  readonly everyMs = READ_FILES_EVERY_MS;
+  targets: readonly Target[] | undefined;
+  error: string | undefined;
+  readonly #group: GroupConfig;
+  readonly #files: FileTargets;
+
+  constructor(group: GroupConfig, pattern: string, earlier: readonly Source[]) {
+    const same = earlier.find(({ name }) => name === pattern);
+    this.name = pattern;
+    this.#group = group;
+    this.#files = new FileTargets(
+      pattern,
+      group.scheme,
+      same instanceof FileSource ? same.#files : undefined,
+    );
+    this.#adopt();
+  }
+
+  get isIncomplete(): boolean {
+    return !this.#files.wasComplete;
+  }
+
+  async update(): Promise<void> {
+    this.error = (await this.#files.read()).errors.join('; ') || undefined;
+    this.#adopt();
+  }
+
+  #adopt(): void {
+    const { targets } = this.#files;
+    if (targets.length === 0 && this.isIncomplete) return;
+    this.targets = targets.map(({ url, labels }) => makeTarget(url, this.#group, { labels }));
+  }
+}
 
 /** The targets in the files of one pattern, in Prometheus's file_sd format. */
 export class FileTargets {

@@ -1,4 +1,4 @@
-import type { GroupConfig } from '../../config/types.ts';
+import { type GroupConfig, replicaLabelsOf } from '../../config/types.ts';
 import { formatLabels } from '../../model/labels.ts';
 import { coveredRange, intersect } from '../../model/time.ts';
 import { formatDuration } from '../../model/units.ts';
@@ -7,9 +7,19 @@ import type { Source } from '../discovery/source.ts';
 import type { Fleet } from '../fleet.ts';
 import type { Group } from '../group.ts';
 import type { ReplicaSet } from '../replica-sets.ts';
-import { doublesItsSeries } from './doubled-series.ts';
 import { describeSplitPair, findSplitPairs, labelsOfWholeSets } from './replica-labels.ts';
-import { type Warning, warning } from './warning.ts';
+
+export interface Warning {
+  /** The same for as long as the cause is, though a figure in the text may change. */
+  readonly key: string;
+  /** Holds no secret. */
+  readonly text: string;
+}
+
+/** `subjects` are the kind of warning, and the names of what it is about. */
+export function warning(subjects: readonly string[], text: string): Warning {
+  return { key: JSON.stringify(subjects), text };
+}
 
 /** The Date header that skew is measured by counts whole seconds. */
 const MAX_SKEW_MS = 3000;
@@ -175,4 +185,34 @@ function badQueryUrl({ queryUrl }: Fleet): Warning | undefined {
   const { name = '', error, flaw } = queryUrl ?? {};
   if (error) return warning(['query_url', name], `query_url ${name} answers no query: ${error}`);
   return flaw ? warning(['query_url', name, flaw], `query_url ${name} ${flaw}`) : undefined;
+}
+
+/**
+ * A backend that reads through the gateway strips from the answer only the external labels that it
+ * filters by. Any other label makes a second copy of each local series. The gateway cannot know all
+ * its own addresses, so it goes by a URL's looks, or by having had its own query back.
+ */
+export function doublesItsSeries(backend: Backend, wasEchoed: boolean): Warning | undefined {
+  const { name, identity, labels, env } = backend;
+  const all = identity?.remoteReads?.filter(({ readsRecent }) => readsRecent) ?? [];
+  const named = all.filter(({ looksLikeGateway }) => looksLikeGateway);
+  const suspects = named.length > 0 || !wasEchoed ? named : all;
+  if (suspects.length === 0) return undefined;
+  if (suspects.every(({ filtersExternalLabels }) => !filtersExternalLabels)) {
+    return warning(
+      ['doubled', name],
+      `${name} seems to read through this gateway with filter_external_labels: false, so its own queries ` +
+        'and rules count its data twice. In a replica, set that to true (filterExternalLabels for the operator).',
+    );
+  }
+  const replicaLabels = replicaLabelsOf(env.config);
+  const added = [...labels].filter(
+    ([label]) => !identity?.external.has(label) && !replicaLabels.includes(label),
+  );
+  if (added.length === 0) return undefined;
+  return warning(
+    ['doubled by labels', name],
+    `${name} seems to read through this gateway, which adds ${formatLabels(new Map(added))} to its series, so its ` +
+      'own queries and rules count them twice. Add that to its external_labels.',
+  );
 }

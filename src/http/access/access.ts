@@ -4,7 +4,7 @@ import { TLSSocket } from 'node:tls';
 import { compare } from 'bcryptjs';
 import { LRUCache } from 'lru-cache';
 import { needsCredentials } from '../../config/access.ts';
-import { readSecret } from '../../config/secrets.ts';
+import { readSecret } from '../../config/text.ts';
 import type {
   ClientConfig,
   Config,

@@ -1,5 +1,5 @@
 import type { SecureContextOptions } from 'node:tls';
-import { readSecret } from '../../config/secrets.ts';
+import { readSecret } from '../../config/text.ts';
 import type { TlsServerConfig } from '../../config/types.ts';
 
 /** Reads the files anew, as certificates rotate. */

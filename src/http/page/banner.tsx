@@ -1,6 +1,6 @@
 import type { JSX } from 'hono/jsx/jsx-runtime';
 import type { Fleet } from '../../fleet/fleet.ts';
-import type { Warning } from '../../fleet/warnings/warning.ts';
+import type { Warning } from '../../fleet/warnings/warnings.ts';
 import { findWarnings } from '../../fleet/warnings/warnings.ts';
 import { plural } from '../../model/format.ts';
 import type { ReloadFailure } from '../context.ts';

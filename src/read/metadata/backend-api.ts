@@ -109,7 +109,7 @@ export async function callRoute(
     signal,
     timeoutMs: read.config.timeouts.read,
     headers: read.options.headers,
-    hold: (bytes) => read.lease.add(heldPerByte * bytes),
+    charge: (bytes) => read.lease.add(heldPerByte * bytes),
   });
   const lacking = answer.headers[PARTIAL_HEADER];
   if (lacking) read.report.backendPartial(backend.group, backend.name, String(lacking));

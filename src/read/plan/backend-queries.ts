@@ -1,4 +1,4 @@
-import type { BackendQuery } from '../../backend/stream/backend-query.ts';
+import type { BackendQuery } from '../../backend/stream/backend-stream.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import { HOP_LABEL } from '../../fleet/fleet.ts';
 import { METRIC_NAME, orderWithout } from '../../model/labels.ts';

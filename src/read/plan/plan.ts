@@ -1,6 +1,6 @@
 import { BackendError } from '../../backend/errors.ts';
 import { findMismatch } from '../../backend/label-policy.ts';
-import type { BackendQuery } from '../../backend/stream/backend-query.ts';
+import type { BackendQuery } from '../../backend/stream/backend-stream.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import type { Group } from '../../fleet/group.ts';

@@ -53,7 +53,7 @@ test('the JSON API takes gzip, bounded by its inflated size', async (t) => {
   const client = new HttpClient(makeTarget(new URL(fake.url), {}, {}));
   t.after(() => client.close());
   let held = 0;
-  const call = (route) => client.api(route, { timeoutMs: 20_000, hold: (n) => (held += n) });
+  const call = (route) => client.api(route, { timeoutMs: 20_000, charge: (n) => (held += n) });
   assert.deepEqual((await call('sound')).data, JSON.parse(json).data);
   assert.equal(held, json.length);
   await assert.rejects(call('cut'), /broken gzip/);

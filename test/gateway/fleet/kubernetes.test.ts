@@ -238,7 +238,7 @@ for (const [behaviour, before, now, isLost, wanted] of [
       await eventually('the loss', () => /cannot list/.test(sources[0].error));
     }
     server.options.external = { replica: now };
-    await backends[0].refreshAfresh();
+    await backends[0].refreshAfterChange();
     assert.match(await namesAt(url), wanted);
 
     if (isLost) api.refuse = undefined;

@@ -1,9 +1,8 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { tryQueryUrl } from '../../../src/fleet/warnings/query-url.ts';
-import { TestReads } from '../../../src/fleet/warnings/test-reads.ts';
-import { WarningLog } from '../../../src/fleet/warnings/warning-log.ts';
 import { findWarnings } from '../../../src/fleet/warnings/warnings.ts';
+import { TestReads, WarningLog } from '../../../src/fleet/warnings/watch.ts';
 import { createLogger } from '../../../src/telemetry/log.ts';
 import { floats, startFake, startPair } from '../../support/fake.ts';
 import { put, serveFile } from '../../support/fleets.ts';

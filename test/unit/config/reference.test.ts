@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { Ajv } from 'ajv';
 import { parse as parseYaml } from 'yaml';
 import { z } from 'zod';
-import { jsonSchema } from '../../../src/config/json-schema.ts';
+import { jsonSchema } from '../../../src/config/schema.ts';
 import { parseSettings, readSources } from '../../../src/config/settings.ts';
 import { webSchema } from '../../../src/config/web-schema.ts';
 import { runCli } from '../../support/gateway.ts';

@@ -95,7 +95,7 @@ function readSampled(message: Uint8Array) {
     samples,
     encodeOptions: { samplesPerChunk: 120, maxBytes: Infinity },
     maxFrameBytes: Infinity,
-    hold: () => {},
+    charge: () => {},
     isClosed: () => false,
     edits: NO_EDITS,
     onSeries: (each) => checkLabels(each.labels),

@@ -1,5 +1,5 @@
 import type { Sources } from '../../../config/settings.ts';
-import type { Warning } from '../../../fleet/warnings/warning.ts';
+import type { Warning } from '../../../fleet/warnings/warnings.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
 import type { ReaderAddress } from '../../../http/promql/reader-address.ts';
 

@@ -1,5 +1,5 @@
 import cluster, { type Worker } from 'node:cluster';
-import { WarningLog } from '../../../fleet/warnings/warning-log.ts';
+import { WarningLog } from '../../../fleet/warnings/watch.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
 import type { ReaderAddress } from '../../../http/promql/reader-address.ts';
 import { UsageError } from '../../../model/errors.ts';

@@ -4,9 +4,8 @@ import { makeTarget, type Target } from '../../../backend/client/target.ts';
 import type { Config, GroupConfig, KubernetesConfig } from '../../../config/types.ts';
 import { messageOf } from '../../../model/errors.ts';
 import type { Source } from '../source.ts';
-import { configuredApiServer, ownApiServer } from './api-server.ts';
 import type { Pod } from './pod.ts';
-import { checkCount, PodApi, type PodEvent } from './pod-api.ts';
+import { checkCount, configuredApiServer, ownApiServer, PodApi, type PodEvent } from './pod-api.ts';
 
 const FIRST_PAUSE_MS = 50;
 const MAX_PAUSE_MS = 500;

@@ -1,12 +1,11 @@
-import { endpointTarget } from '../../backend/client/endpoint.ts';
 import { type Request, unexpectedContent } from '../../backend/client/exchange.ts';
 import { gather, type WholeResponse } from '../../backend/client/gather.ts';
 import { HttpClient } from '../../backend/client/http-client.ts';
-import { makeTarget, type Target } from '../../backend/client/target.ts';
+import { endpointTarget, makeTarget, type Target } from '../../backend/client/target.ts';
 import type { Config, GroupConfig, HttpSdConfig } from '../../config/types.ts';
 import { messageOf } from '../../model/errors.ts';
 import type { Source } from './source.ts';
-import { targetsIn } from './target-groups.ts';
+import { targetsIn } from './source.ts';
 
 const TIMEOUT_MS = 10_000;
 const MAX_LIST_MIB = 4;

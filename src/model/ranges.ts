@@ -36,7 +36,7 @@ export function unionOf(lists: readonly Ranges[]): Ranges {
 export function subtract(a: Ranges, b: Ranges): Ranges {
   if (a.length === 0 || b.length === 0) return a;
   const rest: TimeRange[] = [];
-  let next = 0;
+  let next = searchFirst(b.length, (at) => b[at].endMs > a[0].startMs);
   for (let { startMs, endMs } of a) {
     while (next < b.length && b[next].endMs <= startMs) next++;
     for (let j = next; j < b.length && b[j].startMs < endMs; j++) {

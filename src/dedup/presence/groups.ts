@@ -63,7 +63,7 @@ export class Group {
   /** The series of one target mostly have the same lifetime, which is kept and judged once. */
   add(lifetime: Lifetime, charge: (bytes: number) => void): Dispute {
     const all = lifetime.runs.flat();
-    const key = all.reduce((sum, { startMs, lastValueMs }) => sum + lastValueMs - startMs / 2, 0);
+    const key = all.reduce((hash, run) => mix(mix(hash, run.startMs), run.lastValueMs), 0);
     this.#disputes ??= new Map();
     const similar = this.#disputes.get(key) ?? [];
     const same = similar.find(({ member }) => areEqual(member.lifetime, lifetime));
@@ -197,6 +197,10 @@ function lastValueOf(runs: readonly Run[]): number {
 /** Where one replica has the series live, and PromQL on the other does not show it. */
 function differences(a: readonly Run[], b: readonly Run[]): TimeRange[] {
   return [...subtract(a, shownIn(b)), ...subtract(b, shownIn(a))];
+}
+
+function mix(hash: number, timeMs: number): number {
+  return Math.imul(hash ^ timeMs, 0x5bd1e995) ^ (hash >>> 15);
 }
 
 function areEqual(a: Lifetime, b: Lifetime): boolean {

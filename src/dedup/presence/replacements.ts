@@ -6,7 +6,7 @@
 //     peer    info{node="old"}     v   v   x
 //             info{node="new"}             v   v   v
 //                                          ^^ "new" is left out, as the leader still has "old"
-import { overlap, type Ranges, rangeFrom, subtract, unionOf } from '../../model/ranges.ts';
+import { append, overlap, type Ranges, rangeFrom, subtract, unionOf } from '../../model/ranges.ts';
 import { searchFirst } from '../../model/search.ts';
 import type { TimeRange } from '../../model/time.ts';
 import { type Lifetime, type Run, shownIn } from './lifetime.ts';
@@ -133,14 +133,23 @@ export class Replacements {
   }
 }
 
+interface PossibleReplacements {
+  /** Both the starts and the ends rise. */
+  readonly list: OneSided[];
+  /** Their union. */
+  readonly ranges: TimeRange[];
+}
+
+const NONE: PossibleReplacements = { list: [], ranges: [] };
+
 /** What the replica whose turn it is has, and one other replica lacks. */
 class Pair {
   /** When both have some series of the group live, and how much of that lies before each range. */
   readonly #bothLive: Ranges;
   readonly #beforeMs: number[] = [0];
   readonly #hasInstance: boolean;
-  /** The possible replacements by `#kindOf`. In each list, both the starts and the ends rise. */
-  readonly #replacements = new Map<string, OneSided[]>();
+  /** By `#kindOf`. */
+  readonly #replacements = new Map<string, PossibleReplacements>();
 
   constructor(bothLive: Ranges, hasInstance: boolean) {
     this.#bothLive = bothLive;
@@ -163,9 +172,11 @@ class Pair {
     );
     for (const stretch of all.sort((a, b) => a.startMs - b.startMs)) {
       const kind = this.#kindOf(stretch, stretch.ended !== undefined);
-      const list = this.#replacements.get(kind) ?? [];
-      this.#replacements.set(kind, list);
-      if (stretch.endMs > (list.at(-1)?.endMs ?? -Infinity)) list.push(stretch);
+      const { list, ranges } = this.#replacements.get(kind) ?? { list: [], ranges: [] };
+      if (!this.#counts(stretch) || stretch.endMs <= (list.at(-1)?.endMs ?? -Infinity)) continue;
+      list.push(stretch);
+      append(ranges, stretch.startMs, stretch.endMs);
+      this.#replacements.set(kind, { list, ranges });
     }
   }
 
@@ -185,20 +196,26 @@ class Pair {
 
   /** The parts of a stretch of the other replica in which this one has a replacement. */
   whereReplaced(stretch: OneSided, intervalMs: number): Ranges {
+    if (!this.#counts(stretch)) return [];
     // One of the two series must be new. If each replica has only lost one, both had the pair before.
     const kinds = stretch.ended ? [false] : this.#hasInstance ? [false, true] : [true];
     const found: Ranges[] = [];
     for (const hasEnded of kinds) {
-      const list = this.#replacements.get(this.#kindOf(stretch, hasEnded)) ?? [];
-      let at = searchFirst(list.length, (each) => list[each].endMs > stretch.startMs);
-      for (; at < list.length && list[at].startMs < stretch.endMs; at++) {
-        // A pod that one replica sees a moment early must not hide what the other has had all day.
-        if (this.#comparedMs(stretch.sinceMs, list[at].sinceMs) > MAX_NEWER * intervalMs) break;
-        if (this.#hasInstance || [stretch, list[at]].some(({ ended }) => ended && isMarked(ended)))
-          found.push([list[at]]);
-      }
+      const { list, ranges } = this.#replacements.get(this.#kindOf(stretch, hasEnded)) ?? NONE;
+      // A pod that one replica sees a moment early must not hide what the other has had all day.
+      const isTooNew = (at: number): boolean =>
+        this.#comparedMs(stretch.sinceMs, list[at].sinceMs) > MAX_NEWER * intervalMs;
+      const last = list[searchFirst(list.length, isTooNew) - 1];
+      if (!last || last.endMs <= stretch.startMs) continue;
+      const endMs = Math.min(stretch.endMs, last.endMs);
+      found.push(overlap([{ startMs: stretch.startMs, endMs }], ranges));
     }
-    return overlap([stretch], unionOf(found));
+    return unionOf(found);
+  }
+
+  /** Without `instance`, a series that has ended counts only if it was marked stale; see `#kindOf`. */
+  #counts({ ended }: OneSided): boolean {
+    return this.#hasInstance || !ended || isMarked(ended);
   }
 
   /**

@@ -46,8 +46,13 @@ export function presenceOf(series: DecodedSeries, verdict: Verdict): Presence {
   markers.forEach((ownMarkers, own) => {
     for (const at of ownMarkers) {
       const timeMs = times[at];
-      const contradicts = (_: SampleIndexes, other: number): boolean =>
-        other !== own && goesOn(series, other, timeMs, other < own ? () => true : keepsTime);
+      // A copy that is about to begin does not bridge the time in which another series took its place.
+      const beginsLater = (copy: SampleIndexes): boolean =>
+        times[copy[0]] > timeMs && keepsTime(timeMs);
+      const contradicts = (copy: SampleIndexes, other: number): boolean =>
+        other !== own &&
+        (!beginsLater(copy) || coversStart(copy, other)) &&
+        goesOn(series, other, timeMs, other < own ? () => true : keepsTime);
       if (!copies.some(contradicts)) causes.push({ startMs: timeMs, endMs: timeMs });
     }
   });

@@ -73,7 +73,8 @@ export class ValueChooser {
     if (alone && required.every(hasOwn))
       return { valueIndexes: alone, flaw, hasDifferentCounters: false };
 
-    const isCounter = isCalledCounter(name, this.#query, series);
+    // Even for `resets(up[1h])`, a 0 that has to go out is no false reset.
+    const isCounter = name !== UP && isCalledCounter(name, this.#query, series);
     const guard = new ResetGuard(series.samples, valuesByCopy, isCounter);
     let hasDifferentCounters = false;
     const mix = (base: SampleIndexes): SampleIndexes => {

@@ -63,10 +63,13 @@ export class Replacements {
     }
     const all = [...this.#compared.values()];
     this.#live = runsByReplica.map((_, replica) => unionOf(all.map(({ live }) => live[replica])));
+    const heldByReplica: HeldRun[][] = [];
     this.#turns = turnsOf(all, this.#live, (replica, timeMs) => {
       if (this.#begins(replica, timeMs)) return undefined;
-      const held = all.find(({ member, live }) => member.scrapes && has(live[replica], timeMs));
-      return held?.member.scrapes?.()[replica];
+      heldByReplica[replica] ??= heldRunsOf(all, replica);
+      const held = heldByReplica[replica];
+      const run = held[searchFirst(held.length, (at) => held[at].endMs > timeMs)];
+      return run && run.startMs <= timeMs ? run.member.scrapes?.()[replica] : undefined;
     });
     this.#swapsMs = runsByReplica.map((runs, replica) => {
       const markersMs = runs.filter(isMarked).map(({ endMs }) => endMs);
@@ -236,6 +239,21 @@ class Pair {
     const at = searchFirst(ranges.length, (each) => ranges[each].endMs > timeMs);
     return this.#beforeMs[at] + (at < ranges.length ? Math.max(0, timeMs - ranges[at].startMs) : 0);
   }
+}
+
+interface HeldRun extends TimeRange {
+  readonly member: Member;
+}
+
+/** A replica's runs of the series that are held back, but none that lies within another. */
+function heldRunsOf(all: readonly Compared[], replica: number): HeldRun[] {
+  const runs = all.flatMap(({ member, live }) =>
+    member.scrapes ? live[replica].map(({ startMs, endMs }) => ({ startMs, endMs, member })) : [],
+  );
+  const outer: HeldRun[] = [];
+  for (const run of runs.sort((a, b) => a.startMs - b.startMs))
+    if (run.endMs > (outer.at(-1)?.endMs ?? -Infinity)) outer.push(run);
+  return outer;
 }
 
 function isMarked({ endMs, shownUntilMs }: Run): boolean {

@@ -138,7 +138,6 @@ test('no avoidable wrong answer', async (t) => {
       if (atLimits.length > 0) t.diagnostic(report('at a limit', atLimits));
       assert.ok(unfair.length === 0, report("sound replicas' answers were judged wrong", unfair));
       assert.ok(avoidable.length === 0, report('avoidably wrong', avoidable));
-      if (names.length === 1) assert.equal(atLimits.length, 0, 'one trouble alone meets no limit');
     });
   }
 

@@ -1,7 +1,7 @@
 // The wrong answers that docs/deduplication.md admits to. They are counted and published, and do
 // not fail the run, so each is recognised as narrowly as it is described there.
 import type { Moment } from './questions.ts';
-import { INTERVAL_MS, type Period, type Replica, touches, type World } from './world.ts';
+import { holesOf, INTERVAL_MS, touches } from './world.ts';
 
 export interface Wrong extends Moment {
   expr: string;
@@ -10,49 +10,23 @@ export interface Wrong extends Moment {
   error?: string;
 }
 
-/** When the labels of the series in `expr` change. A relabelling lasts until every replica has it. */
-function changesOf({ movesMs, replicas }: World, expr: string): Period[] {
-  if (expr.includes('node')) return movesMs.map((ms) => [ms, ms]);
-  const relabelsMs = replicas.map(({ relabelMs }) => relabelMs);
-  return expr === 'sum(load)' ? [[Math.min(...relabelsMs), Math.max(...relabelsMs)]] : [];
-}
-
-/** When the replica's first scrape from this time on is due. */
-const nextScrapeMs = ({ phaseMs, intervalMs, jitterMs }: Replica, fromMs: number) =>
-  phaseMs + Math.ceil((fromMs - jitterMs - phaseMs) / intervalMs) * intervalMs;
-
-/** Whether the time is within an interval after the scrape, and labels change within a scrape of it. */
-const followsScrapeAtChange = ({ world, expr, timeMs }: Wrong, scrapeMs: number) =>
-  timeMs >= scrapeMs &&
-  timeMs <= scrapeMs + INTERVAL_MS + world.replicas[0].jitterMs &&
-  touches(changesOf(world, expr), scrapeMs - INTERVAL_MS, scrapeMs + INTERVAL_MS);
+const RATE_WINDOW_MS = 60_000;
 
 export const LIMITS: Record<string, (wrong: Wrong) => boolean> = {
-  'a gap where the leader fails just as a label changes': (wrong) => {
-    const [leader] = wrong.world.replicas;
+  'no rate in a hole of a replica that scrapes itself': (wrong) => {
+    const { world, expr, mode, query, timeMs, values, error } = wrong;
+    const holes = world.replicas.map(holesOf);
+    // A rate needs two samples. It lasts half a window into a hole, and is back two scrapes after it.
+    const lacksSamples = ([fromMs, toMs]) =>
+      timeMs >= fromMs + RATE_WINDOW_MS - 2 * INTERVAL_MS && timeMs <= toMs + 2 * INTERVAL_MS;
     return (
-      wrong.mode === 'range' &&
-      !wrong.error &&
-      wrong.values.length === 0 &&
-      [...leader.timeouts, ...leader.refusals].some(([fromMs]) =>
-        followsScrapeAtChange(wrong, nextScrapeMs(leader, fromMs)),
-      )
-    );
-  },
-
-  "a double until the leader's first scrape after a hole is an interval old": (wrong) => {
-    const { world, expr, mode, values, error } = wrong;
-    const [leader] = world.replicas;
-    const isDouble =
-      error?.includes('duplicate series') ||
-      values.length === 2 ||
-      (expr === 'sum(load)' && values[0] === 4);
-    return (
-      mode === 'live' &&
-      isDouble &&
-      [...leader.downtimes, ...leader.timeouts, ...leader.refusals].some(([, toMs]) =>
-        followsScrapeAtChange(wrong, nextScrapeMs(leader, toMs)),
-      )
+      mode === 'range' &&
+      expr.includes('rate(') &&
+      !error &&
+      values.length === 0 &&
+      world.replicas.every(({ ownCounterStart }) => ownCounterStart) &&
+      holes.every((own) => touches(own, query[0] - RATE_WINDOW_MS, query[1])) &&
+      holes.flat().some(lacksSamples)
     );
   },
 };

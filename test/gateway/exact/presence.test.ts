@@ -73,6 +73,10 @@ const CASES = {
     { x: '1 1 stale',      y: '_ _ 2 2 2 2 2' },
     { x: '1 1 1 1 stale',  y: '_ _ _ _ 2 2 2' },
     { x: '1@0 1@15 stale@30', y: '2@30 2@45 2@60 2@75 2@90' }],
+  'a label that changes for one scrape does so when the leader sees it': [
+    { x: '1 1 stale 1 1 1 1',  y: '_ _ 2 stale' },
+    { x: '1 1 1 stale 1 1 1',  y: '_ _ _ 2 stale' },
+    { x: '1@0 1@15 stale@30 1@45 1@60 1@75 1@90', y: '2@30 stale@45' }],
   'of labels that always differ, the leader has the only ones': [
     { x: ALWAYS },
     { y: ALWAYS },

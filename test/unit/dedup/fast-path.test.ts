@@ -2,7 +2,9 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { listChunks } from '../../../src/chunk/scan.ts';
+import { THROUGHOUT } from '../../../src/dedup/presence/lifetime.ts';
 import { encodeLabels } from '../../../src/model/labels.ts';
+import { subtract } from '../../../src/model/ranges.ts';
 import { chunksOf } from '../../support/fake.ts';
 import { anySeed, forAll } from '../../support/property.ts';
 import { samplesOfChunks } from '../../support/protocol.ts';
@@ -53,9 +55,20 @@ function mergeBothWays(seed: number) {
     func: random.pick(['', 'rate']),
     nowMs: range.endMs + random.pick([0, 20_000, 1e6]),
   };
-  return [false, true].map((reencodeAll) =>
-    newDeduplicator({ ...options, reencodeAll }).merge(labels, copies),
-  );
+  return [false, true].map((reencodeAll) => {
+    const merged = newDeduplicator({ ...options, reencodeAll }).merge(labels, copies);
+    const { lifetime } = merged;
+    return { ...merged, live: lifetime === THROUGHOUT ? copies.map(() => [range]) : lifetime.runs };
+  });
+}
+
+/** The longest stretch in which one has a replica's copy live and the other does not. */
+function longestDifferenceMs(a, b) {
+  const differences = a.live.flatMap((own, i) => [
+    ...subtract(own, b.live[i]),
+    ...subtract(b.live[i], own),
+  ]);
+  return Math.max(0, ...differences.map(({ startMs, endMs }) => endMs - startMs));
 }
 
 const answerOf = (merged) => [
@@ -70,6 +83,12 @@ test('the fast path gives what decoding gives', () => {
     if (fast.wasDecoded !== false) return;
     passed[Math.min(1, fast.decision.usedCopies[0])]++;
     assert.deepEqual(answerOf(fast), answerOf(full));
+    // Each estimates the interval in its own way, and a sample is due within 1.1 of them.
+    const mostMs = Math.max(INTERVAL_MS, fast.lifetime.intervalMs, full.lifetime.intervalMs);
+    assert.ok(
+      longestDifferenceMs(fast, full) <= 1.1 * mostMs,
+      JSON.stringify([fast.live, full.live]),
+    );
   });
   assert.ok(Math.min(...passed) > SEEDS, `the leader and its peer passed ${passed} times`);
 });

@@ -1,9 +1,11 @@
 // Seeded data. Every value is a function of its series and its time, so an answer can be checked
 // without keeping what was written.
+
 import { type Histogram, ResetHint, STALE_NAN_BITS } from '../../src/model/histogram.ts';
 import { encodeLabels } from '../../src/model/labels.ts';
+import { FLOAT_TAG, TIMESTAMP_TAG } from '../../src/model/tags.ts';
 import { encodeHistogram } from '../../src/wire/histogram.ts';
-import { fixed64Tag, sizedTag, varintSize, varintTag, Writer } from '../../src/wire/protobuf.ts';
+import { sizedTag, varintSize, Writer } from '../../src/wire/protobuf.ts';
 import { compress } from '../../src/wire/snappy.ts';
 import type { Scope } from '../../test/support/net.ts';
 import { startPrometheus } from '../../test/support/prometheus.ts';
@@ -84,9 +86,9 @@ function writeFloat(entry: Writer, timeMs: number, float: number | 'stale') {
   if (float === 'stale') valueBits[0] = STALE_NAN_BITS;
   else value[0] = float;
   entry.field(sizedTag(2), 10 + varintSize(timeMs));
-  entry.byte(fixed64Tag(1));
+  entry.byte(FLOAT_TAG);
   entry.raw(valueBytes);
-  entry.field(varintTag(2), timeMs);
+  entry.field(TIMESTAMP_TAG, timeMs);
 }
 
 function writeSamples(entry: Writer, data: Dataset, id: number, replica: number, times: number[]) {

@@ -3,9 +3,10 @@ import { Field, ResetHint, STALE_NAN_BITS, staleFields } from '../model/histogra
 import type { Samples } from '../model/samples.ts';
 import { type Chunk, Encoding, holdsFloats, isClassic } from '../model/series.ts';
 import * as abi from '../wasm/abi.ts';
-import { memory, wasm } from '../wasm/instance.ts';
+import { fields, layoutSlots, memory, startTimes, wasm, workspace } from '../wasm/workspace.ts';
 import { takeLayout } from './histogram-layout.ts';
-import { bytes, fields, layoutSlots, report, startTimes, times } from './regions.ts';
+
+const { bytes, report, times } = workspace;
 
 /**
  * Validates a chunk, narrows its time bounds to its samples, and appends the samples. Throws a
@@ -68,24 +69,17 @@ function read(encoding: number, size: number): number {
 }
 
 function causeOf(fault: number): string {
-  switch (fault) {
-    case abi.FAULT_TRUNCATED:
-      return 'ends early';
-    case abi.FAULT_LEFTOVER:
-      return 'has data left over after its last sample';
-    case abi.FAULT_WINDOW:
-      return 'has a bit window that reaches past 64 bits';
-    case abi.FAULT_BACKWARDS:
-      return 'goes backwards in time';
-    case abi.FAULT_TIME_RANGE:
-      return 'has a time more than 2^53-1 ms from 1970';
-    case abi.FAULT_VARINT:
-      return 'has a varint of more than 64 bits';
-    case abi.FAULT_SCHEMA:
-      return `has the unknown schema ${layoutSlots[abi.LAYOUT_SCHEMA]}`;
-    default:
-      return `has a span offset beyond 32 bits, or over ${abi.MAX_BUCKETS} buckets, spans or bounds`;
-  }
+  const causes: Record<number, string> = {
+    [abi.FAULT_TRUNCATED]: 'ends early',
+    [abi.FAULT_LEFTOVER]: 'has data left over after its last sample',
+    [abi.FAULT_WINDOW]: 'has a bit window that reaches past 64 bits',
+    [abi.FAULT_BACKWARDS]: 'goes backwards in time',
+    [abi.FAULT_TIME_RANGE]: 'has a time more than 2^53-1 ms from 1970',
+    [abi.FAULT_VARINT]: 'has a varint of more than 64 bits',
+    [abi.FAULT_SCHEMA]: `has the unknown schema ${layoutSlots[abi.LAYOUT_SCHEMA]}`,
+    [abi.FAULT_LAYOUT]: `has a span offset beyond 32 bits, or over ${abi.MAX_BUCKETS} buckets, spans or bounds`,
+  };
+  return causes[fault];
 }
 
 function corrupt({ encoding, data }: Chunk, cause: string): FormatError {

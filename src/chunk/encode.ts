@@ -10,11 +10,11 @@ import {
 import type { SampleIndexes, Samples } from '../model/samples.ts';
 import { type Chunk, Encoding, holdsFloats } from '../model/series.ts';
 import * as abi from '../wasm/abi.ts';
-import { memory, wasm } from '../wasm/instance.ts';
+import { fields, memory, startTimes, wasm, workspace } from '../wasm/workspace.ts';
 import { isAppendable } from './appendable.ts';
 import { stageLayout } from './histogram-layout.ts';
-import { fields, startTimes, times, words } from './regions.ts';
-import { pooledCopy } from './slab.ts';
+
+const { times, words } = workspace;
 
 export interface EncodeOptions {
   /** 1 to 65535. */
@@ -189,4 +189,24 @@ function stageFields(histogram: Histogram, width: number): void {
     const [has, needs] = [histogram.fields.length - Field.BUCKETS, width - Field.BUCKETS];
     throw new FormatError(`a histogram has ${has} buckets where its spans call for ${needs}`);
   }
+}
+
+const SLAB_BYTES = 32 * 1024;
+
+// Hot-path scratch space: the buffer that the next copies go into. Filled bytes are never reused.
+let slab = new ArrayBuffer(0);
+let used = 0;
+
+/** A copy that shares its buffer with other copies: an ArrayBuffer costs more than a chunk does. */
+function pooledCopy(source: Uint8Array): Uint8Array {
+  const size = source.length;
+  if (size > SLAB_BYTES / 4) return source.slice();
+  if (used + size > slab.byteLength) {
+    slab = new ArrayBuffer(SLAB_BYTES);
+    used = 0;
+  }
+  const copy = new Uint8Array(slab, used, size);
+  used += size;
+  copy.set(source);
+  return copy;
 }

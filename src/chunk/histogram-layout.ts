@@ -3,13 +3,13 @@
 import { FormatError } from '../model/errors.ts';
 import {
   bucketCount,
-  CUSTOM_BUCKETS_SCHEMA,
+  checkSchema,
   Field,
   type HistogramLayout,
   type Span,
 } from '../model/histogram.ts';
 import * as abi from '../wasm/abi.ts';
-import { layoutSlots as slots } from './regions.ts';
+import { layoutSlots as slots } from '../wasm/workspace.ts';
 
 function takeSpans(from: number, count: number): Span[] {
   const spans: Span[] = [];
@@ -39,9 +39,7 @@ export function takeLayout(float: boolean): HistogramLayout {
  */
 export function stageLayout(layout: HistogramLayout): number {
   const { schema, positiveSpans, negativeSpans, customValues } = layout;
-  if (schema !== CUSTOM_BUCKETS_SCHEMA && (schema < abi.MIN_SCHEMA || schema > abi.MAX_SCHEMA)) {
-    throw new FormatError(`a histogram has the unknown schema ${schema}`);
-  }
+  checkSchema(schema);
   const buckets = bucketCount(positiveSpans) + bucketCount(negativeSpans);
   const most = Math.max(buckets, positiveSpans.length, negativeSpans.length, customValues.length);
   if (most > abi.MAX_BUCKETS) {

@@ -7,7 +7,6 @@ import {
   isEncoded,
 } from '../model/series.ts';
 import * as abi from '../wasm/abi.ts';
-import * as cells from '../wasm/rows.ts';
 import { workspace } from '../wasm/workspace.ts';
 
 /** What a scan tells of a series' samples. */
@@ -41,16 +40,16 @@ export function scanEncoded(
     if (encoded.length > bytes.length) return undefined;
     bytes.set(encoded);
     wasm.scanChunks(encoded.length, Math.min(i, 1), Number(anyEncoding), fromMs);
-    if (rows[cells.SCAN_COUNT] === 0) return undefined;
+    if (rows[abi.SCAN_COUNT] === 0) return undefined;
   }
   return {
-    count: rows[cells.SCAN_COUNT],
-    firstMs: rows[cells.SCAN_FIRST_MS],
-    lastMs: rows[cells.SCAN_LAST_MS],
-    minGapMs: rows[cells.SCAN_MIN_GAP_MS],
-    maxGapMs: rows[cells.SCAN_MAX_GAP_MS],
-    hasMarker: rows[cells.SCAN_STALE] !== 0,
-    constant: rows[cells.SCAN_CONSTANT],
+    count: rows[abi.SCAN_COUNT],
+    firstMs: rows[abi.SCAN_FIRST_MS],
+    lastMs: rows[abi.SCAN_LAST_MS],
+    minGapMs: rows[abi.SCAN_MIN_GAP_MS],
+    maxGapMs: rows[abi.SCAN_MAX_GAP_MS],
+    hasMarker: rows[abi.SCAN_STALE] !== 0,
+    constant: rows[abi.SCAN_CONSTANT],
   };
 }
 
@@ -76,7 +75,7 @@ function list(encoded: EncodedChunks, into: Chunk[]): void {
   const { wasm, bytes, rows } = workspace.withRoom(length);
   bytes.set(source);
   for (let count = wasm.listChunks(length, 1); count > 0; count = wasm.listChunks(length, 0)) {
-    for (let row = 0; row < count * cells.ROW_CELLS; row += cells.ROW_CELLS)
+    for (let row = 0; row < count * abi.ROW_CELLS; row += abi.ROW_CELLS)
       into.push(chunkAt(rows, row, source, encoded.fresh));
   }
 }
@@ -129,11 +128,11 @@ export function scanSteadyRuns(
     const { wasm, bytes, rows, report } = workspace.withRoom(length);
     bytes.set(source);
     for (let listed = wasm.listChunks(length, 1); listed > 0; listed = wasm.listChunks(length, 0)) {
-      for (let row = 0; row < listed * cells.ROW_CELLS; row += cells.ROW_CELLS) {
-        const start = rows[row + cells.CHUNK_DATA_START] | 0;
-        const size = (rows[row + cells.CHUNK_DATA_END] | 0) - start;
-        const encoding = rows[row + cells.CHUNK_ENCODING];
-        const isSound =
+      for (let row = 0; row < listed * abi.ROW_CELLS; row += abi.ROW_CELLS) {
+        const start = rows[row + abi.CHUNK_DATA_START] | 0;
+        const size = (rows[row + abi.CHUNK_DATA_END] | 0) - start;
+        const encoding = rows[row + abi.CHUNK_ENCODING];
+        const isValid =
           encoding === Encoding.XOR
             ? wasm.readXor(abi.BYTES + start, size, 0) === 0
             : encoding === Encoding.XOR2 && wasm.readXor2(abi.BYTES + start, size) === 0;
@@ -142,7 +141,7 @@ export function scanSteadyRuns(
         const minGapMs = report[abi.SUMMARY_MIN_GAP_MS];
         const maxGapMs = report[abi.SUMMARY_MAX_GAP_MS];
         if (
-          !isSound ||
+          !isValid ||
           count < minCount ||
           Number.isNaN(value) ||
           maxGapMs >= RUN_SPREAD * minGapMs
@@ -164,12 +163,12 @@ export function scanSteadyRuns(
 }
 
 function chunkAt(rows: Float64Array, row: number, source: Uint8Array, fresh: boolean): Chunk {
-  const start = rows[row + cells.CHUNK_DATA_START] | 0;
-  const end = rows[row + cells.CHUNK_DATA_END] | 0;
+  const start = rows[row + abi.CHUNK_DATA_START] | 0;
+  const end = rows[row + abi.CHUNK_DATA_END] | 0;
   return {
-    encoding: rows[row + cells.CHUNK_ENCODING] | 0,
-    minMs: rows[row + cells.CHUNK_MIN_MS],
-    maxMs: rows[row + cells.CHUNK_MAX_MS],
+    encoding: rows[row + abi.CHUNK_ENCODING] | 0,
+    minMs: rows[row + abi.CHUNK_MIN_MS],
+    maxMs: rows[row + abi.CHUNK_MAX_MS],
     data: new Uint8Array(source.buffer, source.byteOffset + start, end - start),
     fresh,
   };

@@ -119,7 +119,7 @@ commandWithSettings('serve')
   )
   .action(async (options: ServeOptions) => {
     const { tuneV8 } = await import('../runtime/v8.ts');
-    await tuneV8(() => import('../wasm/instance.ts'));
+    await tuneV8(() => import('../wasm/workspace.ts'));
     const { serve } = await import('./serve/serve.ts');
     await serve({
       ...settingsFlags(options),

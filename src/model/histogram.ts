@@ -1,8 +1,16 @@
+import { FormatError } from './errors.ts';
+
 /** The protocol's numbers for a histogram's reset hint. */
 export const ResetHint = { UNKNOWN: 0, YES: 1, NO: 2, GAUGE: 3 } as const;
 export type ResetHint = (typeof ResetHint)[keyof typeof ResetHint];
 
 export const CUSTOM_BUCKETS_SCHEMA = -53;
+
+/** Prometheus reserves the schemas from -9 to 52 for exponential buckets. */
+export function checkSchema(schema: number): void {
+  if (schema !== CUSTOM_BUCKETS_SCHEMA && (schema < -9 || schema > 52))
+    throw new FormatError(`a histogram has the unknown schema ${schema}`);
+}
 
 export interface Span {
   readonly offset: number;

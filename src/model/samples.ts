@@ -30,7 +30,7 @@ export function firstFrom(times: Float64Array, indexes: SampleIndexes, timeMs: n
 
 /**
  * Decoded samples in columns, reused from series to series. They lie in the order that they were
- * added, which need not be that of time. Growing replaces the arrays, so read them afresh.
+ * added, which need not be that of time. Growing replaces the arrays, so do not keep a reference to one.
  */
 export class Samples {
   length = 0;
@@ -50,11 +50,11 @@ export class Samples {
   #startTimesEnd = 0;
   /** 0, 1, 2 and so on, as far as `allFrom` has needed. */
   #positions = NO_WORDS;
-  readonly #admit: (bytes: number) => void;
+  readonly #charge: (bytes: number) => void;
 
-  /** `admit` is called with the bytes that the samples are about to take, and may throw to refuse. */
-  constructor(admit: (bytes: number) => void = () => {}) {
-    this.#admit = admit;
+  /** `charge` is called with the bytes that the samples are about to take, and may throw to refuse. */
+  constructor(charge: (bytes: number) => void = () => {}) {
+    this.#charge = charge;
   }
 
   clear(): void {
@@ -71,7 +71,7 @@ export class Samples {
   reserve(count: number): void {
     const needed = this.length + count;
     if (needed <= this.times.length) return;
-    this.#admit(this.#bytesFor(needed));
+    this.#charge(this.#bytesFor(needed));
     this.#resize(Math.max(MIN_CAPACITY, needed, this.times.length * 2));
   }
 
@@ -94,7 +94,7 @@ export class Samples {
 
   pushHistogram(timeMs: number, histogram: Histogram): void {
     this.#histogramBytes += BYTES_PER_HISTOGRAM + histogram.fields.byteLength;
-    this.#admit(this.#bytesFor(this.length));
+    this.#charge(this.#bytesFor(this.length));
     if (isStaleHistogram(histogram)) this.pushStale(timeMs);
     else this.push(timeMs, observationCount(histogram));
     this.histograms[this.length - 1] = histogram;
@@ -105,7 +105,7 @@ export class Samples {
     const end = this.#startTimesEnd;
     const from = this.length - startTimes.length;
     if (this.length > this.#startTimes.length) {
-      this.#admit(this.#bytesFor(this.length) + (this.length - end) * BYTES_PER_START_TIME);
+      this.#charge(this.#bytesFor(this.length) + (this.length - end) * BYTES_PER_START_TIME);
       const grown = new BigInt64Array(this.times.length);
       grown.set(this.#startTimes.subarray(0, end));
       this.#startTimes = grown;
@@ -120,7 +120,7 @@ export class Samples {
   }
 
   /**
-   * Whether the sample `next` says by its start time that it counts afresh since the sample `last`,
+   * Whether the sample `next` says by its start time that its count began again since the sample `last`,
    * as each of a delta counter does. PromQL then takes it for a reset, whatever its value.
    */
   restartsAfter(last: number, next: number): boolean {

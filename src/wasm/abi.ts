@@ -1,4 +1,4 @@
-// The WebAssembly module's memory layout and codes. Both compilers read this file, so it holds only
+// The WebAssembly module's memory layout and codes. Both compilers read this file, so it has only
 // constants that are valid TypeScript and AssemblyScript alike.
 
 export const MAX_SAMPLES = 65535;
@@ -24,7 +24,7 @@ export const CRC_TABLES = SUMMARY + 128;
 /** Where a long text is folded before its CRC is taken, a piece at a time. */
 export const CRC_FOLDED = CRC_TABLES + 16 * 1024;
 export const CRC_PIECE_BYTES = 8 * 1024;
-/** Doubles: a row for each series or chunk; see rows.ts. */
+/** Doubles: a row for each series or chunk. The cells are listed below. */
 export const ROWS = CRC_FOLDED + CRC_PIECE_BYTES + 1024;
 /** Sample timestamps, as doubles. */
 export const TIMES = ROWS + 128 * MAX_ROWS;
@@ -40,7 +40,7 @@ export const SNAPPY_TABLE = SAMPLE_ENDS + 4 * (MAX_SAMPLES + 1);
 export const SNAPPY_TABLE_BITS = 14;
 /** Bytes going in or coming out. */
 export const BYTES = SNAPPY_TABLE + (2 << SNAPPY_TABLE_BITS);
-/** Readers and writers check their bounds once a sample, and no sample is as long as this. */
+/** The codecs check their bounds once a sample, and no sample is as long as this. */
 const OVERRUN_BYTES = 4 << 20;
 /** The chunk being read is copied, reversed, to end here; assembly/chunk/bit-reader.ts says why. */
 export const MIRROR_END = BYTES + 2 * MAX_CHUNK_BYTES + OVERRUN_BYTES;
@@ -87,7 +87,7 @@ export const HEADER_UNKNOWN = 0;
 export const HEADER_RESET = 2;
 export const HEADER_GAUGE = 3;
 
-// Why a chunk is corrupt; 0 for a sound one.
+// Why a chunk is corrupt; 0 for a valid one.
 export const FAULT_TRUNCATED = 1;
 export const FAULT_LEFTOVER = 2;
 export const FAULT_WINDOW = 3;
@@ -106,3 +106,42 @@ export const FAULT_FIELD = 13;
 export const FAULT_TAG = 14;
 export const FAULT_QUERY_INDEX = 15;
 export const FAULT_ENCODING = 16;
+
+// ROWS describes each series or chunk in a row of doubles; these are the cells.
+export const ROW_CELLS = 9;
+
+// A series. Offsets are from the start of the frames read, or of the edited labels.
+export const SERIES_FLAGS = 0;
+export const SERIES_LABELS_START = 1;
+export const SERIES_LABELS_END = 2;
+export const SERIES_START = 3;
+export const SERIES_CHUNKS_START = 4;
+export const SERIES_END = 5;
+export const SERIES_CHUNK_COUNT = 6;
+export const SERIES_MIN_MS = 7;
+export const SERIES_MAX_MS = 8;
+
+// SERIES_FLAGS.
+/** The labels are not in the canonical form of model/labels.ts, and were not edited. */
+export const LABELS_IRREGULAR = 1;
+/** The series has its own value for an edit's name, or lacks a label that the backend serves. */
+export const LABELS_SURPRISING = 2;
+/** The edited labels sort after those of the previous row. */
+export const LABELS_RISING = 4;
+
+// A summary of a series' samples, as `Scan` in chunk/scan.ts describes it. The count is 0 unless all
+// its chunks can be sent unchanged.
+export const SCAN_COUNT = 0;
+export const SCAN_FIRST_MS = 1;
+export const SCAN_LAST_MS = 2;
+export const SCAN_MIN_GAP_MS = 3;
+export const SCAN_MAX_GAP_MS = 4;
+export const SCAN_STALE = 5;
+export const SCAN_CONSTANT = 6;
+
+// A chunk. Offsets are from the start of the encoded chunks that it is one of.
+export const CHUNK_ENCODING = 0;
+export const CHUNK_MIN_MS = 1;
+export const CHUNK_MAX_MS = 2;
+export const CHUNK_DATA_START = 3;
+export const CHUNK_DATA_END = 4;

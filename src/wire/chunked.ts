@@ -24,7 +24,7 @@ const MAX_SERIES_BYTES_IN_FRAME = 50_000_000 - 32;
 /** Well within what the WebAssembly module scans at once. */
 const MAX_PART_BYTES = 1024 * 1024;
 
-/** Writes each series as one frame, or as several where a reader would refuse one so large. */
+/** Writes each series as one frame, or as several where a client would refuse one so large. */
 export function writeFrames(
   writer: Writer,
   batch: readonly SeriesOrBlock[],
@@ -45,7 +45,7 @@ export function writeFrames(
   }
 }
 
-/** Encodes chunks as the fields of a series message. `writer` lends the memory, and must be empty. */
+/** Encodes chunks as the fields of a series message. They go in `writer`, which must be empty. */
 export function joinChunks(chunks: readonly Chunk[], writer: Writer): EncodedChunks {
   let minMs = Infinity;
   let maxMs = -Infinity;

@@ -28,7 +28,7 @@ export interface Rest {
 
 /** Takes a body in pieces of any size, and hands `readFrames` buffers that each start at a frame. */
 export class FrameJoiner {
-  /** The bytes of an unfinished frame that are being held. */
+  /** The buffered bytes of an unfinished frame. */
   heldBytes = 0;
   #held: Uint8Array[] = [];
   #missingBytes = 0;
@@ -45,7 +45,7 @@ export class FrameJoiner {
       const part = piece.subarray(at, at + this.#missingBytes);
       at += part.length;
       this.#missingBytes -= part.length;
-      this.#hold(part);
+      this.#buffer(part);
       if (this.#missingBytes > 0) return;
       const joined = plainBytes(Buffer.concat(this.#held));
       this.#held = [];
@@ -63,10 +63,10 @@ export class FrameJoiner {
   #read(buffer: Uint8Array): void {
     const { start, missingBytes } = this.#readFrames(buffer);
     this.#missingBytes = missingBytes;
-    if (missingBytes > 0) this.#hold(buffer.subarray(start));
+    if (missingBytes > 0) this.#buffer(buffer.subarray(start));
   }
 
-  #hold(part: Uint8Array): void {
+  #buffer(part: Uint8Array): void {
     const last = this.#held.at(-1);
     if (last && last.length + part.length < SMALL_PIECE_BYTES) {
       this.#held[this.#held.length - 1] = Buffer.concat([last, part]);
@@ -152,7 +152,7 @@ export const PARTIAL_FRAME_HEADERS = { [PARTIAL_FRAME_HEADER]: '1' };
 /** Field 1000, length-delimited. */
 const TAG = [0xc2, 0x3e];
 
-/** `groups` is what the header would hold. */
+/** `groups` has the same form as the header. */
 export function writePartialFrame(writer: Writer, groups: string): void {
   const text = Buffer.from(groups);
   const size = TAG.length + varintSize(text.length) + text.length;

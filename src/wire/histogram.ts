@@ -1,7 +1,7 @@
 import { FormatError } from '../model/errors.ts';
 import {
   bucketCount,
-  CUSTOM_BUCKETS_SCHEMA,
+  checkSchema,
   Field,
   type Histogram,
   isStaleHistogram,
@@ -31,11 +31,6 @@ interface HistogramMessage {
 
 const histogramMessage = codec<HistogramMessage>('Histogram');
 
-/** Prometheus reserves the schemas from -9 to 52 for exponential buckets. */
-function isKnownSchema(schema: number): boolean {
-  return schema === CUSTOM_BUCKETS_SCHEMA || (schema >= -9 && schema <= 52);
-}
-
 function wordsOf({ buffer, byteOffset, length }: BigInt64Array): Int32Array {
   return new Int32Array(buffer, byteOffset, 2 * length);
 }
@@ -59,8 +54,7 @@ export function decodeHistogram(bytes: Uint8Array): { timeMs: number; histogram:
     fields,
   };
   if (!isStaleHistogram(histogram)) {
-    if (!isKnownSchema(schema))
-      throw new FormatError(`a histogram has the unknown schema ${schema}`);
+    checkSchema(schema);
     if (
       bucketCount(positiveSpans) !== positive.length ||
       bucketCount(negativeSpans) !== negative.length

@@ -2,7 +2,6 @@ import { FormatError } from '../model/errors.ts';
 import { compareText, encodeLabels, joinLabels, type Labels } from '../model/labels.ts';
 import { LABEL_TAG, NAME_TAG, VALUE_TAG } from '../model/tags.ts';
 import * as abi from '../wasm/abi.ts';
-import * as cells from '../wasm/rows.ts';
 import { workspace } from '../wasm/workspace.ts';
 import { plainBytes, Reader, Writer } from './protobuf.ts';
 
@@ -62,14 +61,14 @@ function tryEdit(fields: Uint8Array, edits: Edits, writer: Writer): Edited | und
   space.bytes.set(fields);
   space.bytes.set(edits, fields.length);
   space.wasm.editLoneLabels(fields.length, edits.length);
-  const flags = space.rows[cells.SERIES_FLAGS];
-  if (flags === cells.LABELS_IRREGULAR) return undefined;
-  const labels = space.view(labelsAt, space.rows[cells.SERIES_LABELS_END]);
+  const flags = space.rows[abi.SERIES_FLAGS];
+  if (flags === abi.LABELS_IRREGULAR) return undefined;
+  const labels = space.view(labelsAt, space.rows[abi.SERIES_LABELS_END]);
   writer.reserve(labels.length);
   writer.raw(labels);
   return {
     labels: writer.take(),
-    received: flags === cells.LABELS_SURPRISING ? fields : undefined,
+    received: flags === abi.LABELS_SURPRISING ? fields : undefined,
   };
 }
 

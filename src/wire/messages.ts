@@ -60,7 +60,7 @@ export function toInt64(value: number): Int64 {
   return { low: value | 0, high: Math.floor(value / 2 ** 32) | 0 };
 }
 
-export interface Codec<Message> {
+interface Codec<Message> {
   encode(message: Partial<Message>): Uint8Array;
   decode(bytes: Uint8Array): Message;
 }

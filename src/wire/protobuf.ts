@@ -8,8 +8,6 @@ const SIZED = 2;
 const FIXED_32 = 5;
 const TWO_TO_32 = 2 ** 32;
 
-export const varintTag = (field: number): number => (field << 3) | VARINT;
-export const fixed64Tag = (field: number): number => (field << 3) | FIXED_64;
 export const sizedTag = (field: number): number => (field << 3) | SIZED;
 
 export class Reader {
@@ -104,12 +102,12 @@ export class Writer {
   at = 0;
   #start = 0;
   readonly #pieceBytes: number;
-  readonly #hold: ((bytes: number) => void) | undefined;
+  readonly #charge: ((bytes: number) => void) | undefined;
 
-  /** `hold` is called with the bytes by which the buffer will grow or shrink, and may throw. */
-  constructor(pieceBytes: number, hold?: (bytes: number) => void) {
+  /** `charge` is called with the bytes by which the buffer will grow or shrink, and may throw. */
+  constructor(pieceBytes: number, charge?: (bytes: number) => void) {
     this.#pieceBytes = pieceBytes;
-    this.#hold = hold;
+    this.#charge = charge;
   }
 
   /** Bytes written and not yet taken. */
@@ -123,7 +121,7 @@ export class Writer {
     // The first piece is small, as most answers are.
     const usual = this.bytes.length === 0 ? this.#pieceBytes / 8 : this.#pieceBytes;
     const capacity = Math.max(usual, 2 * pending.length + size);
-    this.#hold?.(capacity - this.bytes.length);
+    this.#charge?.(capacity - this.bytes.length);
     this.bytes = new Uint8Array(Buffer.allocUnsafeSlow(capacity).buffer);
     this.bytes.set(pending);
     this.#start = 0;
@@ -143,7 +141,7 @@ export class Writer {
     this.#start = this.at = 0;
     // Drop a buffer that grew for one huge series, so that it does not pin its memory.
     if (this.bytes.length > 4 * this.#pieceBytes) {
-      this.#hold?.(-this.bytes.length);
+      this.#charge?.(-this.bytes.length);
       this.bytes = new Uint8Array(0);
     }
     return piece;

@@ -54,13 +54,13 @@ export interface ReadRequest {
 
 type CountLimits = Pick<Limits, 'queries' | 'matchers'> & Partial<Pick<Limits, 'regex_bytes'>>;
 
-/** Decodes a decompressed body. `admit` is called with the memory needed, and may throw to refuse. */
+/** Decodes a decompressed body. `charge` is called with the memory needed, and may throw to refuse. */
 export function decodeRequest(
   bytes: Uint8Array,
   limits: CountLimits,
-  admit?: (bytes: number) => void,
+  charge?: (bytes: number) => void,
 ): ReadRequest {
-  checkSizes(plainBytes(bytes), limits, admit);
+  checkSizes(plainBytes(bytes), limits, charge);
   checkTypesSize(plainBytes(bytes));
   const { queries, acceptedResponseTypes: accepted } = readRequest.decode(bytes);
   const type = accepted.length === 0 ? 0 : accepted.find((number) => number in RESPONSE_TYPES);
@@ -74,7 +74,11 @@ export function decodeRequest(
 }
 
 /** Measures a request before it is decoded, since two bytes of input can become an object. */
-function checkSizes(bytes: Uint8Array, limits: CountLimits, admit?: (bytes: number) => void): void {
+function checkSizes(
+  bytes: Uint8Array,
+  limits: CountLimits,
+  charge?: (bytes: number) => void,
+): void {
   const reader = new Reader();
   let items = 0;
   let fields = 0;
@@ -106,7 +110,7 @@ function checkSizes(bytes: Uint8Array, limits: CountLimits, admit?: (bytes: numb
     if (found.length > limits[limit])
       throw new LimitError(limit, `the request has more than ${limits[limit]} ${what}`);
     items += found.length;
-    admit?.(found.length * ITEM_BYTES);
+    charge?.(found.length * ITEM_BYTES);
     return found;
   };
 
@@ -129,7 +133,7 @@ function checkSizes(bytes: Uint8Array, limits: CountLimits, admit?: (bytes: numb
     if (size > maxBytes)
       throw new LimitError('regex_bytes', `the queries are over the ${maxBytes} bytes allowed`);
   }
-  admit?.(size);
+  charge?.(size);
 }
 
 /** Bounds the list of response types before decoding, since each takes only one byte. */

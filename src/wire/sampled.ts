@@ -4,9 +4,11 @@
 //   QueryResult  { repeated TimeSeries timeseries = 1 }
 //   TimeSeries   { repeated Label labels = 1; repeated Sample samples = 2; histograms = 4 }
 //   Sample       { double value = 1; int64 timestamp = 2 }
+
 import { FormatError, GatewayError } from '../model/errors.ts';
 import type { Labels } from '../model/labels.ts';
 import type { Samples } from '../model/samples.ts';
+import type { Series } from '../model/series.ts';
 import { FLOAT_TAG, LABEL_TAG, SAMPLE_TAG, SERIES_TAG, TIMESTAMP_TAG } from '../model/tags.ts';
 import * as abi from '../wasm/abi.ts';
 import type { SeriesBlock } from '../wasm/series-block.ts';
@@ -123,15 +125,15 @@ function writeFloats(writer: Writer, { length, times, words, histograms }: Sampl
 export class SampledResponse {
   readonly #writer: Writer;
   readonly #parts: Uint8Array[] = [];
-  readonly #hold: (bytes: number) => void;
+  readonly #charge: (bytes: number) => void;
   #decodedBytes = 0;
   #resultPart = 0;
   #resultStart = 0;
 
-  /** `hold` is called with the bytes taken (or freed, if negative), and may throw to refuse. */
-  constructor(hold: (bytes: number) => void) {
-    this.#hold = hold;
-    this.#writer = new Writer(2 * PART_BYTES, hold);
+  /** `charge` is called with the bytes taken (or freed, if negative), and may throw to refuse. */
+  constructor(charge: (bytes: number) => void) {
+    this.#charge = charge;
+    this.#writer = new Writer(2 * PART_BYTES, charge);
   }
 
   /** Adds a series to the current query's result. The samples must be in order of time. */
@@ -156,15 +158,22 @@ export class SampledResponse {
     if (writer.size >= PART_BYTES) this.#keep(this.#parts.length);
   }
 
-  /** Adds the first series of a block, and says how many. None if the first has to go through `add`. */
-  addBlock(block: SeriesBlock): number {
-    const at = workspace.load(block);
-    const size = workspace.wasm.sampleBlock(block.length, at, PART_BYTES);
-    const count = workspace.report[abi.SUMMARY_COUNT];
-    this.#writer.reserve(size);
-    this.#writer.raw(workspace.view(at, size));
-    if (this.#writer.size >= PART_BYTES) this.#keep(this.#parts.length);
-    return count;
+  /** Adds a block. A series that is huge, or not all XOR chunks, goes to `addOther` in its turn. */
+  addBlock(block: SeriesBlock, addOther: (series: Series) => void): void {
+    for (let row = 0, most = block.length; row < block.length; ) {
+      const rows = block.slice(row, row + most);
+      const at = workspace.load(rows);
+      const size = workspace.wasm.sampleBlock(rows.length, at, PART_BYTES);
+      const count = workspace.report[abi.SUMMARY_COUNT];
+      this.#writer.reserve(size);
+      this.#writer.raw(workspace.view(at, size));
+      if (this.#writer.size >= PART_BYTES) this.#keep(this.#parts.length);
+      if (count === 0) addOther({ labels: block.labelsAt(row), chunks: [block.chunksAt(row)] });
+      row += Math.max(1, count);
+      // Decoding and compressing overwrite the loaded rows. Loading only about as many as were
+      // just written keeps a block of histograms from being copied once for each of its series.
+      most = 2 * count + 1;
+    }
   }
 
   endResult(): void {
@@ -192,7 +201,7 @@ export class SampledResponse {
     const bytes = this.#writer.lend();
     for (let at = 0, i = position; at < bytes.length; at += 4 * PART_BYTES) {
       const part = compressPart(bytes.subarray(at, at + 4 * PART_BYTES));
-      this.#hold(part.length);
+      this.#charge(part.length);
       this.#parts.splice(i++, 0, part);
     }
   }

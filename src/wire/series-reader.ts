@@ -4,7 +4,6 @@ import { FormatError, LimitError } from '../model/errors.ts';
 import type { Labels } from '../model/labels.ts';
 import type { EncodedChunks } from '../model/series.ts';
 import * as abi from '../wasm/abi.ts';
-import * as cells from '../wasm/rows.ts';
 import { SeriesBlock } from '../wasm/series-block.ts';
 import { Workspace } from '../wasm/workspace.ts';
 import { asText, type Rest } from './frames.ts';
@@ -24,8 +23,8 @@ export interface SeriesSink {
   readonly maxFrameBytes: number;
   readonly onSeries: (series: ParsedSeries) => void;
   /**
-   * Is offered series with nothing unusual about them, each greater than the one before; the first
-   * follows the given labels, and a greater series comes next. If it declines, they come one by one.
+   * Called with ascending series whose labels need no special handling. The first sorts after
+   * `follows`, and a greater series comes next. If it returns false, they go to `onSeries` instead.
    */
   readonly onBlock?: (block: SeriesBlock, follows: Labels) => boolean;
 }
@@ -43,8 +42,8 @@ export function readFrames(body: Uint8Array, sink: SeriesSink): Rest {
   space.bytes.set(edits, body.length);
   wasm.openSeries(body.length, edits.length, maxFrameBytes);
   for (let count = wasm.readSeries(); count > 0; count = wasm.readSeries()) {
-    const size = count * cells.ROW_CELLS;
-    const labelsSize = rows[size - cells.ROW_CELLS + cells.SERIES_LABELS_END];
+    const size = count * abi.ROW_CELLS;
+    const labelsSize = rows[size - abi.ROW_CELLS + abi.SERIES_LABELS_END];
     deliver(
       new SeriesBlock(body, space.view(labelsAt, labelsSize).slice(), rows.slice(0, size)),
       sink,
@@ -64,7 +63,7 @@ function deliver(parsed: SeriesBlock, { edits, onSeries, onBlock }: SeriesSink):
     risingEnd = Math.max(risingEnd, row);
     while (
       risingEnd < parsed.length &&
-      parsed.place(risingEnd, cells.SERIES_FLAGS) === cells.LABELS_RISING
+      parsed.place(risingEnd, abi.SERIES_FLAGS) === abi.LABELS_RISING
     )
       risingEnd++;
     // The last ascending series stays out of the block, as the next frame may continue it.
@@ -84,49 +83,39 @@ function seriesAt(
   edits: Edits,
   last: Labels | undefined,
 ): ParsedSeries {
-  const flags = parsed.place(row, cells.SERIES_FLAGS);
-  const start = parsed.place(row, cells.SERIES_START);
+  const flags = parsed.place(row, abi.SERIES_FLAGS);
+  const start = parsed.place(row, abi.SERIES_START);
   const chunks = parsed.chunksAt(row);
   const messageBytes = chunks.end - start;
-  if (flags & cells.LABELS_IRREGULAR) {
+  if (flags & abi.LABELS_IRREGULAR) {
     const { labels, received } = editLabels(rebuildLabels(chunks.buffer, start, chunks.end), edits);
     return { labels, received, chunks, messageBytes, follows: undefined };
   }
   return {
     labels: parsed.labelsAt(row),
     received:
-      flags & cells.LABELS_SURPRISING ? chunks.buffer.subarray(start, chunks.start) : undefined,
+      flags & abi.LABELS_SURPRISING ? chunks.buffer.subarray(start, chunks.start) : undefined,
     chunks,
     messageBytes,
-    follows: flags & cells.LABELS_RISING ? last : undefined,
+    follows: flags & abi.LABELS_RISING ? last : undefined,
   };
 }
 
 function faultError(report: Float64Array, body: Uint8Array, maxFrameBytes: number): Error {
-  const detail = report[abi.SUMMARY_DETAIL];
-  switch (report[abi.SUMMARY_FAULT]) {
-    case abi.FAULT_FRAME_LIMIT:
-      return new LimitError(
-        'frame_bytes',
-        `a frame of ${detail} bytes is over the ${maxFrameBytes} allowed`,
-      );
-    case abi.FAULT_FRAME_LENGTH:
-      return new FormatError('a frame has an absurd length');
-    case abi.FAULT_CHECKSUM:
-      return new FormatError(
-        `a frame fails its checksum${asText(body, report[abi.SUMMARY_FRAME_START])}`,
-      );
-    case abi.FAULT_EMPTY_FRAME:
-      return new FormatError('a frame is empty');
-    case abi.FAULT_QUERY_INDEX:
-      return new FormatError('a frame answers a query that was not sent');
-    case abi.FAULT_ENCODING:
-      return new FormatError(`a chunk has the unknown encoding ${detail}`);
-    case abi.FAULT_TAG:
-      return new FormatError(`${detail} is not a protobuf tag`);
-    case abi.FAULT_VARINT:
-      return new FormatError('a protobuf varint has no end');
-    default:
-      return new FormatError('a protobuf field runs past the end of its message');
+  const [fault, detail] = [report[abi.SUMMARY_FAULT], report[abi.SUMMARY_DETAIL]];
+  if (fault === abi.FAULT_FRAME_LIMIT) {
+    const cause = `a frame of ${detail} bytes is over the ${maxFrameBytes} allowed`;
+    return new LimitError('frame_bytes', cause);
   }
+  const causes: Record<number, string> = {
+    [abi.FAULT_FRAME_LENGTH]: 'a frame has an absurd length',
+    [abi.FAULT_CHECKSUM]: `a frame fails its checksum${asText(body, report[abi.SUMMARY_FRAME_START])}`,
+    [abi.FAULT_EMPTY_FRAME]: 'a frame is empty',
+    [abi.FAULT_QUERY_INDEX]: 'a frame answers a query that was not sent',
+    [abi.FAULT_ENCODING]: `a chunk has the unknown encoding ${detail}`,
+    [abi.FAULT_TAG]: `${detail} is not a protobuf tag`,
+    [abi.FAULT_VARINT]: 'a protobuf varint has no end',
+    [abi.FAULT_FIELD]: 'a protobuf field runs past the end of its message',
+  };
+  return new FormatError(causes[fault]);
 }

@@ -9,8 +9,7 @@
 // https://github.com/google/snappy/blob/main/format_description.txt and framing_format.txt
 import snappy from 'snappyjs';
 import { FormatError } from '../model/errors.ts';
-import { crc32c } from '../wasm/crc32c.ts';
-import { workspace } from '../wasm/workspace.ts';
+import { crc32c, workspace } from '../wasm/workspace.ts';
 import { plainBytes, Reader, varintSize, Writer } from './protobuf.ts';
 
 const STREAM_IDENTIFIER = Buffer.from('\xff\x06\x00\x00sNaPpY', 'latin1');
@@ -23,16 +22,16 @@ const CRC_MASK = 0xa282ead8;
 export const MAX_BLOCK_BYTES = 2 ** 32 - 1;
 
 /**
- * Decodes either format. `admit` is called with the decoded size before it is allocated,
+ * Decodes either format. `charge` is called with the decoded size before it is allocated,
  * and may throw to refuse.
  */
-export function uncompress(body: Uint8Array, admit: (bytes: number) => void): Uint8Array {
+export function uncompress(body: Uint8Array, charge: (bytes: number) => void): Uint8Array {
   const bytes = plainBytes(body);
   // As a block, this would decode to a leading zero byte, which no protobuf message has.
   if (STREAM_IDENTIFIER.compare(bytes, 0, Math.min(4, bytes.length), 0, 4) === 0) {
-    return uncompressFramed(bytes, admit);
+    return uncompressFramed(bytes, charge);
   }
-  admit(blockHeader(bytes).size);
+  charge(blockHeader(bytes).size);
   return uncompressBlock(bytes);
 }
 
@@ -114,7 +113,7 @@ function* framedChunks(bytes: Uint8Array): Generator<FramedChunk> {
   }
 }
 
-function uncompressFramed(bytes: Uint8Array, admit: (bytes: number) => void): Uint8Array {
+function uncompressFramed(bytes: Uint8Array, charge: (bytes: number) => void): Uint8Array {
   let total = 0;
   for (const { compressed, data } of framedChunks(bytes)) {
     const size = compressed ? blockHeader(data).size : data.length;
@@ -122,7 +121,7 @@ function uncompressFramed(bytes: Uint8Array, admit: (bytes: number) => void): Ui
       throw new FormatError('a chunk of the Snappy stream is over 64 KiB');
     total += size;
   }
-  admit(total);
+  charge(total);
   const joined = new Uint8Array(total);
   let at = 0;
   for (const { compressed, checksum, data } of framedChunks(bytes)) {

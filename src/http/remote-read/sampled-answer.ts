@@ -18,17 +18,10 @@ export async function sendSamples(
       read.report.hasHistograms ||= samples.histograms.length > 0;
       response.add(labels, samples);
     });
-  const addBlock = (block: SeriesBlock): void => {
-    for (let row = 0; row < block.length; ) {
-      const count = response.addBlock(block.slice(row, block.length));
-      if (count === 0) addSeries({ labels: block.labelsAt(row), chunks: [block.chunksAt(row)] });
-      row += Math.max(1, count);
-    }
-  };
   for (const query of queries) {
     for await (const batch of read.seriesAndBlocks(query)) {
       for (const item of batch) {
-        if (item instanceof SeriesBlock) addBlock(item);
+        if (item instanceof SeriesBlock) response.addBlock(item, addSeries);
         else addSeries(item);
       }
     }

@@ -1,4 +1,4 @@
-// The WebAssembly module, in AssemblyScript. ../instance.ts describes its exports. It allocates and
+// The WebAssembly module, in AssemblyScript. ../workspace.ts describes its exports. It allocates and
 // imports nothing, so the module-level variables in these files are its hot-path scratch space.
 import { buildCrcTables } from './wire/crc32c';
 

@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { crc32c } from '../../../src/wasm/crc32c.ts';
-import { memory, wasm } from '../../../src/wasm/instance.ts';
+import { crc32c, memory, wasm } from '../../../src/wasm/workspace.ts';
 import { seeded } from '../../support/random.ts';
 
 function bitByBit(bytes: Uint8Array): number {

@@ -2,7 +2,7 @@
 // then on a plain load at a falling address gives its bits in order.
 //
 // Reads are not checked one by one. They may run past the chunk's end into other memory, and a
-// codec asks `isSound` once a sample.
+// codec asks `isValid` once a sample.
 import { FAULT_LEFTOVER, FAULT_TRUNCATED, MIRROR_END } from '../../abi';
 
 /** A peek loses up to seven bits to alignment. */
@@ -17,26 +17,8 @@ let fault = 0;
 export function openBits(chunk: usize, size: u32): void {
   for (let at: u32 = 0; at <= size; at += 16) {
     const bytes = v128.load(chunk + at);
-    const mirrored = i8x16.shuffle(
-      bytes,
-      bytes,
-      15,
-      14,
-      13,
-      12,
-      11,
-      10,
-      9,
-      8,
-      7,
-      6,
-      5,
-      4,
-      3,
-      2,
-      1,
-      0,
-    );
+    // biome-ignore format: a line for each lane would hide the pattern
+    const mirrored = i8x16.shuffle(bytes, bytes, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6, 5, 4, 3, 2, 1, 0);
     v128.store(MIRROR_END - 16 - at, mirrored);
   }
   position = 0;
@@ -77,7 +59,7 @@ export function fail(cause: i32): void {
   if (fault === 0) fault = position > end ? FAULT_TRUNCATED : cause;
 }
 
-export function isSound(): bool {
+export function isValid(): bool {
   return fault === 0 && position <= end;
 }
 

@@ -11,15 +11,16 @@
 //
 // `change` is a varbit: how much this step differs from the last. `float` is drawn in
 // float-delta.ts. A later sample whose sum is the stale marker has no buckets.
+
 import { FIELD_STATES, MAX_HISTOGRAM_ST_SAMPLES, SUMMARY_RESET_HEADER } from '../../abi';
-import { isSound, openBits, readBits, seek } from './bit-reader';
+import { putStartTime, putTime, putValue, report, startTimeAt, valueAt } from '../memory';
+import { isValid, openBits, readBits, seek } from './bit-reader';
 import { endSample, startChunk, writeBits } from './bit-writer';
-import { putStartTime, putTime, putValue, startTimeAt, valueAt } from './columns';
 import { NO_WINDOW, readFloatDelta, STALE_NAN, writeFloatDelta } from './float-delta';
 import { readUvarbit, readVarbit, writeUvarbit, writeVarbit } from './integers';
 import { readLayout, writeLayout } from './layout';
 import { openStartTimes, readStartTime, writeStartTime } from './start-times';
-import { advance, report, startTimeline, summarize, timeMs } from './timeline';
+import { advance, startTimeline, summarize, timeMs } from './timeline';
 
 const HEADER_BITS = 24;
 const SUM: u32 = 2;
@@ -101,7 +102,7 @@ export function scanHistograms(chunk: usize, size: u32, isFloat: bool, hasStartT
   startTimes = hasStartTimes ? flags : 0;
   rewindHistograms();
   let stale = false;
-  while (index < count && isSound()) {
+  while (index < count && isValid()) {
     readSample();
     if (isStale()) stale = true;
   }

@@ -6,21 +6,8 @@
 //   spans            count: uvarbit, then for each, length: uvarbit | offset: varbit
 //   bounds           count: uvarbit, then for each a uvarbit: n for (n - 1) / 1000, or 0 and then
 //                    a double
-import {
-  FAULT_LAYOUT,
-  FAULT_SCHEMA,
-  LAYOUT,
-  LAYOUT_BOUNDS,
-  LAYOUT_LISTS,
-  LAYOUT_NEGATIVE_SPANS,
-  LAYOUT_POSITIVE_SPANS,
-  LAYOUT_SCHEMA,
-  LAYOUT_ZERO_THRESHOLD,
-  MAX_BUCKETS,
-  MAX_SCHEMA,
-  MIN_SCHEMA,
-} from '../../abi';
-import { fail, isSound, readBits } from './bit-reader';
+import * as abi from '../../abi';
+import { fail, isValid, readBits } from './bit-reader';
 import { writeBits } from './bit-writer';
 import { readUvarbit, readVarbit, writeUvarbit, writeVarbit } from './integers';
 
@@ -35,17 +22,17 @@ const MAX_THOUSANDTHS: f64 = 33554430;
 let cursor = 0;
 
 function get(index: i32): f64 {
-  return load<f64>(index << 3, LAYOUT);
+  return load<f64>(index << 3, abi.LAYOUT);
 }
 
 function put(index: i32, value: f64): void {
-  store<f64>(index << 3, value, LAYOUT);
+  store<f64>(index << 3, value, abi.LAYOUT);
 }
 
 function readCount(): u32 {
   const count = readUvarbit();
-  if (count <= u64(MAX_BUCKETS)) return u32(count);
-  fail(FAULT_LAYOUT);
+  if (count <= u64(abi.MAX_BUCKETS)) return u32(count);
+  fail(abi.FAULT_LAYOUT);
   return 0;
 }
 
@@ -70,10 +57,10 @@ function readSpans(countAt: i32): u64 {
   const count = readCount();
   let buckets: u64 = 0;
   put(countAt, f64(count));
-  for (let i: u32 = 0; i < count && isSound(); i++) {
+  for (let i: u32 = 0; i < count && isValid(); i++) {
     const length = readCount();
     const offset = readVarbit();
-    if (offset !== i64(i32(offset))) fail(FAULT_LAYOUT);
+    if (offset !== i64(i32(offset))) fail(abi.FAULT_LAYOUT);
     put(cursor++, f64(offset));
     put(cursor++, f64(length));
     buckets += length;
@@ -113,29 +100,29 @@ function writeBound(bound: f64): void {
 
 /** Reads into LAYOUT, and returns the number of buckets: never more than MAX_BUCKETS. */
 export function readLayout(): u32 {
-  cursor = LAYOUT_LISTS;
-  put(LAYOUT_ZERO_THRESHOLD, readThreshold());
+  cursor = abi.LAYOUT_LISTS;
+  put(abi.LAYOUT_ZERO_THRESHOLD, readThreshold());
   const schema = readVarbit();
   const custom = schema === CUSTOM_BUCKETS_SCHEMA;
-  put(LAYOUT_SCHEMA, f64(schema));
-  if (!custom && (schema < MIN_SCHEMA || schema > MAX_SCHEMA)) fail(FAULT_SCHEMA);
-  const buckets = readSpans(LAYOUT_POSITIVE_SPANS) + readSpans(LAYOUT_NEGATIVE_SPANS);
-  if (buckets > u64(MAX_BUCKETS)) fail(FAULT_LAYOUT);
+  put(abi.LAYOUT_SCHEMA, f64(schema));
+  if (!custom && (schema < abi.MIN_SCHEMA || schema > abi.MAX_SCHEMA)) fail(abi.FAULT_SCHEMA);
+  const buckets = readSpans(abi.LAYOUT_POSITIVE_SPANS) + readSpans(abi.LAYOUT_NEGATIVE_SPANS);
+  if (buckets > u64(abi.MAX_BUCKETS)) fail(abi.FAULT_LAYOUT);
   const bounds = custom ? readCount() : 0;
-  put(LAYOUT_BOUNDS, f64(bounds));
-  for (let i: u32 = 0; i < bounds && isSound(); i++) put(cursor++, readBound());
-  return isSound() ? u32(buckets) : 0;
+  put(abi.LAYOUT_BOUNDS, f64(bounds));
+  for (let i: u32 = 0; i < bounds && isValid(); i++) put(cursor++, readBound());
+  return isValid() ? u32(buckets) : 0;
 }
 
 /** Writes what is in LAYOUT, and returns the number of buckets. */
 export function writeLayout(): u32 {
-  cursor = LAYOUT_LISTS;
-  const schema = i64(get(LAYOUT_SCHEMA));
-  writeThreshold(get(LAYOUT_ZERO_THRESHOLD));
+  cursor = abi.LAYOUT_LISTS;
+  const schema = i64(get(abi.LAYOUT_SCHEMA));
+  writeThreshold(get(abi.LAYOUT_ZERO_THRESHOLD));
   writeVarbit(schema);
-  const buckets = writeSpans(LAYOUT_POSITIVE_SPANS) + writeSpans(LAYOUT_NEGATIVE_SPANS);
+  const buckets = writeSpans(abi.LAYOUT_POSITIVE_SPANS) + writeSpans(abi.LAYOUT_NEGATIVE_SPANS);
   if (schema === CUSTOM_BUCKETS_SCHEMA) {
-    const bounds = u32(get(LAYOUT_BOUNDS));
+    const bounds = u32(get(abi.LAYOUT_BOUNDS));
     writeUvarbit(bounds);
     for (let i: u32 = 0; i < bounds; i++) writeBound(get(cursor++));
   }

@@ -8,10 +8,11 @@
 // The varint is the first sample's time less its start time. Until the varbits begin, samples share
 // that start time, or have none, which is 0. A sample's lag is the previous sample's time less its
 // own start time, and each varbit is how much the lag differs from the last, counting from 0.
+
 import { BYTES, SUMMARY_HAS_START_TIMES } from '../../abi';
+import { report } from '../memory';
 import { sealChunk } from './bit-writer';
 import { readVarbit, readVarint, writeVarbit, writeVarint } from './integers';
-import { report } from './timeline';
 
 const HEADER_AT = 2;
 const FIRST_IS_SET: u32 = 0x80;

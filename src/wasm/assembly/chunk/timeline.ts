@@ -1,21 +1,12 @@
 // Tracks the timestamps of the chunk being read, validates them, and writes the chunk's summary.
-import {
-  FAULT_BACKWARDS,
-  FAULT_TIME_RANGE,
-  SUMMARY,
-  SUMMARY_CONSTANT,
-  SUMMARY_COUNT,
-  SUMMARY_FIRST_MS,
-  SUMMARY_LAST_MS,
-  SUMMARY_MAX_GAP_MS,
-  SUMMARY_MIN_GAP_MS,
-  SUMMARY_STALE,
-} from '../../abi';
+
+import * as abi from '../../abi';
+import { report } from '../memory';
 import { closeBits, fail } from './bit-reader';
 
 /** The largest integer that a double tells from its neighbours. */
 export const MAX_TIME_MS: i64 = (i64(1) << 53) - 1;
-/** With gaps held to this, a time plus a few hundred of them cannot overflow. */
+/** With gaps limited to this, a time plus a few hundred of them cannot overflow. */
 const MAX_GAP_MS: u64 = 2 * MAX_TIME_MS;
 
 export let timeMs: i64 = 0;
@@ -23,17 +14,9 @@ let gapMs: i64 = 0;
 let minGapMs: u64 = 0;
 let maxGapMs: u64 = 0;
 
-export function report(index: i32, value: f64): void {
-  store<f64>(index << 3, value, SUMMARY);
-}
-
-export function reported(index: i32): f64 {
-  return load<f64>(index << 3, SUMMARY);
-}
-
 export function startTimeline(firstMs: i64): void {
-  if (firstMs < -MAX_TIME_MS || firstMs > MAX_TIME_MS) fail(FAULT_TIME_RANGE);
-  report(SUMMARY_FIRST_MS, f64(firstMs));
+  if (firstMs < -MAX_TIME_MS || firstMs > MAX_TIME_MS) fail(abi.FAULT_TIME_RANGE);
+  report(abi.SUMMARY_FIRST_MS, f64(firstMs));
   timeMs = firstMs;
   gapMs = 0;
   minGapMs = u64.MAX_VALUE;
@@ -50,7 +33,7 @@ export function isPossibleGap(gap: i64): bool {
 }
 
 export function failTime(gap: i64): void {
-  fail(gap < 0 ? FAULT_BACKWARDS : FAULT_TIME_RANGE);
+  fail(gap < 0 ? abi.FAULT_BACKWARDS : abi.FAULT_TIME_RANGE);
 }
 
 /** Moves to the next sample, whose gap differs from the last gap by `change`. */
@@ -63,11 +46,11 @@ export function advance(change: i64): void {
 
 /** Fills in SUMMARY, and returns the chunk's fault or 0. */
 export function summarize(count: u32, lastMs: i64, stale: bool, constant: f64 = NaN): i32 {
-  report(SUMMARY_CONSTANT, constant);
-  report(SUMMARY_COUNT, f64(count));
-  report(SUMMARY_LAST_MS, f64(lastMs));
-  report(SUMMARY_MIN_GAP_MS, count < 2 ? Infinity : f64(i64(minGapMs)));
-  report(SUMMARY_MAX_GAP_MS, count < 2 ? 0 : f64(i64(maxGapMs)));
-  report(SUMMARY_STALE, stale ? 1 : 0);
+  report(abi.SUMMARY_CONSTANT, constant);
+  report(abi.SUMMARY_COUNT, f64(count));
+  report(abi.SUMMARY_LAST_MS, f64(lastMs));
+  report(abi.SUMMARY_MIN_GAP_MS, count < 2 ? Infinity : f64(i64(minGapMs)));
+  report(abi.SUMMARY_MAX_GAP_MS, count < 2 ? 0 : f64(i64(maxGapMs)));
+  report(abi.SUMMARY_STALE, stale ? 1 : 0);
   return closeBits();
 }

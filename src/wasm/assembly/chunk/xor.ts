@@ -8,11 +8,13 @@
 //
 //   prefix  0  10  110  1110  1111
 //   width   0  14  17   20    64
+
 import { FAULT_WINDOW } from '../../abi';
+import { putTime, putValue, timeAt, valueAt } from '../memory';
 import {
   end,
   fail,
-  isSound,
+  isValid,
   openBits,
   PEEK_BITS,
   peekAt,
@@ -22,7 +24,6 @@ import {
   wordAt,
 } from './bit-reader';
 import { endSample, startChunk, writeBits } from './bit-writer';
-import { putTime, putValue, timeAt, valueAt } from './columns';
 import {
   leadingOf,
   NO_WINDOW,
@@ -70,7 +71,7 @@ export function readXor(chunk: usize, size: u32, keep: bool): i32 {
   let gapMs = i64(readUvarint());
   noteGap(gapMs);
   if (!isPossibleGap(gapMs)) failTime(gapMs);
-  if (!isSound()) return summarize(0, 0, false);
+  if (!isValid()) return summarize(0, 0, false);
 
   const limit = end;
   let at = position;

@@ -14,9 +14,9 @@
 //
 // A change of gap is in two's complement here. An XOR is taken against the last value that was no
 // stale marker. A start time may follow each sample.
-import { isSound, openBits, readBits, readOnes } from './bit-reader';
+import { putStartTime, putTime, putValue, startTimeAt, timeAt, valueAt } from '../memory';
+import { isValid, openBits, readBits, readOnes } from './bit-reader';
 import { endSample, startChunk, writeBits } from './bit-writer';
-import { putStartTime, putTime, putValue, startTimeAt, timeAt, valueAt } from './columns';
 import {
   NO_WINDOW,
   readInWindow,
@@ -64,7 +64,7 @@ export function readXor2(chunk: usize, size: u32): i32 {
   let base: u64 = 0;
   let window: u32 = 0;
   let stale = false;
-  for (let index: u32 = 0; index < count && isSound(); index++) {
+  for (let index: u32 = 0; index < count && isValid(); index++) {
     let value: u64;
     if (index === 0) {
       startTimeline(readVarint());

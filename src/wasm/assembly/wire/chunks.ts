@@ -1,39 +1,12 @@
 // Reads a series' Chunk messages; src/wire/chunked.ts lists their fields.
 
 import { CHUNK_TAG, DATA_TAG, MAX_TIME_TAG, MIN_TIME_TAG, TYPE_TAG } from '../../../model/tags';
-import {
-  BYTES,
-  FAULT_ENCODING,
-  MAX_HISTOGRAM_ST_SAMPLES,
-  MAX_ROWS,
-  SUMMARY_CONSTANT,
-  SUMMARY_COUNT,
-  SUMMARY_FIRST_MS,
-  SUMMARY_LAST_MS,
-  SUMMARY_MAX_GAP_MS,
-  SUMMARY_MIN_GAP_MS,
-  SUMMARY_STALE,
-} from '../../abi';
-import {
-  CHUNK_DATA_END,
-  CHUNK_DATA_START,
-  CHUNK_ENCODING,
-  CHUNK_MAX_MS,
-  CHUNK_MIN_MS,
-  SCAN_CONSTANT,
-  SCAN_COUNT,
-  SCAN_FIRST_MS,
-  SCAN_LAST_MS,
-  SCAN_MAX_GAP_MS,
-  SCAN_MIN_GAP_MS,
-  SCAN_STALE,
-} from '../../rows';
+import * as abi from '../../abi';
 import { scanHistograms } from '../chunk/histogram';
-import { reported } from '../chunk/timeline';
 import { readXor } from '../chunk/xor';
 import { readXor2 } from '../chunk/xor2';
+import { cellAt, putCell, reported } from '../memory';
 import { begin, cursor, moveTo, readNumber, readSized, refuse, skipField } from './protobuf';
-import { cellAt, putCell } from './rows';
 
 // As `Encoding` in model/series.ts.
 const XOR = 1;
@@ -54,7 +27,7 @@ export function readChunk(seriesEnd: usize): bool {
   let isPlain = true;
   minMs = maxMs = 0;
   encoding = 0;
-  data = dataEnd = BYTES;
+  data = dataEnd = abi.BYTES;
   while (cursor < end) {
     const tag = inline.always(readNumber(end));
     if (tag === MIN_TIME_TAG) minMs = f64(i64(readNumber(end)));
@@ -69,31 +42,31 @@ export function readChunk(seriesEnd: usize): bool {
       skipField(tag, end);
     }
   }
-  if (encoding < XOR || encoding > FLOAT_HISTOGRAM_ST) refuse(FAULT_ENCODING, f64(encoding));
+  if (encoding < XOR || encoding > FLOAT_HISTOGRAM_ST) refuse(abi.FAULT_ENCODING, f64(encoding));
   return isPlain;
 }
 
 export function listChunks(size: usize, isFirst: bool): u32 {
-  const end = usize(BYTES) + size;
+  const end = usize(abi.BYTES) + size;
   let row: u32 = 0;
-  if (isFirst) begin(BYTES);
-  while (cursor < end && row < u32(MAX_ROWS)) {
+  if (isFirst) begin(abi.BYTES);
+  while (cursor < end && row < u32(abi.MAX_ROWS)) {
     const tag = readNumber(end);
     if (tag !== CHUNK_TAG) {
       skipField(tag, end);
       continue;
     }
     readChunk(end);
-    putCell(row, CHUNK_ENCODING, f64(encoding));
-    putCell(row, CHUNK_MIN_MS, minMs);
-    putCell(row, CHUNK_MAX_MS, maxMs);
-    putCell(row, CHUNK_DATA_START, f64(data - BYTES));
-    putCell(row++, CHUNK_DATA_END, f64(dataEnd - BYTES));
+    putCell(row, abi.CHUNK_ENCODING, f64(encoding));
+    putCell(row, abi.CHUNK_MIN_MS, minMs);
+    putCell(row, abi.CHUNK_MAX_MS, maxMs);
+    putCell(row, abi.CHUNK_DATA_START, f64(data - abi.BYTES));
+    putCell(row++, abi.CHUNK_DATA_END, f64(dataEnd - abi.BYTES));
   }
   return row;
 }
 
-/** Puts the samples of the last chunk read in TIMES and VALUES, if it is a sound XOR chunk. */
+/** Puts the samples of the last chunk read in TIMES and VALUES, if it is a valid XOR chunk. */
 export function decodeXorChunk(): bool {
   return encoding === XOR && readXor(data, u32(dataEnd - data), true) === 0;
 }
@@ -112,9 +85,9 @@ function mayPass(anyEncoding: bool): bool {
   return (
     (anyEncoding || encoding <= FLOAT_HISTOGRAM) &&
     scanChunk() === 0 &&
-    reported(SUMMARY_COUNT) > 0 &&
-    reported(SUMMARY_FIRST_MS) === minMs &&
-    reported(SUMMARY_LAST_MS) === maxMs
+    reported(abi.SUMMARY_COUNT) > 0 &&
+    reported(abi.SUMMARY_FIRST_MS) === minMs &&
+    reported(abi.SUMMARY_LAST_MS) === maxMs
   );
 }
 
@@ -122,24 +95,24 @@ function mayPass(anyEncoding: bool): bool {
 function statedCount(): u32 {
   if (dataEnd - data < 2) return 0;
   const head = (u32(load<u8>(data)) << 8) | load<u8>(data + 1);
-  return encoding > XOR2 ? head & MAX_HISTOGRAM_ST_SAMPLES : head;
+  return encoding > XOR2 ? head & abi.MAX_HISTOGRAM_ST_SAMPLES : head;
 }
 
 /** Validates the chunks in BYTES, and starts or extends the summary in the first row. */
 export function scanChunks(size: usize, continues: bool, anyEncoding: bool, fromMs: f64): void {
-  const end = usize(BYTES) + size;
-  let count = continues ? cellAt(0, SCAN_COUNT) : 0;
-  let lastMs = cellAt(0, SCAN_LAST_MS);
-  let minGapMs = continues ? cellAt(0, SCAN_MIN_GAP_MS) : Infinity;
-  let maxGapMs = continues ? cellAt(0, SCAN_MAX_GAP_MS) : 0;
-  let stale = continues && cellAt(0, SCAN_STALE) !== 0;
-  let constant = cellAt(0, SCAN_CONSTANT);
-  putCell(0, SCAN_COUNT, 0);
-  for (begin(BYTES); cursor < end; ) {
+  const end = usize(abi.BYTES) + size;
+  let count = continues ? cellAt(0, abi.SCAN_COUNT) : 0;
+  let lastMs = cellAt(0, abi.SCAN_LAST_MS);
+  let minGapMs = continues ? cellAt(0, abi.SCAN_MIN_GAP_MS) : Infinity;
+  let maxGapMs = continues ? cellAt(0, abi.SCAN_MAX_GAP_MS) : 0;
+  let stale = continues && cellAt(0, abi.SCAN_STALE) !== 0;
+  let constant = cellAt(0, abi.SCAN_CONSTANT);
+  putCell(0, abi.SCAN_COUNT, 0);
+  for (begin(abi.BYTES); cursor < end; ) {
     if (readNumber(end) !== CHUNK_TAG || !readChunk(end)) return;
     const isSkipped = maxMs < fromMs && statedCount() > 0;
     if (!isSkipped && !mayPass(anyEncoding)) return;
-    if (count === 0) putCell(0, SCAN_FIRST_MS, minMs);
+    if (count === 0) putCell(0, abi.SCAN_FIRST_MS, minMs);
     else {
       minGapMs = min(minGapMs, minMs - lastMs);
       maxGapMs = max(maxGapMs, minMs - lastMs);
@@ -150,17 +123,17 @@ export function scanChunks(size: usize, continues: bool, anyEncoding: bool, from
       constant = NaN;
       continue;
     }
-    minGapMs = min(minGapMs, reported(SUMMARY_MIN_GAP_MS));
-    maxGapMs = max(maxGapMs, reported(SUMMARY_MAX_GAP_MS));
-    if (reported(SUMMARY_STALE) !== 0) stale = true;
-    if (count === 0) constant = reported(SUMMARY_CONSTANT);
-    else if (constant !== reported(SUMMARY_CONSTANT)) constant = NaN;
-    count += reported(SUMMARY_COUNT);
+    minGapMs = min(minGapMs, reported(abi.SUMMARY_MIN_GAP_MS));
+    maxGapMs = max(maxGapMs, reported(abi.SUMMARY_MAX_GAP_MS));
+    if (reported(abi.SUMMARY_STALE) !== 0) stale = true;
+    if (count === 0) constant = reported(abi.SUMMARY_CONSTANT);
+    else if (constant !== reported(abi.SUMMARY_CONSTANT)) constant = NaN;
+    count += reported(abi.SUMMARY_COUNT);
   }
-  putCell(0, SCAN_COUNT, count);
-  putCell(0, SCAN_LAST_MS, lastMs);
-  putCell(0, SCAN_MIN_GAP_MS, minGapMs);
-  putCell(0, SCAN_MAX_GAP_MS, maxGapMs);
-  putCell(0, SCAN_STALE, stale ? 1 : 0);
-  putCell(0, SCAN_CONSTANT, constant);
+  putCell(0, abi.SCAN_COUNT, count);
+  putCell(0, abi.SCAN_LAST_MS, lastMs);
+  putCell(0, abi.SCAN_MIN_GAP_MS, minGapMs);
+  putCell(0, abi.SCAN_MAX_GAP_MS, maxGapMs);
+  putCell(0, abi.SCAN_STALE, stale ? 1 : 0);
+  putCell(0, abi.SCAN_CONSTANT, constant);
 }

@@ -8,9 +8,8 @@
 // Edits are sorted by name.
 
 import { LABEL_TAG, NAME_TAG, VALUE_TAG } from '../../../model/tags';
-import { EDIT_DROPS_EXTERNAL, EDIT_DROPS_OWN, EDIT_HEADER_BYTES, EDIT_SERVED } from '../../abi';
-import { LABELS_IRREGULAR, LABELS_SURPRISING } from '../../rows';
-import { sharedBytes } from './bytes';
+import * as abi from '../../abi';
+import { sharedBytes } from '../memory';
 
 /** The label last opened: where its name starts and ends, and where its value starts. */
 let name: usize = 0;
@@ -97,9 +96,9 @@ export function editLabels(
     isLabel = at < end && load<u8>(at) === LABEL_TAG;
     const labelEnd = isLabel ? inline.always(openLabel(at, end)) : at;
     if (isLabel) {
-      if (labelEnd === 0) return LABELS_IRREGULAR;
+      if (labelEnd === 0) return abi.LABELS_IRREGULAR;
       if (inline.always(compareBytes(lastName, lastNameSize, name, nameEnd - name)) >= 0)
-        return LABELS_IRREGULAR;
+        return abi.LABELS_IRREGULAR;
       lastName = name;
       lastNameSize = nameEnd - name;
     }
@@ -107,23 +106,25 @@ export function editLabels(
       const flags = load<u32>(edit);
       const nameSize = load<usize>(edit, 4);
       const order = isLabel
-        ? inline.always(compareBytes(edit + EDIT_HEADER_BYTES, nameSize, lastName, lastNameSize))
+        ? inline.always(
+            compareBytes(edit + abi.EDIT_HEADER_BYTES, nameSize, lastName, lastNameSize),
+          )
         : -1;
       if (order > 0) break;
-      const external = edit + EDIT_HEADER_BYTES + nameSize;
+      const external = edit + abi.EDIT_HEADER_BYTES + nameSize;
       edit = external + load<usize>(edit, 8);
-      const isServed = (flags & EDIT_SERVED) !== 0;
+      const isServed = (flags & abi.EDIT_SERVED) !== 0;
       if (order < 0) {
-        if (isServed) found = LABELS_SURPRISING;
-        if (flags & EDIT_DROPS_EXTERNAL || edit === external) continue;
+        if (isServed) found = abi.LABELS_SURPRISING;
+        if (flags & abi.EDIT_DROPS_EXTERNAL || edit === external) continue;
         write(unwritten, at);
         write(external, edit);
         unwritten = at;
         continue;
       }
       const isOwn = !isServed || compareBytes(external, edit - external, at, labelEnd - at) !== 0;
-      if (isOwn) found = LABELS_SURPRISING;
-      if (flags & (isOwn ? EDIT_DROPS_OWN : EDIT_DROPS_EXTERNAL)) {
+      if (isOwn) found = abi.LABELS_SURPRISING;
+      if (flags & (isOwn ? abi.EDIT_DROPS_OWN : abi.EDIT_DROPS_EXTERNAL)) {
         write(unwritten, at);
         unwritten = labelEnd;
       }

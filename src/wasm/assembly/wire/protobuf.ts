@@ -1,7 +1,8 @@
 // Reads protobuf at a cursor. A fault moves the cursor past any possible end, so that loops stop
 // by themselves and the caller checks for a fault only once.
-import { FAULT_FIELD, FAULT_TAG, FAULT_VARINT, SUMMARY_DETAIL, SUMMARY_FAULT } from '../../abi';
-import { report } from '../chunk/timeline';
+
+import * as abi from '../../abi';
+import { report } from '../memory';
 
 const VARINT = 0;
 const FIXED_64 = 1;
@@ -13,7 +14,7 @@ export let cursor: usize = 0;
 
 export function begin(at: usize): void {
   cursor = at;
-  report(SUMMARY_FAULT, 0);
+  report(abi.SUMMARY_FAULT, 0);
 }
 
 export function isRefused(): bool {
@@ -23,8 +24,8 @@ export function isRefused(): bool {
 export function refuse(fault: i32, detail: f64 = 0): void {
   if (isRefused()) return;
   cursor = NOWHERE;
-  report(SUMMARY_FAULT, fault);
-  report(SUMMARY_DETAIL, detail);
+  report(abi.SUMMARY_FAULT, fault);
+  report(abi.SUMMARY_DETAIL, detail);
 }
 
 export function moveTo(at: usize): void {
@@ -41,7 +42,7 @@ function readLongNumber(end: usize): u64 {
       return value;
     }
   }
-  refuse(FAULT_VARINT);
+  refuse(abi.FAULT_VARINT);
   return 0;
 }
 
@@ -54,7 +55,7 @@ export function readNumber(end: usize): u64 {
 
 function endOf(size: u64, end: usize): usize {
   if (!isRefused() && size <= u64(end - cursor)) return cursor + usize(size);
-  refuse(FAULT_FIELD);
+  refuse(abi.FAULT_FIELD);
   return 0;
 }
 
@@ -69,7 +70,7 @@ export function skipField(tag: u64, end: usize): void {
   else if (type === SIZED) moveTo(readSized(end));
   else if (type === FIXED_64) moveTo(endOf(8, end));
   else if (type === FIXED_32) moveTo(endOf(4, end));
-  else refuse(FAULT_TAG, f64(tag));
+  else refuse(abi.FAULT_TAG, f64(tag));
 }
 
 export function sizeOfNumber(value: usize): usize {

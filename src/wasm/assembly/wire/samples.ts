@@ -3,10 +3,10 @@
 // +------------+------+-----------+-----------+---------------+--------------+
 // | SAMPLE_TAG | size | FLOAT_TAG | value: 64 | TIMESTAMP_TAG | time: varint |
 // +------------+------+-----------+-----------+---------------+--------------+
+
 import { FLOAT_TAG, SAMPLE_TAG, TIMESTAMP_TAG } from '../../../model/tags';
 import { SUMMARY_COUNT } from '../../abi';
-import { timeAt, valueAt } from '../chunk/columns';
-import { reported } from '../chunk/timeline';
+import { reported, timeAt, valueAt } from '../memory';
 import { decodeXorChunk, readChunk } from './chunks';
 import { begin, cursor, putNumber, readNumber } from './protobuf';
 

@@ -2,27 +2,8 @@
 // the edited labels that are written here.
 
 import { CHUNK_TAG, LABEL_TAG, QUERY_INDEX_TAG, SERIES_TAG } from '../../../model/tags';
-import {
-  BYTES,
-  FAULT_QUERY_INDEX,
-  MAX_ROWS,
-  ROWS_LABEL_BYTES,
-  SUMMARY_MISSING_BYTES,
-} from '../../abi';
-import {
-  LABELS_IRREGULAR,
-  LABELS_RISING,
-  SERIES_CHUNK_COUNT,
-  SERIES_CHUNKS_START,
-  SERIES_END,
-  SERIES_FLAGS,
-  SERIES_LABELS_END,
-  SERIES_LABELS_START,
-  SERIES_MAX_MS,
-  SERIES_MIN_MS,
-  SERIES_START,
-} from '../../rows';
-import { report } from '../chunk/timeline';
+import * as abi from '../../abi';
+import { putCell, report } from '../memory';
 import { maxMs, minMs, readChunk } from './chunks';
 import { enterFrame } from './frames';
 import { editLabels, readEnd, rises, writtenEnd } from './labels';
@@ -36,7 +17,6 @@ import {
   refuse,
   skipField,
 } from './protobuf';
-import { putCell } from './rows';
 
 let framesEnd: usize = 0;
 let editsEnd: usize = 0;
@@ -47,12 +27,12 @@ let labelsStart: usize = 0;
 let labelsEnd: usize = 0;
 
 export function openSeries(size: usize, editsSize: usize, maxBytes: f64): void {
-  framesEnd = usize(BYTES) + size;
+  framesEnd = usize(abi.BYTES) + size;
   editsEnd = framesEnd + editsSize;
   maxFrameBytes = maxBytes;
-  payloadEnd = BYTES;
-  begin(BYTES);
-  report(SUMMARY_MISSING_BYTES, 0);
+  payloadEnd = abi.BYTES;
+  begin(abi.BYTES);
+  report(abi.SUMMARY_MISSING_BYTES, 0);
 }
 
 export function readSeries(): u32 {
@@ -60,8 +40,8 @@ export function readSeries(): u32 {
   labelsStart = labelsEnd = editsEnd;
   while (
     cursor < framesEnd &&
-    row < u32(MAX_ROWS) &&
-    i32(labelsEnd - editsEnd) < ROWS_LABEL_BYTES
+    row < u32(abi.MAX_ROWS) &&
+    i32(labelsEnd - editsEnd) < abi.ROWS_LABEL_BYTES
   ) {
     if (cursor === payloadEnd) {
       const end = enterFrame(framesEnd, maxFrameBytes);
@@ -74,7 +54,7 @@ export function readSeries(): u32 {
       if (!isRefused()) putSeries(row, end);
       if (!isRefused()) row++;
     } else if (tag !== QUERY_INDEX_TAG) skipField(tag, payloadEnd);
-    else if (readNumber(payloadEnd) !== 0) refuse(FAULT_QUERY_INDEX);
+    else if (readNumber(payloadEnd) !== 0) refuse(abi.FAULT_QUERY_INDEX);
   }
   return row;
 }
@@ -82,7 +62,7 @@ export function readSeries(): u32 {
 function putSeries(row: u32, end: usize): void {
   const start = cursor;
   let flags = editLabels(start, end, framesEnd, editsEnd, labelsEnd);
-  if (flags !== LABELS_IRREGULAR) moveTo(readEnd);
+  if (flags !== abi.LABELS_IRREGULAR) moveTo(readEnd);
   let chunksStart = end;
   let count = 0;
   let firstMs = Infinity;
@@ -97,30 +77,30 @@ function putSeries(row: u32, end: usize): void {
       if (maxMs > lastMs) lastMs = maxMs;
     } else {
       // In canonical form all labels come first, directly followed by the chunks.
-      if (tag === LABEL_TAG || count === 0) flags = LABELS_IRREGULAR;
+      if (tag === LABEL_TAG || count === 0) flags = abi.LABELS_IRREGULAR;
       skipField(tag, end);
     }
   }
 
-  const written = flags === LABELS_IRREGULAR ? labelsEnd : writtenEnd;
-  if (labelsStart < labelsEnd && rises(labelsStart, labelsEnd, written)) flags |= LABELS_RISING;
+  const written = flags === abi.LABELS_IRREGULAR ? labelsEnd : writtenEnd;
+  if (labelsStart < labelsEnd && rises(labelsStart, labelsEnd, written)) flags |= abi.LABELS_RISING;
   labelsStart = labelsEnd;
   labelsEnd = written;
-  putCell(row, SERIES_FLAGS, f64(flags));
-  putCell(row, SERIES_LABELS_START, f64(labelsStart - editsEnd));
-  putCell(row, SERIES_LABELS_END, f64(labelsEnd - editsEnd));
-  putCell(row, SERIES_START, f64(start - BYTES));
-  putCell(row, SERIES_CHUNKS_START, f64(chunksStart - BYTES));
-  putCell(row, SERIES_END, f64(end - BYTES));
-  putCell(row, SERIES_CHUNK_COUNT, f64(count));
-  putCell(row, SERIES_MIN_MS, firstMs);
-  putCell(row, SERIES_MAX_MS, lastMs);
+  putCell(row, abi.SERIES_FLAGS, f64(flags));
+  putCell(row, abi.SERIES_LABELS_START, f64(labelsStart - editsEnd));
+  putCell(row, abi.SERIES_LABELS_END, f64(labelsEnd - editsEnd));
+  putCell(row, abi.SERIES_START, f64(start - abi.BYTES));
+  putCell(row, abi.SERIES_CHUNKS_START, f64(chunksStart - abi.BYTES));
+  putCell(row, abi.SERIES_END, f64(end - abi.BYTES));
+  putCell(row, abi.SERIES_CHUNK_COUNT, f64(count));
+  putCell(row, abi.SERIES_MIN_MS, firstMs);
+  putCell(row, abi.SERIES_MAX_MS, lastMs);
 }
 
 /** Edits a single label set. BYTES holds the labels, then the edits, then the result. */
 export function editLoneLabels(size: usize, editsSize: usize): void {
-  const end = usize(BYTES) + size;
-  const flags = editLabels(BYTES, end, end, end + editsSize, end + editsSize);
-  putCell(0, SERIES_FLAGS, f64(readEnd === end ? flags : LABELS_IRREGULAR));
-  putCell(0, SERIES_LABELS_END, f64(writtenEnd - end - editsSize));
+  const end = usize(abi.BYTES) + size;
+  const flags = editLabels(abi.BYTES, end, end, end + editsSize, end + editsSize);
+  putCell(0, abi.SERIES_FLAGS, f64(readEnd === end ? flags : abi.LABELS_IRREGULAR));
+  putCell(0, abi.SERIES_LABELS_END, f64(writtenEnd - end - editsSize));
 }

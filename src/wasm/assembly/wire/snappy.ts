@@ -4,8 +4,9 @@
 //   literal     | length - 1: 6 | 00 |  the bytes. 61 means that 16 bits of length - 1 come first
 //   near copy   | distance's top: 3 | length - 4: 3 | 01 |  distance's low byte
 //   far copy    | length - 1: 6 | 10 |  distance: 16
+
 import { BYTES, SNAPPY_TABLE, SNAPPY_TABLE_BITS } from '../../abi';
-import { sharedBytes } from './bytes';
+import { sharedBytes } from '../memory';
 
 /** Each fragment is compressed by itself, so that a distance fits in 16 bits. */
 const FRAGMENT_BYTES: usize = 65_536;

@@ -1,23 +1,24 @@
 #!/usr/bin/env node
-import { Command, InvalidArgumentError, Option } from 'commander';
+import { Command, Option } from 'commander';
 import type { SettingsFlags } from '../config/settings.ts';
 import { ForeignConfigError } from '../config/text.ts';
 import { READ_PATH } from '../config/types.ts';
 import type { ListenAddress } from '../http/server.ts';
 import { UsageError } from '../model/errors.ts';
-import { parseDuration } from '../model/units.ts';
 import { VERSION } from '../runtime/version.ts';
 import { LOG_LEVELS, type LogLevel } from '../telemetry/log.ts';
 import type { CoverageFlags } from './coverage/coverage.ts';
 import {
   COVERAGE_START,
   collect,
+  parseBoolean,
   parseListenAddress,
   parseRoutePrefix,
+  parseTimeout,
   parseWorkers,
+  suggestFlags,
 } from './flags.ts';
 import type { ReadFlags } from './read/read.ts';
-import { suggestFlags } from './unknown-flag.ts';
 
 const DEFAULT_LISTEN_ADDRESS = '127.0.0.1:9201';
 
@@ -76,16 +77,13 @@ function settingsFlags(options: SettingsOptions): SettingsFlags {
   };
 }
 
-function parseTimeout(text: string): number {
-  const ms = parseDuration(text);
-  if (!ms || ms >= 2 ** 31)
-    throw new InvalidArgumentError('Expected a duration such as 30s or 5m.');
-  return ms;
+function timeoutOption(help: string): Option {
+  return new Option('--timeout <duration>', help).argParser(parseTimeout).default(180_000, '3m');
 }
 
-function parseBoolean(text: string): boolean {
-  if (!/^(true|false|1|0)$/i.test(text)) throw new InvalidArgumentError('Expected true or false.');
-  return /^(true|1)$/i.test(text);
+function outputOption(...others: string[]): Option {
+  const option = new Option('--output <format>', 'how to print');
+  return option.choices(['text', ...others]).default('text');
 }
 
 function listenOption(): Option {
@@ -137,7 +135,7 @@ commandWithSettings('check')
   .option('--offline', 'contact nothing')
   .addHelpText('after', example('check --config.file=promweave.yml'))
   .action(async (options: SettingsOptions & { offline?: boolean }) => {
-    const { check } = await import('./check/check.ts');
+    const { check } = await import('./check.ts');
     process.exitCode = await check(settingsFlags(options), options.offline ?? false);
   });
 
@@ -148,16 +146,8 @@ const readCommand = program
   .argument('<selector>', 'a PromQL series selector')
   .option('--start <time>', 'an offset such as -1h, RFC 3339 or Unix seconds', '-1h')
   .option('--end <time>', 'likewise', 'now')
-  .addOption(
-    new Option('--output <format>', 'how to print')
-      .choices(['text', 'json', 'csv', 'openmetrics'])
-      .default('text'),
-  )
-  .addOption(
-    new Option('--timeout <duration>', 'how long the endpoint may stay silent')
-      .argParser(parseTimeout)
-      .default(180_000, '3m'),
-  )
+  .addOption(outputOption('json', 'csv', 'openmetrics'))
+  .addOption(timeoutOption('how long the endpoint may stay silent'))
   .option('--dedup <true|false>', "false keeps a gateway's replicas apart", parseBoolean)
   .option('--no-dedup', 'the same as --dedup=false')
   .option('--no-external-labels', "leave the endpoint's external labels off, as a replica does")
@@ -180,14 +170,8 @@ const coverageCommand = program
     'exit 0 only if it holds everything; a URL, host:port, pod or replica label; may be repeated',
     collect,
   )
-  .addOption(
-    new Option('--output <format>', 'how to print').choices(['text', 'json']).default('text'),
-  )
-  .addOption(
-    new Option('--timeout <duration>', 'how long to wait for the answer')
-      .argParser(parseTimeout)
-      .default(180_000, '3m'),
-  )
+  .addOption(outputOption('json'))
+  .addOption(timeoutOption('how long to wait for the answer'))
   .addHelpText(
     'after',
     example('coverage localhost:9201 --start=-6h', 'coverage localhost:9201 --require=prom-b:9090'),

@@ -1,10 +1,9 @@
 import { HttpClient } from '../backend/client/http-client.ts';
-import { makeTarget, type Target } from '../backend/client/target.ts';
+import { makeTarget } from '../backend/client/target.ts';
 import { asBackendError } from '../backend/errors.ts';
 import { openReply, type Reply } from '../backend/stream/reply.ts';
 import { DEFAULT_ENCODE_OPTIONS } from '../chunk/encode.ts';
 import { parseAddress } from '../config/address.ts';
-import type { BackendConfig } from '../config/types.ts';
 import { UsageError } from '../model/errors.ts';
 import type { Query } from '../model/query.ts';
 import { Samples } from '../model/samples.ts';
@@ -18,7 +17,7 @@ const MAX_FRAME_BYTES = 1024 ** 3;
 /** In bytes and not in series, because one frame of a long series can hold a megabyte. */
 const PAUSE_ABOVE_BYTES = 256 * 1024;
 
-export interface RemoteOptions {
+interface RemoteOptions {
   /** How long the endpoint may stay silent. */
   readonly idleMs: number;
   /** Called if a gateway's answer lacks optional groups. */
@@ -50,16 +49,11 @@ export function clientOf(text: string, flags: ClientFlags): HttpClient {
     bearer_token_file: flags.bearerTokenFile,
     tls_config: { ca_file: flags.caFile, cert_file: flags.certFile, key_file: flags.keyFile },
   };
-  return new HttpClient(endpointAt(url, settings));
-}
-
-/**
- * The endpoint at a parsed address. A path is the endpoint itself, unless it is what remains of a
- * route or a page, or the server shows it to be a page.
- */
-function endpointAt(url: URL, settings: BackendConfig): Target {
   const target = makeTarget(url, settings, {});
-  return url.pathname.endsWith('/') ? target : { ...target, readPath: url.pathname + url.search };
+  // A path is the endpoint itself, unless it is what remains of a route or a page, or the server
+  // shows it to be a page.
+  const readPath = url.pathname.endsWith('/') ? target.readPath : url.pathname + url.search;
+  return new HttpClient({ ...target, readPath });
 }
 
 /**
@@ -123,7 +117,7 @@ export async function* readRemote(
       if (outcome === 'complete') return;
       if (outcome) throw outcome;
       queuedBytes = 0;
-      // The timer runs only here, so time that the caller spends on a series is not silence.
+      // The timer runs only here, so time that the caller spends on a series does not count.
       const timer = setTimeout(
         () => finish(new Error(`silent for ${formatDuration(idleMs)}; see --timeout`)),
         idleMs,

@@ -1,6 +1,6 @@
 import type { LimitName } from './limits.ts';
 
-export type ErrorStatus = 400 | 401 | 403 | 404 | 413 | 414 | 422 | 431 | 500 | 501 | 502 | 503;
+type ErrorStatus = 400 | 401 | 403 | 404 | 413 | 414 | 422 | 431 | 500 | 501 | 502 | 503;
 
 /** A failure whose message is fit for the client: it names the cause and holds no secret. */
 export class GatewayError extends Error {

@@ -62,7 +62,7 @@ export function formatSelector(matchers: readonly Matcher[]): string {
   return `{${matchers.map(formatMatcher).join(', ')}}`;
 }
 
-// What can be told of an RE2 pattern without compiling it.
+// The rest of this file inspects RE2 patterns without compiling them.
 
 /** A quoted stretch, a class, an escape, flags, a repeat count or one character. */
 const TOKEN =

@@ -20,22 +20,33 @@ const STRING_PART =
 /** The grammar knows these as keywords, but PromQL takes them for metric names in a selector. */
 const LEADING_NAME = /^\s*([a-zA-Z_:][\w:]*)(?=\s*(?:\{|$))/;
 
-export const STRING_OR_COMMENT = /"(?:[^"\\]+|\\.)*"?|'(?:[^'\\]+|\\.)*'?|`[^`]*`?|#[^\n]*/gs;
+const STRING_OR_COMMENT = /"(?:[^"\\]+|\\.)*"?|'(?:[^'\\]+|\\.)*'?|`[^`]*`?|#[^\n]*/gs;
 /** Bounds the text outside string literals, which is slow to parse. A thousand matchers fit. */
-export const MAX_SYNTAX_LENGTH = 32_768;
+const MAX_SYNTAX_LENGTH = 32_768;
 /** The parser's default error recovery, meant for editors, takes seconds on a long text. */
 const strictParser = parser.configure({ strict: true });
 
-export function parseStrictly(text: string, refuse: (at: number) => never): Tree {
+type Refuse = (cause: string) => never;
+
+/** Throws a `BadRequestError` that quotes the text. */
+function refuserOf(what: 'selector' | 'query', text: string): Refuse {
+  return (cause) => {
+    throw new BadRequestError(`the ${what} ${JSON.stringify(shorten(text, 200))} ${cause}`);
+  };
+}
+
+function parseStrictly(text: string, refuse: Refuse, hint?: () => string | undefined): Tree {
+  if (text.replace(STRING_OR_COMMENT, '"').length > MAX_SYNTAX_LENGTH)
+    refuse('is too long, even without its strings');
   try {
     return strictParser.parse(text);
   } catch (error) {
-    const at = /\d+$/.exec(messageOf(error))?.[0] ?? 0;
-    return refuse(Number(at) + 1);
+    const at = Number(/\d+$/.exec(messageOf(error))?.[0] ?? 0) + 1;
+    return refuse([`cannot be parsed at character ${at}`, hint?.()].filter(Boolean).join(': '));
   }
 }
 
-/** Points from a PromQL expression to the first selector within it. */
+/** The error for a PromQL expression, which suggests the first selector within it. */
 function whyNoSelector(tree: Tree, text: string): string {
   const cursor = tree.cursor();
   while (cursor.next()) {
@@ -46,7 +57,7 @@ function whyNoSelector(tree: Tree, text: string): string {
   return 'is not a plain series selector such as up{job="node"}';
 }
 
-/** How many matchers stand between a selector's braces, told without parsing it. */
+/** How many matchers are between a selector's braces, counted without parsing it. */
 export function countMatchers(text: string): number {
   const syntax = text.replace(STRING_OR_COMMENT, (found) => (found[0] === '#' ? '' : '"'));
   let count = 0;
@@ -56,15 +67,10 @@ export function countMatchers(text: string): number {
 
 /** A PromQL series selector, such as `up{job="a", "a.b"=~"x.*"}`. Patterns are not compiled. */
 export function parseSelector(text: string): Matcher[] {
-  const refuse = (cause: string): never => {
-    throw new BadRequestError(`the selector ${JSON.stringify(shorten(text, 200))} ${cause}`);
-  };
+  const refuse = refuserOf('selector', text);
   const [lead = '', name] = LEADING_NAME.exec(text) ?? [];
-  if (text.replace(STRING_OR_COMMENT, '"').length > MAX_SYNTAX_LENGTH)
-    refuse('is too long, even without its strings');
-  const tree = parseStrictly((lead && 'm').padStart(lead.length) + text.slice(lead.length), (at) =>
-    refuse([`cannot be parsed at character ${at}`, findMistake(text)].filter(Boolean).join(': ')),
-  );
+  const masked = (lead && 'm').padStart(lead.length) + text.slice(lead.length);
+  const tree = parseStrictly(masked, refuse, () => findMistake(text));
   const selector = tree.topNode.getChild('VectorSelector') ?? refuse(whyNoSelector(tree, text));
   const textOf = ({ from, to }: SyntaxNode): string => text.slice(from, to);
   const stringOf = (node: SyntaxNode): string =>
@@ -125,13 +131,8 @@ function unquote(literal: string): string | undefined {
 
 /** The distinct series selectors in a PromQL expression, as text. Types are not checked. */
 export function selectorsIn(expression: string): string[] {
-  const refuse = (cause: string): never => {
-    throw new BadRequestError(`the query ${JSON.stringify(shorten(expression, 200))} ${cause}`);
-  };
-  if (expression.replace(STRING_OR_COMMENT, '"').length > MAX_SYNTAX_LENGTH)
-    refuse('is too long, even without its strings');
   const selectors = new Set<string>();
-  parseStrictly(expression, (at) => refuse(`cannot be parsed at character ${at}`)).iterate({
+  parseStrictly(expression, refuserOf('query', expression)).iterate({
     enter({ name, from, to }) {
       if (name === 'VectorSelector') selectors.add(expression.slice(from, to));
     },
@@ -139,12 +140,10 @@ export function selectorsIn(expression: string): string[] {
   return [...selectors];
 }
 
-// Names the usual mistakes in a selector that the parser has refused.
-
 /** Longer selectors are made by programs, and are not worth the search. */
-const MAX_LENGTH = 1000;
+const MAX_DIAGNOSED_LENGTH = 1000;
 const STRING = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`/gs;
-/** A value runs to the next matcher or the closing brace. It may hold a repeat such as {1,3}. */
+/** A value runs to the next matcher or the closing brace. It may contain a repeat such as {1,3}. */
 const BARE_VALUE = /([^\s{,=!~]+)\s*(=~|!~|!=|=(?!~))\s*(?![\s"])((?:\{[\d,]+\}|[^,}])*)/d;
 
 export const NEEDS_QUOTES = 'values need quotes';
@@ -165,8 +164,9 @@ const MISTAKES_AFTER_VALUES: readonly (readonly [RegExp, string])[] = [
   [/[{,]\s*\w+[./-][\w./-]*\s*[=!]/, 'such a label name needs quotes, as in {"k8s.pod"="a"}'],
 ];
 
-export function findMistake(text: string): string | undefined {
-  if (text.length > MAX_LENGTH) return undefined;
+/** Names the usual mistakes in a selector that the parser has refused. */
+function findMistake(text: string): string | undefined {
+  if (text.length > MAX_DIAGNOSED_LENGTH) return undefined;
   // Each string becomes a quote and filler of the same length, so that its content misleads no
   // pattern. The tables see each string as `"_ `.
   const syntax = text.replace(STRING, ({ length }) => '"'.padEnd(length, '\0'));

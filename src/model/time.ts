@@ -101,7 +101,7 @@ const FINER_UNITS = [
 ] as const;
 
 /**
- * Says so if a number makes sense as a time, between 1973 and 2286, only in a finer unit than
+ * Describes the mistake if a number makes sense as a time, between 1973 and 2286, only in a finer unit than
  * seconds. Such a time is still valid: it is one way to write "no end".
  */
 export function findWrongUnit(text: string): string | undefined {

@@ -1,24 +1,36 @@
+// Explains an empty answer. `diagnoseEmpty` uses only the plan, so it is cheap enough for every read.
+// `findUnmatched` asks a label API, for a person who is waiting: on the status page, or at
+// `promweave read`, which gets there through `diagnoseRemote`.
 import { distance } from 'fastest-levenshtein';
+import { type ApiAnswer, HttpClient, stringsOf } from '../backend/client/http-client.ts';
+import type { Target } from '../backend/client/target.ts';
+import { BackendError } from '../backend/errors.ts';
+import { READ_PATH } from '../config/types.ts';
 import type { Backend } from '../fleet/backend.ts';
 import { HOP_LABEL } from '../fleet/fleet.ts';
+import { externalLabelsOf, GATEWAY_HEADER, valuesRoute } from '../fleet/identity.ts';
 import { shorten } from '../model/format.ts';
-import { formatName, METRIC_NAME } from '../model/labels.ts';
+import { formatName, type LabelMap, METRIC_NAME } from '../model/labels.ts';
 import { formatMatcher, formatSelector, type Matcher, matches } from '../model/matchers.ts';
+import type { Query } from '../model/query.ts';
+import { intersect } from '../model/time.ts';
+import { PARTIAL_HEADER } from '../wire/frames.ts';
+import { NANOSECOND_RANGE, nonEmpty } from './plan/backend-queries.ts';
 import type { Plan } from './plan/plan.ts';
 
-const READER_ADVICE =
+const CLIENT_ADVICE =
   " If it is one of the reader's own external labels, set filter_external_labels: false in its " +
   'remote_read block, or list the label under ignore_matchers.';
 
 /**
  * The likely cause of an empty answer, where one stands out. A selector
- * that was typed into Explain has no reader to advise on.
+ * that was typed into Explain has no remote_read client to advise on.
  */
 export function diagnoseEmpty(
   { resolved, sets, prunedSets, prunedBackends }: Plan,
   isTyped: boolean,
 ): string | undefined {
-  const advice = isTyped ? '' : READER_ADVICE;
+  const advice = isTyped ? '' : CLIENT_ADVICE;
   const queried = sets.flatMap(({ replicas }) => replicas.map(({ backend }) => backend));
   const backends = queried.length > 0 ? queried : prunedBackends;
   const lacks = (backend: Backend, name: string): boolean =>
@@ -53,7 +65,7 @@ export function diagnoseEmpty(
   }
   if (sets.length === 0 && prunedSets.length > 0)
     return `No set was asked: ${prunedSets[0].name} was pruned as ${prunedSets[0].reason}.`;
-  // Without a label API there is no telling, but a reader puts its external labels last.
+  // Without a label API the cause is unknown, but Prometheus puts its external labels last.
   const last = suspects.at(-1);
   if (
     last &&
@@ -63,8 +75,6 @@ export function diagnoseEmpty(
   }
   return undefined;
 }
-
-// Tells a person which matcher of a selector found nothing, and what exists in its place.
 
 /** For all the lookups of one selector together. */
 export const LOOKUP_TIMEOUT_MS = 5000;
@@ -78,7 +88,7 @@ const MAX_TEXT_LENGTH = 100;
  * The values of a label, or without a name the label names, of the series in the query's range
  * that the matchers select. It may stop once it has more than `limit`.
  */
-export type LabelLookup = (
+type LabelLookup = (
   name: string | undefined,
   matchers: readonly Matcher[],
   limit: number,
@@ -86,7 +96,7 @@ export type LabelLookup = (
 
 /**
  * Adds one matcher at a time until no series is left. For `up{job="node", dc="nope"}` it finds that
- * `up{job="node"}` has series, and lists their values of dc. Gives undefined if none is to blame.
+ * `up{job="node"}` has series, and lists their values of dc. Gives undefined if every step has series.
  */
 export async function findUnmatched(
   matchers: readonly Matcher[],
@@ -95,26 +105,26 @@ export async function findUnmatched(
   // The narrowest go first, which keeps the lookups cheap.
   const rank = (matcher: Matcher): number =>
     2 * Number(matches(matcher, '')) + Number(matcher.name !== METRIC_NAME);
-  const sound: Matcher[] = [];
+  const matching: Matcher[] = [];
   for (const matcher of matchers.toSorted((a, b) => rank(a) - rank(b))) {
-    if (sound.length === MAX_TRIED_MATCHERS) break;
-    const found = await lookup(METRIC_NAME, [...sound, matcher], 1);
-    if (found.length === 0) return describeUnmatched(matcher, sound, lookup);
-    sound.push(matcher);
+    if (matching.length === MAX_TRIED_MATCHERS) break;
+    const found = await lookup(METRIC_NAME, [...matching, matcher], 1);
+    if (found.length === 0) return describeUnmatched(matcher, matching, lookup);
+    matching.push(matcher);
   }
   return undefined;
 }
 
 async function describeUnmatched(
   matcher: Matcher,
-  sound: readonly Matcher[],
+  matching: readonly Matcher[],
   lookup: LabelLookup,
 ): Promise<string> {
   const label = formatName(shorten(matcher.name, MAX_TEXT_LENGTH));
-  const none = `No series${sound.length > 0 ? ` of ${describeSelector(sound)}` : ''}`;
-  const values = await lookup(matcher.name, sound, MAX_COMPARED);
+  const none = `No series${matching.length > 0 ? ` of ${describeSelector(matching)}` : ''}`;
+  const values = await lookup(matcher.name, matching, MAX_COMPARED);
   if (values.length === 0) {
-    const names = await lookup(undefined, sound, MAX_COMPARED);
+    const names = await lookup(undefined, matching, MAX_COMPARED);
     if (names.length === 0) return 'There are no series at all in this range.';
     const others = names.filter((name) => name !== METRIC_NAME);
     const known = others.length > 0 ? ` Labels: ${listNearest(others, matcher.name)}.` : '';
@@ -143,10 +153,10 @@ export function describeReplicaLabel(name: string, values: readonly string[]): s
 }
 
 /** A few of the texts, in quotes, with those most like `typed` first. */
-export function listNearest(texts: readonly string[], typed: string): string {
+function listNearest(texts: readonly string[], typed: string): string {
   const plain = (text: string): string => text.slice(0, MAX_TEXT_LENGTH).toLowerCase();
   const wanted = plain(typed);
-  // A text that holds all that was typed is nearer than its extra letters make it.
+  // A text that contains all that was typed is nearer than its extra letters make it.
   const scoreOf = (text: string): number =>
     distance(text, wanted) / (text.includes(wanted) ? MAX_TEXT_LENGTH : 1);
   const listed = texts
@@ -158,4 +168,109 @@ export function listNearest(texts: readonly string[], typed: string): string {
     .join(', ');
   if (texts.length > MAX_COMPARED) return `${listed} and thousands more`;
   return texts.length > MAX_LISTED ? `${listed} and ${texts.length - MAX_LISTED} more` : listed;
+}
+
+const MAX_REPLICA_VALUES = 100;
+
+interface Answer {
+  readonly isEmpty: boolean;
+  /** The labels that the query matches on, and that no series of the answer has. */
+  readonly unseen: ReadonlySet<string>;
+}
+
+type Call = (route: string, parameters?: Record<string, string>) => Promise<ApiAnswer>;
+
+/**
+ * Asks an endpoint's JSON API why its answer is empty, or lacks a label that was matched on.
+ * Yields nothing where the API is missing, forbidden or slow.
+ */
+export async function* diagnoseRemote(
+  target: Target,
+  query: Query,
+  answer: Answer,
+  timeoutMs: number,
+): AsyncGenerator<string> {
+  const { pathname, searchParams } = new URL(target.origin + target.readPath);
+  // The address of the API is known only for the standard read path.
+  if (answer.unseen.size === 0 || !pathname.endsWith(READ_PATH)) return;
+  const client = new HttpClient(target);
+  const endMs = performance.now() + Math.min(timeoutMs, LOOKUP_TIMEOUT_MS);
+  const call: Call = (route, parameters) => {
+    const search = new URLSearchParams({ ...Object.fromEntries(searchParams), ...parameters });
+    return client.api(`${route}?${search}`, { timeoutMs: Math.max(1, endMs - performance.now()) });
+  };
+  try {
+    const config = await call('status/config').catch(() => undefined);
+    if (config?.headers[GATEWAY_HEADER]) yield* diagnoseGateway(call, query, answer);
+    else if (answer.isEmpty)
+      yield* diagnoseServer(call, query, config ? externalLabelsOf(config) : new Map());
+  } catch (error) {
+    if (!(error instanceof BackendError)) throw error;
+  } finally {
+    client.close();
+  }
+}
+
+async function* diagnoseGateway(call: Call, query: Query, answer: Answer): AsyncGenerator<string> {
+  let isPartial = false;
+  const merged = lookupOf(async (route, parameters) => {
+    const reply = await call(route, parameters);
+    isPartial ||= PARTIAL_HEADER in reply.headers;
+    return reply;
+  }, query);
+  const apart = lookupOf(call, query, { dedup: 'false' });
+  const metric = query.matchers.filter(({ name }) => name === METRIC_NAME);
+  const [kept, all] = await Promise.all(
+    [merged, apart].map((lookup) => lookup(undefined, metric, Infinity)),
+  );
+  const replicaLabels = all.filter((name) => answer.unseen.has(name) && !kept.includes(name));
+  for (const name of replicaLabels) {
+    const note = describeReplicaLabel(name, await apart(name, metric, MAX_REPLICA_VALUES));
+    yield `${note} To select by it, add --dedup=false, which sends ?dedup=false.`;
+  }
+  const others = query.matchers.filter(({ name }) => !replicaLabels.includes(name));
+  const unmatched = answer.isEmpty && (await findUnmatched(others, merged));
+  if (unmatched) yield isPartial ? `${unmatched} ${LACKS_GROUPS}` : unmatched;
+}
+
+/** Prometheus leaves its external labels out of its label API, but not out of remote read. */
+async function* diagnoseServer(
+  call: Call,
+  query: Query,
+  external: LabelMap,
+): AsyncGenerator<string> {
+  const stored = lookupOf(call, query);
+  const asStored = (matcher: Matcher): Matcher =>
+    matcher.op === '=' && external.get(matcher.name) === matcher.value
+      ? { ...matcher, value: '' }
+      : matcher;
+  const unmatched = await findUnmatched(query.matchers, async (name, matchers, limit) => {
+    const found = await stored(name, matchers.map(asStored), limit);
+    if (name !== undefined) return [...new Set([...found, external.get(name) ?? []].flat())];
+    return found.length > 0 ? [...new Set([...found, ...external.keys()])] : [];
+  });
+  if (!unmatched) return;
+  yield unmatched;
+  for (const matcher of query.matchers) {
+    const { name, op } = matcher;
+    const value = external.get(name);
+    if (value === undefined || op === '=' || !matches(matcher, value) || matches(matcher, ''))
+      continue;
+    const equal = formatMatcher({ name, op: '=', value });
+    yield `${formatName(name)} is an external label, which Prometheus matches only as ${equal}.`;
+  }
+}
+
+function lookupOf(call: Call, { range }: Query, extra: Record<string, string> = {}): LabelLookup {
+  const { startMs, endMs } = intersect(range, NANOSECOND_RANGE);
+  return async (name, matchers, limit) => {
+    const answer = await call(name === undefined ? 'labels' : valuesRoute(name), {
+      start: String(startMs / 1000),
+      end: String(endMs / 1000),
+      ...(matchers.length > 0 && { 'match[]': formatSelector(nonEmpty(matchers)) }),
+      ...(limit < Infinity && { limit: String(limit + 1) }),
+      ...extra,
+    });
+    return stringsOf(answer);
+  };
 }

@@ -2,8 +2,8 @@ import { LimitError } from '../model/errors.ts';
 import { formatBytes } from '../model/units.ts';
 
 // Fractions of the limit. New reads are refused above the first, until use falls below the second.
-const PRESSED_ABOVE = 0.8;
-const RELIEVED_BELOW = 0.7;
+const REFUSE_ABOVE = 0.8;
+const RESUME_BELOW = 0.7;
 /** Optional buffering stops at this fraction, well before new reads would be refused. */
 const SPARE_BELOW = 0.6;
 /** When memory is not spare, request bodies that are still arriving keep only this fraction. */
@@ -38,7 +38,7 @@ export class MemoryBudget {
     return lease;
   }
 
-  /** Evicts the largest leases until `bytes` fit. Throws if `asker` is the one to go. */
+  /** Evicts the largest leases until `bytes` fit. Throws if the largest is `asker`. */
   makeRoom(asker: Lease, bytes: number): void {
     if (this.uploads.size > 0) this.#evictUploads(asker, bytes);
     while (this.used + bytes > this.limit) {
@@ -47,10 +47,7 @@ export class MemoryBudget {
       for (const lease of this.#leases)
         if (lease.bytes > most) [largest, most] = [lease, lease.bytes];
       const cause = `the read needs ${formatBytes(most)} or more of the gateway's ${formatBytes(this.limit)} of memory`;
-      const error = new LimitError('memory', cause, most > this.limit * PRESSED_ABOVE ? 422 : 503);
-      if (largest === asker) throw error;
-      largest.release();
-      largest.evict(error);
+      evict(largest, asker, cause, most > this.limit * REFUSE_ABOVE);
     }
   }
 
@@ -63,27 +60,28 @@ export class MemoryBudget {
         return;
       const largest = uploads.reduce((a, b) => (sizeOf(b) > sizeOf(a) ? b : a));
       const cause = `the unfinished request holds ${formatBytes(sizeOf(largest))} of the gateway's ${formatBytes(this.limit)} of memory`;
-      const error = new LimitError(
-        'memory',
-        cause,
-        sizeOf(largest) >= this.limit * SPARE_BELOW ? 422 : 503,
-      );
-      if (largest === asker) throw error;
-      largest.release();
-      largest.evict(error);
+      evict(largest, asker, cause, sizeOf(largest) >= this.limit * SPARE_BELOW);
     }
   }
 
   add(bytes: number): void {
     this.used += bytes;
-    if (this.used > this.limit * PRESSED_ABOVE) this.#pressed = true;
-    else if (this.used < this.limit * RELIEVED_BELOW) this.#pressed = false;
+    if (this.used > this.limit * REFUSE_ABOVE) this.#pressed = true;
+    else if (this.used < this.limit * RESUME_BELOW) this.#pressed = false;
   }
 
   forget(lease: Lease): void {
     this.#leases.delete(lease);
     this.uploads.delete(lease);
   }
+}
+
+/** A read that `isTooLarge` gets a 422, as it would fail again. Any other may be retried. */
+function evict(lease: Lease, asker: Lease, cause: string, isTooLarge: boolean): void {
+  const error = new LimitError('memory', cause, isTooLarge ? 422 : 503);
+  if (lease === asker) throw error;
+  lease.release();
+  lease.evict(error);
 }
 
 /** One read's part of the budget. */

@@ -55,7 +55,7 @@ function endRound(): void {
 /** Lets one task sleep until `ring` or a timeout. Successive sleeps share a timer where they can. */
 export class Wakeup {
   #wake: (() => void) | undefined;
-  #ringing = false;
+  #isWaking = false;
   #timer: NodeJS.Timeout | undefined;
   #timerAtMs = Infinity;
 
@@ -80,12 +80,12 @@ export class Wakeup {
 
   /** Wakes the task after pending I/O, so that it finds the data of all sockets at once. */
   ring(): void {
-    if (!this.#wake || this.#ringing) return;
-    this.#ringing = true;
+    if (!this.#wake || this.#isWaking) return;
+    this.#isWaking = true;
     schedule(() => {
       const wake = this.#wake;
       this.#wake = undefined;
-      this.#ringing = false;
+      this.#isWaking = false;
       wake?.();
     });
   }

@@ -1,4 +1,4 @@
-// All that the gateway asks of V8. The figures are from the `deep` and `holes` workloads of
+// Every V8 flag that the gateway sets. The figures are from the `deep` and `holes` workloads of
 // bench/speed.ts, where a stream is to stay within 160 MiB.
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
@@ -20,7 +20,7 @@ export async function tuneV8(loadWasm: () => Promise<unknown>): Promise<void> {
   // undici's HTTP parser is one huge WebAssembly function, and optimising it adds 10 MiB to the peak.
   setFlags('--no-wasm-dynamic-tiering', '--no-wasm-tier-up');
   // V8's own choice varies. With less, a stream's buffers set off one full collection after another,
-  // which doubles its CPU on Node 24. With more, woven series leave 25 MiB more of garbage.
+  // which doubles its CPU on Node 24. With more, series merged from two replicas leave 25 MiB more of garbage.
   setFlags('--heap-growing-percent=100', '--expose-gc');
   collect = runInNewContext('gc');
 }

@@ -80,10 +80,24 @@ export interface Telemetry {
 export const PREFIX = 'promweave_';
 const SECONDS = [0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 120];
 
-/** For counts that are 0 on most reads, as prom-client takes as long to add that as any other. */
-function addAny(counter: Counter, count: number): void {
-  if (count > 0) counter.inc(count);
-}
+/** The counters that sum a field of `ReadStats` over all reads: field, name and help. */
+// biome-ignore format: a row for each counter
+const STATS_COUNTERS: readonly (readonly [keyof ReadStats, string, string])[] = [
+  ['series', 'series_total', 'Series in answers.'],
+  ['samples', 'samples_total', 'Samples in answers.'],
+  ['chunksPassed', 'chunks_passed_total', "Chunks that went out as a backend's own bytes."],
+  ['chunksReencoded', 'chunks_recut_total', 'Chunks that were re-encoded.'],
+  ['samplesFilled', 'samples_filled_total', "Samples taken from a peer to fill a leader's holes."],
+  ['seriesOverruled', 'series_overruled_total',
+    "Series of which one replica's samples were left out, as another replica had their replacement."],
+  ['samplesOverruled', 'samples_overruled_total', 'The samples that were so left out.'],
+  ['seriesUncompared', 'series_uncompared_total',
+    'Series that may have gone out beside their replacement, as their metric was too large to compare.'],
+  ['startTimesDropped', 'start_timestamps_dropped_total',
+    'Samples that went out without the start timestamp that a backend sent.'],
+  ['overlappingSeries', 'overlapping_series_total',
+    'Series of which two replica sets had samples for the same time.'],
+];
 
 /** The metrics that count events. Known series start at 0, so that `rate` sees their first step. */
 export function createMetrics(registry: Registry): Metrics {
@@ -105,38 +119,11 @@ export function createMetrics(registry: Registry): Metrics {
     registers,
   });
   const bytes = counter('response_bytes_total', 'Bytes of answers.', ['type']);
-  const series = counter('series_total', 'Series in answers.');
-  const samples = counter('samples_total', 'Samples in answers.');
-  const chunksPassed = counter(
-    'chunks_passed_total',
-    "Chunks that went out as a backend's own bytes.",
-  );
-  const chunksReencoded = counter('chunks_recut_total', 'Chunks that were re-encoded.');
-  const filled = counter(
-    'samples_filled_total',
-    "Samples taken from a peer to fill a leader's holes.",
-  );
-  const seriesOverruled = counter(
-    'series_overruled_total',
-    "Series of which one replica's samples were left out, as another replica had their replacement.",
-  );
-  const samplesOverruled = counter('samples_overruled_total', 'The samples that were so left out.');
-  const seriesUncompared = counter(
-    'series_uncompared_total',
-    'Series that may have gone out beside their replacement, as their metric was too large to compare.',
-  );
-  const startTimesDropped = counter(
-    'start_timestamps_dropped_total',
-    'Samples that went out without the start timestamp that a backend sent.',
-  );
+  const sums = STATS_COUNTERS.map(([field, name, help]) => [field, counter(name, help)] as const);
   // Dashboards and alerts may name this metric, so it stays.
   const upLookups = counter('up_lookups_total', 'Always 0: deduplication does not read up.', [
     'outcome',
   ]);
-  const overlapping = counter(
-    'overlapping_series_total',
-    'Series of which two replica sets had samples for the same time.',
-  );
   const partial = counter(
     'partial_reads_total',
     'Answers that went out without all or part of a group.',
@@ -153,7 +140,7 @@ export function createMetrics(registry: Registry): Metrics {
     'Look-ups and watches of any kind of discovery that failed.',
     ['group'],
   );
-  // Every worker hears of every reload.
+  // Every worker counts every reload, so their counts are not summed.
   const reloads = new Counter({
     name: `${PREFIX}config_reloads_total`,
     help: 'Attempts to reload the configuration.',
@@ -234,17 +221,12 @@ export function createMetrics(registry: Registry): Metrics {
       reads.inc({ type, outcome });
       duration.observe({ type }, took);
       bytes.inc({ type }, stats.bytes);
-      series.inc(stats.series);
-      samples.inc(stats.samples);
-      addAny(filled, stats.samplesFilled);
-      addAny(seriesOverruled, stats.seriesOverruled);
-      addAny(samplesOverruled, stats.samplesOverruled);
-      addAny(seriesUncompared, stats.seriesUncompared);
-      addAny(startTimesDropped, stats.startTimesDropped);
-      addAny(overlapping, stats.overlappingSeries);
-      if (type !== 'streamed') return;
-      chunksPassed.inc(stats.chunksPassed);
-      addAny(chunksReencoded, stats.chunksReencoded);
+      for (const [field, sum] of sums) {
+        // Only a streamed answer has chunks.
+        if (type !== 'streamed' && field.startsWith('chunks')) continue;
+        // Most are 0 on most reads, and prom-client takes as long to add that as any other number.
+        if (stats[field] > 0) sum.inc(stats[field]);
+      }
     },
     groupMissed: (group) => partial.inc({ group }),
     limitExceeded: (limit) => limited.inc({ limit }),

@@ -11,31 +11,68 @@ export interface SetState {
   readonly replicasGone: number;
 }
 
-export interface BackendState {
+interface BackendState {
   readonly group: string;
   readonly backend: string;
   readonly up: boolean;
   readonly ejected: boolean;
 }
 
-export interface StateSource {
+interface StateSource {
   readonly version: string;
   readonly budget: MemoryBudget;
   sets(): readonly SetState[];
   backends(): readonly BackendState[];
 }
 
-type Reading = readonly [labels: Record<string, string>, value: number];
+interface Readings {
+  readonly labelNames: string[];
+  readonly read: () => [labels: Record<string, string>, value: number][];
+}
 
 /** The gauges that are read off the gateway at each scrape. */
 export function exposeState(registry: Registry, source: StateSource): void {
-  const gauge = (
-    name: string,
-    help: string,
-    labelNames: string[],
-    aggregator: Aggregator,
-    read: () => Reading[],
-  ): Gauge =>
+  const { budget, version } = source;
+  const versions = { version, node_version: process.version };
+  const single = (read: () => number): Readings => ({ labelNames: [], read: () => [[{}, read()]] });
+  const ofBackends = (key: 'up' | 'ejected'): Readings => ({
+    labelNames: ['group', 'backend'],
+    read: () =>
+      source
+        .backends()
+        // A server that is listed for several tenants has one series, so its worst state goes last and wins.
+        .toSorted((a, b) => Number(b.up) - Number(a.up) || Number(a.ejected) - Number(b.ejected))
+        .map((state) => [{ group: state.group, backend: state.backend }, Number(state[key])]),
+  });
+  const ofSets = (key: 'replicas' | 'replicasUp' | 'replicasGone'): Readings => ({
+    labelNames: ['group', 'set', 'optional'],
+    read: () =>
+      source
+        .sets()
+        .map((each) => [
+          { group: each.group, set: each.set, optional: String(each.optional) },
+          each[key],
+        ]),
+  });
+
+  // biome-ignore format: a row for each gauge
+  const gauges: [name: string, acrossWorkers: Aggregator, Readings, help: string][] = [
+    ['build_info', 'first', { labelNames: Object.keys(versions), read: () => [[versions, 1]] },
+      'Always 1; the labels give the versions.'],
+    ['backend_up', 'min', ofBackends('up'), 'Whether the last contact with a backend went well.'],
+    ['backend_skipped', 'max', ofBackends('ejected'),
+      'Whether reads leave a backend out until a probe succeeds.'],
+    ['set_replicas', 'max', ofSets('replicas'), 'Known replicas of a replica set.'],
+    ['set_replicas_up', 'min', ofSets('replicasUp'), 'Replicas of a replica set that are up.'],
+    ['set_replicas_gone', 'max', ofSets('replicasGone'),
+      'Replicas of a replica set that have left discovery, with none in their place.'],
+    ['memory_used_bytes', 'sum', single(() => budget.used),
+      'Bytes that reads hold of the memory budget.'],
+    ['memory_limit_bytes', 'sum', single(() => budget.limit), 'The memory budget.'],
+    ['memory_pressure_ratio', 'max', single(() => budget.used / budget.limit),
+      'The share of the memory budget in use; new reads wait above 0.8.'],
+  ];
+  for (const [name, aggregator, { labelNames, read }, help] of gauges) {
     new Gauge({
       name: PREFIX + name,
       help,
@@ -47,70 +84,7 @@ export function exposeState(registry: Registry, source: StateSource): void {
         for (const [labels, value] of read()) this.set(labels, value);
       },
     });
-  const ofBackends = (key: 'up' | 'ejected') => (): Reading[] =>
-    source
-      .backends()
-      // A server that is listed for several tenants has one series, so its worst state goes last and wins.
-      .toSorted((a, b) => Number(b.up) - Number(a.up) || Number(a.ejected) - Number(b.ejected))
-      .map((state) => [{ group: state.group, backend: state.backend }, Number(state[key])]);
-  const ofSets = (key: 'replicas' | 'replicasUp' | 'replicasGone') => (): Reading[] =>
-    source
-      .sets()
-      .map((state) => [
-        { group: state.group, set: state.set, optional: String(state.optional) },
-        state[key],
-      ]);
-  const { budget, version } = source;
-  const byBackend = ['group', 'backend'];
-  const bySet = ['group', 'set', 'optional'];
-
-  gauge(
-    'build_info',
-    'Always 1; the labels give the versions.',
-    ['version', 'node_version'],
-    'first',
-    () => [[{ version, node_version: process.version }, 1]],
-  );
-  gauge(
-    'backend_up',
-    'Whether the last contact with a backend went well.',
-    byBackend,
-    'min',
-    ofBackends('up'),
-  );
-  gauge(
-    'backend_skipped',
-    'Whether reads leave a backend out until a probe succeeds.',
-    byBackend,
-    'max',
-    ofBackends('ejected'),
-  );
-  gauge('set_replicas', 'Known replicas of a replica set.', bySet, 'max', ofSets('replicas'));
-  gauge(
-    'set_replicas_up',
-    'Replicas of a replica set that are up.',
-    bySet,
-    'min',
-    ofSets('replicasUp'),
-  );
-  gauge(
-    'set_replicas_gone',
-    'Replicas of a replica set that have left discovery, with none in their place.',
-    bySet,
-    'max',
-    ofSets('replicasGone'),
-  );
-  gauge('memory_used_bytes', 'Bytes that reads hold of the memory budget.', [], 'sum', () => [
-    [{}, budget.used],
-  ]);
-  gauge('memory_limit_bytes', 'The memory budget.', [], 'sum', () => [[{}, budget.limit]]);
-  gauge(
-    'memory_pressure_ratio',
-    'The share of the memory budget in use; new reads wait above 0.8.',
-    [],
-    'max',
-    () => [[{}, budget.used / budget.limit]],
-  );
+  }
 }
 
 /** CPU, memory and the event loop. */

@@ -1,11 +1,16 @@
-import { UsageError } from '../../model/errors.ts';
+import type { HttpClient } from '../../backend/client/http-client.ts';
+import { BackendError, lacksApi } from '../../backend/errors.ts';
+import { parseAddress } from '../../config/address.ts';
+import { messageOf, UsageError } from '../../model/errors.ts';
+import { shorten } from '../../model/format.ts';
+import { formatLabels } from '../../model/labels.ts';
+import type { TimeRange } from '../../model/time.ts';
+import { isNamed, type ReplicaCoverage, type SetCoverage } from '../../read/coverage/answer.ts';
 import { type Findings, judgeReplica, type Verdict } from '../../read/coverage/verdict.ts';
 import { COVERAGE_START } from '../flags.ts';
 import { matchersOf, type RangeFlags, rangeOf, wrongUnits } from '../query-flags.ts';
 import { type ClientFlags, clientOf } from '../remote.ts';
 import { printable } from '../terminal.ts';
-import { askCoverage } from './ask.ts';
-import { findReplicas } from './find-replicas.ts';
 import { formatFindings } from './text.ts';
 
 export interface CoverageFlags extends RangeFlags, ClientFlags {
@@ -60,4 +65,108 @@ function judgeRequired(name: string, findings: Findings): Verdict[] {
       text: `Unknown: ${url} could not be read, and may be meant too.`,
     });
   return verdicts;
+}
+
+const MAX_CHOICES = 40;
+
+interface Found {
+  readonly set: SetCoverage;
+  readonly replica: ReplicaCoverage;
+}
+
+/**
+ * The replicas that a person means by a name. A label may name one replica in each of several sets,
+ * as `replica=a` does in a sharded fleet; any other name must fit exactly one.
+ */
+export function findReplicas(
+  name: string,
+  sets: readonly SetCoverage[],
+): { found: Found[]; isLabel: boolean } {
+  const all = sets.flatMap((set) => set.replicas.map((replica) => ({ set, replica })));
+  const refuse = (cause: string, choices: readonly Found[]): never => {
+    const lines = choices
+      .slice(0, MAX_CHOICES)
+      .map(
+        ({ replica: { url, labels } }) =>
+          `  ${url} ${formatLabels(new Map(Object.entries(labels)))}`,
+      );
+    if (choices.length > MAX_CHOICES) lines.push(`  and ${choices.length - MAX_CHOICES} more`);
+    // What was typed may be a URL with a password.
+    const shown = shorten(name.replace(/[^/]*@/, ''), 200);
+    const advice = choices.length > 0 ? '; choose from:' : ', as the answer lists none';
+    throw new UsageError(
+      [`--require=${shown} ${cause}${advice}`, ...lines].map(printable).join('\n'),
+    );
+  };
+  const exact = all.filter(({ replica }) => replica.url === name);
+  if (exact.length > 0) return { found: exact, isLabel: false };
+  const byAddress = all.filter(({ replica }) => isAddressOf(name, replica.url));
+  const byLabel = all.filter(({ replica }) => isNamed(replica, name));
+  const found = [...new Set([...byAddress, ...byLabel])];
+  if (found.length === 0) refuse('names no replica', all);
+  const isOnePerSet = new Set(found.map(({ set }) => set)).size === found.length;
+  if (found.length > 1 && (byAddress.length > 0 || !isOnePerSet)) refuse('is ambiguous', found);
+  return { found, isLabel: byAddress.length === 0 };
+}
+
+/** `shown` is a URL, or the `namespace/name` of a pod. */
+function isAddressOf(name: string, shown: string): boolean {
+  const url = shown.includes('://') ? URL.parse(shown) : null;
+  if (!url) return shown.split('/').at(-1) === name;
+  // A StatefulSet's pod is the first part of its DNS name.
+  if (name === url.hostname || name === /^([a-z][\w-]*)\./.exec(url.hostname)?.[1]) return true;
+  const typed = parseAddress(name, url.protocol.slice(0, -1))?.url;
+  const path = typed?.pathname.replace(/\/$/, '');
+  return typed?.origin === url.origin && (path === '' || path === url.pathname);
+}
+
+/** A pattern, because the client has cut a long error short, and it may no longer parse. */
+const ERROR_ENVELOPE = /\{"status":"error","errorType":"\w+","error":"(.*?)(?:"\})?$/;
+
+/** Asks a gateway for its coverage. Throws a `UsageError` if there is no answer. */
+export async function askCoverage(
+  client: HttpClient,
+  range: TimeRange,
+  selectors: readonly string[],
+  timeoutMs: number,
+): Promise<Findings> {
+  const search = new URLSearchParams([
+    ['start', String(range.startMs / 1000)],
+    ['end', String(range.endMs / 1000)],
+    ...selectors.map((selector): [string, string] => ['match[]', selector]),
+  ]);
+  try {
+    await client.locateApi({ timeoutMs });
+    const { data, warnings } = await client.api(`coverage?${search}`, { timeoutMs });
+    if (!Array.isArray(data) || !data.every(isSet))
+      throw new BackendError('format', 'sent something other than coverage');
+    return { range, selectors, sets: data, warnings };
+  } catch (error) {
+    const cause = await causeOf(error, client, timeoutMs);
+    throw new UsageError(printable(`${client.target.origin}${client.target.prefix}: ${cause}`));
+  }
+}
+
+function isSet(set: SetCoverage | null): set is SetCoverage {
+  return Array.isArray(set?.replicas) && Array.isArray(set.gaps);
+}
+
+async function causeOf(error: unknown, client: HttpClient, timeoutMs: number): Promise<string> {
+  const message = messageOf(error).replace(ERROR_ENVELOPE, (_, text: string) =>
+    text.replace(/\\(["\\])/g, '$1'),
+  );
+  if (!(error instanceof BackendError)) return message;
+  if (error.fault === 'timeout')
+    return `${message}; raise --timeout, or ask for less with --start or --match`;
+  if (message.includes('limits.range')) return `${message}, or set a later --start`;
+  if (/sample limit|limits\.(memory|series)|timeouts\.read/.test(message))
+    return `${message}; ask for less with --start or --match`;
+  if (!lacksApi(error)) return message;
+  const answer = await client.api('status/buildinfo', { timeoutMs }).catch(() => undefined);
+  const build = answer?.data as { application?: string; version?: string } | undefined;
+  if (!build)
+    return `${message}; expected a promweave gateway, with its route prefix if it has one`;
+  return build.application === 'promweave'
+    ? `this gateway, promweave ${build.version}, does not report coverage; upgrade it`
+    : 'this is not a promweave gateway, and a Prometheus sees only itself; give the URL of the gateway in front of it';
 }

@@ -12,8 +12,7 @@ import {
   notesOn,
   rangeInMs,
 } from '../../read/coverage/words.ts';
-import { drawStrip, STRIP_CELLS } from '../strip.ts';
-import { printable } from '../terminal.ts';
+import { drawStrip, printable, STRIP_CELLS } from '../terminal.ts';
 
 const MAX_LISTED_GAPS = 5;
 const CHARS = { covered: '█', empty: '_', away: '·', unreachable: '░', unknown: '?' };

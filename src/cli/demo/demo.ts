@@ -10,14 +10,13 @@ import { parseSelector } from '../../model/selector.ts';
 import type { TimeRange } from '../../model/time.ts';
 import { createLogger } from '../../telemetry/log.ts';
 import { exposeProcess } from '../../telemetry/state.ts';
-import { askCoverage } from '../coverage/ask.ts';
+import { askCoverage } from '../coverage/coverage.ts';
 import { formatFindings } from '../coverage/text.ts';
 import { clientOf, readRemote } from '../remote.ts';
 import { Instance } from '../serve/instance.ts';
 import { onShutdown } from '../serve/signals.ts';
-import { drawStrip, STRIP_CELLS } from '../strip.ts';
-import { INTERVAL_MS, STORIES } from './history.ts';
-import { startReplica } from './replica.ts';
+import { drawStrip, STRIP_CELLS } from '../terminal.ts';
+import { INTERVAL_MS, SCHEDULES, startReplica } from './replica.ts';
 
 const SELECTOR = 'node_load1{instance="web-1"}';
 const MINUTE_MS = 60_000;
@@ -30,8 +29,10 @@ export async function demo(
   usual: ListenAddress,
 ): Promise<void> {
   const startedMs = Date.now();
-  const replicas = await Promise.all(STORIES.map((story) => startReplica(story, startedMs)));
-  const instance = new Instance(parseSettings({ backends: replicas.map(({ url }) => url) }), {
+  const replicas = await Promise.all(
+    SCHEDULES.map((schedule) => startReplica(schedule, startedMs)),
+  );
+  const instance = new Instance(parseSettings({ backends: replicas }), {
     log: createLogger('warn'),
   });
   exposeProcess(instance.registry);
@@ -44,10 +45,8 @@ export async function demo(
     range: { startMs: startedMs - STRIP_CELLS * MINUTE_MS, endMs: startedMs },
     matchers: parseSelector(SELECTOR),
   };
-  const names = [...STORIES.map(({ name }) => `replica ${name}`), 'promweave'];
-  const answers = await Promise.all(
-    [...replicas.map((replica) => replica.url), url].map((each) => pointsOf(each, query)),
-  );
+  const names = [...SCHEDULES.map(({ name }) => `replica ${name}`), 'promweave'];
+  const answers = await Promise.all([...replicas, url].map((each) => pointsOf(each, query)));
   const values = answers.flat().map(([, value]) => value);
   const rows = answers.map((points, i) => {
     const holes = points.filter(

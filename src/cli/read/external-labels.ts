@@ -25,21 +25,21 @@ export interface LabelFlags {
 export class ExternalLabels {
   readonly #values: Map<string, string>;
   /** Names that were given without a value. They take that of the first series. */
-  readonly #unvalued: readonly string[];
+  readonly #withoutValue: readonly string[];
   /** The sets that the read reaches, if the endpoint is a gateway. */
   readonly #sets: readonly string[] | undefined;
   readonly #ownCounts = new Map<string, number>();
   /** The names that all series so far have kept. */
   #common: string[] | undefined;
 
-  constructor(values: LabelMap, unvalued: readonly string[], sets?: readonly string[]) {
+  constructor(values: LabelMap, withoutValue: readonly string[], sets?: readonly string[]) {
     this.#values = new Map(values);
-    this.#unvalued = unvalued;
+    this.#withoutValue = withoutValue;
     this.#sets = sets;
   }
 
   removeFrom(labels: LabelMap): LabelMap {
-    for (const name of this.#unvalued)
+    for (const name of this.#withoutValue)
       if (!this.#values.has(name)) this.#values.set(name, labels.get(name) ?? '');
     const kept = new Map(labels);
     for (const [name, external] of this.#values) {
@@ -50,7 +50,7 @@ export class ExternalLabels {
             'of all that the selector matches; select one replica set, or correct --drop-label',
         );
       if (value === external) kept.delete(name);
-      else if (this.#unvalued.includes(name))
+      else if (this.#withoutValue.includes(name))
         throw new Error(
           `${formatName(name)} is both ${JSON.stringify(external)} and ${JSON.stringify(value)}; ` +
             `select one replica set, as with ${formatLabels(new Map([[name, external]]))}, or ` +
@@ -96,14 +96,14 @@ export async function findExternalLabels(
   });
   const learned = externalLabels
     ? undefined
-    : await learn(client, query, given.length > 0, timeoutMs);
+    : await fetchExternalLabels(client, query, given.length > 0, timeoutMs);
   const values = new Map(learned?.labels);
   for (const { name, value } of given) if (value !== undefined) values.set(name, value);
-  const unvalued = given.map(({ name }) => name).filter((name) => !values.has(name));
-  return new ExternalLabels(values, unvalued, learned?.sets);
+  const withoutValue = given.map(({ name }) => name).filter((name) => !values.has(name));
+  return new ExternalLabels(values, withoutValue, learned?.sets);
 }
 
-async function learn(
+async function fetchExternalLabels(
   client: HttpClient,
   query: Query,
   hasNames: boolean,

@@ -9,7 +9,7 @@ const WRITE_CHARACTERS = 65_536;
 const PROGRESS_EVERY_MS = 200;
 const ERASE_LINE = '\r\x1b[K';
 
-/** Standard output at its reader's pace, and on a terminal a line of progress. */
+/** Writes to standard output with backpressure, and shows progress on a terminal. */
 export class Printer {
   series = 0;
   samples = 0;
@@ -20,7 +20,7 @@ export class Printer {
 
   readonly #isFile = fstatSync(process.stdout.fd).isFile();
 
-  /** Unless the output `mustBeWhole`, a reader may leave early, as `| head` does. */
+  /** Unless the output `mustBeWhole`, the pipe may be closed early, as `| head` does. */
   constructor({ mustBeWhole }: { mustBeWhole: boolean }) {
     process.stdout.on('error', (error: NodeJS.ErrnoException) => {
       if (error.code === 'EPIPE' && !mustBeWhole) process.exit(0);

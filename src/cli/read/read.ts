@@ -1,4 +1,5 @@
 import { decodeChunk } from '../../chunk/decode.ts';
+import { listChunks } from '../../chunk/scan.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
 import { formatSeries } from '../../model/format.ts';
 import {
@@ -9,15 +10,15 @@ import {
   type Labels,
 } from '../../model/labels.ts';
 import { Samples } from '../../model/samples.ts';
+import type { Chunk, Series } from '../../model/series.ts';
 import { findWrongUnit } from '../../model/time.ts';
+import { diagnoseRemote } from '../../read/diagnosis.ts';
 import { matchersOf, type RangeFlags, rangeOf, wrongUnits } from '../query-flags.ts';
 import { type ClientFlags, clientOf, readRemote } from '../remote.ts';
 import { printable } from '../terminal.ts';
-import { adviseOn } from './advice.ts';
 import { type ExternalLabels, findExternalLabels, type LabelFlags } from './external-labels.ts';
 import { FORMATS, type Format } from './formats.ts';
 import { OpenMetrics } from './openmetrics.ts';
-import { regroup } from './parts.ts';
 import { Printer } from './printer.ts';
 
 /** At two bits a sample, which is the least, these are 65,000 samples. */
@@ -83,7 +84,7 @@ export async function read(url: string, selector: string, flags: ReadFlags): Pro
   // An export names a replica to make it the leader, which the advice takes for a mistake.
   if (findWrongUnit(flags.start) || (isExport && printer.series > 0)) return;
   const answer = { isEmpty: printer.series === 0, unseen };
-  for await (const advice of adviseOn(client.target, query, answer, flags.timeout))
+  for await (const advice of diagnoseRemote(client.target, query, answer, flags.timeout))
     printer.note(advice);
 }
 
@@ -95,4 +96,42 @@ function requireUtf8(labels: Labels, decoded: LabelMap): void {
       `${formatSeries(decoded)} has a label that is not UTF-8, which promtool refuses; ` +
         'leave it out with the selector',
     );
+}
+
+/** Consecutive chunks of one series. The parts of a series share one `labels` object. */
+interface Part {
+  readonly labels: Labels;
+  readonly chunks: readonly Chunk[];
+}
+
+/**
+ * Regroups the frames of an answer. A series comes whole, or in parts of about `partBytes` if it is
+ * longer. Chunks that overlap in time stay in one part, so that their samples can be put in order.
+ */
+export async function* regroup(
+  frames: AsyncIterable<Series>,
+  partBytes: number,
+): AsyncGenerator<Part> {
+  let labels: Labels | undefined;
+  let chunks: Chunk[] = [];
+  let bytes = 0;
+  let endMs = -Infinity;
+  const take = (of: Labels): Part => {
+    const part = { labels: of, chunks };
+    [chunks, bytes, endMs] = [[], 0, -Infinity];
+    return part;
+  };
+  for await (const frame of frames) {
+    if (!labels || compareLabels(labels, frame.labels) !== 0) {
+      if (labels) yield take(labels);
+      labels = frame.labels;
+    }
+    for (const chunk of listChunks(frame.chunks).sort((a, b) => a.minMs - b.minMs)) {
+      if (bytes >= partBytes && chunk.minMs > endMs) yield take(labels);
+      chunks.push(chunk);
+      bytes += chunk.data.length;
+      endMs = Math.max(endMs, chunk.maxMs);
+    }
+  }
+  if (labels) yield take(labels);
 }

@@ -1,25 +1,19 @@
 import { createHash, timingSafeEqual } from 'node:crypto';
 import type { IncomingMessage } from 'node:http';
-import { TLSSocket } from 'node:tls';
 import { compare } from 'bcryptjs';
 import { LRUCache } from 'lru-cache';
 import { needsCredentials } from '../../config/access.ts';
 import { readSecret } from '../../config/text.ts';
-import type {
-  ClientConfig,
-  Config,
-  StringMap,
-  TlsServerConfig,
-  WebConfig,
-} from '../../config/types.ts';
+import type { ClientConfig, Config, StringMap, WebConfig } from '../../config/types.ts';
 import { GatewayError, UnavailableError } from '../../model/errors.ts';
 import { FULL_SCOPE, type Scope } from '../../read/plan/scope.ts';
+import { verifiedNames } from './tls.ts';
 
 export interface Client extends Scope {
   readonly name?: string;
 }
 
-/** Tells who a request is from. */
+/** Authenticates requests. */
 export class Access {
   readonly #passwords = new Passwords();
 
@@ -64,46 +58,18 @@ function hasToken(client: ClientConfig, given: string): boolean {
   }
 }
 
-/**
- * The names in a verified client certificate. The rules are applied here and not in the handshake,
- * so that a kubelet, which has no certificate, still reaches the health routes.
- */
-function verifiedNames({ socket }: IncomingMessage, tls: TlsServerConfig | undefined): string[] {
-  const type = tls?.client_auth_type ?? 'NoClientCert';
-  if (type === 'NoClientCert') return [];
-  const certificate = socket instanceof TLSSocket ? socket.getPeerCertificate() : undefined;
-  if (!certificate?.raw) {
-    if (type.startsWith('Require') || tls?.client_allowed_sans)
-      throw new GatewayError(403, 'this gateway needs a client certificate');
-    return [];
-  }
-  const isVerified = socket instanceof TLSSocket && socket.authorized;
-  if (type.includes('Verify') && !isVerified)
-    throw new GatewayError(
-      403,
-      'the client certificate is not signed by client_ca_file, or has expired',
-    );
-  const sans = (certificate.subjectaltname ?? '')
-    .split(', ')
-    .map((entry) => entry.slice(entry.indexOf(':') + 1));
-  if (tls?.client_allowed_sans && !sans.some((san) => tls.client_allowed_sans?.includes(san))) {
-    throw new GatewayError(403, 'the client certificate has none of client_allowed_sans');
-  }
-  return type.includes('Verify') ? [...sans, certificate.subject?.CN ?? []].flat() : [];
-}
-
-const MAX_REMEMBERED = 1000;
+const MAX_CACHED = 1000;
 const MAX_WAITING = 32;
 
 export function digest(...parts: string[]): Buffer {
   return createHash('sha256').update(JSON.stringify(parts)).digest();
 }
 
-/** Checks passwords against bcrypt hashes. bcrypt is slow on purpose, so verdicts are cached. */
+/** Checks passwords against bcrypt hashes. bcrypt is slow on purpose, so results are cached. */
 export class Passwords {
   /** Two caches, so that a flood of wrong guesses cannot evict the right passwords. */
-  readonly #right = new LRUCache<string, true>({ max: MAX_REMEMBERED });
-  readonly #wrong = new LRUCache<string, true>({ max: MAX_REMEMBERED });
+  readonly #right = new LRUCache<string, true>({ max: MAX_CACHED });
+  readonly #wrong = new LRUCache<string, true>({ max: MAX_CACHED });
   readonly #checking = new Map<string, Promise<boolean>>();
   #last: Promise<unknown> = Promise.resolve();
 

@@ -1,13 +1,13 @@
+import type { Child } from 'hono/jsx';
 import type { JSX } from 'hono/jsx/jsx-runtime';
 import { plural } from '../../model/format.ts';
-import type { TimeRange } from '../../model/time.ts';
+import { formatTime, type TimeRange } from '../../model/time.ts';
 import { formatBytes } from '../../model/units.ts';
 import type { ExplainedSeries, Line } from '../../read/explain.ts';
 import type { Plan, SetPlan } from '../../read/plan/plan.ts';
 import type { Report } from '../../read/report.ts';
-import { DecisionList } from './decision.tsx';
 import type { ExplainForm } from './explain-form.ts';
-import { Pill, Table } from './parts.tsx';
+import { Notices, Pill, Table, type Tone } from './parts.tsx';
 
 const MAX_SHADED = 200;
 
@@ -43,12 +43,8 @@ export function ExplainSection({ form }: { form: ExplainForm }): JSX.Element {
         <button type="submit">Explain</button>
       </form>
       {error && <p class="notice bad">{error}</p>}
-      {form.notes.map((note) => (
-        <p class="notice warn">{note}</p>
-      ))}
-      {[...(report?.missing ?? [])].map(([, cause]) => (
-        <p class="notice warn">{`Partial: ${cause}`}</p>
-      ))}
+      <Notices texts={form.notes} />
+      <Notices texts={[...(report?.missing ?? [])].map(([, cause]) => `Partial: ${cause}`)} />
       {report && !error && series.length === 0 && (
         <p class="notice warn">{`No series matches. ${form.cause ?? ''}`}</p>
       )}
@@ -62,30 +58,25 @@ export function ExplainSection({ form }: { form: ExplainForm }): JSX.Element {
 }
 
 function PlanTable({ plan, report }: { plan: Plan; report: Report }): JSX.Element {
+  const row = (set: string, tone: Tone, decision: string, why: Child): JSX.Element => (
+    <tr>
+      <td>
+        <code>{set}</code>
+      </td>
+      <td>
+        <Pill tone={tone}>{decision}</Pill>
+      </td>
+      <td class="prose">{why}</td>
+    </tr>
+  );
   return (
     <Table columns={['Set', 'Decision', 'Why, and what came back']}>
-      {plan.sets.map((set) => (
-        <tr>
-          <td>
-            <code>{set.name}</code>
-          </td>
-          <td>
-            <Pill tone={set.absence ? 'bad' : 'good'}>{set.absence ? 'down' : 'asked'}</Pill>
-          </td>
-          <td class="prose">{set.absence ?? <Replies set={set} report={report} />}</td>
-        </tr>
-      ))}
-      {plan.prunedSets.map(({ name, reason }) => (
-        <tr>
-          <td>
-            <code>{name}</code>
-          </td>
-          <td>
-            <Pill tone="plain">pruned</Pill>
-          </td>
-          <td class="prose">{reason}</td>
-        </tr>
-      ))}
+      {plan.sets.map((set) =>
+        set.absence
+          ? row(set.name, 'bad', 'down', set.absence)
+          : row(set.name, 'good', 'asked', <Replies set={set} report={report} />),
+      )}
+      {plan.prunedSets.map(({ name, reason }) => row(name, 'plain', 'pruned', reason))}
     </Table>
   );
 }
@@ -119,7 +110,7 @@ function SeriesCard({ series, range }: { series: ExplainedSeries; range: TimeRan
         </Pill>{' '}
         {decision.overruled.length > 0 && <Pill tone="bad">overruled</Pill>}
       </figcaption>
-      <DecisionList decision={decision} names={replicas.map((line) => line.name)} />
+      <DecisionList series={series} />
       {replicas.map((line, i) => (
         <Plot line={line} overruled={decision.overruled.filter(({ copy }) => copy === i)} />
       ))}
@@ -138,6 +129,7 @@ interface PlotProps {
 /** The page's script draws into it. */
 function Plot({ line, fills, overruled = [] }: PlotProps): JSX.Element {
   const { name, samples, holes, timesMs, values } = line;
+  const data = { timesMs, values, fills, overruled: overruled.slice(0, MAX_SHADED) };
   return (
     <div class={fills ? 'line merged' : 'line'}>
       <div class="legend">
@@ -147,15 +139,53 @@ function Plot({ line, fills, overruled = [] }: PlotProps): JSX.Element {
         {fills && <span class="quiet">Shaded: from a peer. Times are in UTC; drag to zoom.</span>}
         <output />
       </div>
-      <div
-        class="plot"
-        data-line={JSON.stringify({
-          timesMs,
-          values,
-          fills,
-          overruled: overruled.slice(0, MAX_SHADED),
-        })}
-      />
+      <div class="plot" data-line={JSON.stringify(data)} />
     </div>
   );
+}
+
+type Decision = ExplainedSeries['decision'];
+
+const MAX_LISTED = 5;
+const FLAWS: Record<NonNullable<Decision['flaw']>, string> = {
+  absent: 'has no value to give in this range',
+  start: 'misses a scrape at the start of the range',
+  end: 'misses a scrape at the end of the range',
+  hole: 'has a hole',
+  sparse: 'scrapes less often than a peer',
+  contradicted: 'has a stale marker or a failed scrape where a peer has a value',
+};
+
+/** Explains which replica led, what was overruled, and why. */
+function DecisionList({
+  series: { decision, replicas },
+}: {
+  series: ExplainedSeries;
+}): JSX.Element {
+  const names = replicas.map(({ name }) => name);
+  const { overruled, hasDifferentCounters } = decision;
+  const sentences = [
+    whoseValues(decision, names),
+    hasDifferentCounters && 'The replicas count different things, so their values are not woven.',
+    ...overruled
+      .slice(0, MAX_LISTED)
+      .map(
+        ({ copy, by, startMs, endMs, samples }) =>
+          `Overruled: ${plural(samples, 'sample')} of ${names[copy]}, from ${formatTime(startMs)} to ` +
+          `${formatTime(endMs)}, as ${names[by]} had a series that replaces it then.`,
+      ),
+    overruled.length > MAX_LISTED && `And ${overruled.length - MAX_LISTED} more.`,
+    overruled.length > 0 && 'If the replicas differ on purpose, set dedup.presence: union.',
+  ];
+  return <ul class="decision">{sentences.map((sentence) => sentence && <li>{sentence}</li>)}</ul>;
+}
+
+function whoseValues({ usedCopies, flaw }: Decision, names: readonly string[]): string {
+  const lead = flaw ? `${names[0]} leads, but ${FLAWS[flaw]}.` : `${names[0]} leads.`;
+  if (usedCopies.length === 0) return `${lead} The answer leaves the series out.`;
+  const whose = usedCopies.map((source) => names[source]).join(' and ');
+  if (usedCopies.length > 1) return `${lead} The values are woven from ${whose}.`;
+  return usedCopies[0] === 0
+    ? `${lead} All values are its own.`
+    : `${lead} All values are from ${whose}.`;
 }

@@ -3,11 +3,13 @@ import type { Backend } from '../../fleet/backend.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import type { Group } from '../../fleet/group.ts';
 import type { ReplicaSet } from '../../fleet/replica-sets.ts';
+import { findWarnings } from '../../fleet/warnings/warnings.ts';
 import { plural } from '../../model/format.ts';
 import { formatTime, type Moment } from '../../model/time.ts';
 import { formatBytes, formatDuration } from '../../model/units.ts';
 import type { Gateway } from '../../read/gateway.ts';
-import { Ago, Cell, Chips, formatLatency, Pill, Table, type Tone } from './parts.tsx';
+import type { Services } from '../context.ts';
+import { Ago, Cell, Chips, formatLatency, Notices, Pill, Table, type Tone } from './parts.tsx';
 
 const COLUMNS = ['Replica', 'Health', 'Labels', 'Version', 'First byte', 'Last error'];
 
@@ -107,13 +109,13 @@ function SetRows({ set }: { set: ReplicaSet }): JSX.Element {
         </td>
       </tr>
       {members.map((backend, i) => (
-        <ReplicaRow backend={backend} leads={i === 0 && members.length > 1} />
+        <ReplicaRow backend={backend} is={i === 0 && members.length > 1 ? 'leader' : undefined} />
       ))}
       {absent.map((backend) => (
         <ReplicaRow backend={backend} />
       ))}
       {departed.map((backend) => (
-        <ReplicaRow backend={backend} departed />
+        <ReplicaRow backend={backend} is="departed" />
       ))}
     </>
   );
@@ -128,34 +130,27 @@ function stateOf({ health }: Backend, departed: boolean): [Tone, string] {
 
 function ReplicaRow({
   backend,
-  leads = false,
-  departed = false,
+  is,
 }: {
   backend: Backend;
-  leads?: boolean;
-  departed?: boolean;
+  is?: 'leader' | 'departed';
 }): JSX.Element {
   const { latencyMs, lastError, up } = backend.health;
-  const [tone, state] = stateOf(backend, departed);
+  const [tone, state] = stateOf(backend, is === 'departed');
+  const ownLabels = [...backend.labels].filter(
+    ([name]) => !backend.identity || !backend.setLabels.has(name),
+  );
   return (
     <tr class="replica">
       <td class="name">
         <code title={backend.podAddress}>{backend.name}</code>{' '}
-        {leads && <span class="quiet">leads</span>}
+        {is === 'leader' && <span class="quiet">leads</span>}
       </td>
       <td>
         <Pill tone={tone}>{state}</Pill>
       </td>
       <td>
-        <Chips
-          labels={
-            new Map(
-              [...backend.labels].filter(
-                ([name]) => !backend.identity || !backend.setLabels.has(name),
-              ),
-            )
-          }
-        />
+        <Chips labels={new Map(ownLabels)} />
       </td>
       <Cell label="version">{backend.identity?.version}</Cell>
       <Cell label="first byte" kind="tight">
@@ -169,5 +164,36 @@ function ReplicaRow({
         )}
       </Cell>
     </tr>
+  );
+}
+
+/** More than these would push the fleet off the screen. */
+const UNFOLDED_WARNINGS = 4;
+
+/** A failed reload, and the warnings that `check` would print. */
+export function Banner({ services }: { services: Services }): JSX.Element | null {
+  const reloadFailure = services.reloadFailure();
+  const warnings = findWarnings(services.gateway.fleet).map(({ text }) => text);
+  if (!reloadFailure && warnings.length === 0) return null;
+  const folded = warnings.slice(UNFOLDED_WARNINGS);
+  return (
+    <section id="warnings" class="banner" aria-label="Warnings">
+      {reloadFailure && (
+        <p class="notice bad">
+          <strong>
+            A reload failed <Ago atMs={reloadFailure.atMs} />, so the earlier configuration stays in
+            force.
+          </strong>
+          <samp>{reloadFailure.error}</samp>
+        </p>
+      )}
+      <Notices texts={warnings.slice(0, UNFOLDED_WARNINGS)} />
+      {folded.length > 0 && (
+        <details>
+          <summary>{plural(folded.length, 'more warning')}</summary>
+          <Notices texts={folded} />
+        </details>
+      )}
+    </section>
   );
 }

@@ -1,41 +1,20 @@
-import type { JSX } from 'hono/jsx/jsx-runtime';
-import type { Gateway } from '../../read/gateway.ts';
 import { VERSION } from '../../runtime/version.ts';
-import type { AppContext, ReloadFailure, Services } from '../context.ts';
+import type { AppContext, Services } from '../context.ts';
 import { remoteReadSnippets } from '../snippet.ts';
-import { Banner } from './banner.tsx';
-import { type CoverageRequest, runCoverageRequest } from './coverage/request.ts';
-import { CoverageSection } from './coverage/section.tsx';
+import { CoverageSection, runCoverageRequest } from './coverage.tsx';
 import { ExplainSection } from './explain.tsx';
-import { type ExplainForm, runExplainForm } from './explain-form.ts';
-import { FleetSection, Summary } from './fleet.tsx';
+import { runExplainForm } from './explain-form.ts';
+import { Banner, FleetSection, Summary } from './fleet.tsx';
 import { EmptyReads, SlowOrFailedReads } from './reads.tsx';
 
-export async function renderPage(
-  c: AppContext,
-  { gateway, routePrefix, reloadFailure }: Services,
-): Promise<string> {
+export async function renderPage(c: AppContext, services: Services): Promise<string> {
+  const { gateway, routePrefix } = services;
   const form = await runExplainForm(c, gateway);
   const coverage = await runCoverageRequest(c, gateway);
   const { protocol, host } = new URL(c.req.url);
   const scheme = c.req.header('x-forwarded-proto') === 'https' ? 'https:' : protocol;
-  return `<!doctype html>${await (<Page gateway={gateway} form={form} coverage={coverage} reloadFailure={reloadFailure()} url={`${scheme}//${host}${routePrefix}`} />)}`;
-}
-
-function Page({
-  gateway,
-  form,
-  coverage,
-  reloadFailure,
-  url,
-}: {
-  gateway: Gateway;
-  form: ExplainForm;
-  coverage: CoverageRequest;
-  reloadFailure: ReloadFailure | undefined;
-  url: string;
-}): JSX.Element {
-  return (
+  const url = `${scheme}//${host}${routePrefix}`;
+  const page = (
     <html lang="en">
       <head>
         <meta charset="utf-8" />
@@ -56,7 +35,7 @@ function Page({
           <a href="metrics">Metrics</a>
         </header>
         <main>
-          <Banner fleet={gateway.fleet} reloadFailure={reloadFailure} />
+          <Banner services={services} />
           <FleetSection fleet={gateway.fleet} />
           <CoverageSection request={coverage} />
           <ExplainSection form={form} />
@@ -80,4 +59,5 @@ function Page({
       </body>
     </html>
   );
+  return `<!doctype html>${await page}`;
 }

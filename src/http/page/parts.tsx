@@ -1,4 +1,4 @@
-import type { Child } from 'hono/jsx';
+import type { Child, PropsWithChildren } from 'hono/jsx';
 import type { JSX } from 'hono/jsx/jsx-runtime';
 import { formatName, type LabelMap } from '../../model/labels.ts';
 import { formatTime } from '../../model/time.ts';
@@ -8,6 +8,11 @@ export type Tone = 'good' | 'warn' | 'bad' | 'plain';
 
 export function Pill({ tone, children }: { tone: Tone; children: Child }): JSX.Element {
   return <span class={`pill ${tone}`}>{children}</span>;
+}
+
+export function Notices({ texts }: { texts: readonly string[] }): JSX.Element {
+  const notices = texts.map((text) => <p class="notice warn">{text}</p>);
+  return <>{notices}</>;
 }
 
 export function Chips({ labels }: { labels: LabelMap }): JSX.Element {
@@ -23,10 +28,7 @@ export function Chips({ labels }: { labels: LabelMap }): JSX.Element {
 export function Table({
   columns,
   children,
-}: {
-  columns: readonly string[];
-  children: Child;
-}): JSX.Element {
+}: PropsWithChildren<{ columns: string[] }>): JSX.Element {
   return (
     <div class="card scroll">
       <table>

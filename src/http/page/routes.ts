@@ -30,7 +30,7 @@ export function pageRoutes(services: Services): Hono<AppEnv> {
       // Its links are relative, so that it also works behind a proxy that rewrites the path.
       if (!url.pathname.endsWith('/'))
         return c.redirect(`${routePrefix.split('/').at(-1)}/${url.search}`);
-      // Most processes never serve it, and need not hold its code.
+      // Most processes never serve it, and need not load its code.
       const { renderPage } = await import('./page.tsx');
 
       return c.html(await renderPage(c, services), 200, HEADERS);

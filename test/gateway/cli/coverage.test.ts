@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { findReplicas } from '../../../src/cli/coverage/find-replicas.ts';
-import { drawStrip } from '../../../src/cli/strip.ts';
+import { findReplicas } from '../../../src/cli/coverage/coverage.ts';
+import { drawStrip } from '../../../src/cli/terminal.ts';
 import { judgeReplica, judgeSet } from '../../../src/read/coverage/verdict.ts';
 import { floats, startPair } from '../../support/fake.ts';
 import { runCli, startGateway } from '../../support/gateway.ts';

@@ -2,8 +2,8 @@ import assert from 'node:assert/strict';
 import { chmodSync } from 'node:fs';
 import { test } from 'node:test';
 import { Command } from 'commander';
+import { suggestFlags } from '../../../src/cli/flags.ts';
 import { checkBinary } from '../../../src/cli/serve/reader/binary.ts';
-import { suggestFlags } from '../../../src/cli/unknown-flag.ts';
 import { tempFile } from '../../support/fleets.ts';
 import { runCli } from '../../support/gateway.ts';
 

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { formatSeconds } from '../../../src/cli/read/openmetrics.ts';
-import { regroup } from '../../../src/cli/read/parts.ts';
+import { regroup } from '../../../src/cli/read/read.ts';
 import { encodeLabels } from '../../../src/model/labels.ts';
 import { forAll } from '../../support/property.ts';
 

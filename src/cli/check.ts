@@ -1,26 +1,26 @@
 import { Registry } from 'prom-client';
-import { asBackendError, type BackendError } from '../../backend/errors.ts';
-import { needsCredentials, unnamedUsers } from '../../config/access.ts';
+import { asBackendError, type BackendError } from '../backend/errors.ts';
+import { needsCredentials, unnamedUsers } from '../config/access.ts';
 import {
   checkClients,
   parseSettings,
   readSources,
   type Settings,
   type SettingsFlags,
-} from '../../config/settings.ts';
-import type { Config } from '../../config/types.ts';
-import type { Backend } from '../../fleet/backend.ts';
-import type { Group } from '../../fleet/group.ts';
-import { type ProbeResult, probe } from '../../fleet/probe.ts';
-import { tryQueryUrl } from '../../fleet/warnings/query-url.ts';
-import { findWarnings } from '../../fleet/warnings/warnings.ts';
-import { remoteReadAdvice } from '../../http/snippet.ts';
-import { plural } from '../../model/format.ts';
-import { formatSelector } from '../../model/matchers.ts';
-import { Gateway } from '../../read/gateway.ts';
-import { createLogger } from '../../telemetry/log.ts';
-import { createMetrics } from '../../telemetry/metrics.ts';
-import { printable } from '../terminal.ts';
+} from '../config/settings.ts';
+import type { Config } from '../config/types.ts';
+import type { Backend } from '../fleet/backend.ts';
+import type { Group } from '../fleet/group.ts';
+import { type ProbeResult, probe } from '../fleet/probe.ts';
+import { tryQueryUrl } from '../fleet/warnings/query-url.ts';
+import { findWarnings } from '../fleet/warnings/warnings.ts';
+import { remoteReadAdvice } from '../http/snippet.ts';
+import { plural } from '../model/format.ts';
+import { formatSelector } from '../model/matchers.ts';
+import { Gateway } from '../read/gateway.ts';
+import { createLogger } from '../telemetry/log.ts';
+import { createMetrics } from '../telemetry/metrics.ts';
+import { printable } from './terminal.ts';
 
 const PROBE_TIMEOUT_MS = 10_000;
 
@@ -36,7 +36,7 @@ const ADVICE: readonly (readonly [RegExp, string])[] = [
   [/wrong version number/, 'it speaks no TLS; begin its address with http://'],
   [
     /HTTP request to an HTTPS|HTTP\/1.1 protocol/,
-    'if it speaks TLS, begin its address with https://',
+    'if it uses TLS, begin its address with https://',
   ],
   [/^answered 40[45]/, 'check the path in its address, and read_path'],
 ];

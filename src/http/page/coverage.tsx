@@ -1,24 +1,65 @@
 import type { JSX } from 'hono/jsx/jsx-runtime';
-import { plural } from '../../../model/format.ts';
-import type { Gap, SetCoverage } from '../../../read/coverage/answer.ts';
-import { beforeData, rowsOf } from '../../../read/coverage/rows.ts';
-import {
-  describeScope,
-  doubtsOf,
-  type Findings,
-  judgeSet,
-} from '../../../read/coverage/verdict.ts';
+import { messageOf } from '../../model/errors.ts';
+import { plural } from '../../model/format.ts';
+import { METRIC_NAME } from '../../model/labels.ts';
+import { formatSelector, type Matcher } from '../../model/matchers.ts';
+import { parseSelector } from '../../model/selector.ts';
+import { parseDuration } from '../../model/units.ts';
+import type { Gap, SetCoverage } from '../../read/coverage/answer.ts';
+import { beforeData, rowsOf } from '../../read/coverage/rows.ts';
+import { describeScope, doubtsOf, type Findings, judgeSet } from '../../read/coverage/verdict.ts';
 import {
   CAUSES,
   describeGap,
+  formatSecond,
   formatTick,
   inDrawingOrder,
   longest,
   notesOn,
   rangeInMs,
-} from '../../../read/coverage/words.ts';
-import { explainLink } from './explain-link.ts';
-import { type CoverageRequest, SPANS } from './request.ts';
+} from '../../read/coverage/words.ts';
+import type { Gateway } from '../../read/gateway.ts';
+import { coverage } from '../api/coverage.ts';
+import { type AppContext, withRead } from '../context.ts';
+import { shownWarnings } from '../disclosure.ts';
+import { Notices } from './parts.tsx';
+
+const SPANS = ['1h', '6h', '1d', '3d', '1w'];
+const MAX_SPAN_MS = 7 * 86_400_000;
+
+/** The timeline that was asked for, if any, and what came of it. */
+interface CoverageRequest {
+  readonly span?: string;
+  readonly findings?: Findings;
+  readonly error?: string;
+}
+
+/** Reads nothing unless the URL asks for a timeline, and never fails the page. */
+export async function runCoverageRequest(
+  c: AppContext,
+  gateway: Gateway,
+): Promise<CoverageRequest> {
+  const asked = c.req.query('coverage');
+  if (!asked) return {};
+  const spanMs = parseDuration(asked);
+  if (!spanMs || spanMs > MAX_SPAN_MS) return { error: 'coverage must be a duration of up to 1w' };
+  const span = SPANS.find((each) => parseDuration(each) === spanMs);
+  const endMs = Date.now();
+  const range = { startMs: endMs - spanMs, endMs };
+  const form = new Map([
+    ['start', [String(range.startMs / 1000)]],
+    ['end', [String(range.endMs / 1000)]],
+  ]);
+  try {
+    const findings = await withRead(c, gateway, 'metadata', async (read) => {
+      const sets = await coverage(read, form);
+      return { range, selectors: [], sets, warnings: shownWarnings(read.report) };
+    });
+    return { span, findings };
+  } catch (error) {
+    return { span, error: messageOf(error) };
+  }
+}
 
 const MAX_LISTED_GAPS = 20;
 /** Links make up most of the page's size. Shorter gaps are drawn without one. */
@@ -47,9 +88,7 @@ export function CoverageSection({ request }: { request: CoverageRequest }): JSX.
       {findings && (
         <>
           <p class="quiet">{describeScope(findings).join(' ')}</p>
-          {doubtsOf(findings).map((doubt) => (
-            <p class="notice warn">{doubt}</p>
-          ))}
+          <Notices texts={doubtsOf(findings)} />
           {findings.sets.map((set) => (
             <Timeline set={set} findings={findings} />
           ))}
@@ -123,9 +162,7 @@ function Timeline({ set, findings }: { set: SetCoverage; findings: Findings }): 
           ))}
         </details>
       )}
-      {notesOn(set).map((line) => (
-        <p class="notice warn">{line}</p>
-      ))}
+      <Notices texts={notesOn(set)} />
       {judgeSet(set, findings).map(({ tone, text }) => (
         <p class={`notice ${tone}`}>{text}</p>
       ))}
@@ -162,25 +199,46 @@ function Strip({ gaps, set }: { gaps: readonly Gap[]; set: SetCoverage }): JSX.E
 }
 
 /** Unreachable targets get half the height, so that colour is not all that tells the causes apart. */
-function Bar({
-  kind,
-  from = 0,
-  to = 1,
-}: {
-  kind: string;
-  from?: number;
-  to?: number;
-}): JSX.Element {
+function Bar(props: { kind: string; from?: number; to?: number }): JSX.Element {
+  const { kind, from = 0, to = 1 } = props;
   // A browser draws no outline for a width of zero.
   const width = Math.max(0.001, 100 * (to - from));
   const [y, height] = kind === 'unreachable' ? ['50%', '50%'] : ['0', '100%'];
-  return (
-    <rect
-      class={kind}
-      x={`${(100 * from).toFixed(3)}%`}
-      width={`${width.toFixed(3)}%`}
-      y={y}
-      height={height}
-    />
+  const percent = (value: number): string => `${value.toFixed(3)}%`;
+  return <rect class={kind} x={percent(100 * from)} width={percent(width)} y={y} height={height} />;
+}
+
+const MIN_MARGIN_MS = 300_000;
+/** Keeps the link within what proxies allow a request line. */
+const MAX_SELECTOR_LENGTH = 1500;
+
+/** Explain, on the `up` series of a gap's example targets, with some time before and after the gap. */
+function explainLink(gap: Gap): string {
+  const { startMs, endMs } = rangeInMs(gap);
+  const marginMs = Math.max(MIN_MARGIN_MS, (endMs - startMs) / 2);
+  const search = new URLSearchParams({
+    selector: selectorOfAll(gap.examples),
+    start: formatSecond(startMs - marginMs),
+    end: formatSecond(endMs + marginMs),
+  });
+  return `?${search}#explain`;
+}
+
+/** `up{a="1"}` and `up{a="2"}` give `up{a=~"1|2"}`. */
+function selectorOfAll(series: readonly string[]): string {
+  const [first = 'up'] = series;
+  if (series.length < 2 || series.some(({ length }) => length > MAX_SELECTOR_LENGTH)) return first;
+  const targets = series.map(
+    (text) => new Map(parseSelector(text).map(({ name, value }) => [name, value])),
   );
+  const names = new Set(targets.flatMap((labels) => [...labels.keys()]));
+  names.delete(METRIC_NAME);
+  const matchers = [...names].map((name): Matcher => {
+    const values = [...new Set(targets.map((labels) => labels.get(name) ?? ''))];
+    if (values.length === 1) return { name, op: '=', value: values[0] };
+    const escaped = values.map((value) => value.replace(/[\\.*+?()[\]{}^$|]/g, '\\$&'));
+    return { name, op: '=~', value: escaped.join('|') };
+  });
+  const selector = `up${formatSelector(matchers)}`;
+  return selector.length > MAX_SELECTOR_LENGTH ? first : selector;
 }

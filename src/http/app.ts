@@ -1,12 +1,10 @@
 import { Hono } from 'hono';
-import { READ_PATH } from '../config/types.ts';
+import { type Config, READ_PATH } from '../config/types.ts';
 import { GatewayError, messageOf } from '../model/errors.ts';
 import { Access } from './access/access.ts';
-import { callerAddress } from './access/caller.ts';
+import { callerAddress, compileTrustedProxies, type IsTrusted } from './access/caller.ts';
 import { metadataApi } from './api/metadata.ts';
-import { queryApi } from './api/query.ts';
 import { statusApi } from './api/status.ts';
-import type { ConfigState } from './config-state.ts';
 import {
   type AppContext,
   type AppEnv,
@@ -15,9 +13,7 @@ import {
   type Services,
 } from './context.ts';
 import { checkHead } from './head.ts';
-import { lifecycleRoutes } from './lifecycle.ts';
 import { pageRoutes } from './page/routes.ts';
-import type { ReaderLink } from './promql/reader-link.ts';
 import { readRoute } from './remote-read/route.ts';
 
 const EXPOSITION_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
@@ -33,22 +29,24 @@ const ERROR_TYPES: Partial<Record<number, string>> = {
   500: 'internal',
 };
 
-/** Every route of the gateway. `state` gives the state of the configuration now in force. */
-export function createApp(
-  services: Services,
-  state: () => ConfigState,
-  link?: ReaderLink,
-): Hono<AppEnv> {
+/** Every route of the gateway. `promql` has those that evaluate queries. */
+export function createApp(services: Services, promql: Hono<AppEnv>): Hono<AppEnv> {
   const { gateway, routePrefix: prefix, log, metrics } = services;
   const app = new Hono<AppEnv>({ strict: false });
   const access = new Access();
+  const trustedProxies = new WeakMap<Config, IsTrusted>();
+  const trustedIn = (config: Config): IsTrusted => {
+    const isTrusted = trustedProxies.get(config) ?? compileTrustedProxies(config.trusted_proxies);
+    trustedProxies.set(config, isTrusted);
+    return isTrusted;
+  };
 
   // Before access control, and with the prefix or without: a probe has neither.
   for (const base of new Set(['', prefix])) {
     app.get(`${base}/-/healthy`, (c) => c.text('promweave is healthy.\n'));
     app.get(`${base}/-/ready`, (c) => {
       if (!services.isReady()) return c.text('promweave is shutting down.\n', 503);
-      if (link && !link.reader) return c.text('promweave is waiting for its reader.\n', 503);
+      if (services.awaitsReader()) return c.text('promweave is waiting for its reader.\n', 503);
       return c.text('promweave is ready.\n');
     });
   }
@@ -56,7 +54,7 @@ export function createApp(
   app.use(async (c, next) => {
     const { incoming } = c.env;
     checkHead(incoming, gateway.config.limits);
-    const caller = callerAddress(incoming, state().isTrustedProxy);
+    const caller = callerAddress(incoming, trustedIn(gateway.config));
     c.set('callerAddress', caller);
     try {
       c.set('client', await access.identify(incoming, gateway.config, services.web()));
@@ -74,7 +72,7 @@ export function createApp(
   );
   app.route(`${prefix}/api/v1/status`, statusApi(gateway));
   app.route(`${prefix}/api/v1`, metadataApi(gateway));
-  app.route(`${prefix}/api/v1`, queryApi(gateway, state, link));
+  app.route(`${prefix}/api/v1`, promql);
   app.route(`${prefix}/-`, lifecycleRoutes(services));
   app.route(prefix || '/', pageRoutes(services));
   if (prefix) app.get('/', (c) => c.redirect(`${prefix}/`));
@@ -96,6 +94,24 @@ export function createApp(
     return refuse(c, new GatewayError(500, INTERNAL_ERROR), prefix);
   });
   return app;
+}
+
+/** `/-/reload`, with the statuses of Prometheus's route, which config reloaders expect. */
+function lifecycleRoutes({ reload }: Services): Hono<AppEnv> {
+  return new Hono<AppEnv>()
+    .on(['POST', 'PUT'], '/reload', async (c) => {
+      refuseBound(c);
+      if (!reload)
+        return c.text('Lifecycle API is not enabled. See --web.enable-lifecycle.\n', 403);
+      const error = await reload();
+      if (error === undefined) return c.body(null, 200);
+      return c.text(`failed to reload config: ${error}\n`, 500, {
+        'x-content-type-options': 'nosniff',
+      });
+    })
+    .all('/reload', (c) =>
+      c.text('Only POST or PUT requests allowed\n', 405, { allow: 'POST, PUT' }),
+    );
 }
 
 /** An error response: JSON on the JSON API, and elsewhere plain text, which Prometheus shows. */

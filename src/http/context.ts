@@ -1,24 +1,16 @@
 import type { HttpBindings } from '@hono/node-server';
+import { RESPONSE_ALREADY_SENT } from '@hono/node-server/utils/response';
 import type { Context } from 'hono';
 import { isBound } from '../config/access.ts';
 import type { Config, WebConfig } from '../config/types.ts';
 import { BadRequestError, GatewayError } from '../model/errors.ts';
 import type { Gateway } from '../read/gateway.ts';
-import { CanceledError } from '../read/query-log.ts';
-import type { Read, ReadOptions } from '../read/read.ts';
-import type { Report } from '../read/report.ts';
+import { CanceledError } from '../read/report.ts';
+import type { RequestContext, RequestOptions } from '../read/request.ts';
 import type { ReadType, Telemetry } from '../telemetry/metrics.ts';
 import type { Client } from './access/access.ts';
 import { forwardedHeaders, REQUEST_ID_HEADER, requestId } from './access/caller.ts';
 import { shownError } from './disclosure.ts';
-
-/** A PromQL query that the gateway's own reader is evaluating, and what has become of its reads. */
-export interface RunningQuery {
-  readonly options: ReadOptions;
-  readonly reports: Report[];
-  /** The error of the first read that failed. */
-  failure?: unknown;
-}
 
 export interface AppEnv {
   Bindings: HttpBindings;
@@ -26,8 +18,8 @@ export interface AppEnv {
     /** Set by the access middleware in app.ts, as is the address. */
     client: Client;
     callerAddress: string;
-    /** Set in place of those on a read by the gateway's own reader. */
-    query?: RunningQuery;
+    /** Set in place of those on a read by the reader: the PromQL query that the read is for. */
+    parent?: RequestContext;
   };
 }
 
@@ -45,6 +37,8 @@ export interface Services extends Telemetry {
   readonly routePrefix: string;
   readonly web: () => WebConfig;
   readonly isReady: () => boolean;
+  /** Whether the reader of `--query.prometheus` is still to start. */
+  readonly awaitsReader: () => boolean;
   /** Set from a failed reload until one succeeds. */
   readonly reloadFailure: () => ReloadFailure | undefined;
   /** Reloads in every worker, and gives the error if that fails. Set by `--web.enable-lifecycle`. */
@@ -52,42 +46,55 @@ export interface Services extends Telemetry {
   readonly exposition: () => Promise<string>;
 }
 
-/** Runs `work` as a read: it stops when the client leaves, and is accounted for however it ends. */
-export async function withRead<T>(
+/** Gives `work` the request's context: it stops when the client leaves, and is accounted for however it ends. */
+export async function withRequest<T>(
   c: AppContext,
   gateway: Gateway,
   type: ReadType,
-  work: (read: Read) => Promise<T>,
+  work: (request: RequestContext) => Promise<T>,
 ): Promise<T> {
   const { outgoing } = c.env;
-  const query = c.get('query');
   const dedup = c.req.query('dedup') ?? 'true';
-  const options = query ? { ...query.options, type } : optionsOf(c, gateway.config, type, dedup);
-  outgoing.setHeader(REQUEST_ID_HEADER, options.caller.requestId);
-  const read = gateway.begin(options);
-  query?.reports.push(read.report);
+  const request =
+    c.get('parent')?.child(type) ?? gateway.begin(optionsOf(c, gateway.config, dedup), type);
+  outgoing.setHeader(REQUEST_ID_HEADER, request.caller.requestId);
   const onClose = (): void => {
-    if (!outgoing.writableFinished) read.abort(new CanceledError('the client went away'));
+    if (!outgoing.writableFinished) request.abort(new CanceledError('the client went away'));
   };
   outgoing.once('close', onClose);
   try {
     if (outgoing.destroyed) onClose();
     if (!/^(true|false|1|0)$/i.test(dedup))
       throw new BadRequestError('dedup must be true or false');
-    const result = await work(read);
-    read.end();
+    const result = await work(request);
+    request.end();
     return result;
   } catch (error) {
-    read.end(error);
-    if (query && !(error instanceof CanceledError)) query.failure ??= error;
-    if (error instanceof GatewayError) throw shownError(read.report, error);
+    request.end(error);
+    if (error instanceof GatewayError) throw shownError(request.report, error);
     throw new GatewayError(500, error instanceof CanceledError ? error.message : INTERNAL_ERROR);
   } finally {
     outgoing.off('close', onClose);
   }
 }
 
-function optionsOf(c: AppContext, config: Config, type: ReadType, dedup: string): ReadOptions {
+/** `withRequest`, for work that writes its own response. A failure after the headers aborts the connection. */
+export async function answerRequest(
+  c: AppContext,
+  gateway: Gateway,
+  type: ReadType,
+  work: (request: RequestContext) => Promise<void>,
+): Promise<Response> {
+  try {
+    await withRequest(c, gateway, type, work);
+  } catch (error) {
+    if (!c.env.outgoing.headersSent) throw error;
+    c.env.outgoing.destroy();
+  }
+  return RESPONSE_ALREADY_SENT;
+}
+
+function optionsOf(c: AppContext, config: Config, dedup: string): RequestOptions {
   const { incoming } = c.env;
   const client = c.get('client');
   const id = requestId(incoming);
@@ -99,7 +106,6 @@ function optionsOf(c: AppContext, config: Config, type: ReadType, dedup: string)
       isBound: isBound(client),
       forwardsHeaders: config.forward_headers.some((name) => name in incoming.headers),
     },
-    type,
     scope: client,
     headers: forwardedHeaders(incoming, config, id),
     dedup: !/^(false|0)$/i.test(dedup),

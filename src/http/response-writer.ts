@@ -1,15 +1,15 @@
 import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { TLSSocket } from 'node:tls';
 import { formatDuration } from '../model/units.ts';
-import { CanceledError } from '../read/query-log.ts';
-import type { Read } from '../read/read.ts';
+import { CanceledError } from '../read/report.ts';
+import type { RequestContext } from '../read/request.ts';
 import { PARTIAL_HEADER } from '../wire/frames.ts';
 import { partialGroups } from './disclosure.ts';
 
 /** Bodies go out in slices, and a client must take each one within `timeouts.client_stall`. */
 export const SLICE_BYTES = 256 * 1024;
-/** A read blocked this long releases its admission slot: PromQL opens all streams before reading. */
-const GIVE_UP_SLOT_MS = 100;
+/** A read blocked this long gives up its place: PromQL opens all streams before reading. */
+const GIVE_UP_PLACE_MS = 100;
 const RESET_GRACE_MS = 1000;
 
 /** The body of a 200, with backpressure. The status goes out with the first bytes. */
@@ -17,12 +17,12 @@ export class ResponseWriter {
   /** The value of the partial header, if one has been sent. */
   announcedGroups: string | undefined;
   readonly #outgoing: ServerResponse;
-  readonly #read: Read;
+  readonly #request: RequestContext;
   readonly #headers: OutgoingHttpHeaders;
 
-  constructor(outgoing: ServerResponse, read: Read, headers: OutgoingHttpHeaders) {
+  constructor(outgoing: ServerResponse, request: RequestContext, headers: OutgoingHttpHeaders) {
     this.#outgoing = outgoing;
-    this.#read = read;
+    this.#request = request;
     this.#headers = headers;
   }
 
@@ -34,7 +34,7 @@ export class ResponseWriter {
   write(bytes: Uint8Array): void {
     if (bytes.length === 0 || this.#outgoing.destroyed) return;
     this.#begin();
-    this.#read.report.stats.bytes += bytes.length;
+    this.#request.report.stats.bytes += bytes.length;
     this.#outgoing.write(bytes);
   }
 
@@ -50,7 +50,7 @@ export class ResponseWriter {
 
   /** Sends the rest; the length goes with it where nothing has been sent before. */
   async end(pieces: Uint8Array[]): Promise<void> {
-    this.#read.signal.throwIfAborted();
+    this.#request.signal.throwIfAborted();
     this.#begin(pieces.reduce((sum, piece) => sum + piece.length, 0));
     const last = (pieces.at(-1)?.length ?? Infinity) <= SLICE_BYTES ? pieces.pop() : undefined;
     // Small pieces are queued together, so that they leave in one system call.
@@ -62,7 +62,7 @@ export class ResponseWriter {
         queued = 0;
       }
     }
-    this.#read.report.stats.bytes += last?.length ?? 0;
+    this.#request.report.stats.bytes += last?.length ?? 0;
     this.#outgoing.end(last);
     if (!this.#outgoing.writableFinished) await this.#until('finish');
   }
@@ -70,7 +70,8 @@ export class ResponseWriter {
   /** Sends some last bytes if the client is reading, and aborts the connection. */
   reset(last?: Uint8Array): void {
     const outgoing = this.#outgoing;
-    const isReading = !outgoing.destroyed && !(this.#read.signal.reason instanceof CanceledError);
+    const isReading =
+      !outgoing.destroyed && !(this.#request.signal.reason instanceof CanceledError);
     if (!last || outgoing.writableEnded || !isReading) {
       this.#abandon();
       return;
@@ -96,36 +97,36 @@ export class ResponseWriter {
   #begin(length?: number): void {
     if (this.#outgoing.headersSent) return;
     const headers: OutgoingHttpHeaders = { 'x-accel-buffering': 'no', ...this.#headers };
-    this.announcedGroups = partialGroups(this.#read.report);
+    this.announcedGroups = partialGroups(this.#request.report);
     if (this.announcedGroups) headers[PARTIAL_HEADER] = this.announcedGroups;
     if (length !== undefined) headers['content-length'] = length;
     this.#outgoing.writeHead(200, headers);
   }
 
   #until(event: 'drain' | 'finish'): Promise<void> {
-    const read = this.#read;
-    const stallMs = read.config.timeouts.client_stall;
+    const request = this.#request;
+    const stallMs = request.config.timeouts.client_stall;
     return new Promise((resolve, reject) => {
-      read.signal.throwIfAborted();
+      request.signal.throwIfAborted();
       const stop = (): void => {
         clearTimeout(timer);
         this.#outgoing.off(event, stop);
-        read.signal.removeEventListener('abort', stop);
-        if (read.signal.aborted) reject(read.signal.reason);
+        request.signal.removeEventListener('abort', stop);
+        if (request.signal.aborted) reject(request.signal.reason);
         else resolve();
       };
       const stalled = (): void =>
-        read.abort(
+        request.abort(
           new CanceledError(
             `the client read nothing for ${formatDuration(stallMs)}; see timeouts.client_stall`,
           ),
         );
       let timer = setTimeout(() => {
-        read.giveUpSlot();
-        timer = setTimeout(stalled, Math.max(1, stallMs - GIVE_UP_SLOT_MS));
-      }, GIVE_UP_SLOT_MS);
+        request.giveUpPlace();
+        timer = setTimeout(stalled, Math.max(1, stallMs - GIVE_UP_PLACE_MS));
+      }, GIVE_UP_PLACE_MS);
       this.#outgoing.on(event, stop);
-      read.signal.addEventListener('abort', stop);
+      request.signal.addEventListener('abort', stop);
     });
   }
 }

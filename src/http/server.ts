@@ -4,14 +4,11 @@ import { createServer as createTlsServer, Server as TlsServer } from 'node:https
 import { type AddressInfo, Server as NetServer, type Socket } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { getRequestListener } from '@hono/node-server';
+import type { Hono } from 'hono';
 import { messageOf, UsageError } from '../model/errors.ts';
 import { listenerKind, secureContextOptions } from './access/tls.ts';
-import { createApp } from './app.ts';
-import { ConfigState } from './config-state.ts';
-import type { Services } from './context.ts';
-import { MAX_HEAD_BYTES, refuseUnparsed } from './head.ts';
-import type { ReaderLink } from './promql/reader-link.ts';
-import { UnfinishedHeads } from './unfinished-heads.ts';
+import type { AppEnv, Services } from './context.ts';
+import { MAX_HEAD_BYTES, refuseUnparsed, UnfinishedHeads } from './head.ts';
 
 const REFRESH_EVERY_MS = 1000;
 const CHECK_EVERY_MS = 25;
@@ -35,14 +32,12 @@ export class HttpServer {
   /** Requests whose answer has not left the process. */
   #running = 0;
   #certificates = '';
-  #configState: ConfigState;
   readonly #heads = new UnfinishedHeads();
   #timers: NodeJS.Timeout[] = [];
 
-  constructor(services: Services, reader?: ReaderLink) {
+  constructor(services: Services, app: Hono<AppEnv>) {
     this.#services = services;
-    this.#configState = new ConfigState(services.gateway.config);
-    const handle = getRequestListener(createApp(services, () => this.#configState, reader).fetch);
+    const handle = getRequestListener(app.fetch);
     const listener: RequestListener = (incoming, outgoing) => {
       for (const [name, value] of Object.entries(services.web().http_server_config.headers))
         outgoing.setHeader(name, value);
@@ -83,7 +78,7 @@ export class HttpServer {
     this.#server.on(tls ? 'secureConnection' : 'connection', (socket: Socket) =>
       this.#heads.awaitRequest(socket.once('close', () => this.#heads.forget(socket))),
     );
-    this.#refresh();
+    this.refresh();
   }
 
   /** Gives the URL that it serves at, with the route prefix. */
@@ -94,7 +89,7 @@ export class HttpServer {
       throw new UsageError(`cannot listen: ${messageOf(error)}; see --web.listen-address`);
     }
     this.#timers = [
-      setInterval(() => this.#refresh(), REFRESH_EVERY_MS).unref(),
+      setInterval(() => this.refresh(), REFRESH_EVERY_MS).unref(),
       setInterval(() => this.#heads.trim(), TRIM_HEADS_EVERY_MS).unref(),
     ];
     const bound = this.#server.address() as AddressInfo;
@@ -103,16 +98,8 @@ export class HttpServer {
     return `${scheme}://${address}:${bound.port}${this.#services.routePrefix}`;
   }
 
-  /** Takes up the gateway's configuration after a reload. */
-  reconfigure(): void {
-    const earlier = this.#configState;
-    this.#configState = new ConfigState(this.#services.gateway.config);
-    earlier.close();
-    this.#refresh();
-  }
-
-  /** Also runs on a timer, because certificate files rotate without a reload. */
-  #refresh(): void {
+  /** Takes up a reload. It also runs on a timer, because certificate files rotate without one. */
+  refresh(): void {
     const { gateway, web, log } = this.#services;
     this.#server.keepAliveTimeout = gateway.config.timeouts.keep_alive;
     const tls = web().tls_server_config;
@@ -148,7 +135,6 @@ export class HttpServer {
       else socket.destroy();
     }
     this.#server.close();
-    this.#configState.close();
     await Promise.all(closed);
   }
 

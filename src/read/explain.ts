@@ -7,6 +7,7 @@ import { decodeLabels } from '../model/labels.ts';
 import { LABELS_ONLY, type Query } from '../model/query.ts';
 import type { Chunks, Series } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
+import { fleet } from './compose.ts';
 import {
   describeReplicaLabel,
   findUnmatched,
@@ -14,10 +15,10 @@ import {
   LOOKUP_TIMEOUT_MS,
 } from './diagnosis.ts';
 import type { ReplicaCopy } from './merge/copies.ts';
-import { findLabels } from './metadata/metadata.ts';
+import { findLabels } from './metadata/labels.ts';
 import type { Plan } from './plan/plan.ts';
-import { CanceledError } from './query-log.ts';
-import type { Read } from './read.ts';
+import { CanceledError } from './report.ts';
+import type { RequestContext } from './request.ts';
 
 const MAX_EXPLAINED_SERIES = 10;
 const MAX_EXPLAINED_SAMPLES = 1_000_000;
@@ -55,17 +56,22 @@ export class Explanation {
 }
 
 /** Runs a query through the normal read path, and keeps each replica's copy of the first series. */
-export async function explain(read: Read, query: Query, into: Explanation): Promise<void> {
-  const onSeries = (series: Series, copies: readonly ReplicaCopy[], decision: Decision): void => {
+export async function explain(
+  request: RequestContext,
+  query: Query,
+  into: Explanation,
+): Promise<void> {
+  const onMerged = (series: Series, copies: readonly ReplicaCopy[], decision: Decision): void => {
     if (series.chunks.length === 0 && !decision.overruled.length) return;
-    const isFull = into.series.length > 0 && read.report.stats.samples > MAX_EXPLAINED_SAMPLES;
+    const isFull = into.series.length > 0 && request.report.stats.samples > MAX_EXPLAINED_SAMPLES;
     if (isFull || into.series.length === MAX_EXPLAINED_SERIES) into.truncated = true;
-    else into.series.push(explainSeries(read, query.range, series, copies, decision));
+    else into.series.push(explainSeries(request, query.range, series, copies, decision));
   };
   const onPlan = (plan: Plan): void => {
     into.plan = plan;
   };
-  for await (const _ of read.series(query, { onPlan, onSeries })) if (into.truncated) break;
+  for await (const _ of fleet.select(query, request, { onPlan, onMerged }))
+    if (into.truncated) break;
 }
 
 /** A note for each replica label that the query matches on and the read takes off, by its name. */
@@ -92,38 +98,43 @@ export function explainReplicaMatchers(
 }
 
 /** Asks the backends' label API which matcher left the answer empty. It uses up the read. */
-export async function explainEmpty(read: Read, query: Query): Promise<string | undefined> {
+export async function explainEmpty(
+  request: RequestContext,
+  query: Query,
+): Promise<string | undefined> {
   const timer = setTimeout(
-    () => read.abort(new CanceledError('the label values took too long to list')),
+    () => request.abort(new CanceledError('the label values took too long to list')),
     LOOKUP_TIMEOUT_MS,
   );
   try {
-    read.accept([query]);
+    request.accept([query]);
     const unmatched = await findUnmatched(query.matchers, (name, matchers, limit) => {
       const lookup = { range: query.range, matchers, hints: LABELS_ONLY };
-      return findLabels(read, [lookup], name, limit, new Set());
+      return findLabels(request, [lookup], name, limit, new Set());
     });
-    return unmatched && read.report.missing.size > 0 ? `${unmatched} ${LACKS_GROUPS}` : unmatched;
+    return unmatched && request.report.missing.size > 0
+      ? `${unmatched} ${LACKS_GROUPS}`
+      : unmatched;
   } finally {
     clearTimeout(timer);
   }
 }
 
 function explainSeries(
-  read: Read,
+  request: RequestContext,
   range: TimeRange,
   series: Series,
   copies: readonly ReplicaCopy[],
   decision: Decision,
 ): ExplainedSeries {
-  const merged = trace(read, 'merged', series.chunks, range, range);
+  const merged = trace(request, 'merged', series.chunks, range, range);
   const replicas = copies.map(({ replica, variant, chunks, set: { range: own } }) => {
-    const name = `${replica.backend.name} ${variant}`.trim();
+    const name = `${replica.plan.backend.name} ${variant}`.trim();
     try {
-      return trace(read, name, chunks, own, range);
+      return trace(request, name, chunks, own, range);
     } catch (error) {
       // The merge never looked at this chunk, so it is no reason to fail.
-      if (error instanceof FormatError) return trace(read, `${name} (corrupt)`, [], own, range);
+      if (error instanceof FormatError) return trace(request, `${name} (corrupt)`, [], own, range);
       throw error;
     }
   });
@@ -152,13 +163,13 @@ function explainSeries(
 
 /** Thins the samples within `own`, the set's range, into a line for a plot of the range `shown`. */
 function trace(
-  read: Read,
+  request: RequestContext,
   name: string,
   chunks: Chunks,
   own: TimeRange,
   shown: TimeRange,
 ): { line: Line; allMs: Float64Array; histograms: boolean } {
-  return read.withSamples(chunks, (samples) => {
+  return request.withSamples(chunks, (samples) => {
     const { times, values } = samples;
     const indexes = samples.inOrder(0, own.startMs, own.endMs);
     const intervals = new Intervals(times, [indexes]);

@@ -3,11 +3,11 @@ import type { Config } from '../config/types.ts';
 import { Fleet } from '../fleet/fleet.ts';
 import type { LabelMap } from '../model/labels.ts';
 import { MemoryBudget } from '../runtime/memory-budget.ts';
-import type { Telemetry } from '../telemetry/metrics.ts';
+import type { ReadType, Telemetry } from '../telemetry/metrics.ts';
 import { Admission } from './admission.ts';
-import { groupsIn, type Scope } from './plan/scope.ts';
+import { groupsIn, type Scope } from './plan/resolved-query.ts';
 import { QueryLog } from './query-log.ts';
-import { Read, type ReadOptions } from './read.ts';
+import { RequestContext, type RequestOptions } from './request.ts';
 
 export interface GatewayOptions extends Telemetry {
   /** This process's memory budget under a configuration. */
@@ -16,7 +16,7 @@ export interface GatewayOptions extends Telemetry {
   readonly onStarved?: (backend: string) => void;
 }
 
-/** Starts reads, and owns what they share: the fleet, the memory budget, admission and the log. */
+/** Starts requests, and owns what they share: the fleet, the memory budget, admission and the log. */
 export class Gateway {
   readonly budget: MemoryBudget;
   readonly queryLog: QueryLog;
@@ -42,8 +42,9 @@ export class Gateway {
     return this.#fleet.env.config;
   }
 
-  begin(options: ReadOptions): Read {
-    return new Read(options, this.#fleet, this.#admission, this.queryLog);
+  begin(options: RequestOptions, type: ReadType): RequestContext {
+    const { fleet, queryLog } = this;
+    return new RequestContext(options, type, { fleet, queryLog, admission: this.#admission });
   }
 
   reconfigure(config: Config): void {

@@ -4,7 +4,7 @@ import { formatSelector } from '../model/matchers.ts';
 import { formatTime } from '../model/time.ts';
 import type { Outcome, ReadType, Telemetry } from '../telemetry/metrics.ts';
 import { RefusedError } from './fanout/failover.ts';
-import type { BackendReport, Report } from './report.ts';
+import { type BackendReport, CanceledError, type Report } from './report.ts';
 
 const KEPT_READS = 20;
 const LOGGED_QUERIES = 10;
@@ -21,9 +21,6 @@ const START_TIMES_DROPPED = {
     'start timestamps were dropped, as a SAMPLES answer has no place for them; ' +
     'they take a client that asks for a stream, and chunks.start_timestamps set to keep',
 };
-
-/** The client went away, or stopped reading. */
-export class CanceledError extends Error {}
 
 /** One read, as it is logged. */
 export interface ReadRecord {
@@ -54,7 +51,8 @@ export interface RecentRead extends ReadRecord {
 
 function outcomeOf(report: Report, error: unknown): Outcome {
   if (error === undefined) return report.missing.size > 0 ? 'partial' : 'success';
-  if (error instanceof CanceledError) return report.leftOnSilence ? 'unavailable' : 'canceled';
+  if (error instanceof CanceledError)
+    return report.clientLeftWhileWaiting ? 'unavailable' : 'canceled';
   if (error instanceof LimitError) return 'limited';
   if (error instanceof RefusedError && error.refusal === 'size') return 'limited';
   if (error instanceof GatewayError) return error.status >= 500 ? 'unavailable' : 'bad_request';

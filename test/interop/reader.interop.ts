@@ -1,16 +1,17 @@
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { Agent } from 'undici';
 import { api } from '../support/api.ts';
 import { makeAuthority } from '../support/certificates.ts';
 import { floats, startFake } from '../support/fake.ts';
-import { group, serveCli } from '../support/gateway.ts';
+import { group } from '../support/gateway.ts';
 import { eventually, tempFolder } from '../support/net.ts';
 import { histogramSample } from '../support/notation.ts';
-import { PROMETHEUS, startPrometheus } from '../support/prometheus.ts';
+import { startPrometheus } from '../support/prometheus.ts';
 import { compareLabelSets } from '../support/protocol.ts';
+import { serveWithReader } from '../support/reader.ts';
 import { floatSample } from '../support/samples.ts';
 import { killWorker, workersOf } from '../support/workers.ts';
 
@@ -22,23 +23,6 @@ const counter = (job, count) => ({
   labels: { __name__: 'requests_total', job },
   samples: minutes(count, (timeMs, i) => floatSample(timeMs, i * i)),
 });
-
-/** The gateway with its reader, once that is ready. */
-async function serveWithReader(t, config: object, flags: string[] = [], init: object = {}) {
-  const TMPDIR = tempFolder(t);
-  const file = join(tempFolder(t), 'promweave.yml');
-  writeFileSync(file, JSON.stringify(config));
-  const gateway = await serveCli(
-    t,
-    [`--config.file=${file}`, `--query.prometheus=${PROMETHEUS}`, ...flags],
-    { TMPDIR },
-  );
-  const readers = () => gateway.logs().filter(({ msg }) => msg === 'the reader is ready');
-  const isReady = async () => (await fetch(`${gateway.url}/-/ready`, init)).ok;
-  await eventually('the reader', async () => readers().length > 0 && (await isReady()));
-  const folders = () => readdirSync(TMPDIR).map((name) => join(TMPDIR, name));
-  return { ...gateway, file, readers, isReady, folders };
-}
 
 const childrenOf = (pid) =>
   readFileSync(`/proc/${pid}/task/${pid}/children`, 'utf8').split(' ').filter(Boolean).map(Number);

@@ -14,7 +14,7 @@ import { askCoverage } from '../coverage/coverage.ts';
 import { formatFindings } from '../coverage/text.ts';
 import { clientOf, readRemote } from '../remote.ts';
 import { Instance } from '../serve/instance.ts';
-import { onShutdown } from '../serve/signals.ts';
+import { onShutdown } from '../serve/serve.ts';
 import { drawStrip, STRIP_CELLS } from '../terminal.ts';
 import { INTERVAL_MS, SCHEDULES, startReplica } from './replica.ts';
 

@@ -2,9 +2,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { Registry } from 'prom-client';
 import type { Settings } from '../../config/settings.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
+import { createApp } from '../../http/app.ts';
 import type { ReloadFailure, Services } from '../../http/context.ts';
-import { ReaderLink } from '../../http/promql/reader-link.ts';
 import { HttpServer, type ListenAddress } from '../../http/server.ts';
+import { Promql } from '../../promql/promql.ts';
 import { Gateway } from '../../read/gateway.ts';
 import { VERSION } from '../../runtime/version.ts';
 import type { Logger } from '../../telemetry/log.ts';
@@ -30,24 +31,15 @@ export class Instance {
   readonly registry = new Registry();
   readonly metrics: Metrics = createMetrics(this.registry);
   readonly gateway: Gateway;
-  readonly reader: ReaderLink | undefined;
+  readonly promql: Promql;
   readonly #server: HttpServer;
   #settings: Settings;
   #ready = true;
   #reloadFailure: ReloadFailure | undefined;
 
-  constructor(
-    settings: Settings,
-    {
-      log,
-      routePrefix = '',
-      workers = 1,
-      exposition,
-      onStarved,
-      reload,
-      hasReader,
-    }: InstanceOptions,
-  ) {
+  constructor(settings: Settings, options: InstanceOptions) {
+    const { log, exposition, onStarved, reload } = options;
+    const { routePrefix = '', workers = 1, hasReader = false } = options;
     const { metrics, registry } = this;
     this.#settings = settings;
     const gateway = new Gateway(settings.config, {
@@ -75,21 +67,20 @@ export class Instance {
           ejected: health.ejected,
         })),
     });
-    this.reader = hasReader ? new ReaderLink(gateway) : undefined;
-    this.#server = new HttpServer(
-      {
-        gateway,
-        log,
-        metrics,
-        routePrefix,
-        web: () => this.#settings.web,
-        isReady: () => this.#ready,
-        reloadFailure: () => this.#reloadFailure,
-        reload,
-        exposition: exposition ?? (() => registry.metrics()),
-      },
-      this.reader,
-    );
+    this.promql = new Promql(gateway, hasReader);
+    const services: Services = {
+      gateway,
+      log,
+      metrics,
+      routePrefix,
+      web: () => this.#settings.web,
+      isReady: () => this.#ready,
+      awaitsReader: () => hasReader && !this.promql.link?.reader,
+      reloadFailure: () => this.#reloadFailure,
+      reload,
+      exposition: exposition ?? (() => registry.metrics()),
+    };
+    this.#server = new HttpServer(services, createApp(services, this.promql.routes));
   }
 
   get reloadFailure(): ReloadFailure | undefined {
@@ -97,14 +88,15 @@ export class Instance {
   }
 
   async listen(address: ListenAddress): Promise<string> {
-    await this.reader?.listen();
+    await this.promql.link?.listen();
     return this.#server.listen(address);
   }
 
   reconfigure(settings: Settings): void {
     this.#settings = settings;
     this.gateway.reconfigure(settings.config);
-    this.#server.reconfigure();
+    this.promql.reconfigure();
+    this.#server.refresh();
     this.reloaded();
   }
 
@@ -125,7 +117,7 @@ export class Instance {
   async close(graceMs = 0): Promise<void> {
     await this.#server.close(graceMs);
     // Only now, as the queries that were running needed their reads.
-    this.reader?.close();
+    this.promql.close();
     this.gateway.close();
   }
 }

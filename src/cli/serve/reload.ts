@@ -11,8 +11,10 @@ import {
 import { UnreadableFileError } from '../../config/text.ts';
 import { listenerKind } from '../../http/access/tls.ts';
 import type { ReloadFailure } from '../../http/context.ts';
+import type { ListenAddress } from '../../http/server.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
-import type { Logger } from '../../telemetry/log.ts';
+import type { ReaderAddress } from '../../promql/reader/address.ts';
+import type { Logger, LogLevel } from '../../telemetry/log.ts';
 
 const RETRY_MS = 2000;
 
@@ -21,7 +23,7 @@ export interface Loaded {
   readonly settings: Settings;
 }
 
-type Flags = SettingsFlags & { readonly prometheus?: string };
+type Flags = Pick<ServeFlags, keyof SettingsFlags | 'prometheus'>;
 
 export function load(flags: Flags): Loaded {
   const sources = readSources(flags);
@@ -76,4 +78,23 @@ export function reloadOnChange(
   process.on('SIGHUP', () => reload());
   watchSources(flags, first.sources, reload);
   return () => reload();
+}
+
+export interface ServeFlags extends SettingsFlags {
+  readonly listenAddress: ListenAddress;
+  readonly routePrefix: string;
+  readonly logLevel: LogLevel;
+  readonly workers: number;
+  readonly enableLifecycle: boolean;
+  /** The binary to run as the reader. */
+  readonly prometheus?: string;
+}
+
+/** Runs the gateway, in this process or in workers. */
+export interface Runner extends Reloadable {
+  /** Starts listening, and returns the URL. */
+  start(): Promise<string>;
+  /** Tells where the reader is, or that there is none now. */
+  readerMoved(address: ReaderAddress | undefined): void;
+  shutDown(withDelay: boolean): Promise<void>;
 }

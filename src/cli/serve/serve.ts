@@ -4,9 +4,14 @@ import { VERSION } from '../../runtime/version.ts';
 import { createLogger, type Logger } from '../../telemetry/log.ts';
 import { exposeProcess } from '../../telemetry/state.ts';
 import { Primary } from './cluster/primary.ts';
-import { type Loaded, load, type Reload, reloadOnChange } from './reload.ts';
-import type { Runner, ServeFlags } from './runner.ts';
-import { onShutdown } from './signals.ts';
+import {
+  type Loaded,
+  load,
+  type Reload,
+  type Runner,
+  reloadOnChange,
+  type ServeFlags,
+} from './reload.ts';
 
 export async function serve(flags: ServeFlags): Promise<void> {
   if (cluster.isWorker) return (await import('./cluster/worker.ts')).runWorker(flags);
@@ -15,7 +20,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
   const reader =
     flags.prometheus === undefined
       ? undefined
-      : await (await import('./reader/reader.ts')).Reader.prepare(flags.prometheus, log);
+      : await (await import('../../promql/reader/reader.ts')).Reader.prepare(flags.prometheus, log);
   const runner: Runner =
     flags.workers > 1
       ? new Primary(flags.workers, loaded, log, () => reload())
@@ -52,7 +57,24 @@ async function inThisProcess(
     start: () => instance.listen(flags.listenAddress),
     reload: (loaded) => instance.reconfigure(loaded.settings),
     reloadFailed: (failure) => instance.reloaded(failure),
-    readerMoved: (address) => instance.reader?.connect(address),
+    readerMoved: (address) => instance.promql.link?.connect(address),
     shutDown: (withDelay) => instance.shutDown(withDelay),
   };
+}
+
+/**
+ * SIGTERM comes from an orchestrator, which needs time to take us out of service; SIGINT comes
+ * from a person, who does not, and who may send another to end the process at once. A repeated
+ * SIGTERM changes nothing: a wrapper such as npx passes on one that its whole group has had.
+ */
+export function onShutdown(stop: (withDelay: boolean) => Promise<unknown>): void {
+  let stopping = false;
+  for (const signal of ['SIGTERM', 'SIGINT'] as const) {
+    process.on(signal, () => {
+      if (stopping && signal === 'SIGINT') process.exit(1);
+      if (stopping) return;
+      stopping = true;
+      void stop(signal === 'SIGTERM').then(() => process.exit(0));
+    });
+  }
 }

@@ -6,7 +6,7 @@ import { needsCredentials } from '../../config/access.ts';
 import { readSecret } from '../../config/text.ts';
 import type { ClientConfig, Config, StringMap, WebConfig } from '../../config/types.ts';
 import { GatewayError, UnavailableError } from '../../model/errors.ts';
-import { FULL_SCOPE, type Scope } from '../../read/plan/scope.ts';
+import { FULL_SCOPE, type Scope } from '../../read/plan/resolved-query.ts';
 import { verifiedNames } from './tls.ts';
 
 export interface Client extends Scope {

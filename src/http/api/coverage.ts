@@ -4,23 +4,23 @@ import { ALL_TIME, type TimeRange } from '../../model/time.ts';
 import type { SetCoverage } from '../../read/coverage/answer.ts';
 import { findCoverage, UP } from '../../read/coverage/coverage.ts';
 import { parseSelectors } from '../../read/limits.ts';
-import type { Read } from '../../read/read.ts';
+import type { RequestContext } from '../../read/request.ts';
 import { shownCoverage } from '../disclosure.ts';
 import { type Form, invalid, rangeOf } from './parameters.ts';
 
 const DEFAULT_RANGE_MS = 24 * 3_600_000;
 
 /** The `data` of the coverage route. */
-export async function coverage(read: Read, form: Form): Promise<SetCoverage[]> {
-  if (!read.options.dedup)
+export async function coverage(request: RequestContext, form: Form): Promise<SetCoverage[]> {
+  if (!request.dedup)
     throw new BadRequestError('coverage compares replicas, so it does not take dedup=false');
-  const range = judgedRange(form, read.config.limits.range);
-  const selectors = parseSelectors(form.get('match[]') ?? [], read.config.limits);
+  const range = judgedRange(form, request.config.limits.range);
+  const selectors = parseSelectors(form.get('match[]') ?? [], request.config.limits);
   // Patterns are compiled below, so they must pass the limits first.
-  read.accept(selectors.map((matchers) => ({ range, matchers })));
+  request.accept(selectors.map((matchers) => ({ range, matchers })));
   if (selectors.flat().some((each) => each.name === UP.name && !matches(each, UP.value)))
     throw invalid('match[]', 'it selects targets by the labels of up, as {job="node"} does');
-  return shownCoverage(read.report, await findCoverage(read, range, selectors));
+  return shownCoverage(request.report, await findCoverage(request, range, selectors));
 }
 
 function judgedRange(form: Form, maxRangeMs: number): TimeRange {

@@ -11,14 +11,17 @@ import { findMetricMetadata } from '../../read/items/metric-metadata.ts';
 import { findRules } from '../../read/items/rules.ts';
 import { findTargets } from '../../read/items/targets.ts';
 import { parseSelectors } from '../../read/limits.ts';
-import type { Read } from '../../read/read.ts';
+import type { RequestContext } from '../../read/request.ts';
 import { checkSelective, type Form, invalid, rangeOf, textOf } from './parameters.ts';
 
 /** The longest name of a metric or a scrape pool that is put in a URL for the backends. */
 const MAX_NAME_LENGTH = 2048;
 
 /** Each gives the `data` of its route's answer. */
-export const ITEM_ROUTES: Record<string, (read: Read, form: Form) => Promise<unknown>> = {
+export const ITEM_ROUTES: Record<
+  string,
+  (request: RequestContext, form: Form) => Promise<unknown>
+> = {
   '/metadata': metadata,
   '/query_exemplars': exemplars,
   '/rules': rules,
@@ -40,19 +43,19 @@ function nameOf(form: Form, name: string): string | undefined {
   return text;
 }
 
-function metadata(read: Read, form: Form): Promise<unknown> {
+function metadata(request: RequestContext, form: Form): Promise<unknown> {
   // Unlike on the label routes, Prometheus takes `limit=0` here to ask for nothing.
   const limit = integerOf(form, 'limit') ?? -1;
   const limitPerMetric = integerOf(form, 'limit_per_metric') ?? 0;
-  return findMetricMetadata(read, {
+  return findMetricMetadata(request, {
     metric: nameOf(form, 'metric'),
     limit: limit < 0 ? Infinity : limit,
     limitPerMetric: limitPerMetric > 0 ? limitPerMetric : Infinity,
   });
 }
 
-function exemplars(read: Read, form: Form): Promise<unknown> {
-  const { limits } = read.config;
+function exemplars(request: RequestContext, form: Form): Promise<unknown> {
+  const { limits } = request.config;
   const range = rangeOf(form);
   if (isEmpty(range)) throw invalid('end', 'it is before start');
   const expression = textOf(form, 'query');
@@ -62,12 +65,12 @@ function exemplars(read: Read, form: Form): Promise<unknown> {
     throw new LimitError('regex_bytes', `the query is over the ${maxBytes} bytes allowed`);
   const selectors = parseSelectors(selectorsIn(expression), limits);
   const queries = selectors.map((matchers) => ({ range, matchers }));
-  read.accept(queries);
+  request.accept(queries);
   checkSelective('query', selectors);
-  return findExemplars(read, queries);
+  return findExemplars(request, queries);
 }
 
-function rules(read: Read, form: Form): Promise<unknown> {
+function rules(request: RequestContext, form: Form): Promise<unknown> {
   const type = textOf(form, 'type')?.toLowerCase();
   if (type !== undefined && type !== 'alert' && type !== 'record')
     throw invalid('type', 'expected alert or record');
@@ -79,10 +82,10 @@ function rules(read: Read, form: Form): Promise<unknown> {
   const nextToken = textOf(form, 'group_next_token');
   if (nextToken && groupLimit === Infinity)
     throw invalid('group_next_token', 'it needs group_limit too');
-  const selectors = parseSelectors(form.get('match[]') ?? [], read.config.limits);
-  read.accept(selectors.map((matchers) => presentQuery(matchers)));
+  const selectors = parseSelectors(form.get('match[]') ?? [], request.config.limits);
+  request.accept(selectors.map((matchers) => presentQuery(matchers)));
   checkSelective('match[]', selectors);
-  return findRules(read, {
+  return findRules(request, {
     type,
     names: new Set(form.get('rule_name[]')),
     groups: new Set(form.get('rule_group[]')),
@@ -94,8 +97,8 @@ function rules(read: Read, form: Form): Promise<unknown> {
   });
 }
 
-function targets(read: Read, form: Form): Promise<unknown> {
-  return findTargets(read, {
+function targets(request: RequestContext, form: Form): Promise<unknown> {
+  return findTargets(request, {
     state: textOf(form, 'state')?.toLowerCase() ?? 'any',
     scrapePool: nameOf(form, 'scrapePool'),
   });

@@ -3,10 +3,10 @@ import { BadRequestError } from '../../model/errors.ts';
 import { decodeLabels } from '../../model/labels.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import { TRUNCATED } from '../../read/metadata/backend-api.ts';
-import { findLabels, findSeries } from '../../read/metadata/metadata.ts';
-import type { Read } from '../../read/read.ts';
-import { answerAsRead } from '../answer.ts';
-import type { AppContext, AppEnv } from '../context.ts';
+import { findLabels } from '../../read/metadata/labels.ts';
+import { findSeries } from '../../read/metadata/series.ts';
+import type { RequestContext } from '../../read/request.ts';
+import { type AppContext, type AppEnv, answerRequest } from '../context.ts';
 import { shownWarnings } from '../disclosure.ts';
 import { ResponseWriter } from '../response-writer.ts';
 import { coverage } from './coverage.ts';
@@ -22,7 +22,7 @@ interface Found {
 
 type Lister = (
   c: AppContext,
-  read: Read,
+  request: RequestContext,
   parameters: Parameters,
   warnings: Set<string>,
 ) => Promise<readonly unknown[]>;
@@ -30,48 +30,50 @@ type Lister = (
 /** The routes of Prometheus's JSON API whose answers are merged from the backends. */
 export function metadataApi(gateway: Gateway): Hono<AppEnv> {
   const answering =
-    (find: (c: AppContext, read: Read, form: Form) => Promise<Found>): Handler<AppEnv> =>
+    (
+      find: (c: AppContext, request: RequestContext, form: Form) => Promise<Found>,
+    ): Handler<AppEnv> =>
     (c) =>
-      answerAsRead(c, gateway, 'metadata', async (read) => {
-        const { data, isTruncated } = await find(c, read, await formOf(c, read));
-        const warnings = new Set(shownWarnings(read.report));
+      answerRequest(c, gateway, 'metadata', async (request) => {
+        const { data, isTruncated } = await find(c, request, await formOf(c, request));
+        const warnings = new Set(shownWarnings(request.report));
         if (isTruncated) warnings.add(TRUNCATED);
         const body = JSON.stringify({
           status: 'success',
           data,
           warnings: warnings.size > 0 ? [...warnings] : undefined,
         });
-        await new ResponseWriter(c.env.outgoing, read, { 'content-type': 'application/json' }).end([
-          Buffer.from(body),
-        ]);
+        await new ResponseWriter(c.env.outgoing, request, {
+          'content-type': 'application/json',
+        }).end([Buffer.from(body)]);
       });
   const listing = (list: Lister): Handler<AppEnv> =>
-    answering(async (c, read, form) => {
-      const parameters = parametersOf(form, read);
-      const found = await list(c, read, parameters, read.report.warnings);
+    answering(async (c, request, form) => {
+      const parameters = parametersOf(form, request);
+      const found = await list(c, request, parameters, request.report.warnings);
       return {
         data: found.slice(0, parameters.limit),
         isTruncated: found.length > parameters.limit,
       };
     });
 
-  const series: Lister = async (_, read, { queries, limit }, warnings) => {
+  const series: Lister = async (_, request, { queries, limit }, warnings) => {
     if (queries[0].matchers.length === 0)
       throw new BadRequestError('no match[] parameter provided');
-    return (await findSeries(read, queries, limit, warnings)).map((labels) =>
+    return (await findSeries(request, queries, limit, warnings)).map((labels) =>
       Object.fromEntries(decodeLabels(labels)),
     );
   };
-  const labels: Lister = (c, read, { queries, limit }, warnings) => {
+  const labels: Lister = (c, request, { queries, limit }, warnings) => {
     const name = c.req.param('name');
-    return findLabels(read, queries, name && unescapeName(name), limit, warnings);
+    return findLabels(request, queries, name && unescapeName(name), limit, warnings);
   };
   const api = new Hono<AppEnv>();
   for (const [path, find] of Object.entries({ ...ITEM_ROUTES, '/coverage': coverage }))
     api.on(
       METHODS,
       path,
-      answering(async (_, read, form) => ({ data: await find(read, form) })),
+      answering(async (_, request, form) => ({ data: await find(request, form) })),
     );
   return api
     .on(METHODS, '/series', listing(series))

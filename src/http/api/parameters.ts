@@ -5,10 +5,9 @@ import { type Matcher, matches } from '../../model/matchers.ts';
 import { LABELS_ONLY, type Query } from '../../model/query.ts';
 import { ALL_TIME, parseApiTime, type TimeRange } from '../../model/time.ts';
 import { parseSelectors } from '../../read/limits.ts';
-import type { Read } from '../../read/read.ts';
-import { readBody } from '../body.ts';
+import type { RequestContext } from '../../read/request.ts';
+import { parseForm, readBody } from '../body.ts';
 import type { AppContext } from '../context.ts';
-import { parseForm } from '../form.ts';
 
 /** Percent-encoding triples a selector's size, and the rest is room for other parameters. */
 const FORM_BYTES_PER_SELECTOR_BYTE = 3.25;
@@ -27,20 +26,22 @@ export function invalid(name: string, cause: string): BadRequestError {
 }
 
 /** Reads the query string and a form body. */
-export async function formOf(c: AppContext, read: Read): Promise<Form> {
+export async function formOf(c: AppContext, request: RequestContext): Promise<Form> {
   const isForm =
     c.req.method === 'POST' &&
     /^application\/x-www-form-urlencoded/i.test(c.req.header('content-type') ?? '');
-  const { limits } = read.config;
+  const { limits } = request.config;
   const maxBytes = FORM_BYTES_PER_SELECTOR_BYTE * maxSelectorBytes(limits);
   const checkSize = (bytes: number): void => {
     if (bytes > maxBytes)
       throw new LimitError('regex_bytes', `the form is over the ${maxBytes} bytes allowed`);
   };
-  const body = isForm ? (await readBody(c.env.incoming, read, checkSize)).toString('latin1') : '';
+  const body = isForm
+    ? (await readBody(c.env.incoming, request, checkSize)).toString('latin1')
+    : '';
   const { search } = new URL(c.req.url);
   // The selectors are held as text, and again as matchers.
-  read.lease.add(body.length + 2 * search.length);
+  request.lease.add(body.length + 2 * search.length);
   return parseForm(`${body}&${search.slice(1)}`, limits);
 }
 
@@ -60,7 +61,7 @@ export function rangeOf(form: Form): TimeRange {
   return { startMs: timeOf('start') ?? ALL_TIME.startMs, endMs: timeOf('end') ?? ALL_TIME.endMs };
 }
 
-/** Refuses what Prometheus does. It compiles patterns, so `Read.accept` must have passed them. */
+/** Refuses what Prometheus does. It compiles patterns, so `RequestContext.accept` must have passed them. */
 export function checkSelective(name: string, selectors: readonly (readonly Matcher[])[]): void {
   if (selectors.some((matchers) => matchers.every((each) => matches(each, ''))))
     throw invalid(
@@ -70,18 +71,18 @@ export function checkSelective(name: string, selectors: readonly (readonly Match
 }
 
 /** The parameters of the label routes. The read checks the queries against its limits. */
-export function parametersOf(form: Form, read: Read): Parameters {
+export function parametersOf(form: Form, request: RequestContext): Parameters {
   const range = rangeOf(form);
   const limit = textOf(form, 'limit') ?? '0';
   if (!/^\+?\d+$/.test(limit)) throw invalid('limit', 'expected a whole number, or 0 for no limit');
 
-  const selectors = parseSelectors(form.get('match[]') ?? [], read.config.limits);
+  const selectors = parseSelectors(form.get('match[]') ?? [], request.config.limits);
   const queries = (selectors.length > 0 ? selectors : [[]]).map((matchers) => ({
     range,
     matchers,
     hints: LABELS_ONLY,
   }));
-  read.accept(queries);
+  request.accept(queries);
   checkSelective('match[]', selectors);
   return { queries, limit: Number(limit) || Infinity };
 }

@@ -20,7 +20,7 @@ import {
 } from '../../read/coverage/words.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import { coverage } from '../api/coverage.ts';
-import { type AppContext, withRead } from '../context.ts';
+import { type AppContext, withRequest } from '../context.ts';
 import { shownWarnings } from '../disclosure.ts';
 import { Notices } from './parts.tsx';
 
@@ -51,9 +51,9 @@ export async function runCoverageRequest(
     ['end', [String(range.endMs / 1000)]],
   ]);
   try {
-    const findings = await withRead(c, gateway, 'metadata', async (read) => {
-      const sets = await coverage(read, form);
-      return { range, selectors: [], sets, warnings: shownWarnings(read.report) };
+    const findings = await withRequest(c, gateway, 'metadata', async (request) => {
+      const sets = await coverage(request, form);
+      return { range, selectors: [], sets, warnings: shownWarnings(request.report) };
     });
     return { span, findings };
   } catch (error) {

@@ -12,7 +12,7 @@ import { Explanation, explain, explainEmpty, explainReplicaMatchers } from '../.
 import type { Gateway } from '../../read/gateway.ts';
 import { parseSelectors } from '../../read/limits.ts';
 import type { Report } from '../../read/report.ts';
-import { type AppContext, withRead } from '../context.ts';
+import { type AppContext, withRequest } from '../context.ts';
 
 const MAX_TIME_LENGTH = 100;
 
@@ -53,10 +53,10 @@ export async function runExplainForm(c: AppContext, gateway: Gateway): Promise<E
     if (query.matchers.length === 0)
       throw new BadRequestError('the selector needs a metric name or a matcher');
     form.range = range;
-    await withRead(c, gateway, 'explain', (read) => {
-      form.report = read.report;
-      read.accept([query]);
-      return explain(read, query, form.explanation);
+    await withRequest(c, gateway, 'explain', (request) => {
+      form.report = request.report;
+      request.accept([query]);
+      return explain(request, query, form.explanation);
     });
     await advise(c, gateway, query, form);
   } catch (error) {
@@ -80,8 +80,8 @@ async function advise(
   // A matcher on a replica label has its note, and the label API does not list that label.
   const matchers = query.matchers.filter(({ name }) => !replicaNotes.has(name));
   // The values are a help only, so a failure to list them leaves the plan's own diagnosis.
-  const unmatched = await withRead(c, gateway, 'metadata', (read) =>
-    explainEmpty(read, { ...query, matchers }),
+  const unmatched = await withRequest(c, gateway, 'metadata', (request) =>
+    explainEmpty(request, { ...query, matchers }),
   ).catch(() => undefined);
   form.cause = unmatched ?? (replicaNotes.size > 0 ? undefined : form.report?.diagnosis);
 }

@@ -5,11 +5,11 @@ import { BadRequestError, FormatError, LimitError } from '../../model/errors.ts'
 import type { Query } from '../../model/query.ts';
 import { formatBytes } from '../../model/units.ts';
 import type { Gateway } from '../../read/gateway.ts';
-import type { Read } from '../../read/read.ts';
+import type { RequestContext } from '../../read/request.ts';
 import { decodeRequest, type ReadRequest } from '../../wire/request.ts';
 import { uncompress } from '../../wire/snappy.ts';
 import { readBody } from '../body.ts';
-import { type AppEnv, withRead } from '../context.ts';
+import { type AppEnv, withRequest } from '../context.ts';
 import { sendSamples } from './sampled-answer.ts';
 import { StreamedAnswer } from './streamed-answer.ts';
 
@@ -21,18 +21,18 @@ export function readRoute(
   return async (c) => {
     const { incoming, outgoing } = c.env;
     try {
-      await withRead(c, gateway, 'unknown', async (read) => {
+      await withRequest(c, gateway, 'unknown', async (request) => {
         const onFailure = c.req.query('on_failure') ?? 'status';
         if (!['status', 'error'].includes(onFailure))
           throw new BadRequestError('on_failure must be error or status');
-        const { queries: received, responseType } = await receive(incoming, read);
+        const { queries: received, responseType } = await receive(incoming, request);
         const queries = received.map(rewrite);
-        read.report.type = responseType;
+        request.report.type = responseType;
         const streamed =
-          responseType === 'streamed' ? new StreamedAnswer(outgoing, read) : undefined;
+          responseType === 'streamed' ? new StreamedAnswer(outgoing, request) : undefined;
         try {
-          read.accept(queries);
-          await (streamed ? streamed.send(queries) : sendSamples(outgoing, read, queries));
+          request.accept(queries);
+          await (streamed ? streamed.send(queries) : sendSamples(outgoing, request, queries));
         } catch (error) {
           if (onFailure === 'error' && !outgoing.headersSent && !(error instanceof BadRequestError))
             streamed?.abort();
@@ -46,9 +46,9 @@ export function readRoute(
   };
 }
 
-async function receive(incoming: IncomingMessage, read: Read): Promise<ReadRequest> {
-  const { limits } = read.config;
-  const body = await readBody(incoming, read);
+async function receive(incoming: IncomingMessage, request: RequestContext): Promise<ReadRequest> {
+  const { limits } = request.config;
+  const body = await readBody(incoming, request);
   if (body.length === 0)
     throw new BadRequestError('the request has no body; expected a ReadRequest in Snappy');
   try {
@@ -57,11 +57,11 @@ async function receive(incoming: IncomingMessage, read: Read): Promise<ReadReque
         const cause = `the request is ${formatBytes(size)} after Snappy, over the ${formatBytes(limits.decoded_request_bytes)} allowed`;
         throw new LimitError('decoded_request_bytes', cause, 413);
       }
-      read.lease.add(size);
+      request.lease.add(size);
     });
-    const request = decodeRequest(bytes, limits, (size) => read.lease.add(size));
-    read.lease.add(-body.length - bytes.length);
-    return request;
+    const decoded = decodeRequest(bytes, limits, (size) => request.lease.add(size));
+    request.lease.add(-body.length - bytes.length);
+    return decoded;
   } catch (cause) {
     if (!(cause instanceof FormatError)) throw cause;
     throw new BadRequestError(`cannot decode the request: ${cause.message}`, { cause });

@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import type { Query } from '../../model/query.ts';
 import type { Series } from '../../model/series.ts';
-import type { Read } from '../../read/read.ts';
+import { fleet } from '../../read/compose.ts';
+import type { RequestContext } from '../../read/request.ts';
 import { SeriesBlock } from '../../wasm/series-block.ts';
 import { SAMPLES_HEADERS, SampledResponse } from '../../wire/sampled.ts';
 import { ResponseWriter } from '../response-writer.ts';
@@ -9,17 +10,17 @@ import { ResponseWriter } from '../response-writer.ts';
 /** Builds a SAMPLES answer and then sends it, so a failed read leaves the response untouched. */
 export async function sendSamples(
   outgoing: ServerResponse,
-  read: Read,
+  request: RequestContext,
   queries: readonly Query[],
 ): Promise<void> {
-  const response = new SampledResponse((bytes) => read.lease.add(bytes));
+  const response = new SampledResponse((bytes) => request.lease.add(bytes));
   const addSeries = ({ labels, chunks }: Series): void =>
-    read.withSamples(chunks, (samples) => {
-      read.report.hasHistograms ||= samples.histograms.length > 0;
+    request.withSamples(chunks, (samples) => {
+      request.report.hasHistograms ||= samples.histograms.length > 0;
       response.add(labels, samples);
     });
   for (const query of queries) {
-    for await (const batch of read.seriesAndBlocks(query)) {
+    for await (const batch of fleet.select(query, request, { inBlocks: true })) {
       for (const item of batch) {
         if (item instanceof SeriesBlock) response.addBlock(item, addSeries);
         else addSeries(item);
@@ -27,7 +28,7 @@ export async function sendSamples(
     }
     response.endResult();
   }
-  const responseWriter = new ResponseWriter(outgoing, read, SAMPLES_HEADERS);
+  const responseWriter = new ResponseWriter(outgoing, request, SAMPLES_HEADERS);
   try {
     await responseWriter.end(response.finish());
   } catch (error) {

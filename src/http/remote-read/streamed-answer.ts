@@ -1,7 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import { encodeLabels, METRIC_NAME } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
-import type { Read } from '../../read/read.ts';
+import { fleet } from '../../read/compose.ts';
+import type { RequestContext } from '../../read/request.ts';
 import { writeFrames } from '../../wire/chunked.ts';
 import {
   PARTIAL_FRAME_HEADER,
@@ -28,16 +29,16 @@ const PLACEHOLDER = { labels: encodeLabels([[METRIC_NAME, 'promweave_read_failed
 /** A STREAMED_XOR_CHUNKS answer, which either is complete or is visibly aborted. */
 export class StreamedAnswer {
   readonly #outgoing: ServerResponse;
-  readonly #read: Read;
+  readonly #request: RequestContext;
   readonly #responseWriter: ResponseWriter;
   readonly #writer: Writer;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(outgoing: ServerResponse, read: Read) {
+  constructor(outgoing: ServerResponse, request: RequestContext) {
     this.#outgoing = outgoing;
-    this.#read = read;
-    this.#writer = new Writer(2 * FLUSH_BYTES, (bytes) => read.lease.add(bytes));
-    this.#responseWriter = new ResponseWriter(outgoing, read, {
+    this.#request = request;
+    this.#writer = new Writer(2 * FLUSH_BYTES, (bytes) => request.lease.add(bytes));
+    this.#responseWriter = new ResponseWriter(outgoing, request, {
       'content-type': STREAMED_CONTENT_TYPE,
       ...(this.#takesPartialFrame && PARTIAL_FRAME_HEADERS),
     });
@@ -48,7 +49,7 @@ export class StreamedAnswer {
     const writer = this.#writer;
     try {
       for (const [index, query] of queries.entries()) {
-        for await (const batch of this.#read.seriesAndBlocks(query)) {
+        for await (const batch of fleet.select(query, this.#request, { inBlocks: true })) {
           writeFrames(writer, batch, index);
           if (writer.size >= FLUSH_BYTES || this.#responseWriter.isBlocked) await this.#flush();
           else
@@ -83,7 +84,7 @@ export class StreamedAnswer {
   /** Tells a gateway above of the groups that went missing after the headers were sent. */
   #announceLateLoss(): void {
     if (!this.#takesPartialFrame || !this.#outgoing.headersSent) return;
-    const groups = partialGroups(this.#read.report);
+    const groups = partialGroups(this.#request.report);
     if (groups && groups !== this.#responseWriter.announcedGroups)
       writePartialFrame(this.#writer, groups);
   }
@@ -92,10 +93,10 @@ export class StreamedAnswer {
     const firstFrameAt = this.#outgoing.headersSent ? KEPT_BACK_BYTES : 0;
     const piece = this.#take();
     // The series that the piece was copied from stay in memory until it is sent, so charge for them.
-    this.#read.lease.add(piece.length);
+    this.#request.lease.add(piece.length);
     for (const slice of sliceInsidePayloads(piece, firstFrameAt, SLICE_BYTES))
       await this.#responseWriter.send(slice);
-    this.#read.lease.add(-piece.length);
+    this.#request.lease.add(-piece.length);
   }
 
   #take(): Uint8Array {

@@ -1,38 +1,30 @@
-import { DEFAULT_SAMPLES_PER_CHUNK } from '../../chunk/encode.ts';
 import { RangeEnds } from '../../dedup/range-ends.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import { formatSeries } from '../../model/format.ts';
-import { decodeLabels, type Labels, METRIC_NAME, orderWithout } from '../../model/labels.ts';
+import { decodeLabels, type Labels, METRIC_NAME } from '../../model/labels.ts';
 import type { Matcher } from '../../model/matchers.ts';
 import { intersect, isEmpty, type TimeRange } from '../../model/time.ts';
-import { FanOut } from '../fanout/fan-out.ts';
+import { fleet } from '../compose.ts';
 import { checkStats } from '../limits.ts';
-import { batchesOf } from '../merge/batches.ts';
 import { type Plan, type SetPlan, whyUnidentified } from '../plan/plan.ts';
-import type { ResolvedQuery } from '../plan/resolved-query.ts';
-import { isInScope } from '../plan/scope.ts';
-import type { Read } from '../read.ts';
+import { isInScope, type ResolvedQuery } from '../plan/resolved-query.ts';
+import type { RequestContext } from '../request.ts';
 import type { SetCoverage } from './answer.ts';
 import { compareMetrics, type SelectedSet } from './metric-sources.ts';
 import { type Member, type ReplicaTally, SetTally } from './set-tally.ts';
-import { Survey, type SurveyOptions } from './survey.ts';
+import { type OnTarget, Survey } from './survey.ts';
 
 export const UP: Matcher = { name: METRIC_NAME, op: '=', value: 'up' };
 /** This much more is read on each side, to tell an outage at an end from a target's own end. */
 const MARGIN_MS = 30 * 60_000;
 const DAY_MS = 86_400_000;
-const ENCODE_OPTIONS = {
-  samplesPerChunk: DEFAULT_SAMPLES_PER_CHUNK,
-  maxBytes: Infinity,
-  keepsStartTimes: false,
-};
 
 /**
  * The coverage of each replica set, for the targets that any of `selectors` matches, or for all.
  * The read must deduplicate. The answer names backends: see http/disclosure.ts for bound clients.
  */
 export async function findCoverage(
-  read: Read,
+  request: RequestContext,
   range: TimeRange,
   selectors: readonly (readonly Matcher[])[] = [],
 ): Promise<SetCoverage[]> {
@@ -40,8 +32,8 @@ export async function findCoverage(
     range,
     matchers: [UP, ...matchers.filter(({ name }) => name !== METRIC_NAME)],
   }));
-  read.accept(queries);
-  const coverage = new CoverageRead(read, range);
+  request.accept(queries);
+  const coverage = new CoverageRead(request, range);
   for (const { matchers } of queries) await coverage.addTargets(matchers);
   if (queries.every(({ matchers }) => matchers.length > 1)) await coverage.checkOutages();
   await coverage.compareMetrics();
@@ -49,7 +41,7 @@ export async function findCoverage(
 }
 
 class CoverageRead {
-  readonly #read: Read;
+  readonly #request: RequestContext;
   readonly #nowMs = Date.now();
   readonly #range: TimeRange;
   readonly #sets = new Map<string, SetTally>();
@@ -57,50 +49,46 @@ class CoverageRead {
   /** The plans of the selectors that have been read. A target that two match counts once. */
   readonly #done: Plan[] = [];
 
-  constructor(read: Read, { startMs, endMs }: TimeRange) {
-    this.#read = read;
+  constructor(request: RequestContext, { startMs, endMs }: TimeRange) {
+    this.#request = request;
     this.#range = { startMs, endMs: Math.min(endMs, this.#nowMs) };
   }
 
   async addTargets(matchers: readonly Matcher[]): Promise<void> {
-    const { report, config } = this.#read;
-    const plan = await this.#plan(matchers);
-    const sets = plan.sets.filter(({ range }) => !isEmpty(intersect(range, this.#range)));
-    for (const set of sets) this.#enrol(set, plan);
+    const { report, config } = this.#request;
+    const isInRange = ({ range }: SetPlan): boolean => !isEmpty(intersect(range, this.#range));
     const isNew = (labels: Labels): boolean =>
       !this.#done.some(({ resolved }) => isInScope(labels, resolved.query));
-    await this.#survey(plan, sets, (labels, live, histories) => {
+    const plan = await this.#survey(matchers, isInRange, (labels, live, histories) => {
       if (!isNew(labels)) return;
       report.stats.series++;
       checkStats(report.stats, config.limits);
-      const replicas = live.flatMap(({ backend }) => this.#replicas.get(backend) ?? []);
+      const replicas = live.flatMap(({ plan }) => this.#replicas.get(plan.backend) ?? []);
       const nameOf = (): string => formatSeries(decodeLabels(labels));
       this.#sets.get(live[0].set.name)?.add(nameOf, replicas, histories);
     });
-    this.#done.push(plan);
+    if (plan) this.#done.push(plan);
   }
 
   /** A replica without any of the selected targets may have been running, as its others show. */
   async checkOutages(): Promise<void> {
     const names = [...this.#sets.values()].flatMap((set) => (set.suspectsOutage ? set.name : []));
     if (names.length === 0) return;
-    const plan = await this.#plan([UP]);
-    const sets = plan.sets.filter(({ name }) => names.includes(name));
-    for (const set of sets) this.#enrol(set, plan);
-    await this.#survey(plan, sets, (_, live, histories) => {
-      for (const [i, { backend }] of live.entries())
-        this.#replicas.get(backend)?.running.add(histories[i].running);
+    const isSuspected = ({ name }: SetPlan): boolean => names.includes(name);
+    await this.#survey([UP], isSuspected, (_, live, histories) => {
+      for (const [i, { plan }] of live.entries())
+        this.#replicas.get(plan.backend)?.running.add(histories[i].running);
     });
   }
 
   /** Equal `up` series do not show that the replicas kept the same metrics of those scrapes. */
   compareMetrics(): Promise<void> {
     const sets = [...this.#sets.values()].flatMap((tally) => this.#selectedOf(tally) ?? []);
-    return compareMetrics(this.#read, sets);
+    return compareMetrics(this.#request, sets);
   }
 
   finish(): SetCoverage[] {
-    const restricted = this.#read.options.scope.matchers.length > 0 || undefined;
+    const restricted = this.#request.scope.matchers.length > 0 || undefined;
     return Array.from(this.#sets.values(), (set) => ({ ...set.finish(), restricted }));
   }
 
@@ -117,16 +105,10 @@ class CoverageRead {
     return { plan: reached[0].plan, tally: set, replicas };
   }
 
-  #plan(matchers: readonly Matcher[]): Promise<Plan> {
-    const { startMs, endMs } = this.#range;
-    const range = { startMs: startMs - MARGIN_MS, endMs: endMs + MARGIN_MS };
-    return this.#read.plan({ range, matchers });
-  }
-
-  #enrol(set: SetPlan, plan: Plan): void {
-    const hold = (bytes: number): void => this.#read.lease.add(bytes);
+  #addSet(set: SetPlan, plan: Plan): void {
+    const charge = (bytes: number): void => this.#request.lease.add(bytes);
     const known = this.#sets.get(set.name);
-    const tally = known ?? new SetTally(set.name, intersect(set.range, this.#range), hold);
+    const tally = known ?? new SetTally(set.name, intersect(set.range, this.#range), charge);
     this.#sets.set(set.name, tally);
     tally.error ??= set.absence;
     const backends = set.replicas.map(({ backend }) => backend);
@@ -134,44 +116,49 @@ class CoverageRead {
     for (const backend of backends) {
       const isLate = known && !this.#replicas.has(backend);
       const error = isLate ? 'joined the set during the read' : whyNoPeer(backend, backends);
-      this.#replicas.set(backend, tally.enrol(memberOf(backend, error)));
+      this.#replicas.set(backend, tally.addReplica(memberOf(backend, error)));
     }
     for (const backend of unreadOf(set, plan))
-      tally.enrol(memberOf(backend, whyUnidentified(backend).message));
+      tally.addReplica(memberOf(backend, whyUnidentified(backend).message));
   }
 
-  async #survey(plan: Plan, sets: SetPlan[], onTarget: SurveyOptions['onTarget']): Promise<void> {
-    const { config, report } = this.#read;
-    const { lease, headers, samples, scope, signal, onFanOut } = this.#read.queryContext();
-    const context = { lease, headers, samples, encodeOptions: ENCODE_OPTIONS };
+  /** Reads the `up` series that match from the wanted sets. Gives the plan, unless nothing was asked. */
+  async #survey(
+    matchers: readonly Matcher[],
+    isWanted: (set: SetPlan) => boolean,
+    onTarget: OnTarget,
+  ): Promise<Plan | undefined> {
+    const { startMs, endMs } = this.#range;
+    const query = { range: { startMs: startMs - MARGIN_MS, endMs: endMs + MARGIN_MS }, matchers };
     // No peer can answer for a straggler here, and a slower disk falls further behind with each day.
-    const days = Math.max(1, (this.#range.endMs - this.#range.startMs) / DAY_MS);
-    const { straggler, read } = config.timeouts;
-    const patienceMs = Math.max(straggler, Math.min(straggler * days, read / 2));
-    const fanOut = new FanOut(sets, context, { ...config.timeouts, straggler: patienceMs }, report);
-    onFanOut(fanOut);
-    const survey = new Survey(fanOut, {
-      order: orderWithout(plan.resolved.stripped),
-      samples,
-      endsOf: ({ range }) => new RangeEnds(range.startMs, range.endMs, this.#nowMs),
-      admit: (labels) => isInScope(labels, scope),
-      onTarget,
-    });
-    let isComplete = false;
-    try {
-      for await (const _ of batchesOf(survey, signal));
-      isComplete = true;
-    } finally {
-      fanOut.close(isComplete);
-    }
-    for (const replica of sets.flatMap(({ replicas }) => replicas)) {
+    const days = Math.max(1, (endMs - startMs) / DAY_MS);
+    const { straggler, read: readMs } = this.#request.config.timeouts;
+    const stragglerMs = Math.max(straggler, Math.min(straggler * days, readMs / 2));
+    const endsOf = ({ range }: SetPlan): RangeEnds =>
+      new RangeEnds(range.startMs, range.endMs, this.#nowMs);
+    const survey = new Survey(this.#request.samples, endsOf, onTarget);
+    let used = undefined as Plan | undefined;
+    const onPlan = (plan: Plan): void => {
+      for (const set of plan.sets.filter(isWanted)) this.#addSet(set, plan);
+      plan.sets = plan.sets.filter(isWanted);
+      used = plan;
+    };
+    for await (const _ of fleet.select(query, this.#request, {
+      merger: survey,
+      onPlan,
+      stragglerMs,
+    }));
+    for (const replica of used?.sets.flatMap(({ replicas }) => replicas) ?? []) {
       const tally = this.#replicas.get(replica.backend);
       if (tally && !survey.hasRead(replica)) tally.error ??= this.#whyUnread(replica.backend);
     }
+    return used;
   }
 
   #whyUnread({ name, health }: Backend): string {
-    const failure = this.#read.report.backends.find((each) => each.backend === name && each.error);
+    const failure = this.#request.report.backends.find(
+      (each) => each.backend === name && each.error,
+    );
     return failure?.error ?? `is ejected: ${health.lastError?.message ?? 'its reads have failed'}`;
   }
 }

@@ -11,7 +11,7 @@ import type { Matcher } from '../../model/matchers.ts';
 import { ALL_TIME, type TimeRange } from '../../model/time.ts';
 import { formatDuration } from '../../model/units.ts';
 import { PARTIAL_HEADER } from '../../wire/frames.ts';
-import { deadlineMessage } from '../fanout/deadline.ts';
+import { deadlineMessage } from '../fanout/straggler.ts';
 import {
   callApi,
   callRoute,
@@ -21,11 +21,11 @@ import {
   selectorsOf,
   TRUNCATED,
 } from '../metadata/backend-api.ts';
-import { firstSeriesOf } from '../metadata/series-source.ts';
+import { firstSeriesOf } from '../metadata/series.ts';
 import { backendQueriesFor } from '../plan/backend-queries.ts';
 import type { ReplicaPlan, SetPlan } from '../plan/plan.ts';
 import type { ResolvedQuery } from '../plan/resolved-query.ts';
-import type { Read } from '../read.ts';
+import type { RequestContext } from '../request.ts';
 import { compareMetricNames, type MetricSource, windowsOf } from './metric-names.ts';
 import type { ReplicaTally, SetTally } from './set-tally.ts';
 
@@ -48,32 +48,39 @@ export interface SelectedSet {
 }
 
 /** Notes in the tallies how the replicas' metrics differ, or why that is not known. */
-export async function compareMetrics(read: Read, sets: readonly SelectedSet[]): Promise<void> {
+export async function compareMetrics(
+  request: RequestContext,
+  sets: readonly SelectedSet[],
+): Promise<void> {
   const startedMs = performance.now();
   for (let at = 0; at < sets.length; at += SETS_AT_ONCE) {
-    const heldBefore = read.lease.bytes;
+    const heldBefore = request.lease.bytes;
     const spentMs = performance.now() - startedMs;
     const batch = sets.slice(at, at + SETS_AT_ONCE);
-    await Promise.all(batch.map((set) => compareSet(read, set, spentMs)));
-    read.signal.throwIfAborted();
-    read.lease.add(heldBefore - read.lease.bytes);
+    await Promise.all(batch.map((set) => compareSet(request, set, spentMs)));
+    request.signal.throwIfAborted();
+    request.lease.add(heldBefore - request.lease.bytes);
   }
 }
 
-async function compareSet(read: Read, set: SelectedSet, spentMs: number): Promise<void> {
+async function compareSet(
+  request: RequestContext,
+  set: SelectedSet,
+  spentMs: number,
+): Promise<void> {
   const { plan, tally, replicas } = set;
   const stop = new AbortController();
-  const signal = AbortSignal.any([read.signal, stop.signal]);
-  const limit = timeLimitOf(read, plan);
+  const signal = AbortSignal.any([request.signal, stop.signal]);
+  const limit = timeLimitOf(request, plan);
   const expire = (): void => stop.abort(new BackendError('timeout', limit.message));
   const timer = setTimeout(expire, Math.max(0, limit.ms - spentMs));
   try {
-    const sources = replicas.map((replica) => new ReplicaSource(read, replica, signal));
+    const sources = replicas.map((replica) => new ReplicaSource(request, replica, signal));
     const windows = windowsOf(tally.range, tally.scraped, tally.longestIntervalMs);
     const found = await compareMetricNames(sources, windows, {
-      hold: (bytes) => read.lease.add(bytes),
+      hold: (bytes) => request.lease.add(bytes),
       // A client's matchers are access control, so it is told only of series that were checked.
-      trustsLists: read.options.scope.matchers.length === 0,
+      trustsLists: request.scope.matchers.length === 0,
     });
     // Such a list lacks what remote read has just returned, so it proves nothing.
     const wrong = replicas.find((replica, i) => replica.tally.hasTargets && !sources[i].listsUp);
@@ -87,16 +94,19 @@ async function compareSet(read: Read, set: SelectedSet, spentMs: number): Promis
     stop.abort();
   }
   // A bound client is referred to the log for the cause.
-  const { isBound, requestId } = read.options.caller;
+  const { isBound, requestId } = request.caller;
   if (!tally.metricsError || !isBound) return;
   const fields = { set: tally.name, error: tally.metricsError, request_id: requestId };
-  read.queryContext().env.log.warn(fields, 'metric names could not be compared');
+  request.fleet.env.log.warn(fields, 'metric names could not be compared');
 }
 
 /** Reading `up` has had `timeouts.read` already, and the client is still waiting. */
-function timeLimitOf({ config, report }: Read, set: SetPlan): { ms: number; message: string } {
+function timeLimitOf(
+  { config, deadlines }: RequestContext,
+  set: SetPlan,
+): { ms: number; message: string } {
   const ms = config.timeouts.read / 2;
-  const groupMs = report.deadlines.remainingMs(set);
+  const groupMs = deadlines.remainingMs(set);
   return groupMs < ms
     ? { ms: groupMs, message: deadlineMessage(set) }
     : { ms, message: `no complete answer within ${formatDuration(ms)} (half of timeouts.read)` };
@@ -104,25 +114,25 @@ function timeLimitOf({ config, report }: Read, set: SetPlan): { ms: number; mess
 
 class ReplicaSource implements MetricSource {
   listsUp = false;
-  readonly #read: Read;
+  readonly #request: RequestContext;
   readonly #replica: SelectedReplica;
   readonly #signal: AbortSignal;
 
-  constructor(read: Read, replica: SelectedReplica, signal: AbortSignal) {
-    this.#read = read;
+  constructor(request: RequestContext, replica: SelectedReplica, signal: AbortSignal) {
+    this.#request = request;
     this.#replica = replica;
     this.#signal = signal;
   }
 
   listNames(range: TimeRange): Promise<string[]> {
     return this.#ask(async (warnings) => {
-      const read = this.#read;
+      const request = this.#request;
       const plans = this.#plans(range);
       // Without matchers, a backend answers from its index alone.
       const selectsAll = this.#replica.selections.some(({ query }) => query.matchers.length === 0);
       const answer = await callApi(
         plans[0],
-        { read, signal: this.#signal, warnings, limit: Infinity, heldPerByte: HELD_PER_BYTE },
+        { request, signal: this.#signal, warnings, limit: Infinity, heldPerByte: HELD_PER_BYTE },
         valuesRoute(METRIC_NAME),
         selectsAll ? [] : plans.flatMap(labelSelectorsOf),
       );
@@ -133,14 +143,14 @@ class ReplicaSource implements MetricSource {
       const names = stringsOf(answer);
       this.listsUp ||= names.includes('up');
       // The caller charges for the names that it keeps. Each came with two quotes and a comma.
-      read.lease.add(-HELD_PER_BYTE * names.reduce((sum, { length }) => sum + length + 3, 0));
+      request.lease.add(-HELD_PER_BYTE * names.reduce((sum, { length }) => sum + length + 3, 0));
       return names;
     });
   }
 
   listHistograms(): Promise<string[]> {
     return this.#ask(async (warnings) => {
-      const call = { read: this.#read, signal: this.#signal, warnings };
+      const call = { request: this.#request, signal: this.#signal, warnings };
       const [plan] = this.#plans(ALL_TIME);
       const answer = await callRoute(plan, call, 'metadata', new URLSearchParams()).catch(
         (error) => {
@@ -159,9 +169,9 @@ class ReplicaSource implements MetricSource {
 
   hasSamples(name: string, range: TimeRange): Promise<boolean> {
     return this.#ask(async (warnings) => {
-      const request = { read: this.#read, signal: this.#signal, warnings, limit: 0 };
+      const call = { request: this.#request, signal: this.#signal, warnings, limit: 0 };
       for (const plan of this.#plans(range, { name: METRIC_NAME, op: '=', value: name }))
-        if ((await firstSeriesOf(plan, request)).length > 0) return true;
+        if ((await firstSeriesOf(plan, call)).length > 0) return true;
       const [warning] = warnings;
       if (warning) throw new Error(`sent an answer that may be partial (${warning})`);
       return false;

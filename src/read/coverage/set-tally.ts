@@ -119,7 +119,7 @@ export class SetTally {
   }
 
   /** The replica with this URL, which is added if it is new. */
-  enrol(member: Member): ReplicaTally {
+  addReplica(member: Member): ReplicaTally {
     const known = this.replicas.find(({ url }) => url === member.url);
     const replica = known ?? new ReplicaTally(member, this.range, this.#hold);
     if (!known) this.replicas.push(replica);

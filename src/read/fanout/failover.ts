@@ -1,7 +1,8 @@
 import { type BackendError, type Refusal, StatusError } from '../../backend/errors.ts';
+import type { Backend } from '../../fleet/backend.ts';
 import { GatewayError, LimitError, UnavailableError } from '../../model/errors.ts';
 import type { ReplicaPlan, SetPlan } from '../plan/plan.ts';
-import { deadlineMessage } from './deadline.ts';
+import { deadlineMessage } from './straggler.ts';
 
 /** A replica that lost its connection this long ago may have restarted since. */
 const RESTART_MS = 3000;
@@ -39,13 +40,18 @@ export class SetDownError extends UnavailableError {
   }
 }
 
+/** With these faults, the replica may hold a series that the merge has already gone past. */
+export function mayHaveSkipped(error: BackendError | undefined): boolean {
+  return error?.fault === 'order' || error?.fault === 'labels';
+}
+
 /**
  * The failover policy: which replicas of one set a query tries, and when the set has failed.
  * It does no I/O. The caller starts what `next` gives, reports each failure, and calls `next`
  * again once all that it started have failed.
  *
  * Replicas that are not ejected go first, all at once. The others are the reserve:
- * - ejected replicas;
+ * - ejected replicas, and those that straggled in an earlier read of the same request;
  * - a straggler, once, since the peer that it was dropped for has now failed;
  * - a replica that lost its connection a while ago, since a long read can outlast a rolling
  *   restart, which takes each replica away in turn.
@@ -58,10 +64,12 @@ export class Failover {
   /** The replicas that lost their connection, each with the time since when it may be away. */
   readonly #disconnected = new Map<ReplicaPlan, number>();
 
-  constructor(set: SetPlan) {
+  constructor(set: SetPlan, stragglers: ReadonlySet<Backend>) {
     this.#set = set;
-    this.#preferred = set.replicas.filter(({ backend }) => !backend.health.ejected);
-    this.#reserve = set.replicas.filter(({ backend }) => backend.health.ejected);
+    this.#reserve = set.replicas.filter(
+      ({ backend }) => backend.health.ejected || stragglers.has(backend),
+    );
+    this.#preferred = set.replicas.filter((replica) => !this.#reserve.includes(replica));
   }
 
   /** The replicas to start now, if the group has time left. None means that the set has failed, with `error()`. */

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { ReplicaPlan } from '../plan/plan.ts';
-import type { Read } from '../read.ts';
+import type { RequestContext } from '../request.ts';
 import { askReplicas, checked, convertEach, looseList } from './ask-replicas.ts';
 import { bestOf, findCopies, timeScore } from './copies.ts';
 import { labelsSchema, maySeeSeries, shownLabels } from './item-labels.ts';
@@ -18,10 +18,14 @@ export function stateScore({ state }: { state?: string }): number {
 }
 
 /** A client sees an alert if it may read the `ALERTS` series for it. */
-export function parseAlerts(read: Read, list: unknown, replica: ReplicaPlan): Promise<Alert[]> {
-  return convertEach(read, list, alertSchema, (alert) => {
-    const labels = shownLabels(read, alert.labels, replica);
-    const isShown = maySeeSeries(read, 'ALERTS', { ...labels, alertstate: alert.state });
+export function parseAlerts(
+  request: RequestContext,
+  list: unknown,
+  replica: ReplicaPlan,
+): Promise<Alert[]> {
+  return convertEach(request, list, alertSchema, (alert) => {
+    const labels = shownLabels(request, alert.labels, replica);
+    const isShown = maySeeSeries(request, 'ALERTS', { ...labels, alertstate: alert.state });
     return isShown ? { ...alert, labels } : undefined;
   });
 }
@@ -36,10 +40,10 @@ export function mergeAlerts(lists: readonly (readonly Alert[])[]): Alert[] {
   ).map((copies) => bestOf(copies, stateScore, ({ activeAt }) => -timeScore(activeAt)));
 }
 
-export async function findAlerts(read: Read): Promise<{ alerts: Alert[] }> {
-  const answers = await askReplicas<Alert[]>(read, {
+export async function findAlerts(request: RequestContext): Promise<{ alerts: Alert[] }> {
+  const answers = await askReplicas<Alert[]>(request, {
     route: 'alerts',
-    parse: (data, replica) => parseAlerts(read, checked(replySchema, data).alerts, replica),
+    parse: (data, replica) => parseAlerts(request, checked(replySchema, data).alerts, replica),
     isEmpty: (alerts) => alerts.length === 0,
   });
   return { alerts: mergeAlerts(answers.map(({ value }) => value)) };

@@ -9,11 +9,13 @@ import { shorten } from '../../model/format.ts';
 import type { Matcher } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
 import { yieldToScheduler } from '../../runtime/scheduler.ts';
-import { callReplicas, type ReplicaAnswer } from '../fanout/call-replicas.ts';
+import { fleet } from '../compose.ts';
 import { SetDownError } from '../fanout/failover.ts';
+import { missSet } from '../fanout/fan-out.ts';
 import { callRoute, isClosedRoute, isForeignAnswer } from '../metadata/backend-api.ts';
 import type { ReplicaPlan, SetPlan } from '../plan/plan.ts';
-import type { Read } from '../read.ts';
+import type { Answer } from '../querier.ts';
+import type { RequestContext } from '../request.ts';
 
 /** A reply is held as bytes, as text, as parsed and as edited objects, and as keys to merge by. */
 const HELD_PER_BYTE = 8;
@@ -40,15 +42,23 @@ export function setOf({ backend }: ReplicaPlan): string {
 
 /** The answers of the replicas that have the route, in the order of the plan. */
 export async function askReplicas<T>(
-  read: Read,
+  request: RequestContext,
   { route, parameters, parse, isEmpty }: ItemRoute<T>,
   query = presentQuery(),
-): Promise<ReplicaAnswer<T>[]> {
-  const { sets } = await read.plan(query);
+): Promise<Answer<T>[]> {
+  let sets: readonly SetPlan[] = [];
   const hidden = new Map<ReplicaPlan, string>();
-  const answers = await callReplicas<T | undefined>(read, sets, {
+  const answers = await fleet.ask<T | undefined>(query, request, {
+    onPlan(plan) {
+      sets = plan.sets;
+    },
     async send(replica, signal) {
-      const call = { read, signal, warnings: read.report.warnings, heldPerByte: HELD_PER_BYTE };
+      const call = {
+        request,
+        signal,
+        warnings: request.report.warnings,
+        heldPerByte: HELD_PER_BYTE,
+      };
       const search = parameters?.(replica) ?? new URLSearchParams();
       let data: unknown;
       try {
@@ -71,27 +81,27 @@ export async function askReplicas<T>(
     },
     isEmpty: (value) => value === undefined || isEmpty(value),
   });
-  const given = answers.filter((answer): answer is ReplicaAnswer<T> => answer.value !== undefined);
+  const given = answers.filter((answer): answer is Answer<T> => answer.value !== undefined);
   const answered = new Set(given.map(({ replica }) => replica));
   for (const set of sets) {
-    if (!set.replicas.some((replica) => answered.has(replica))) reportHidden(read, set, hidden);
+    if (!set.replicas.some((replica) => answered.has(replica))) reportHidden(request, set, hidden);
   }
   return given;
 }
 
 /** For a set without an answer. It is partial if all its replicas hide the route, and else lost. */
 function reportHidden(
-  { report }: Read,
+  request: RequestContext,
   set: SetPlan,
   hidden: ReadonlyMap<ReplicaPlan, string>,
 ): void {
   const causes = set.replicas.flatMap((replica) => hidden.get(replica) ?? []);
   if (causes.length === 0) return;
   if (causes.length === set.replicas.length)
-    report.missing.set(set.group, `the group ${set.group} is incomplete: ${causes[0]}`);
+    request.report.missing.set(set.group, `the group ${set.group} is incomplete: ${causes[0]}`);
   else {
     const absence = `${causes[0]}; its peers gave no answer`;
-    report.setMissed(set, new SetDownError({ ...set, absence }));
+    missSet(request, set, new SetDownError({ ...set, absence }));
   }
 }
 
@@ -109,7 +119,7 @@ export function checked<T>(schema: z.ZodType<T>, value: unknown): T {
 
 /** Checks and converts each item, and lets other reads run meanwhile. Undefined leaves one out. */
 export async function convertEach<T, U>(
-  read: Read,
+  request: RequestContext,
   list: unknown,
   schema: z.ZodType<T>,
   convert: (item: T) => U | undefined | Promise<U | undefined>,
@@ -120,7 +130,7 @@ export async function convertEach<T, U>(
     if (converted !== undefined) kept.push(converted);
     if ((i + 1) % ITEMS_BETWEEN_YIELDS > 0) continue;
     await yieldToScheduler();
-    read.signal.throwIfAborted();
+    request.signal.throwIfAborted();
   }
   return kept;
 }

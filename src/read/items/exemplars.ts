@@ -7,7 +7,7 @@ import { checkStats } from '../limits.ts';
 import { rangeParameters } from '../metadata/backend-api.ts';
 import { nonEmpty } from '../plan/backend-queries.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
-import type { Read } from '../read.ts';
+import type { RequestContext } from '../request.ts';
 import { askReplicas, convertEach, looseList } from './ask-replicas.ts';
 import { findCopies, groupBy } from './copies.ts';
 import {
@@ -38,17 +38,17 @@ interface ExemplarSeries {
 
 /** The exemplars of the series that match any of the queries. */
 export async function findExemplars(
-  read: Read,
+  request: RequestContext,
   queries: readonly Query[],
 ): Promise<ExemplarSeries[]> {
   const found = new Map<string, ExemplarSeries>();
   for (const query of queries) {
     const answers = await askReplicas<ExemplarSeries[]>(
-      read,
+      request,
       {
         route: 'query_exemplars',
         parameters,
-        parse: (data, replica) => parseSeries(read, data, replica),
+        parse: (data, replica) => parseSeries(request, data, replica),
         isEmpty: (series) => series.length === 0,
       },
       query,
@@ -56,8 +56,8 @@ export async function findExemplars(
     const all = answers.flatMap(({ value }) => value);
     for (const [key, copies] of groupBy(all, (each) => JSON.stringify(each.seriesLabels)))
       found.set(key, mergeSeries(copies));
-    read.report.stats.series = found.size;
-    checkStats(read.report.stats, read.config.limits);
+    request.report.stats.series = found.size;
+    checkStats(request.report.stats, request.config.limits);
   }
   return [...found].sort(([a], [b]) => compareText(a, b)).map(([, series]) => series);
 }
@@ -76,20 +76,24 @@ function parameters(replica: ReplicaPlan): URLSearchParams {
   return search;
 }
 
-function parseSeries(read: Read, data: unknown, replica: ReplicaPlan): Promise<ExemplarSeries[]> {
+function parseSeries(
+  request: RequestContext,
+  data: unknown,
+  replica: ReplicaPlan,
+): Promise<ExemplarSeries[]> {
   const [{ query, rules }] = replica.queries;
   const external = rules.filter((rule) => rule.keepsExternal);
   const unsent = query.matchers.filter(
     (matcher) => !isSent(matcher) && !external.some(({ name }) => name === matcher.name),
   );
-  return convertEach(read, data, seriesSchema, async (series) => {
-    const seriesLabels = shownLabels(read, series.seriesLabels, replica);
+  return convertEach(request, data, seriesSchema, async (series) => {
+    const seriesLabels = shownLabels(request, series.seriesLabels, replica);
     const isWanted =
       external.every((rule) => rule.accepts(labelOf(seriesLabels, rule.name))) &&
       matchesAll(series.seriesLabels, unsent) &&
-      matchesAll(seriesLabels, read.options.scope.matchers);
+      matchesAll(seriesLabels, request.scope.matchers);
     if (!isWanted) return undefined;
-    const exemplars = await convertEach(read, series.exemplars, exemplarSchema, (exemplar) => ({
+    const exemplars = await convertEach(request, series.exemplars, exemplarSchema, (exemplar) => ({
       ...exemplar,
       labels: sortedLabels(Object.entries(exemplar.labels)),
     }));

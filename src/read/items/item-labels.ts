@@ -3,7 +3,7 @@ import { compareText, METRIC_NAME } from '../../model/labels.ts';
 import { type Matcher, matches } from '../../model/matchers.ts';
 import { isLabelObject, outputLabels } from '../metadata/backend-api.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
-import type { Read } from '../read.ts';
+import type { RequestContext } from '../request.ts';
 
 /** Labels as the JSON API writes them. */
 export type LabelObject = Readonly<Record<string, string>>;
@@ -17,12 +17,12 @@ export function sortedLabels(labels: Iterable<readonly [string, string]>): Label
 
 /** An item's labels as they go out. */
 export function shownLabels(
-  read: Read,
+  request: RequestContext,
   stored: LabelObject | null | undefined,
   replica: ReplicaPlan,
 ): LabelObject {
   // The external labels are no part of the reply, and may be many times the size of a small item.
-  read.lease.add(4 * replica.backend.labelsKey.length);
+  request.lease.add(4 * replica.backend.labelsKey.length);
   return sortedLabels(outputLabels(stored ?? {}, replica));
 }
 
@@ -34,11 +34,15 @@ export function matchesAll(labels: LabelObject, matchers: readonly Matcher[]): b
   return matchers.every((matcher) => matches(matcher, labelOf(labels, matcher.name)));
 }
 
-export function isBoundByMatchers(read: Read): boolean {
-  return read.options.scope.matchers.length > 0;
+export function isBoundByMatchers(request: RequestContext): boolean {
+  return request.scope.matchers.length > 0;
 }
 
 /** Whether the client may read the series of this metric that has these labels. */
-export function maySeeSeries(read: Read, metric: string, labels: LabelObject): boolean {
-  return matchesAll({ ...labels, [METRIC_NAME]: metric }, read.options.scope.matchers);
+export function maySeeSeries(
+  request: RequestContext,
+  metric: string,
+  labels: LabelObject,
+): boolean {
+  return matchesAll({ ...labels, [METRIC_NAME]: metric }, request.scope.matchers);
 }

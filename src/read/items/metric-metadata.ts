@@ -1,8 +1,8 @@
 import { z } from 'zod';
 import { compareText, METRIC_NAME } from '../../model/labels.ts';
 import { LABELS_ONLY } from '../../model/query.ts';
-import { findLabels } from '../metadata/metadata.ts';
-import type { Read } from '../read.ts';
+import { findLabels } from '../metadata/labels.ts';
+import type { RequestContext } from '../request.ts';
 import { askReplicas, checked, convertEach } from './ask-replicas.ts';
 import { groupBy } from './copies.ts';
 import { isBoundByMatchers } from './item-labels.ts';
@@ -31,15 +31,18 @@ export interface MetadataFilter {
 
 /** Each metric family's distinct entries. Limits are not passed on: each backend would cut at random. */
 export async function findMetricMetadata(
-  read: Read,
+  request: RequestContext,
   { metric, limit, limitPerMetric }: MetadataFilter,
 ): Promise<Record<string, Entry[]>> {
-  const answers = await askReplicas<Family[]>(read, {
+  const answers = await askReplicas<Family[]>(request, {
     route: 'metadata',
     parameters: () => new URLSearchParams(metric ? { metric } : {}),
     parse: (data) =>
-      convertEach(read, Object.entries(checked(replySchema, data) ?? {}), familySchema, (family) =>
-        !metric || family[0] === metric ? family : undefined,
+      convertEach(
+        request,
+        Object.entries(checked(replySchema, data) ?? {}),
+        familySchema,
+        (family) => (!metric || family[0] === metric ? family : undefined),
       ),
     isEmpty: (families) => families.length === 0,
   });
@@ -47,7 +50,7 @@ export async function findMetricMetadata(
     answers.flatMap(({ value }) => value),
     ([name]) => name,
   );
-  const visible = isBoundByMatchers(read) ? await visibleFamilies(read) : undefined;
+  const visible = isBoundByMatchers(request) ? await visibleFamilies(request) : undefined;
   const names = [...byName.keys()].filter((name) => visible?.has(name) ?? true).sort(compareText);
   return Object.fromEntries(
     names.slice(0, limit).map((name) => {
@@ -64,11 +67,11 @@ function distinct(entries: readonly Entry[]): Entry[] {
 }
 
 /** Metadata has no labels, so a client that is bound by matchers gets that of its present series. */
-async function visibleFamilies(read: Read): Promise<Set<string>> {
+async function visibleFamilies(request: RequestContext): Promise<Set<string>> {
   const nowMs = Date.now();
   const range = { startMs: nowMs - LOOKBACK_MS, endMs: nowMs };
   const query = { range, matchers: [], hints: LABELS_ONLY };
-  const names = await findLabels(read, [query], METRIC_NAME, Infinity, read.report.warnings);
+  const names = await findLabels(request, [query], METRIC_NAME, Infinity, request.report.warnings);
   return new Set(names.flatMap((name) => [name, name.replace(SUFFIX, '')]));
 }
 

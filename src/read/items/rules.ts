@@ -5,7 +5,7 @@ import { BadRequestError } from '../../model/errors.ts';
 import { compareText, METRIC_NAME } from '../../model/labels.ts';
 import type { Matcher } from '../../model/matchers.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
-import type { Read } from '../read.ts';
+import type { RequestContext } from '../request.ts';
 import { type Alert, mergeAlerts, parseAlerts, stateScore } from './alerts.ts';
 import { askReplicas, checked, convertEach, looseList, setOf } from './ask-replicas.ts';
 import { bestOf, findCopies, groupBy, timeScore } from './copies.ts';
@@ -54,10 +54,10 @@ export interface RuleFilter {
 }
 
 export async function findRules(
-  read: Read,
+  request: RequestContext,
   filter: RuleFilter,
 ): Promise<{ groups: RuleGroup[]; groupNextToken?: string }> {
-  const all = await askForGroups(read, filter);
+  const all = await askForGroups(request, filter);
   const from = filter.nextToken ? all.findIndex(({ token }) => token === filter.nextToken) : 0;
   if (from < 0) {
     throw new BadRequestError(
@@ -79,25 +79,25 @@ export async function findRules(
 }
 
 /** In Prometheus's order, by file and name. Groups of different sets are never copies. */
-async function askForGroups(read: Read, filter: RuleFilter): Promise<SetGroup[]> {
-  const answers = await askReplicas<RuleGroup[]>(read, {
+async function askForGroups(request: RequestContext, filter: RuleFilter): Promise<SetGroup[]> {
+  const answers = await askReplicas<RuleGroup[]>(request, {
     route: 'rules',
     parameters() {
       const search = new URLSearchParams(filter.type && { type: filter.type });
       // A bound client's view of a rule's state is worked out from the alerts.
-      if (filter.excludeAlerts && !isBoundByMatchers(read)) search.set('exclude_alerts', 'true');
+      if (filter.excludeAlerts && !isBoundByMatchers(request)) search.set('exclude_alerts', 'true');
       return search;
     },
     parse: (data, replica) =>
-      convertEach(read, checked(replySchema, data).groups, groupSchema, async (group) => {
-        const rules = await parseRules(read, group.rules, replica);
+      convertEach(request, checked(replySchema, data).groups, groupSchema, async (group) => {
+        const rules = await parseRules(request, group.rules, replica);
         return rules.length > 0 ? { ...group, rules } : undefined;
       }),
     isEmpty: (groups) => groups.length === 0,
   });
   const bySet = groupBy(
     answers,
-    ({ replica }) => setOf(replica) + (read.options.dedup ? '' : replica.backend.labelsKey),
+    ({ replica }) => setOf(replica) + (request.dedup ? '' : replica.backend.labelsKey),
   );
   return [...bySet]
     .flatMap(([set, ofSet]) =>
@@ -130,13 +130,13 @@ function groupsOfSet(set: string, lists: readonly RuleGroup[][]): SetGroup[] {
   });
 }
 
-function parseRules(read: Read, list: unknown, replica: ReplicaPlan): Promise<Rule[]> {
-  return convertEach(read, list, ruleSchema, async (stored) => {
-    const rule: Rule = { ...stored, labels: shownLabels(read, stored.labels, replica) };
-    if (!maySeeRule(read, rule)) return undefined;
-    const alerts = await parseAlerts(read, stored.alerts, replica);
+function parseRules(request: RequestContext, list: unknown, replica: ReplicaPlan): Promise<Rule[]> {
+  return convertEach(request, list, ruleSchema, async (stored) => {
+    const rule: Rule = { ...stored, labels: shownLabels(request, stored.labels, replica) };
+    if (!maySeeRule(request, rule)) return undefined;
+    const alerts = await parseAlerts(request, stored.alerts, replica);
     if (rule.type === RULE_TYPES.alert) rule.alerts = alerts;
-    if (!isBoundByMatchers(read)) return rule;
+    if (!isBoundByMatchers(request)) return rule;
     // The error may quote series, and the state reflect alerts, that are not the client's.
     const state = rule.state && bestOf([{ state: 'inactive' }, ...alerts], stateScore).state;
     return { ...rule, state, lastError: undefined };
@@ -147,13 +147,13 @@ function parseRules(read: Read, list: unknown, replica: ReplicaPlan): Promise<Ru
  * A rule's expression may be about anyone's series. So a client that is bound by matchers sees only
  * rules that have a fixed value, in scope, for each label that it is bound by.
  */
-function maySeeRule(read: Read, { type, name, labels }: Rule): boolean {
+function maySeeRule(request: RequestContext, { type, name, labels }: Rule): boolean {
   const isFixed = ({ name }: Matcher): boolean => {
     const value = labelOf(labels, name);
     return name === METRIC_NAME || (value !== '' && !value.includes('{{'));
   };
   const metric = type === RULE_TYPES.alert ? 'ALERTS' : name;
-  return read.options.scope.matchers.every(isFixed) && maySeeSeries(read, metric, labels);
+  return request.scope.matchers.every(isFixed) && maySeeSeries(request, metric, labels);
 }
 
 function passes(wanted: ReadonlySet<string>, value: string): boolean {

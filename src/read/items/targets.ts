@@ -1,7 +1,7 @@
 import { z } from 'zod';
-import type { ReplicaAnswer } from '../fanout/call-replicas.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
-import type { Read } from '../read.ts';
+import type { Answer } from '../querier.ts';
+import type { RequestContext } from '../request.ts';
 import { askReplicas, checked, convertEach, looseList, setOf } from './ask-replicas.ts';
 import { bestOf, findCopies, groupBy, timeScore } from './copies.ts';
 import { isBoundByMatchers, labelsSchema, maySeeSeries, shownLabels } from './item-labels.ts';
@@ -35,18 +35,18 @@ export interface TargetFilter {
 }
 
 /** A target is up if any replica reaches it, and is shown as of the latest such scrape. */
-export async function findTargets(read: Read, filter: TargetFilter): Promise<Targets> {
+export async function findTargets(request: RequestContext, filter: TargetFilter): Promise<Targets> {
   // A dropped target has no series, so nothing says whose it is.
   const wants = (state: string): boolean =>
-    [state, 'any'].includes(filter.state) && (state === 'active' || !isBoundByMatchers(read));
+    [state, 'any'].includes(filter.state) && (state === 'active' || !isBoundByMatchers(request));
   const [active, dropped] = [wants('active'), wants('dropped')];
   if (!active && !dropped) return { activeTargets: [], droppedTargets: [] };
   const state = active && dropped ? 'any' : active ? 'active' : 'dropped';
   const { scrapePool } = filter;
-  const answers = await askReplicas<Targets>(read, {
+  const answers = await askReplicas<Targets>(request, {
     route: 'targets',
     parameters: () => new URLSearchParams({ state, ...(scrapePool && { scrapePool }) }),
-    parse: (data, replica) => parseTargets(read, data, replica, { state, scrapePool }),
+    parse: (data, replica) => parseTargets(request, data, replica, { state, scrapePool }),
     isEmpty: (value) => value.activeTargets.length + value.droppedTargets.length === 0,
   });
   const activeTargets = findCopies(
@@ -69,13 +69,13 @@ export async function findTargets(read: Read, filter: TargetFilter): Promise<Tar
   ).map(([first]) => first);
   if (answers.every(({ value }) => value.droppedTargetCounts === undefined))
     return { activeTargets, droppedTargets };
-  const droppedTargetCounts = dropped ? countDropped(answers, read.options.dedup) : null;
+  const droppedTargetCounts = dropped ? countDropped(answers, request.dedup) : null;
   return { activeTargets, droppedTargets, droppedTargetCounts };
 }
 
 /** The filter is applied again, as not every backend knows its parameters. */
 async function parseTargets(
-  read: Read,
+  request: RequestContext,
   data: unknown,
   replica: ReplicaPlan,
   { state, scrapePool }: TargetFilter,
@@ -85,13 +85,13 @@ async function parseTargets(
   const active = state === 'dropped' ? [] : reply.activeTargets;
   const dropped = state === 'active' ? [] : reply.droppedTargets;
   return {
-    activeTargets: await convertEach(read, active, activeSchema, (target) => {
-      const labels = shownLabels(read, target.labels, replica);
-      const isShown = isWanted(target.scrapePool) && maySeeSeries(read, 'up', labels);
+    activeTargets: await convertEach(request, active, activeSchema, (target) => {
+      const labels = shownLabels(request, target.labels, replica);
+      const isShown = isWanted(target.scrapePool) && maySeeSeries(request, 'up', labels);
       return isShown ? { ...target, labels } : undefined;
     }),
-    droppedTargets: await convertEach(read, dropped, droppedSchema, (target) => {
-      const discoveredLabels = shownLabels(read, target.discoveredLabels, replica);
+    droppedTargets: await convertEach(request, dropped, droppedSchema, (target) => {
+      const discoveredLabels = shownLabels(request, target.discoveredLabels, replica);
       return isWanted(target.scrapePool) ? { ...target, discoveredLabels } : undefined;
     }),
     droppedTargetCounts: reply.droppedTargetCounts,
@@ -99,10 +99,7 @@ async function parseTargets(
 }
 
 /** For each pool, the highest count within each set, summed over the sets. */
-function countDropped(
-  answers: readonly ReplicaAnswer<Targets>[],
-  dedup: boolean,
-): Record<string, number> {
+function countDropped(answers: readonly Answer<Targets>[], dedup: boolean): Record<string, number> {
   const totals = new Map<string, number>();
   const sets = groupBy(answers, ({ replica }) => (dedup ? setOf(replica) : replica));
   for (const ofSet of sets.values()) {

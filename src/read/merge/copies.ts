@@ -1,20 +1,16 @@
-import type { BackendStream } from '../../backend/stream/backend-stream.ts';
+import { asBackendError } from '../../backend/errors.ts';
 import type { BackendSeries } from '../../backend/stream/sorter.ts';
-import type { Copy } from '../../dedup/copy.ts';
+import { listChunks } from '../../chunk/scan.ts';
+import { type Copy, CorruptCopyError } from '../../dedup/copy.ts';
 import { compareText } from '../../model/labels.ts';
-import type { ReplicaStreams } from '../fanout/replica-streams.ts';
+import { intersect, isEmpty } from '../../model/time.ts';
 import type { SetPlan } from '../plan/plan.ts';
-
-/** One stream that the merge reads from, and the replica that sends it. */
-export interface Input {
-  readonly stream: BackendStream;
-  readonly replica: ReplicaStreams;
-}
+import type { Input, MergedReplica } from './inputs.ts';
 
 /** A copy of a series, and whose it is. */
 export interface ReplicaCopy extends Copy {
   readonly set: SetPlan;
-  readonly replica: ReplicaStreams;
+  readonly replica: MergedReplica;
   readonly variant: string;
 }
 
@@ -36,7 +32,7 @@ export function copiesOf(inputs: readonly Input[]): ReplicaCopy[] {
  */
 export function oneCopyEach(
   copies: ReplicaCopy[],
-  replicas: readonly ReplicaStreams[],
+  replicas: readonly MergedReplica[],
 ): ReplicaCopy[] | undefined {
   if (copies.some(({ set, variant }) => set !== replicas[0].set || variant !== ''))
     return undefined;
@@ -46,13 +42,25 @@ export function oneCopyEach(
   );
 }
 
-function copyOf(replica: ReplicaStreams, chunks: Copy['chunks'], variant: string): ReplicaCopy {
+/** Gives what `decode` gives. If a copy is corrupt, it fails that copy's replica and gives nothing. */
+export function unlessCorrupt<T>(copies: readonly ReplicaCopy[], decode: () => T): T | undefined {
+  try {
+    return decode();
+  } catch (error) {
+    const corrupt = error instanceof CorruptCopyError && copies.find((copy) => copy === error.copy);
+    if (!corrupt) throw error;
+    corrupt.replica.reply.fail(asBackendError(error));
+    return undefined;
+  }
+}
+
+function copyOf(replica: MergedReplica, chunks: Copy['chunks'], variant: string): ReplicaCopy {
   return { chunks, set: replica.set, isReader: replica.plan.isReader, replica, variant };
 }
 
 function addCopy(
   copies: ReplicaCopy[],
-  replica: ReplicaStreams,
+  replica: MergedReplica,
   { chunks, variant }: BackendSeries,
 ): void {
   const copy = copyOf(replica, chunks, variant);
@@ -67,4 +75,25 @@ function addCopy(
   }
   if (at === copies.length) copies.push(copy);
   else copies.splice(at, 0, copy);
+}
+
+/** Whether two sets have samples of one series for the same time, going by their chunks' bounds. */
+export function setsOverlap(copies: readonly ReplicaCopy[]): boolean {
+  // Copies come in order of set, so most series are settled here.
+  if (copies[0].set === copies[copies.length - 1].set) return false;
+  const spans = copies
+    .flatMap(({ chunks, set }) =>
+      listChunks(chunks).map(({ minMs, maxMs }) => ({
+        set,
+        ...intersect(set.range, { startMs: minMs, endMs: maxMs }),
+      })),
+    )
+    .filter((span) => !isEmpty(span))
+    .sort((a, b) => a.startMs - b.startMs);
+  let [furthest] = spans;
+  for (const span of spans) {
+    if (span.set !== furthest.set && span.startMs <= furthest.endMs) return true;
+    if (span.endMs > furthest.endMs) furthest = span;
+  }
+  return false;
 }

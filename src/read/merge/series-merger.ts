@@ -1,5 +1,4 @@
-import { asBackendError } from '../../backend/errors.ts';
-import { type Copy, CorruptCopyError } from '../../dedup/copy.ts';
+import type { Copy } from '../../dedup/copy.ts';
 import { type Decision, UNCHANGED } from '../../dedup/decision.ts';
 import type { Deduplicated, Deduplicator } from '../../dedup/deduplicator.ts';
 import type { Dispute } from '../../dedup/presence/groups.ts';
@@ -9,11 +8,12 @@ import type { Series } from '../../model/series.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
 import type { ReadStats } from '../../telemetry/metrics.ts';
 import { SeriesBlock, type SeriesOrBlock } from '../../wasm/series-block.ts';
-import type { ReplicaStreams } from '../fanout/replica-streams.ts';
+import { mayHaveSkipped } from '../fanout/failover.ts';
 import type { SetPlan } from '../plan/plan.ts';
-import { copiesOf, type Input, oneCopyEach, type ReplicaCopy } from './copies.ts';
+import { copiesOf, oneCopyEach, type ReplicaCopy, setsOverlap, unlessCorrupt } from './copies.ts';
 import { Holdback } from './holdback.ts';
-import { setsOverlap } from './overlap.ts';
+import type { Input, MergedReplica } from './inputs.ts';
+import type { Merger } from './merge.ts';
 
 const LABELS_ALONE: Deduplicated = {
   chunks: [],
@@ -31,19 +31,16 @@ export interface SeriesMergerOptions {
   readonly findsReplacements: boolean;
   readonly lease: Lease;
   readonly stats: ReadStats;
-  /** Says whether a series may go out. */
-  readonly admit: (labels: Labels) => boolean;
+  /** Whether successive series that need no change may go out as one block. */
+  readonly inBlocks: boolean;
   /** Sees what became of each series, even of one that was overruled and has no chunks left. */
   readonly onMerged?: (series: Series, copies: readonly ReplicaCopy[], decision: Decision) => void;
 }
 
-/** `retry`: the series must be merged again, without a corrupt copy or once held series have gone out. */
-export type Outcome = 'unchanged' | 'changed' | 'dropped' | 'retry';
-
 /** The live replicas of one set, the leader first. Only series from the same list are compared. */
 interface Comparison {
   readonly id: number;
-  readonly replicas: readonly ReplicaStreams[];
+  readonly replicas: readonly MergedReplica[];
 }
 
 interface Merged {
@@ -54,8 +51,8 @@ interface Merged {
   readonly dispute: Dispute | undefined;
 }
 
-/** Makes one series of the replicas' copies. What goes in by `merge` or `mergeBlock` comes out of `take`. */
-export class SeriesMerger {
+/** Deduplicates: makes one series of the replicas' copies. */
+export class SeriesMerger implements Merger {
   readonly #options: SeriesMergerOptions;
   readonly #holdback: Holdback<Merged | SeriesBlock>;
   #comparisons = new Map<SetPlan, Comparison>();
@@ -68,9 +65,8 @@ export class SeriesMerger {
     this.#holdback = new Holdback(options.lease, options.stats);
   }
 
-  /** Takes note of the replicas that are live. */
-  reset(replicas: readonly ReplicaStreams[]): void {
-    const bySet = new Map<SetPlan, ReplicaStreams[]>();
+  reset(replicas: readonly MergedReplica[]): void {
+    const bySet = new Map<SetPlan, MergedReplica[]>();
     for (const replica of this.#options.findsReplacements ? replicas : [])
       bySet.set(replica.set, [...(bySet.get(replica.set) ?? []), replica]);
     const earlier = this.#comparisons;
@@ -84,12 +80,15 @@ export class SeriesMerger {
     }
   }
 
-  /** Merges the series at the head of `inputs`. */
-  merge(labels: Labels, inputs: readonly Input[]): Outcome {
-    const { deduplicator, admit, onMerged, stats } = this.#options;
+  merge(labels: Labels, inputs: readonly Input[], limit: Labels | undefined): number {
+    const inBlock = this.#options.inBlocks ? this.#mergeBlock(inputs, limit) : 0;
+    return inBlock || Number(this.#mergeSeries(labels, inputs));
+  }
+
+  #mergeSeries(labels: Labels, inputs: readonly Input[]): boolean {
+    const { deduplicator, onMerged, stats } = this.#options;
     const holdback = this.#holdback;
-    if (!admit(labels)) return 'dropped';
-    if (!holdback.admits(labels)) return 'retry';
+    if (!holdback.admits(labels)) return false;
     const found = copiesOf(inputs);
     const comparison = this.#comparisons.get(found[0].set);
     const ofEach = comparison && oneCopyEach(found, comparison.replicas);
@@ -97,7 +96,7 @@ export class SeriesMerger {
     const result = deduplicator
       ? unlessCorrupt(copies, () => deduplicator.merge(labels, copies))
       : LABELS_ALONE;
-    if (!result) return 'retry';
+    if (!result) return false;
     if (setsOverlap(copies)) stats.overlappingSeries++;
     const { lifetime } = result;
     const dispute = ofEach && lifetime && holdback.compare(comparison.id, labels, copies, lifetime);
@@ -112,21 +111,21 @@ export class SeriesMerger {
     holdback.count(labels, result.chunks);
     holdback.push({ labels, result, copies: dispute || onMerged ? copies : [], dispute });
     this.#isWorthTryingBlock = !result.wasDecoded && !dispute;
-    return result.wasDecoded ? 'changed' : 'unchanged';
+    return true;
   }
 
   /**
    * Passes the series from the inputs' heads on that can go out as one replica sent them, and sort before
-   * `limit`. Without it the answer is the same, but slower. Gives nothing unless at least one passed.
+   * `limit`. Without it the answer is the same, but slower. Returns how many passed.
    */
-  mergeBlock(inputs: readonly Input[], limit: Labels | undefined): SeriesBlock | undefined {
+  #mergeBlock(inputs: readonly Input[], limit: Labels | undefined): number {
     const { deduplicator, stats } = this.#options;
     const most = this.#isWorthTryingBlock ? sharedBlockLength(inputs) : 0;
-    if (!deduplicator || most < 2) return undefined;
+    if (!deduplicator || most < 2) return 0;
     const ranked = inputs.toSorted((a, b) => a.replica.rank - b.replica.rank);
     const blocks = ranked.map(({ stream }) => stream.queue.peekBlock(most));
     const length = sharedSeries(blocks, limit);
-    if (length < 2) return undefined;
+    if (length < 2) return 0;
 
     const holdback = this.#holdback;
     const { set } = ranked[0].replica;
@@ -154,24 +153,20 @@ export class SeriesMerger {
       countSeries(result, stats);
     }
     this.#isWorthTryingBlock = count === length;
-    if (count === 0) return undefined;
-    const block = blockOf[source].slice(0, count);
-    holdback.push(block);
-    return block;
+    if (count > 0) holdback.push(blockOf[source].slice(0, count));
+    return count;
   }
 
-  /** Is called after the last series. Says whether there is more to take. */
   finish(): boolean {
     return this.#holdback.endMetric();
   }
 
-  /** Adds the next series or block that may go out to `batch`. Nothing if there is none yet. */
-  take(batch: SeriesOrBlock[]): Outcome | undefined {
+  take(batch: SeriesOrBlock[]): boolean {
     const next = this.#holdback.shift();
-    if (!next) return undefined;
+    if (!next) return false;
     if (next instanceof SeriesBlock) {
       batch.push(next);
-      return 'unchanged';
+      return true;
     }
     const { deduplicator, stats, onMerged } = this.#options;
     const { labels, copies, dispute } = next;
@@ -187,28 +182,16 @@ export class SeriesMerger {
     if (!isEmpty) countSeries(result, stats);
     onMerged?.(series, copies, decision);
     if (!isEmpty) batch.push(series);
-    return dispute ? 'changed' : 'unchanged';
+    return true;
   }
 
   #applyVerdict({ labels, copies }: Merged, { group, member }: Dispute): Deduplicated | undefined {
     const verdict = group.verdictOn(member);
     member.scrapes = undefined;
     // A replica that sent its series out of order may have had this one after all.
-    const isUnsure = copies.some(({ replica }) => replica.mayHaveSkipped);
+    const isUnsure = copies.some(({ replica }) => mayHaveSkipped(replica.reply.error));
     if (!verdict || isUnsure) return undefined;
     return unlessCorrupt(copies, () => this.#options.deduplicator?.merge(labels, copies, verdict));
-  }
-}
-
-/** Gives what `decode` gives. If a copy is corrupt, it fails that copy's replica and gives nothing. */
-function unlessCorrupt<T>(copies: readonly ReplicaCopy[], decode: () => T): T | undefined {
-  try {
-    return decode();
-  } catch (error) {
-    const corrupt = error instanceof CorruptCopyError && copies.find((copy) => copy === error.copy);
-    if (!corrupt) throw error;
-    corrupt.replica.streams[0].fail(asBackendError(error));
-    return undefined;
   }
 }
 
@@ -228,7 +211,7 @@ function countSeries(result: Deduplicated, stats: ReadStats): void {
 function sharedBlockLength(inputs: readonly Input[]): number {
   let length = Infinity;
   for (const { stream, replica } of inputs) {
-    const isPeer = replica.set === inputs[0].replica.set && replica.streams.length === 1;
+    const isPeer = replica.set === inputs[0].replica.set && replica.reply.streams.length === 1;
     length = Math.min(length, isPeer || inputs.length === 1 ? stream.queue.blockLength : 0);
   }
   return length;

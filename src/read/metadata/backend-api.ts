@@ -2,14 +2,16 @@
 
 import type { ApiAnswer } from '../../backend/client/http-client.ts';
 import { BackendError, StatusError } from '../../backend/errors.ts';
-import type { ReadToEndOptions } from '../../backend/stream/read-to-end.ts';
 import { isMissingRoute } from '../../fleet/identity.ts';
-import type { LabelMap } from '../../model/labels.ts';
+import type { LabelMap, Labels } from '../../model/labels.ts';
 import { formatSelector, type Matcher } from '../../model/matchers.ts';
+import type { SeriesStream } from '../../model/series.ts';
 import { PARTIAL_HEADER } from '../../wire/frames.ts';
 import { NANOSECOND_RANGE, nonEmpty } from '../plan/backend-queries.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
-import type { Read } from '../read.ts';
+import { isInScope } from '../plan/resolved-query.ts';
+import { replica } from '../replica.ts';
+import type { RequestContext } from '../request.ts';
 
 export const TRUNCATED = 'results truncated due to limit';
 /** Each external label that is matched on doubles the selectors of a call. */
@@ -20,14 +22,14 @@ const HELD_PER_BYTE = 4;
 export type Selectors = readonly (readonly Matcher[])[];
 
 export interface ApiCall {
-  readonly read: Read;
+  readonly request: RequestContext;
   readonly signal: AbortSignal;
   readonly warnings: Set<string>;
   /** The memory charged for each byte of the reply. */
   readonly heldPerByte?: number;
 }
 
-export interface ApiRequest extends ApiCall {
+export interface LimitedCall extends ApiCall {
   /** The client wants no more items than this. One more shows that the list was cut. */
   readonly limit: number;
 }
@@ -77,7 +79,7 @@ export function isForeignAnswer(error: unknown): boolean {
 
 export function callApi(
   replica: ReplicaPlan,
-  request: ApiRequest,
+  call: LimitedCall,
   route: string,
   selectors: Selectors,
   limit = Infinity,
@@ -85,7 +87,7 @@ export function callApi(
   const search = rangeParameters(replica);
   for (const matchers of selectors) search.append('match[]', formatSelector(nonEmpty(matchers)));
   if (Number.isSafeInteger(limit)) search.set('limit', String(limit));
-  return callRoute(replica, request, route, search);
+  return callRoute(replica, call, route, search);
 }
 
 /** `start` and `end`, for the part of the read's range that the replica's group covers. */
@@ -100,19 +102,19 @@ export function rangeParameters({ queries: [{ query }] }: ReplicaPlan): URLSearc
 /** Calls one route, charges the reply to the read as it arrives, and passes its warnings on. */
 export async function callRoute(
   { backend, queries: [{ dedup }] }: ReplicaPlan,
-  { read, signal, warnings, heldPerByte = HELD_PER_BYTE }: ApiCall,
+  { request, signal, warnings, heldPerByte = HELD_PER_BYTE }: ApiCall,
   route: string,
   search: URLSearchParams,
 ): Promise<ApiAnswer> {
   if (!dedup && backend.isGateway) search.set('dedup', 'false');
   const answer = await backend.client.api(`${route}?${search}`, {
     signal,
-    timeoutMs: read.config.timeouts.read,
-    headers: read.options.headers,
-    charge: (bytes) => read.lease.add(heldPerByte * bytes),
+    timeoutMs: request.config.timeouts.read,
+    headers: request.headers,
+    charge: (bytes) => request.lease.add(heldPerByte * bytes),
   });
   const lacking = answer.headers[PARTIAL_HEADER];
-  if (lacking) read.report.backendPartial(backend.group, backend.name, String(lacking));
+  if (lacking) request.report.backendPartial(backend.group, backend.name, String(lacking));
   // A Prometheus warns that its own remote_read has no label API, which is no news.
   if (backend.identity?.kind === 'prometheus') return answer;
   for (const each of answer.warnings)
@@ -139,16 +141,8 @@ export function isLabelObject(value: unknown): value is Record<string, string> {
   return Object.values(value).every((each) => typeof each === 'string');
 }
 
-/** For a remote read that stands in for a call of the API. */
-export function readOptionsOf(
-  { group }: ReplicaPlan['backend'],
-  { read, signal }: ApiRequest,
-): ReadToEndOptions {
-  return {
-    lease: read.lease,
-    headers: read.options.headers,
-    signal,
-    timeoutMs: read.config.timeouts.read,
-    onPartial: (backend, groups) => read.report.backendPartial(group, backend, groups),
-  };
+/** The replica's series that the client may see, for where a remote read stands in for the API. */
+export function seriesOf(plan: ReplicaPlan, { request, signal }: ApiCall): SeriesStream {
+  const admit = (labels: Labels): boolean => isInScope(labels, request.scope);
+  return replica.select(plan, request, { signal, admit });
 }

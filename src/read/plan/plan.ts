@@ -14,8 +14,13 @@ import { formatName } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import { coveredRange, intersect, isEmpty, type TimeRange } from '../../model/time.ts';
 import { backendQueriesFor } from './backend-queries.ts';
-import { namesBackend, type ResolvedQuery, resolveQuery } from './resolved-query.ts';
-import { groupsIn, type Scope } from './scope.ts';
+import {
+  groupsIn,
+  namesBackend,
+  type ResolvedQuery,
+  resolveQuery,
+  type Scope,
+} from './resolved-query.ts';
 
 /** If every set is pruned, labels older than this are refreshed before the answer is left empty. */
 const FRESH_MS = 1000;
@@ -52,7 +57,7 @@ export interface PrunedSet {
 
 export interface Plan {
   readonly resolved: ResolvedQuery;
-  readonly sets: SetPlan[];
+  sets: SetPlan[];
   readonly prunedSets: PrunedSet[];
   /** Backends that the read would have queried, had they ever answered, or were their pods ready. */
   readonly unidentified: Backend[];

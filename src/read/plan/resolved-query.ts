@@ -1,18 +1,19 @@
 import { replicaLabelsOf } from '../../config/types.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
-import type { Matcher } from '../../model/matchers.ts';
+import type { Group } from '../../fleet/group.ts';
+import { type Labels, labelValue } from '../../model/labels.ts';
+import { type Matcher, matches } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
-import { groupsIn, type Scope } from './scope.ts';
 
-/** A query with its matchers sorted by purpose. The "reader" is a Prometheus that sent it. */
+/** A query with its matchers sorted by purpose. */
 export interface ResolvedQuery {
   /** Has only the matchers that select series, with the scope's added. */
   readonly query: Query;
   readonly dedup: boolean;
   /** Matchers on replica labels, which pick the leader. */
   readonly leaderMatchers: readonly Matcher[];
-  /** Labels that the reader strips from the answer, and that so have no part in its order. */
+  /** Labels that a calling Prometheus strips from the answer, and that so have no part in its order. */
   readonly stripped: readonly string[];
 }
 
@@ -47,7 +48,7 @@ export function resolveQuery(
   );
 
   // A Prometheus adds all its external labels as matchers, and that is how it is recognised.
-  const reader = backends.find(
+  const caller = backends.find(
     (backend) =>
       leaderMatchers.some((matcher) => namesBackend(matcher, backend)) &&
       [...(backend.identity?.external.keys() ?? [])].every((name) =>
@@ -61,8 +62,26 @@ export function resolveQuery(
     },
     dedup,
     leaderMatchers,
-    stripped: [...(reader?.identity?.external.keys() ?? [])].filter(
+    stripped: [...(caller?.identity?.external.keys() ?? [])].filter(
       (name) => !replicaLabels.includes(name),
     ),
   };
+}
+
+/** What a client may see. */
+export interface Scope {
+  /** The groups that it may read. Unset means all. */
+  readonly groups?: readonly string[];
+  /** Added to every query; nothing that the client sends can lift them. */
+  readonly matchers: readonly Matcher[];
+}
+
+export const FULL_SCOPE: Scope = { matchers: [] };
+
+export function groupsIn(fleet: Fleet, scope: Scope): readonly Group[] {
+  return fleet.groups.filter(({ config }) => scope.groups?.includes(config.name) ?? true);
+}
+
+export function isInScope(labels: Labels, { matchers }: Scope): boolean {
+  return matchers.every((matcher) => matches(matcher, labelValue(labels, matcher.name)));
 }

@@ -4,7 +4,7 @@ import { request } from 'node:http';
 import { connect } from 'node:net';
 import { test } from 'node:test';
 import { RE2JS } from 're2js';
-import { parseForm } from '../../../src/http/form.ts';
+import { parseForm } from '../../../src/http/body.ts';
 import { listedValues } from '../../../src/model/matchers.ts';
 import { read } from '../../support/client.ts';
 import { manySeries } from '../../support/fake.ts';

@@ -1,7 +1,7 @@
 import type { Sources } from '../../../config/settings.ts';
 import type { Warning } from '../../../fleet/warnings/warnings.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
-import type { ReaderAddress } from '../../../http/promql/reader-address.ts';
+import type { ReaderAddress } from '../../../promql/reader/address.ts';
 
 /** A registry's `getMetricsAsJSON`. */
 export type Snapshot = readonly { readonly type: unknown }[];

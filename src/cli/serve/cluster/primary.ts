@@ -1,11 +1,10 @@
 import cluster, { type Worker } from 'node:cluster';
 import { WarningLog } from '../../../fleet/warnings/watch.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
-import type { ReaderAddress } from '../../../http/promql/reader-address.ts';
 import { UsageError } from '../../../model/errors.ts';
+import type { ReaderAddress } from '../../../promql/reader/address.ts';
 import type { Logger } from '../../../telemetry/log.ts';
-import type { Loaded, Reload } from '../reload.ts';
-import type { Runner } from '../runner.ts';
+import type { Loaded, Reload, Runner } from '../reload.ts';
 import { Aggregate } from './aggregate.ts';
 import type { Reloads, ToPrimary, ToWorker } from './messages.ts';
 

@@ -5,7 +5,7 @@ import { messageOf } from '../../../model/errors.ts';
 import { createLogger } from '../../../telemetry/log.ts';
 import { exposeProcess } from '../../../telemetry/state.ts';
 import { Instance } from '../instance.ts';
-import type { ServeFlags } from '../runner.ts';
+import type { ServeFlags } from '../reload.ts';
 import type { Reloads, ToPrimary, ToWorker } from './messages.ts';
 
 /** One of several gateways behind one port, doing as the primary says. */
@@ -71,7 +71,7 @@ export function runWorker(flags: ServeFlags): void {
       case 'reload-answered':
         return askedReloads.shift()?.(message.error);
       case 'reader':
-        return instance?.reader?.connect(message.address);
+        return instance?.promql.link?.connect(message.address);
       case 'snapshot':
         return send({
           kind: 'snapshot',

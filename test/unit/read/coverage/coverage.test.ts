@@ -39,7 +39,7 @@ function judge(targets: Scrape[][][], endMs: number, { perChunk = 20, nowMs = 1e
   const set = new SetTally('set', range, (more) => {
     bytes += more;
   });
-  const replicas = targets[0].map((_, i) => set.enrol({ url: 'abc'[i], labels: {} }));
+  const replicas = targets[0].map((_, i) => set.addReplica({ url: 'abc'[i], labels: {} }));
   for (const [i, target] of targets.entries()) {
     const copies = target.map((scrapes) => ({
       chunks: encoded(scrapes, perChunk),

@@ -4,7 +4,7 @@ import { formSets } from '../../../../src/fleet/replica-sets.ts';
 import { formatMatcher } from '../../../../src/model/matchers.ts';
 import { parseSelector } from '../../../../src/model/selector.ts';
 import { planRead } from '../../../../src/read/plan/plan.ts';
-import { FULL_SCOPE } from '../../../../src/read/plan/scope.ts';
+import { FULL_SCOPE } from '../../../../src/read/plan/resolved-query.ts';
 import { backendOf, config, env, nameOf } from '../../fleet/helpers.ts';
 
 const FLEET = ['a region=eu replica=a', 'b region=eu replica=b', 'c region=us replica=c'];

@@ -1,7 +1,7 @@
 // Finds the selectors of a PromQL expression by its tokens alone. A full parser knows the functions
 // of one version of Prometheus, and the reader may be of another.
 import type { Limits } from '../../config/types.ts';
-import { parseForm, splitForm } from '../form.ts';
+import { parseForm, splitForm } from '../../http/body.ts';
 
 /** A comment, a string, a number or duration, a word, or any other character. */
 const TOKEN =

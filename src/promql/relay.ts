@@ -1,12 +1,12 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http';
 import { pipeline, Readable } from 'node:stream';
 import { constants, createGunzip, createGzip } from 'node:zlib';
-import type { Request } from '../../backend/client/exchange.ts';
-import type { HttpClient } from '../../backend/client/http-client.ts';
-import { GatewayError, UnavailableError } from '../../model/errors.ts';
-import { formatDuration } from '../../model/units.ts';
-import type { Read } from '../../read/read.ts';
-import { ResponseWriter } from '../response-writer.ts';
+import type { Request } from '../backend/client/exchange.ts';
+import type { HttpClient } from '../backend/client/http-client.ts';
+import { ResponseWriter } from '../http/response-writer.ts';
+import { GatewayError, UnavailableError } from '../model/errors.ts';
+import { formatDuration } from '../model/units.ts';
+import type { RequestContext } from '../read/request.ts';
 import { type Review, reviewed } from './warnings.ts';
 
 const RESPONSE_HEADERS = ['content-type', 'content-encoding', 'content-length'];
@@ -46,29 +46,29 @@ export function acceptsGzip(headers: IncomingHttpHeaders): boolean {
 /** Sends a request, and passes the answer on: a 200 with JSON after its review, any other as it is. */
 export async function relay(
   evaluator: Evaluator,
-  request: Request,
+  sent: Request,
   outgoing: ServerResponse,
-  read: Read,
+  request: RequestContext,
 ): Promise<void> {
-  const { status, headers, body } = await ask(evaluator, request, read);
+  const { status, headers, body } = await ask(evaluator, sent, request);
   try {
     evaluator.onAnswer?.(status);
     const { 'content-type': type = '', 'content-encoding': encoding } = headers;
-    if (status === 404 && PARSE_ROUTE.test(request.path))
+    if (status === 404 && PARSE_ROUTE.test(sent.path))
       throw new GatewayError(404, `parse_query needs Prometheus 3, and ${evaluator.name} lacks it`);
     if (status !== 200 || !type.includes('json') || (encoding && encoding !== 'gzip')) {
       outgoing.writeHead(status, { ...pick(headers, RESPONSE_HEADERS), ...NO_SNIFFING });
-      return await send(body, new ResponseWriter(outgoing, read, {}));
+      return await send(body, new ResponseWriter(outgoing, request, {}));
     }
     const json = reviewed(
       encoding ? inflated(body, evaluator) : body,
-      read.lease,
+      request.lease,
       evaluator.review,
     );
     const compresses = acceptsGzip(outgoing.req.headers);
     await send(
       compresses ? pipeline(json, createGzip({ level: constants.Z_BEST_SPEED }), () => {}) : json,
-      new ResponseWriter(outgoing, read, {
+      new ResponseWriter(outgoing, request, {
         'content-type': type,
         vary: 'accept-encoding',
         ...(compresses && { 'content-encoding': 'gzip' }),
@@ -94,10 +94,10 @@ async function* inflated(body: Readable, { name }: Evaluator): AsyncIterable<Buf
   }
 }
 
-function ask({ name, client }: Evaluator, request: Request, read: Read): Promise<Answer> {
-  const { timeouts } = read.config;
+function ask({ name, client }: Evaluator, sent: Request, request: RequestContext): Promise<Answer> {
+  const { timeouts } = request.config;
   return new Promise((resolve, reject) => {
-    read.signal.throwIfAborted();
+    request.signal.throwIfAborted();
     const body = new Readable({
       read: () => void setImmediate(() => exchange.resume()),
       destroy(error, done) {
@@ -113,7 +113,7 @@ function ask({ name, client }: Evaluator, request: Request, read: Read): Promise
       timeouts.read,
     );
     let isComplete = false;
-    const exchange = client.send(request, {
+    const exchange = client.send(sent, {
       onStart(status, headers) {
         // Relayed as it is, a 401 would look like a refusal of the client's own credentials.
         if (status === 401 || status === 403) refuse(`answered ${status}; check its credentials`);
@@ -131,6 +131,6 @@ function ask({ name, client }: Evaluator, request: Request, read: Read): Promise
       // The exchange may fail before `send` has returned it.
       onError: (error) => queueMicrotask(() => refuse(error.message)),
     });
-    read.signal.addEventListener('abort', () => body.destroy(read.signal.reason));
+    request.signal.addEventListener('abort', () => body.destroy(request.signal.reason));
   });
 }

@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { UsageError } from '../../../model/errors.ts';
+import { UsageError } from '../../model/errors.ts';
 
 const VERSION_TIMEOUT_MS = 10_000;
 const MAX_VERSION_BYTES = 64 * 1024;

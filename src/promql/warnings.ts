@@ -1,8 +1,8 @@
 // Prometheus takes a failed remote read for a warning, and answers 200 with what is left.
 // The warnings stand after the data, so only the end of an answer has to be looked at.
-import { GatewayError } from '../../model/errors.ts';
-import { shorten } from '../../model/format.ts';
-import type { Lease } from '../../runtime/memory-budget.ts';
+import { GatewayError } from '../model/errors.ts';
+import { shorten } from '../model/format.ts';
+import type { Lease } from '../runtime/memory-budget.ts';
 
 /** An answer up to this size is held back whole, so that a failure can still have its own status. */
 const HELD_BYTES = 4 * 1024 * 1024;

@@ -2,16 +2,10 @@ import { randomBytes, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
-import { READ_PATH } from '../../../config/types.ts';
-import { digest } from '../../../http/access/access.ts';
-import {
-  NO_TICKET,
-  portOf,
-  readUrlFor,
-  ticketInHeaders,
-  ticketInRequest,
-} from '../../../http/promql/ticket.ts';
-import { uncompress } from '../../../wire/snappy.ts';
+import { READ_PATH } from '../../config/types.ts';
+import { digest } from '../../http/access/access.ts';
+import { uncompress } from '../../wire/snappy.ts';
+import { NO_TICKET, portOf, readUrlFor, ticketInHeaders, ticketInRequest } from './ticket.ts';
 
 /** The answer to a read whose ticket has this port. It shows that the ticket has come through. */
 export const PROBE = { port: 0, answer: 'the ticket has arrived' };

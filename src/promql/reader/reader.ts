@@ -4,14 +4,14 @@ import { once } from 'node:events';
 import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
-import type { ReaderAddress } from '../../../http/promql/reader-address.ts';
-import { messageOf } from '../../../model/errors.ts';
-import { shorten } from '../../../model/format.ts';
-import type { Logger } from '../../../telemetry/log.ts';
+import { messageOf } from '../../model/errors.ts';
+import { shorten } from '../../model/format.ts';
+import type { Logger } from '../../telemetry/log.ts';
+import { clientOf, type ReaderAddress } from './address.ts';
 import { type Binary, checkBinary } from './binary.ts';
 import { configure, makeFolder, removeFolder } from './folder.ts';
-import { probeTracing } from './probe.ts';
-import { type Redirector, startRedirector } from './redirector.ts';
+import { PROBE, type Redirector, startRedirector } from './redirector.ts';
+import { NO_TICKET, newTicket, ticketHeaders } from './ticket.ts';
 
 const KEEPER = fileURLToPath(new URL('keeper.js', import.meta.url));
 const FIRST_PAUSE_MS = 250;
@@ -161,5 +161,22 @@ function parseEntry(line: string): Record<string, unknown> | undefined {
     return line.startsWith('{') ? JSON.parse(line) : undefined;
   } catch {
     return undefined;
+  }
+}
+
+/** Runs one query, and tells whether its read had the trace id. Throws if no read reached us. */
+async function probeTracing(url: string, password: string): Promise<boolean> {
+  const client = clientOf({ url, password });
+  try {
+    const { warnings } = await client.api('query?query=up', {
+      timeoutMs: START_TIMEOUT_MS,
+      headers: ticketHeaders(newTicket(PROBE.port)),
+    });
+    const text = warnings.join('; ');
+    if (text.includes(PROBE.answer)) return true;
+    if (text.includes(NO_TICKET)) return false;
+    throw new Error(text || 'it ran a query without a read');
+  } finally {
+    client.close();
   }
 }

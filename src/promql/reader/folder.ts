@@ -2,9 +2,9 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { hashSync } from 'bcryptjs';
-import { whyUnreadable } from '../../../config/text.ts';
-import { READER_USER } from '../../../http/promql/reader-address.ts';
-import { UsageError } from '../../../model/errors.ts';
+import { whyUnreadable } from '../../config/text.ts';
+import { UsageError } from '../../model/errors.ts';
+import { READER_USER } from './address.ts';
 import type { Binary } from './binary.ts';
 import type { Redirector } from './redirector.ts';
 

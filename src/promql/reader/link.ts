@@ -1,0 +1,145 @@
+import { once } from 'node:events';
+import { createServer, type Server, type ServerResponse } from 'node:http';
+import type { AddressInfo } from 'node:net';
+import { getRequestListener } from '@hono/node-server';
+import { Hono } from 'hono';
+import type { Request } from '../../backend/client/exchange.ts';
+import type { HttpClient } from '../../backend/client/http-client.ts';
+import { READ_PATH } from '../../config/types.ts';
+import { type AppEnv, INTERNAL_ERROR } from '../../http/context.ts';
+import { shownWarnings } from '../../http/disclosure.ts';
+import { readRoute } from '../../http/remote-read/route.ts';
+import { GatewayError, UnavailableError } from '../../model/errors.ts';
+import type { Gateway } from '../../read/gateway.ts';
+import type { RequestContext } from '../../read/request.ts';
+import { type Evaluator, relay } from '../relay.ts';
+import { failedRead, isFromPromql } from '../warnings.ts';
+import { addMatcher, changeQuery } from './add-matcher.ts';
+import { clientOf, type ReaderAddress } from './address.ts';
+import { NO_TICKET, newTicket, ticketHeaders, ticketMatcher, withoutTicket } from './ticket.ts';
+
+const NAME = 'the reader';
+const EVALUATING_ROUTE = /^\/api\/v1\/query(_range)?(\?|$)/;
+/** The memory that a ticket's matcher takes, in the copies that are made of a query. */
+const MATCHER_BYTES = 512;
+const HISTOGRAMS_LOST =
+  'native histograms are missing from this answer: --query.prometheus needs Prometheus 2.44 or later to read them';
+
+/** The reader has refused a query as malformed. */
+class BadQueryError extends Error {}
+
+type ConnectedReader = ReaderAddress & { readonly client: HttpClient };
+
+/**
+ * One process's link to the reader of `--query.prometheus`: a client for queries, and a loopback
+ * port for their reads. A read is served only with the ticket of a running query, and then as if
+ * that query's client had sent it. So the reader has no rights of its own.
+ */
+export class ReaderLink {
+  readonly #server: Server;
+  readonly #queries = new Map<string, RequestContext>();
+  #reader: ConnectedReader | undefined;
+  #port = 0;
+
+  constructor(gateway: Gateway) {
+    const app = new Hono<AppEnv>()
+      .use(async (c, next) => {
+        const query = this.#queries.get(c.req.query('ticket') ?? '');
+        if (!query) throw new GatewayError(403, NO_TICKET);
+        c.set('parent', query);
+        await next();
+      })
+      .post(READ_PATH, readRoute(gateway, withoutTicket))
+      .onError((error, c) =>
+        error instanceof GatewayError
+          ? c.text(`${error.message}\n`, error.status)
+          : c.text(`${INTERNAL_ERROR}\n`, 500),
+      );
+    this.#server = createServer(getRequestListener(app.fetch));
+    // The reader does not retry a read on a connection that we close as it sends.
+    this.#server.keepAliveTimeout = 0;
+  }
+
+  /** Unset while the reader is starting. */
+  get reader(): ConnectedReader | undefined {
+    return this.#reader;
+  }
+
+  async listen(): Promise<void> {
+    // Without `exclusive`, all workers would share one port.
+    await once(this.#server.listen({ host: '127.0.0.1', port: 0, exclusive: true }), 'listening');
+    this.#port = (this.#server.address() as AddressInfo).port;
+  }
+
+  /** Follows the reader as it ends and starts anew. */
+  connect(address: ReaderAddress | undefined): void {
+    this.#reader?.client.close();
+    this.#reader = address && { ...address, client: clientOf(address) };
+  }
+
+  /** Has the reader answer a request. A read that fails meanwhile aborts `query` with its error. */
+  async ask(sent: Request, outgoing: ServerResponse, query: RequestContext): Promise<void> {
+    if (!this.#reader)
+      throw new UnavailableError('the reader, which evaluates PromQL, is starting');
+    const evaluator = evaluatorOf(this.#reader, query);
+    const ticket = newTicket(this.#port);
+    this.#queries.set(ticket, query);
+    query.whenStopped(() => this.#queries.delete(ticket));
+    if (!this.#reader.hasTracing && EVALUATING_ROUTE.test(sent.path)) {
+      const onAnswer = (status: number): void => {
+        evaluator.onAnswer?.(status);
+        if (status === 400) throw new BadQueryError();
+      };
+      try {
+        const marked = withTicketMatcher(sent, ticket, query);
+        return await relay({ ...evaluator, onAnswer }, marked, outgoing, query);
+      } catch (error) {
+        // It is asked again as it was typed, so that the error points to the right column.
+        if (!(error instanceof BadQueryError)) throw error;
+      }
+    }
+    const headers = { ...sent.headers, ...ticketHeaders(ticket) };
+    await relay(evaluator, { ...sent, headers }, outgoing, query);
+  }
+
+  close(): void {
+    this.connect(undefined);
+    this.#server.close().closeAllConnections();
+  }
+}
+
+function evaluatorOf(
+  { client, readsHistograms }: ConnectedReader,
+  { report }: RequestContext,
+): Evaluator {
+  return {
+    name: NAME,
+    client,
+    onAnswer() {
+      for (const { missing } of report.children)
+        for (const [group, cause] of missing) report.missing.set(group, cause);
+    },
+    review(warnings) {
+      // A read may also fail on the reader's side, and not every such warning says "remote_read".
+      const failure = warnings.find((warning) => !isFromPromql(warning));
+      if (failure !== undefined) throw failedRead(NAME, failure);
+      const losesHistograms =
+        !readsHistograms && report.children.some((each) => each.hasHistograms);
+      return [...shownWarnings(report), ...(losesHistograms ? [HISTOGRAMS_LOST] : [])];
+    },
+  };
+}
+
+function withTicketMatcher(sent: Request, ticket: string, request: RequestContext): Request {
+  const mark = (form: string): string =>
+    changeQuery(form, request.config.limits, (expression) =>
+      addMatcher(expression, ticketMatcher(ticket), () => request.lease.add(MATCHER_BYTES)),
+    );
+  const { path, body, headers } = sent;
+  const isForm = body && /x-www-form-urlencoded/i.test(headers?.['content-type'] ?? '');
+  return {
+    ...sent,
+    path: path.replace(/(?<=\?).*/, mark),
+    body: isForm ? Buffer.from(mark(Buffer.from(body).toString('latin1')), 'latin1') : body,
+  };
+}

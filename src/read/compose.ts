@@ -1,0 +1,118 @@
+import type { Query } from '../model/query.ts';
+import { isEmpty } from '../model/time.ts';
+import { diagnoseEmpty } from './diagnosis.ts';
+import { SetDownError } from './fanout/failover.ts';
+import { checkStats } from './limits.ts';
+import { type Plan, planRead, whyUnidentified } from './plan/plan.ts';
+import { isEcho, isInScope, type Scope } from './plan/resolved-query.ts';
+import type { Querier, SelectOptions } from './querier.ts';
+import { replica } from './replica.ts';
+import { replicaSets } from './replica-sets.ts';
+import type { RequestContext } from './request.ts';
+
+/** The whole gateway. Every route that reads does so through this. */
+export const fleet: Querier<Query> = limited(
+  scoped((scope) => planned(scope, replicaSets(replica))),
+);
+
+/** Waits for a place among `limits.concurrent_reads`, and ends an answer that grows too large. */
+function limited(inner: Querier<Query>): Querier<Query> {
+  return {
+    async *select(query, request, options) {
+      // An echo is this gateway's own query, sent back by a backend that reads from it. It is answered
+      // before admission, because the read that caused it holds a place while it waits.
+      if (isEcho(query, request.fleet)) {
+        request.fleet.wasEchoed = true;
+        return;
+      }
+      if (query.matchers.length === 0 || isEmpty(query.range)) return;
+      await request.admit();
+      for await (const batch of inner.select(query, request, options)) {
+        checkStats(request.report.stats, request.config.limits);
+        yield batch;
+      }
+    },
+    async ask(query, request, question) {
+      await request.admit();
+      return inner.ask(query, request, question);
+    },
+  };
+}
+
+/** Keeps a client to its groups and matchers. */
+function scoped(within: (scope: Scope) => Querier<Query>): Querier<Query> {
+  return {
+    select(query, request, options) {
+      const { scope } = request;
+      // A backend could be careless with matchers, so each series is checked, which blocks would evade.
+      const checked: SelectOptions | undefined =
+        scope.matchers.length > 0
+          ? { ...options, inBlocks: false, admit: (labels) => isInScope(labels, scope) }
+          : options;
+      return within(scope).select(query, request, checked);
+    },
+    ask: (query, request, question) => within(request.scope).ask(query, request, question),
+  };
+}
+
+/** Decides which replica sets a query needs, and decides again once if the fleet has just changed. */
+function planned(scope: Scope, sets: Querier<Plan>): Querier<Query> {
+  const planFor = async (
+    query: Query,
+    request: RequestContext,
+    onPlan: SelectOptions['onPlan'],
+  ): Promise<Plan> => {
+    const plan = await planRead(query, request.fleet, scope, request.dedup);
+    request.signal.throwIfAborted();
+    // The fleet has logged these failures already.
+    for (const backend of plan.unidentified) {
+      const { fault, message } = whyUnidentified(backend);
+      request.report.backends.push({ backend: backend.name, bytes: 0, error: message });
+      backend.metrics.failed(fault);
+    }
+    onPlan?.(plan);
+    return plan;
+  };
+  return {
+    async *select(query, request, options) {
+      const { report } = request;
+      const seriesBefore = report.stats.series;
+      // A caller's own merger has seen the first plan's replicas, and cannot begin again.
+      for (let mayReplan = !options?.merger; ; mayReplan = false) {
+        const plan = await planFor(query, request, options?.onPlan);
+        const plannedMs = performance.now();
+        try {
+          yield* sets.select(plan, request, options);
+        } catch (error) {
+          if (!mayReplan || report.stats.series > seriesBefore) throw error;
+          if (await hasFleetChanged(error, request, plan, plannedMs)) continue;
+          throw error;
+        }
+        if (report.stats.series === seriesBefore && !options?.merger) {
+          report.answeredEmpty = true;
+          report.diagnosis ??= diagnoseEmpty(plan, report.type === 'explain');
+        }
+        return;
+      }
+    },
+    async ask(query, request, question) {
+      return sets.ask(await planFor(query, request, question.onPlan), request, question);
+    },
+  };
+}
+
+/** Whether that is why a plan failed. It waits for what a new plan needs. */
+async function hasFleetChanged(
+  error: unknown,
+  { fleet }: RequestContext,
+  { sets }: Plan,
+  plannedMs: number,
+): Promise<boolean> {
+  if (!(error instanceof SetDownError)) return false;
+  if (!error.outdated) {
+    const groups = sets.map(({ group }) => group);
+    return fleet.findNewBackends(groups, plannedMs);
+  }
+  await Promise.all(fleet.backends.map(({ refreshing, identified }) => identified && refreshing));
+  return true;
+}

@@ -77,6 +77,10 @@ const CASES = {
     { x: '1 1 stale 1 1 1 1',  y: '_ _ 2 stale' },
     { x: '1 1 1 stale 1 1 1',  y: '_ _ _ 2 stale' },
     { x: '1@0 1@15 stale@30 1@45 1@60 1@75 1@90', y: '2@30 stale@45' }],
+  'after a reload, the new series waits until the leader has marked the old one': [
+    { x: '1 1 _ _ stale',  y: '2@30 2 2 2 2' },
+    { x: ALWAYS },
+    { x: '1@5 1@20 1@35 1@50 stale@60', y: '2@60 2@75 2@90' }],
   'of labels that always differ, the leader has the only ones': [
     { x: ALWAYS },
     { y: ALWAYS },
@@ -205,6 +209,17 @@ test('up itself is replaced, even where a scrape has failed', async (t) => {
     x: '1@5 1@20 1@35 1@50 stale@60',
     y: '1@60 1@75 1@90',
   });
+});
+
+test('up returns on time with a 0, which is no false reset even for resets()', async (t) => {
+  const up = { __name__: 'up' };
+  const gateway = await startReplicas(t, [
+    scraped(A_S, { x: '1 stale _ 0 _ _ 1', y: '_ 1 1 stale' }, up),
+    scraped(10, { x: ALWAYS }, up),
+  ]);
+  const hints = { ...RANGE, func: 'resets' };
+  const { x } = textsOf(await readComplete(gateway, { ...RANGE, selector: 'up', hints }));
+  assert.match(x, /stale@15 0@45 1@55 /);
 });
 
 test('what is left out is counted, logged and explained', async (t) => {

@@ -6,7 +6,7 @@
 // and prints what each replica had stored around the first wrong answer to each question.
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { LIMITS } from '../simulator/limits.ts';
+import { LIMITS, OWN_COUNTERS } from '../simulator/limits.ts';
 import { isSound, type Moment, QUESTIONS } from '../simulator/questions.ts';
 import { describeStored, describeWrong, type Finding } from '../simulator/report.ts';
 import { scenariosOf, TROUBLES } from '../simulator/troubles.ts';
@@ -138,6 +138,8 @@ test('no avoidable wrong answer', async (t) => {
       if (atLimits.length > 0) t.diagnostic(report('at a limit', atLimits));
       assert.ok(unfair.length === 0, report("sound replicas' answers were judged wrong", unfair));
       assert.ok(avoidable.length === 0, report('avoidably wrong', avoidable));
+      const needTwo = atLimits.filter((each) => limitOf(each) !== OWN_COUNTERS);
+      if (names.length === 1) assert.equal(needTwo.length, 0, 'one trouble alone met a limit');
     });
   }
 

@@ -38,11 +38,8 @@ function check(chunk: Chunk): number {
   const firstMs = report[abi.SUMMARY_FIRST_MS];
   const lastMs = report[abi.SUMMARY_LAST_MS];
   if (firstMs < chunk.minMs || lastMs > chunk.maxMs) {
-    const declared = `${chunk.minMs} to ${chunk.maxMs}`;
-    throw corrupt(
-      chunk,
-      `has samples from ${firstMs} to ${lastMs}, outside its stated ${declared}`,
-    );
+    const stated = `${chunk.minMs} to ${chunk.maxMs}`;
+    throw corrupt(chunk, `has samples from ${firstMs} to ${lastMs}, outside its stated ${stated}`);
   }
   chunk.minMs = firstMs;
   chunk.maxMs = lastMs;
@@ -50,22 +47,16 @@ function check(chunk: Chunk): number {
 }
 
 function read(encoding: number, size: number): number {
-  switch (encoding) {
-    case Encoding.XOR:
-      return wasm.readXor(abi.BYTES, size, 1);
-    case Encoding.XOR2:
-      return wasm.readXor2(abi.BYTES, size);
-    case Encoding.HISTOGRAM:
-      return wasm.scanHistograms(abi.BYTES, size, 0, 0);
-    case Encoding.FLOAT_HISTOGRAM:
-      return wasm.scanHistograms(abi.BYTES, size, 1, 0);
-    case Encoding.HISTOGRAM_ST:
-      return wasm.scanHistograms(abi.BYTES, size, 0, 1);
-    case Encoding.FLOAT_HISTOGRAM_ST:
-      return wasm.scanHistograms(abi.BYTES, size, 1, 1);
-    default:
-      throw new FormatError(`a chunk has the unknown encoding ${encoding}`);
-  }
+  if (encoding === Encoding.XOR) return wasm.readXor(abi.BYTES, size, 1);
+  if (encoding === Encoding.XOR2) return wasm.readXor2(abi.BYTES, size);
+  if (!(encoding >= Encoding.HISTOGRAM && encoding <= Encoding.FLOAT_HISTOGRAM_ST))
+    throw new FormatError(`a chunk has the unknown encoding ${encoding}`);
+  const [float, withStartTimes] = [hasFloatCounts(encoding), !isClassic(encoding)];
+  return wasm.scanHistograms(abi.BYTES, size, Number(float), Number(withStartTimes));
+}
+
+function hasFloatCounts(encoding: number): boolean {
+  return encoding === Encoding.FLOAT_HISTOGRAM || encoding === Encoding.FLOAT_HISTOGRAM_ST;
 }
 
 function causeOf(fault: number): string {
@@ -109,9 +100,7 @@ function appendHistograms(
   if (fresh && header === abi.HEADER_RESET) hint = ResetHint.YES;
 
   const width = wasm.rewindHistograms();
-  const layout = takeLayout(
-    encoding === Encoding.FLOAT_HISTOGRAM || encoding === Encoding.FLOAT_HISTOGRAM_ST,
-  );
+  const layout = takeLayout(hasFloatCounts(encoding));
   // One encoded bit can decode to eight bytes. Batches let `into` hit its memory limit in time.
   const batchSize = Math.floor(abi.COLUMN_WORDS / width);
   let marker: BigInt64Array | undefined;

@@ -9,7 +9,7 @@ import {
 import * as abi from '../wasm/abi.ts';
 import { workspace } from '../wasm/workspace.ts';
 
-/** What a scan tells of a series' samples. */
+/** A summary of a series' samples. */
 export interface Scan {
   readonly count: number;
   readonly firstMs: number;

@@ -33,7 +33,7 @@ const ADVICE: readonly (readonly [RegExp, string])[] = [
     /alert.*certificate|other side closed/,
     'if it wants a client certificate, see tls_config.cert_file',
   ],
-  [/wrong version number/, 'it speaks no TLS; begin its address with http://'],
+  [/wrong version number/, 'it does not use TLS; begin its address with http://'],
   [
     /HTTP request to an HTTPS|HTTP\/1.1 protocol/,
     'if it uses TLS, begin its address with https://',

@@ -5,7 +5,7 @@ import { formatName } from './labels.ts';
 
 /** In the order of the protocol's numbers for them. */
 export const OPERATORS = ['=', '!=', '=~', '!~'] as const;
-export type Operator = (typeof OPERATORS)[number];
+type Operator = (typeof OPERATORS)[number];
 
 export interface Matcher {
   readonly name: string;

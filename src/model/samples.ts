@@ -120,8 +120,8 @@ export class Samples {
   }
 
   /**
-   * Whether the sample `next` says by its start time that its count began again since the sample `last`,
-   * as each of a delta counter does. PromQL then takes it for a reset, whatever its value.
+   * Whether the start time of the sample `next` shows that its count began again after the sample
+   * `last`, as in each of a delta counter. PromQL then takes it for a reset, whatever its value.
    */
   restartsAfter(last: number, next: number): boolean {
     const start = this.startTimeAt(next);

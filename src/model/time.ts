@@ -26,7 +26,7 @@ export interface Moment {
   readonly relative: boolean;
 }
 
-export function resolveMoment(moment: Moment, nowMs: number): number {
+function resolveMoment(moment: Moment, nowMs: number): number {
   return moment.relative ? nowMs + moment.ms : moment.ms;
 }
 
@@ -50,7 +50,7 @@ export function formatTime(ms: number): string {
 const RFC_3339 = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(Z|[+-]\d\d:?\d\d))?$/i;
 
 /** RFC 3339, or a bare date taken as UTC. A time without a zone is ambiguous, so it is refused. */
-export function parseTime(text: string): number | undefined {
+function parseTime(text: string): number | undefined {
   const match = RFC_3339.exec(text.trim());
   if (!match) return undefined;
   const [, day, time = '00:00', zone = 'Z'] = match;

@@ -19,7 +19,7 @@ import { NANOSECOND_RANGE, nonEmpty } from './plan/backend-queries.ts';
 import type { Plan } from './plan/plan.ts';
 
 const CLIENT_ADVICE =
-  " If it is one of the reader's own external labels, set filter_external_labels: false in its " +
+  " If it is one of the client's own external labels, set filter_external_labels: false in its " +
   'remote_read block, or list the label under ignore_matchers.';
 
 /**

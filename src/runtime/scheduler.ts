@@ -17,7 +17,7 @@ let leftInRound = 0;
  * Runs callbacks in the order scheduled, after pending I/O. Each event loop iteration stays short
  * however many reads have work, which matters as Node accepts only one connection per iteration.
  */
-export function schedule(resume: () => void): void {
+function schedule(resume: () => void): void {
   waiting.push(resume);
   if (!isScheduled) setImmediate(beginRound);
   isScheduled = true;

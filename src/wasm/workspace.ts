@@ -78,17 +78,6 @@ const compiled = new WebAssembly.Module(
   readFileSync(new URL('../../dist/promweave.wasm', import.meta.url)),
 );
 
-/** A new instance of the module, with `roomBytes` of memory in its BYTES region. */
-function instantiate(roomBytes: number): WasmExports {
-  const { exports } = new WebAssembly.Instance(compiled);
-  exports.memory.grow(Math.ceil((abi.BYTES + roomBytes) / PAGE_BYTES));
-  return exports;
-}
-
-/** The shared instance. Its memory is hot-path scratch space, never relied on across an `await`. */
-export const wasm: WasmExports = instantiate(abi.MEMORY_END - abi.BYTES);
-export const memory: ArrayBuffer = wasm.memory.buffer;
-
 /** An instance of the WebAssembly module, with views of its memory that each call overwrites. */
 export class Workspace {
   readonly wasm: WasmExports;
@@ -100,9 +89,11 @@ export class Workspace {
   readonly words: Int32Array;
   readonly #memory: ArrayBuffer;
 
-  constructor(roomBytes: number, wasm: WasmExports = instantiate(roomBytes)) {
-    const memory = wasm.memory.buffer;
-    this.wasm = wasm;
+  /** `bytes` gets `roomBytes`. The chunk codecs need all the memory up to MEMORY_END. */
+  constructor(roomBytes: number, memoryEnd = abi.BYTES + roomBytes) {
+    this.wasm = new WebAssembly.Instance(compiled).exports;
+    this.wasm.memory.grow(Math.ceil(memoryEnd / PAGE_BYTES));
+    const memory = this.wasm.memory.buffer;
     this.bytes = new Uint8Array(memory, abi.BYTES, roomBytes);
     this.rows = new Float64Array(memory, abi.ROWS, abi.ROW_CELLS * abi.MAX_ROWS);
     this.report = new Float64Array(memory, abi.SUMMARY, (abi.CRC_TABLES - abi.SUMMARY) / 8);
@@ -130,8 +121,10 @@ export class Workspace {
   }
 }
 
-/** Hot-path scratch space, shared by all reads. */
-export const workspace = new Workspace(abi.MAX_CHUNK_BYTES, wasm);
+/** Hot-path scratch space, shared by all reads, and so never relied on across an `await`. */
+export const workspace = new Workspace(abi.MAX_CHUNK_BYTES, abi.MEMORY_END);
+export const { wasm } = workspace;
+export const memory = wasm.memory.buffer;
 
 export const layoutSlots = new Float64Array(memory, abi.LAYOUT, (abi.SAMPLE_ENDS - abi.LAYOUT) / 8);
 /** The memory of `Workspace.words`, as the fields of histograms. */

@@ -66,10 +66,8 @@ export function splitEncoded(encoded: EncodedChunks): EncodedChunks[] {
   const parts: EncodedChunks[] = [];
   let { start } = encoded;
   let count = 0;
-  for (
-    const reader = new Reader().open(encoded.buffer, start, encoded.end);
-    reader.at < encoded.end;
-  ) {
+  const reader = new Reader(encoded.buffer, start, encoded.end);
+  while (reader.at < encoded.end) {
     const at = reader.at;
     const tag = reader.varint();
     reader.skip(tag);

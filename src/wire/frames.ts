@@ -6,7 +6,7 @@
 import { FormatError } from '../model/errors.ts';
 import * as abi from '../wasm/abi.ts';
 import { workspace } from '../wasm/workspace.ts';
-import { plainBytes, varintSize, type Writer } from './protobuf.ts';
+import { plainBytes, Reader, sizedTag, varintSize, type Writer } from './protobuf.ts';
 
 export const STREAMED_CONTENT_TYPE =
   'application/x-streamed-protobuf; proto=prometheus.ChunkedReadResponse';
@@ -76,7 +76,7 @@ export class FrameJoiner {
 }
 
 /** Where the payload of each frame lies. `bytes` must have whole frames from `start` on. */
-export function* payloadsOf(bytes: Uint8Array, start = 0): Generator<[start: number, end: number]> {
+function* payloadsOf(bytes: Uint8Array, start = 0): Generator<[start: number, end: number]> {
   for (let at = start; at < bytes.length; ) {
     let size = 0;
     for (let scale = 1, more = true; more; scale *= 128) {
@@ -137,8 +137,8 @@ export function sealFrames({ bytes, at }: Writer, size: number): void {
   bytes.set(space.view(0, size), at - size);
 }
 
-// How a gateway says that its answer lacks groups. A header says what is known before the first
-// byte. What goes missing later is told in a last frame, because proxies drop HTTP trailers:
+// How a gateway reports that its answer lacks groups. A header lists what is known before the first
+// byte. What goes missing later is listed in a last frame, because proxies drop HTTP trailers:
 //
 //   message ChunkedReadResponse { string missing_groups = 1000; }
 //
@@ -149,27 +149,24 @@ export const PARTIAL_HEADER = 'x-promweave-partial';
 export const PARTIAL_FRAME_HEADER = 'x-promweave-partial-frame';
 export const PARTIAL_FRAME_HEADERS = { [PARTIAL_FRAME_HEADER]: '1' };
 
-/** Field 1000, length-delimited. */
-const TAG = [0xc2, 0x3e];
+const MISSING_GROUPS_TAG = sizedTag(1000);
 
 /** `groups` has the same form as the header. */
 export function writePartialFrame(writer: Writer, groups: string): void {
   const text = Buffer.from(groups);
-  const size = TAG.length + varintSize(text.length) + text.length;
+  const size = varintSize(MISSING_GROUPS_TAG) + varintSize(text.length) + text.length;
   beginFrame(writer, size);
-  for (const byte of TAG) writer.byte(byte);
+  writer.varint(MISSING_GROUPS_TAG);
   writer.varint(text.length);
-  for (const byte of text) writer.byte(byte);
+  writer.raw(text);
   sealFrames(writer, varintSize(size) + abi.CHECKSUM_BYTES + size);
 }
 
 /** The groups that such a frame names, if there is one among these whole and checked frames. */
 export function findPartialFrame(frames: Uint8Array): string | undefined {
   for (const [start, end] of payloadsOf(frames)) {
-    if (frames[start] !== TAG[0] || frames[start + 1] !== TAG[1]) continue;
-    let at = start + TAG.length;
-    while (frames[at] >= 0x80) at++;
-    return Buffer.from(frames.subarray(at + 1, end)).toString();
+    const reader = new Reader(frames, start, end);
+    if (reader.varint() === MISSING_GROUPS_TAG) return Buffer.from(reader.contents()).toString();
   }
   return undefined;
 }

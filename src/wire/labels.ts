@@ -74,7 +74,7 @@ function tryEdit(fields: Uint8Array, edits: Edits, writer: Writer): Edited | und
 
 /** Normalizes a series message's labels, which may be unsorted, empty or among unknown fields. */
 export function rebuildLabels(bytes: Uint8Array, start: number, end: number): Labels {
-  const reader = new Reader().open(bytes, start, end);
+  const reader = new Reader(bytes, start, end);
   const pairs = new Map<string, [Uint8Array, Uint8Array]>();
   for (; reader.at < end; reader.end = end) {
     const tag = reader.varint();
@@ -85,11 +85,9 @@ export function rebuildLabels(bytes: Uint8Array, start: number, end: number): La
     const pair: [Uint8Array, Uint8Array] = [new Uint8Array(0), new Uint8Array(0)];
     for (reader.end = reader.sized(); reader.at < reader.end; ) {
       const part = reader.varint();
-      if (part === NAME_TAG || part === VALUE_TAG) {
-        const partEnd = reader.sized();
-        pair[part === NAME_TAG ? 0 : 1] = bytes.subarray(reader.at, partEnd);
-        reader.at = partEnd;
-      } else reader.skip(part);
+      if (part === NAME_TAG) pair[0] = reader.contents();
+      else if (part === VALUE_TAG) pair[1] = reader.contents();
+      else reader.skip(part);
     }
     const name = Buffer.from(pair[0]).toString('latin1');
     if (name === '') throw new FormatError('a series has a label with no name');

@@ -11,16 +11,15 @@ const TWO_TO_32 = 2 ** 32;
 export const sizedTag = (field: number): number => (field << 3) | SIZED;
 
 export class Reader {
-  bytes: Uint8Array = new Uint8Array(0);
-  at = 0;
+  readonly bytes: Uint8Array;
+  at: number;
   /** The end of the current message; nothing is read past it. */
-  end = 0;
+  end: number;
 
-  open(bytes: Uint8Array, start: number, end: number): this {
+  constructor(bytes: Uint8Array, start = 0, end = bytes.length) {
     this.bytes = bytes;
     this.at = start;
     this.end = end;
-    return this;
   }
 
   /** Signed, and exact within ±2^53. */
@@ -40,6 +39,14 @@ export class Reader {
       throw new FormatError('a protobuf field runs past the end of its message');
     }
     return this.at + (size | 0);
+  }
+
+  /** Reads a sized field, and gives a view of its contents. */
+  contents(): Uint8Array {
+    const end = this.sized();
+    const contents = this.bytes.subarray(this.at, end);
+    this.at = end;
+    return contents;
   }
 
   /** Half of a fixed 64-bit field. */

@@ -52,7 +52,8 @@ export interface ReadRequest {
   readonly responseType: ResponseType;
 }
 
-type CountLimits = Pick<Limits, 'queries' | 'matchers'> & Partial<Pick<Limits, 'regex_bytes'>>;
+type Counted = 'queries' | 'matchers';
+type CountLimits = Pick<Limits, Counted> & Partial<Pick<Limits, 'regex_bytes'>>;
 
 /** Decodes a decompressed body. `charge` is called with the memory needed, and may throw to refuse. */
 export function decodeRequest(
@@ -79,33 +80,21 @@ function checkSizes(
   limits: CountLimits,
   charge?: (bytes: number) => void,
 ): void {
-  const reader = new Reader();
   let items = 0;
   let fields = 0;
   /** Skips every field, and gives the contents of those that have the tag. */
   const walk = (message: Uint8Array, tag?: number, most = Infinity): Uint8Array[] => {
     const found: Uint8Array[] = [];
-    for (
-      reader.open(message, 0, message.length);
-      reader.at < reader.end && found.length <= most;
-    ) {
+    for (const reader = new Reader(message); reader.at < reader.end && found.length <= most; ) {
       const next = reader.varint();
-      if (next === tag) {
-        const end = reader.sized();
-        found.push(message.subarray(reader.at, end));
-        reader.at = end;
-      } else reader.skip(next);
+      if (next === tag) found.push(reader.contents());
+      else reader.skip(next);
       if (++fields > SPARE_FIELDS + FIELDS_PER_ITEM * (items + found.length))
         throw new FormatError('it has too many repeated or unknown protobuf fields');
     }
     return found;
   };
-  const each = (
-    message: Uint8Array,
-    tag: number,
-    limit: 'queries' | 'matchers',
-    what: string,
-  ): Uint8Array[] => {
+  const each = (message: Uint8Array, tag: number, limit: Counted, what: string): Uint8Array[] => {
     const found = walk(message, tag, limits[limit]);
     if (found.length > limits[limit])
       throw new LimitError(limit, `the request has more than ${limits[limit]} ${what}`);
@@ -139,7 +128,7 @@ function checkSizes(
 /** Bounds the list of response types before decoding, since each takes only one byte. */
 function checkTypesSize(bytes: Uint8Array): void {
   let size = 0;
-  for (const reader = new Reader().open(bytes, 0, bytes.length); reader.at < reader.end; ) {
+  for (const reader = new Reader(bytes); reader.at < reader.end; ) {
     const start = reader.at;
     const tag = reader.varint();
     reader.skip(tag);
@@ -169,21 +158,15 @@ function toMatcher({ type, name, value }: QueryMessage['matchers'][number]): Mat
 export function encodeRequest(query: Query, accepted: readonly ResponseType[]): Uint8Array {
   // A server selects by the hints' range, so they carry the same one.
   const [startMs, endMs] = [toInt64(query.range.startMs), toInt64(query.range.endMs)];
-  const { hints } = query;
+  const { matchers, hints } = query;
   const message: QueryMessage = {
     startMs,
     endMs,
-    matchers: query.matchers.map(({ name, op, value }) => ({
-      type: OPERATORS.indexOf(op),
-      name,
-      value,
-    })),
+    matchers: matchers.map(({ name, op, value }) => ({ type: OPERATORS.indexOf(op), name, value })),
     hints: hints && {
+      ...hints,
       startMs,
       endMs,
-      func: hints.func,
-      grouping: hints.grouping,
-      by: hints.by,
       stepMs: toInt64(hints.stepMs),
       rangeMs: toInt64(hints.rangeMs),
     },

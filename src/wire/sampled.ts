@@ -35,7 +35,7 @@ const PART_BYTES = 65_536;
  * `samples` between steps.
  */
 export function* readSampledResponse(bytes: Uint8Array, samples: Samples): Generator<Uint8Array> {
-  const reader = new Reader().open(bytes, 0, bytes.length);
+  const reader = new Reader(bytes);
   let results = 0;
   while (reader.at < bytes.length) {
     reader.end = bytes.length;
@@ -66,10 +66,8 @@ function readSeries(reader: Reader, samples: Samples): Uint8Array {
     const tag = reader.varint();
     if (tag === SAMPLE_TAG) readSample(reader, samples);
     else if (tag === HISTOGRAM) {
-      const histogramEnd = reader.sized();
-      const { timeMs, histogram } = decodeHistogram(reader.bytes.subarray(reader.at, histogramEnd));
+      const { timeMs, histogram } = decodeHistogram(reader.contents());
       samples.pushHistogram(timeMs, histogram);
-      reader.at = histogramEnd;
     } else {
       reader.skip(tag);
       if (tag === LABEL_TAG && isLeading) labelsEnd = reader.at;

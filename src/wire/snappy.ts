@@ -44,7 +44,7 @@ function littleEndian(bytes: Uint8Array, at: number, size: number): number {
 function blockHeader(block: Uint8Array): { size: number; at: number } {
   const last = block.subarray(0, 5).findIndex((byte) => byte < 0x80);
   if (last < 0) throw new FormatError('the Snappy block does not begin with its size');
-  const size = new Reader().open(block, 0, last + 1).varint();
+  const size = new Reader(block, 0, last + 1).varint();
   // Three bytes decode to at most 64, so a larger declared size is false: do not allocate it.
   if (size > block.length * 22) throw new FormatError('the Snappy block is cut short');
   return { size, at: last + 1 };

@@ -54,23 +54,14 @@ function viewHistogram(histogram: Histogram): HistogramView {
           ? upperBound(index - 1)
           : Math.max(layout.zeroThreshold, upperBound(index - 1));
         const closed = lower === -Infinity ? Closed.BOTH : Closed.RIGHT;
-        buckets.push({
-          closed,
-          lower,
-          upper: upperBound(index),
-          count: layout.float ? floats[field] : running,
-        });
+        const count = layout.float ? floats[field] : running;
+        buckets.push({ closed, lower, upper: upperBound(index), count });
       }
     }
     return buckets;
   };
   const negative = side(layout.negativeSpans, Field.BUCKETS + bucketCount(layout.positiveSpans))
-    .map(({ lower, upper, count }) => ({
-      closed: Closed.LEFT,
-      lower: -upper,
-      upper: -lower,
-      count,
-    }))
+    .map((each) => ({ ...each, closed: Closed.LEFT, lower: -each.upper, upper: -each.lower }))
     .reverse();
   const zero = {
     closed: Closed.BOTH,
@@ -114,11 +105,9 @@ function histogramJson({ count, sum, buckets }: HistogramView): object {
   return {
     count: formatCount(count),
     sum: formatValue(sum),
-    buckets: buckets.map((each) => [
-      each.closed,
-      formatValue(each.lower),
-      formatValue(each.upper),
-      formatCount(each.count),
+    buckets: buckets.map(({ closed, lower, upper, count }) => [
+      closed,
+      ...[lower, upper, count].map(formatCount),
     ]),
   };
 }

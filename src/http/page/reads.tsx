@@ -19,7 +19,7 @@ interface Listing {
   readonly cells: (read: RecentRead) => Child;
 }
 
-function Reads({ id, title, reads, columns, cells }: Listing): JSX.Element {
+function listReads({ id, title, reads, columns, cells }: Listing): JSX.Element {
   return (
     <section id={id}>
       <h2>{title}</h2>
@@ -61,30 +61,22 @@ export function SlowOrFailedReads({ reads }: Pick<Listing, 'reads'>): JSX.Elemen
       <Cell kind="prose">{error ?? backends.find((backend) => backend.error)?.error}</Cell>
     </>
   );
-  return (
-    <Reads
-      id="troubled"
-      title="Recent slow and failed reads"
-      reads={reads}
-      columns={['Outcome', 'Took', 'Cause']}
-      cells={cells}
-    />
-  );
+  const columns = ['Outcome', 'Took', 'Cause'];
+  return listReads({
+    id: 'troubled',
+    title: 'Recent slow and failed reads',
+    reads,
+    columns,
+    cells,
+  });
 }
 
 export function EmptyReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
   const cells = ({ hint }: RecentRead): Child => (
     <td class={hint ? 'prose' : 'prose quiet'}>{hint ?? 'No series matches in that range.'}</td>
   );
-  return (
-    <Reads
-      id="empty"
-      title="Recent empty reads"
-      reads={reads}
-      columns={['Likely cause']}
-      cells={cells}
-    />
-  );
+  const columns = ['Likely cause'];
+  return listReads({ id: 'empty', title: 'Recent empty reads', reads, columns, cells });
 }
 
 /** Links to the same query in Explain. */

@@ -42,7 +42,7 @@ test('varints are exact over all the safe integers', () => {
     const bytes = writer.take();
     assert.equal(decode('Chunk', bytes).minMs, String(value));
     assert.equal(bytes.length, 1 + varintSize(value));
-    assert.equal(new Reader().open(bytes, 1, bytes.length).varint(), value);
+    assert.equal(new Reader(bytes, 1, bytes.length).varint(), value);
   }
 });
 

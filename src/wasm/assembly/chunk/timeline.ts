@@ -4,7 +4,7 @@ import * as abi from '../../abi';
 import { report } from '../memory';
 import { closeBits, fail } from './bit-reader';
 
-/** The largest integer that a double tells from its neighbours. */
+/** The largest integer that a double distinguishes from its neighbours. */
 export const MAX_TIME_MS: i64 = (i64(1) << 53) - 1;
 /** With gaps limited to this, a time plus a few hundred of them cannot overflow. */
 const MAX_GAP_MS: u64 = 2 * MAX_TIME_MS;

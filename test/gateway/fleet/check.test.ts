@@ -61,7 +61,7 @@ test('what cannot be read is an error, with the likely fix', async (t) => {
   });
   assertLines(stdout, [
     /^error: .* answered 404.*read_path/,
-    /^error: .*speaks no TLS/,
+    /^error: .*does not use TLS/,
     /^error: .*typo.yml does not exist/,
   ]);
   assert.equal(code, 1);

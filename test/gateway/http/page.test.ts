@@ -57,7 +57,7 @@ test('the page names the cause of bad input, of failed reads and of empty ones',
   await read(url, { selector: 'm{monitor="global"}' });
   assert.match(
     await textOf(url),
-    /Recent empty reads.*monitor="global".*reader's own external labels/,
+    /Recent empty reads.*monitor="global".*client's own external labels/,
   );
   await backend.stop();
   await read(url, { selector: 'm{i="000"}' });

@@ -1,10 +1,11 @@
 import { FormatError, LimitError, messageOf } from '../model/errors.ts';
+import { formatDuration } from '../model/units.ts';
 import type { Fault } from '../telemetry/metrics.ts';
 
 /** Why one backend gave no complete answer. */
 export class BackendError extends Error {
   readonly fault: Fault;
-  /** The read or the gateway was the cause, so it says nothing of the backend's health. */
+  /** The read or the gateway was the cause, so it does not count against the backend's health. */
   readonly blameless: boolean;
 
   constructor(fault: Fault, message: string, options: ErrorOptions & { blameless?: boolean } = {}) {
@@ -14,12 +15,12 @@ export class BackendError extends Error {
   }
 }
 
-/** What a backend holds against a query: a pattern that it cannot parse, or the answer's size. */
+/** Why a backend refused a query: a pattern that it cannot parse, or the answer's size. */
 export type Refusal = 'pattern' | 'size';
 
-/** These say that this request was too much or wrong, and the next may well succeed. */
+/** These mean that this request was too large or wrong, and the next may well succeed. */
 const REQUEST_STATUSES = [400, 413, 414, 422, 429, 431];
-/** Prometheus answers 500 to a pattern that it cannot parse, so only the text tells. */
+/** Prometheus answers 500 to a pattern that it cannot parse, so the text has to be matched. */
 const REFUSALS: readonly [Refusal, RegExp][] = [
   ['pattern', /error parsing regexp/],
   ['size', /exceeded sample limit/],
@@ -38,6 +39,10 @@ export class StatusError extends BackendError {
     this.status = status;
     this.refusal = refusal;
   }
+}
+
+export function timeoutError(timeoutMs: number): BackendError {
+  return new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`);
 }
 
 export function asBackendError(cause: unknown): BackendError {

@@ -7,7 +7,7 @@ import { compareText, LabelCursor, type LabelMap, type Labels } from '../model/l
 import { type Matcher, matches } from '../model/matchers.ts';
 import { type Edits, encodeEdits, type LabelEdit } from '../wire/labels.ts';
 
-export interface PolicyInput {
+interface PolicyInput {
   /** All the backend's external labels, with those that the gateway adds. */
   readonly labels: LabelMap;
   /** The external labels that the backend adds to its series itself. */
@@ -179,7 +179,7 @@ function stepOf(rule: LabelRule): Step {
 /** Applies label rules to each series of a stream, as the backend cannot match on external labels. */
 export class ExternalLabelFilter {
   /** Whether series that have only the external values match the query. */
-  readonly acceptsUsual: boolean;
+  readonly acceptsExternal: boolean;
   readonly #rules: readonly LabelRule[];
   readonly #cursor = new LabelCursor();
   /** The rules in label order, as bytes. Built on first use, as most reads never need them. */
@@ -187,7 +187,7 @@ export class ExternalLabelFilter {
 
   constructor(rules: readonly LabelRule[]) {
     this.#rules = rules;
-    this.acceptsUsual = rules.every((rule) => rule.acceptsExternal);
+    this.acceptsExternal = rules.every((rule) => rule.acceptsExternal);
   }
 
   /**
@@ -196,7 +196,7 @@ export class ExternalLabelFilter {
    * `received` is set only for a series that has an own value or lacks an expected label.
    */
   variantOf(received: Labels | undefined, onOwnValue: OwnValueHandler): string | undefined {
-    if (!received) return this.acceptsUsual ? '' : undefined;
+    if (!received) return this.acceptsExternal ? '' : undefined;
     this.#steps ??= this.#rules.toSorted((a, b) => compareText(a.name, b.name)).map(stepOf);
     const cursor = this.#cursor;
     let variant = '';

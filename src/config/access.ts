@@ -1,4 +1,4 @@
-// Guards against a slip in a file that would let more be read than its author meant.
+// Guards against a mistake in a file that would let more be read than its author meant.
 import type { AccessKeys } from './document.ts';
 import type { ClientConfig, Config, WebConfig } from './types.ts';
 

@@ -10,7 +10,7 @@ const PANEL_PARAMETER = /[?&]g\d+\.\w+=/;
 
 /**
  * A server's address as people type it, or paste it from a browser. The scheme is optional, and
- * what is plainly a route or a page is taken off. `aboveThePage` deals with a path that is in doubt.
+ * what is plainly a route or a page is taken off. `urlWithoutPage` handles an ambiguous path.
  */
 export function parseAddress(text: string, scheme = 'http'): Address | undefined {
   const [, lookup, rest] = /^(?:(dns|dnssrv)\+)?(.*)$/s.exec(text.trim()) ?? [];
@@ -36,7 +36,7 @@ export function parseAddress(text: string, scheme = 'http'): Address | undefined
  * The server's URL if the path of a parsed address is one of its pages. Only the server can tell:
  * `/graph` is a page of most, and the route prefix of a few.
  */
-export function aboveThePage(url: URL): URL | undefined {
+export function urlWithoutPage(url: URL): URL | undefined {
   if (!PAGE.test(url.pathname)) return undefined;
   // Of the parameters, only this one means something to a read.
   const dedup = url.searchParams.get('dedup');

@@ -3,7 +3,7 @@ import { METRIC_NAME } from '../model/labels.ts';
 import { coveredRange, isEmpty } from '../model/time.ts';
 import { checkCertificates, type FileKinds } from './files.ts';
 import type {
-  ApiServerConfig,
+  Address,
   BackendConfig,
   Connection,
   GroupConfig,
@@ -11,7 +11,6 @@ import type {
   KubernetesConfig,
   OAuth2Config,
   ReplicaConfig,
-  TlsConfig,
 } from './types.ts';
 import {
   address,
@@ -19,6 +18,7 @@ import {
   exclusive,
   flag,
   headerValue,
+  inlineOrFile,
   integer,
   isHeaderName,
   list,
@@ -37,7 +37,7 @@ import {
 const RESERVED_HEADER =
   /^(connection|keep-alive|transfer-encoding|upgrade|te|expect|accept-encoding|content-(length|type|encoding)|x-prometheus-remote-read-version)$/i;
 
-export const isFreeHeader = (header: string): boolean =>
+export const isSettableHeader = (header: string): boolean =>
   isHeaderName(header) && !RESERVED_HEADER.test(header);
 export const isLabelName = (label: string): boolean => label !== '' && label !== METRIC_NAME;
 
@@ -51,9 +51,48 @@ const urlPath = scalar({
   secret: true,
 });
 
-const proxyUrl = address
-  .refine(({ lookup }) => lookup === 'none', 'expected the URL of an HTTP proxy')
-  .transform(({ url }) => url.href);
+/** A URL that is called just as it is typed, unlike the address of a Prometheus. */
+export const endpointUrl = scalar({
+  expected: 'a URL that begins with http:// or https://',
+  read(typed) {
+    const url = /^https?:\/\/[^\s/]\S*$/i.test(typed.trim()) ? URL.parse(typed.trim()) : null;
+    // A password with a bare /, ? or # would pass for the host and path, which are shown.
+    if (/^\s*https?:\/\/[^/?#@]*:[^@]*[/?#][^=]*@/i.test(typed))
+      throw new Error('is not a URL; percent-encode its password, and any other @');
+    return url?.href;
+  },
+  json: { type: 'string' },
+  secret: true,
+});
+
+const MAX_PORT = 65_535;
+
+const namespace = scalar({
+  expected: 'the name of a namespace, such as monitoring (leave namespaces out for all of them)',
+  read: (typed) => (/^[a-z\d]([a-z\d-]{0,61}[a-z\d])?$/.test(typed) ? typed : undefined),
+});
+
+/** The API server parses it. This only catches what PromQL and YAML habits get wrong. */
+const labelSelector = scalar({
+  expected: 'a label selector as kubectl takes it, such as app.kubernetes.io/name=prometheus',
+  read: (typed) => (/^[\w./=!,()<> -]{0,4096}$/.test(typed.trim()) ? typed.trim() : undefined),
+  json: { type: 'string' },
+});
+
+const port = scalar<string | number>({
+  expected: `the name of a container's port, such as web, or a number from 1 to ${MAX_PORT}`,
+  read(typed) {
+    if (/^\d+$/.test(typed)) return [Number(typed)].find((n) => n >= 1 && n <= MAX_PORT);
+    return /^[a-z\d]([a-z\d-]{0,13}[a-z\d])?$/.test(typed) ? typed : undefined;
+  },
+  json: { type: ['string', 'integer'] },
+});
+
+function oneAddress(expected: string): z.ZodType<Address> {
+  return address.refine(({ lookup }) => lookup === 'none', expected);
+}
+
+const proxyUrl = oneAddress('expected the URL of an HTTP proxy').transform(({ url }) => url.href);
 
 type Shape<T> = { [Key in keyof T]-?: z.ZodOptional<z.ZodType<NonNullable<T[Key]>>> };
 
@@ -73,7 +112,7 @@ function backendShape(files: FileKinds): Shape<BackendConfig> {
 
 function connectionShape({ file }: FileKinds): Shape<Connection> {
   const shape = {
-    headers: map(isFreeHeader, 'a header that can be set', headerValue)
+    headers: map(isSettableHeader, 'a header that can be set', headerValue)
       .optional()
       .describe('Sent with every request.'),
     basic_auth: section({
@@ -82,15 +121,14 @@ function connectionShape({ file }: FileKinds): Shape<Connection> {
       password: text.optional(),
       password_file: file.optional(),
     })
-      .superRefine(exclusive('username', 'username_file'))
-      .superRefine(exclusive('password', 'password_file'))
+      .superRefine(inlineOrFile('username', 'password'))
       .optional(),
     authorization: section({
       type: headerValue.optional(),
       credentials: headerValue.optional(),
       credentials_file: file.optional(),
     })
-      .superRefine(exclusive('credentials', 'credentials_file'))
+      .superRefine(inlineOrFile('credentials'))
       .refine(
         (set) => (set.credentials ?? set.credentials_file) !== undefined,
         'set credentials or credentials_file',
@@ -110,9 +148,7 @@ function connectionShape({ file }: FileKinds): Shape<Connection> {
       min_version: tlsVersion.optional(),
       max_version: tlsVersion.optional(),
     })
-      .superRefine(exclusive('ca', 'ca_file'))
-      .superRefine(exclusive('cert', 'cert_file'))
-      .superRefine(exclusive('key', 'key_file'))
+      .superRefine(inlineOrFile('ca', 'cert', 'key'))
       .superRefine(checkCertificates)
       .superRefine(checkVersions)
       .optional(),
@@ -130,19 +166,25 @@ const oneKindOfCredentials = exclusive(
 );
 
 /** A URL, or a section with `url` and settings of its own. */
-export function replicaSchema(files: FileKinds): z.ZodType<ReplicaConfig> {
-  const long = section({ url: address, ...backendShape(files) }).superRefine(oneKindOfCredentials);
+function urlOrSection<Keys extends z.core.$ZodLooseShape>(
+  shape: Keys,
+): z.ZodType<z.output<z.ZodObject<Keys, z.core.$strict>>> {
+  const long = section(shape).superRefine(oneKindOfCredentials);
   return z.preprocess((input) => (typeof input === 'string' ? { url: input } : input), long);
 }
 
-/** Like a replica, with only the settings of the connection. */
-function apiServerSchema(files: FileKinds): z.ZodType<ApiServerConfig> {
-  const url = address.refine(
-    ({ lookup }) => lookup === 'none',
-    'expected the URL of an API server',
-  );
-  const long = section({ url, ...connectionShape(files) }).superRefine(oneKindOfCredentials);
-  return z.preprocess((input) => (typeof input === 'string' ? { url: input } : input), long);
+export function replicaSchema(files: FileKinds): z.ZodType<ReplicaConfig> {
+  return urlOrSection({ url: address, ...backendShape(files) });
+}
+
+/** One endpoint or a list of them. */
+function httpSdSchema(files: FileKinds): z.ZodType<HttpSdConfig[]> {
+  const endpoint = urlOrSection({
+    url: endpointUrl,
+    refresh_interval: timeout.optional().describe('Unset: discovery.refresh_interval.'),
+    ...connectionShape(files),
+  });
+  return z.preprocess((input) => (Array.isArray(input) ? input : [input]), list(endpoint));
 }
 
 export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
@@ -152,10 +194,10 @@ export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
     files: list(files.path)
       .default([])
       .describe("Files in Prometheus's file_sd format; the last part may have a *."),
-    http_sd: httpSdSchema(connectionShape(files), oneKindOfCredentials)
+    http_sd: httpSdSchema(files)
       .optional()
       .describe("Endpoints that list targets, as for Prometheus's http_sd_configs."),
-    kubernetes: kubernetesSchema(apiServerSchema(files)).optional().describe('Pods to discover.'),
+    kubernetes: kubernetesSchema(files).optional().describe('Pods to discover.'),
     scheme: oneOf(['http', 'https']).prefault('http').describe('For discovered targets.'),
     optional: flag.prefault('false').describe('true: a read may go on without this group.'),
     timeout: timeout
@@ -179,29 +221,10 @@ export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
     });
 }
 
-/** A URL that is called just as it is typed, unlike the address of a Prometheus. */
-export const endpointUrl = scalar({
-  expected: 'a URL that begins with http:// or https://',
-  read(typed) {
-    const url = /^https?:\/\/[^\s/]\S*$/i.test(typed.trim()) ? URL.parse(typed.trim()) : null;
-    // A password with a bare /, ? or # would pass for the host and path, which are shown.
-    if (/^\s*https?:\/\/[^/?#@]*:[^@]*[/?#][^=]*@/i.test(typed))
-      throw new Error('is not a URL; percent-encode its password, and any other @');
-    return url?.href;
-  },
-  json: { type: 'string' },
-  secret: true,
-});
-
-interface TransportShape {
-  readonly tls_config: z.ZodOptional<z.ZodType<TlsConfig>>;
-  readonly proxy_url: z.ZodOptional<z.ZodType<string>>;
-}
-
 /** Prometheus's `oauth2` block, for the client credentials grant. */
-export function oauth2Schema(
+function oauth2Schema(
   file: z.ZodType<string>,
-  { tls_config, proxy_url }: TransportShape,
+  { tls_config, proxy_url }: Pick<Shape<Connection>, 'tls_config' | 'proxy_url'>,
 ): z.ZodType<OAuth2Config> {
   return section({
     client_id: name,
@@ -215,60 +238,16 @@ export function oauth2Schema(
     tls_config,
     proxy_url,
   })
-    .superRefine(exclusive('client_secret', 'client_secret_file'))
+    .superRefine(inlineOrFile('client_secret'))
     .refine(({ scopes, endpoint_params }) => !(scopes?.length && endpoint_params?.scope), {
       path: ['endpoint_params', 'scope'],
       message: 'cannot be set beside scopes',
     });
 }
 
-type ConnectionShape = {
-  [Key in keyof Connection]-?: z.ZodOptional<z.ZodType<NonNullable<Connection[Key]>>>;
-};
-
-/** One endpoint or a list of them. Each is a URL, or a section with `url` and its own settings. */
-export function httpSdSchema(
-  connection: ConnectionShape,
-  checkCredentials: (value: object, context: z.RefinementCtx) => void,
-): z.ZodType<HttpSdConfig[]> {
-  const long = section({
-    url: endpointUrl,
-    refresh_interval: timeout.optional().describe('Unset: discovery.refresh_interval.'),
-    ...connection,
-  }).superRefine(checkCredentials);
-  const endpoint = z.preprocess(
-    (input) => (typeof input === 'string' ? { url: input } : input),
-    long,
-  );
-  return z.preprocess((input) => (Array.isArray(input) ? input : [input]), list(endpoint));
-}
-
-const MAX_PORT = 65_535;
-
-const namespace = scalar({
-  expected: 'the name of a namespace, such as monitoring (leave namespaces out for all of them)',
-  read: (typed) => (/^[a-z\d]([a-z\d-]{0,61}[a-z\d])?$/.test(typed) ? typed : undefined),
-});
-
-/** The API server parses it. This only catches what PromQL and YAML habits bring along. */
-const labelSelector = scalar({
-  expected: 'a label selector as kubectl takes it, such as app.kubernetes.io/name=prometheus',
-  read: (typed) => (/^[\w./=!,()<> -]{0,4096}$/.test(typed.trim()) ? typed.trim() : undefined),
-  json: { type: 'string' },
-});
-
-const port = scalar<string | number>({
-  expected: `the name of a container's port, such as web, or a number from 1 to ${MAX_PORT}`,
-  read(typed) {
-    if (/^\d+$/.test(typed)) return [Number(typed)].find((n) => n >= 1 && n <= MAX_PORT);
-    return /^[a-z\d]([a-z\d-]{0,13}[a-z\d])?$/.test(typed) ? typed : undefined;
-  },
-  json: { type: ['string', 'integer'] },
-});
-
-export function kubernetesSchema(
-  apiServer: z.ZodType<ApiServerConfig>,
-): z.ZodType<KubernetesConfig> {
+function kubernetesSchema(files: FileKinds): z.ZodType<KubernetesConfig> {
+  const url = oneAddress('expected the URL of an API server');
+  const apiServer = urlOrSection({ url, ...connectionShape(files) });
   return section({
     namespaces: list(namespace).default([]).describe('Where the pods are. Unset: everywhere.'),
     selector: labelSelector.optional().describe('A label selector. Unset: every pod.'),

@@ -34,7 +34,7 @@ const SYNTAX: Partial<Record<ErrorCode, string>> = {
   BAD_DQ_ESCAPE: 'a backslash in double quotes begins an escape; use single quotes',
 };
 
-/** What comes along with text pasted from a web page or a chat. */
+/** Common mistakes in text pasted from a web page or a chat. */
 const PASTED: readonly (readonly [RegExp, string])[] = [
   [/^ *```/m, 'remove the ``` lines that came with the pasted text'],
   [/^[ -]*(?:\w+:)?\u00a0/m, 'this line has a non-breaking space; type a plain one'],
@@ -69,17 +69,14 @@ function readYaml({ path, text }: SourceFile): {
     lineCounter: lines,
     logLevel: 'error',
   });
-  return {
-    document,
-    masked,
-    place: (offset) => `${path}:${Math.max(1, lines.linePos(offset).line)}`,
-  };
+  const place = (offset: number): string => `${path}:${Math.max(1, lines.linePos(offset).line)}`;
+  return { document, masked, place };
 }
 
 /** For a mistake that shows only once the file is parsed. */
 export function problemAt(file: SourceFile, keys: Path, message: string): UsageError {
   const { document, place } = readYaml(file);
-  return new UsageError(`${place(offsetOf(document, keys))}: ${formatPath(keys)}: ${message}`);
+  return new UsageError(`${place(offsetOf(document, keys))}: ${withPath(keys, message)}`);
 }
 
 /**
@@ -123,15 +120,12 @@ export function parseFile<T>(
   visit(document, {
     Alias(_, node) {
       if (!node.resolve(document))
-        problems.push([node.range?.[0] ?? 0, `not valid YAML: * begins an alias; ${QUOTE_IT}`]);
+        problems.push([startOf(node), `not valid YAML: * begins an alias; ${QUOTE_IT}`]);
     },
-    // In braces, `password:secret` is a key without a value, which would be dropped in silence.
+    // In braces, `password:secret` is a key without a value, which would be dropped silently.
     Pair(_, { key, value }) {
-      if (value === null && isNode(key))
-        problems.push([
-          key.range?.[0] ?? 0,
-          `a key needs a colon and a space behind it; or ${QUOTE_IT}`,
-        ]);
+      if (value !== null || !isNode(key)) return;
+      problems.push([startOf(key), `a key needs a colon and a space behind it; or ${QUOTE_IT}`]);
     },
     Scalar(_, node) {
       if (typeof node.value !== 'string') return;
@@ -141,7 +135,7 @@ export function parseFile<T>(
         if (escaped) return typed.slice(1);
         const value = fallback === undefined ? env[name] : env[name] || fallback;
         if (value === undefined)
-          problems.push([node.range?.[0] ?? 0, `the environment variable ${name} is not set`]);
+          problems.push([startOf(node), `the environment variable ${name} is not set`]);
         return value ?? '';
       });
     },
@@ -160,10 +154,8 @@ export function parseFile<T>(
   for (const keys of emptyKeys(document.toJS({ maxAliasCount: MAX_ALIASES }))) {
     const key = formatPath(keys).replace(/\[\d+\]/g, '[]');
     if (!Object.hasOwn(accessKeys, key)) continue;
-    problems.push([
-      offsetOf(document, keys),
-      `${formatPath(keys)}: has no value; give it one, or remove the key to ${accessKeys[key]}`,
-    ]);
+    const message = `has no value; give it one, or remove the key to ${accessKeys[key]}`;
+    problems.push([offsetOf(document, keys), withPath(keys, message)]);
   }
   refuseIfAny();
 
@@ -182,10 +174,7 @@ export function parseFile<T>(
     (issue) => issue.code === 'custom' && issue.params?.cause instanceof UnreadableFileError,
   );
   for (const { path: keys, message } of unknown.length > 0 ? unknown : issues) {
-    problems.push([
-      offsetOf(document, keys),
-      keys.length > 0 ? `${formatPath(keys)}: ${message}` : message,
-    ]);
+    problems.push([offsetOf(document, keys), withPath(keys, message)]);
   }
   refuseIfAny(lacksFile && unknown.length === 0 ? UnreadableFileError : UsageError);
   throw result.error;
@@ -199,10 +188,14 @@ function emptyKeys(value: unknown, keys: Path = []): Path[] {
   );
 }
 
+function startOf(node: unknown): number {
+  return (isNode(node) && node.range?.[0]) || 0;
+}
+
 /** Where the key is, or the nearest section around where it should be. */
 function offsetOf(document: Document, keys: Path): number {
   let node: unknown = document.contents;
-  let offset = isNode(node) ? (node.range?.[0] ?? 0) : 0;
+  let offset = startOf(node);
   for (const key of keys) {
     if (isAlias(node)) node = node.resolve(document);
     const pair = isMap(node)
@@ -214,6 +207,10 @@ function offsetOf(document: Document, keys: Path): number {
     node = pair ? pair.value : marker;
   }
   return offset;
+}
+
+function withPath(keys: Path, message: string): string {
+  return keys.length > 0 ? `${formatPath(keys)}: ${message}` : message;
 }
 
 function formatPath(keys: Path): string {

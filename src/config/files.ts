@@ -4,7 +4,7 @@ import { createSecureContext } from 'node:tls';
 import type { z } from 'zod';
 import { messageOf } from '../model/errors.ts';
 import { readSecret, UnreadableFileError, whyUnreadable } from './text.ts';
-import { scalar } from './values.ts';
+import { addProblem, scalar } from './values.ts';
 
 /** The schemas for paths in a config file. */
 export interface FileKinds {
@@ -39,35 +39,25 @@ export function fileKinds(folder: string): FileKinds {
   };
 }
 
-type Pem = Partial<Record<`${'cert' | 'key' | 'ca' | 'client_ca'}${'' | '_file'}`, string>>;
+type PemKey = 'cert' | 'key' | 'ca' | 'client_ca';
+type Pem = Partial<Record<PemKey | `${PemKey}_file`, string>>;
 
 /** For `superRefine`: certificates and keys must be PEM, and a pair must belong together. */
 export function checkCertificates(tls: Pem, context: z.RefinementCtx): void {
-  const attempt = (
-    key: 'cert' | 'key' | 'ca' | 'client_ca',
-    use: (pem: string) => unknown,
-    problem: string,
-  ): void => {
+  const attempt = (key: PemKey, use: (pem: string) => unknown, problem: string): void => {
     try {
       const pem = readSecret(tls[key], tls[`${key}_file`]);
       if (pem !== undefined) use(pem);
     } catch (error) {
-      const path = [tls[key] === undefined ? `${key}_file` : key];
-      context.addIssue({
-        code: 'custom',
-        path,
-        message: `${problem} (${messageOf(error).split('::').at(-1)})`,
-      });
+      const message = `${problem} (${messageOf(error).split('::').at(-1)})`;
+      addProblem(context, message, tls[key] === undefined ? `${key}_file` : key);
     }
   };
   for (const key of ['ca', 'client_ca', 'cert'] as const) {
     attempt(key, (pem) => new X509Certificate(pem), 'is not a certificate in PEM form');
   }
   if (((tls.cert ?? tls.cert_file) === undefined) !== ((tls.key ?? tls.key_file) === undefined)) {
-    context.addIssue({
-      code: 'custom',
-      message: 'a certificate and its key go together; set both cert_file and key_file',
-    });
+    addProblem(context, 'a certificate and its key go together; set both cert_file and key_file');
   } else {
     const pair = (key: string): unknown =>
       createSecureContext({ key, cert: readSecret(tls.cert, tls.cert_file) });

@@ -1,10 +1,11 @@
 import { isIP } from 'node:net';
 import { z } from 'zod';
 import { LIMITS } from '../model/limits.ts';
-import { groupSchema, isFreeHeader, isLabelName, replicaSchema } from './backend-schema.ts';
+import { groupSchema, isLabelName, isSettableHeader, replicaSchema } from './backend-schema.ts';
 import { type FileKinds, fileKinds } from './files.ts';
 import type { ClientConfig, Config } from './types.ts';
 import {
+  addProblem,
   delay,
   duration,
   exclusive,
@@ -26,7 +27,7 @@ import {
 
 const MIN_CHUNK_BYTES = 32;
 const MIN_MEMORY_BYTES = 1024 * 1024;
-const CLIENT_PROOFS = [
+const CLIENT_CREDENTIALS = [
   'bearer_token',
   'bearer_token_file',
   'basic_auth_user',
@@ -63,7 +64,7 @@ const dnsServer = scalar({
 const forwardedHeader = scalar({
   expected: 'the name of a header that can be forwarded',
   read: (typed) =>
-    isFreeHeader(typed) && !/^host$/i.test(typed) ? typed.toLowerCase() : undefined,
+    isSettableHeader(typed) && !/^host$/i.test(typed) ? typed.toLowerCase() : undefined,
 });
 
 function clientSchema({ file }: FileKinds): z.ZodType<ClientConfig> {
@@ -78,10 +79,10 @@ function clientSchema({ file }: FileKinds): z.ZodType<ClientConfig> {
     groups: list(name).optional().describe('The only groups that it may read.'),
     matchers: selectors.default([]).describe('Added to all that it asks.'),
   })
-    .superRefine(exclusive(...CLIENT_PROOFS))
+    .superRefine(exclusive(...CLIENT_CREDENTIALS))
     .refine(
-      (client) => CLIENT_PROOFS.some((key) => client[key] !== undefined),
-      `set one of: ${CLIENT_PROOFS.join(', ')}`,
+      (client) => CLIENT_CREDENTIALS.some((key) => client[key] !== undefined),
+      `set one of: ${CLIENT_CREDENTIALS.join(', ')}`,
     );
 }
 
@@ -161,25 +162,23 @@ export function configSchema(folder: string): z.ZodType<Config> {
 }
 
 function checkNames({ groups, clients }: Config, context: z.RefinementCtx): void {
-  const complain = (path: (string | number)[], message: string): void =>
-    context.addIssue({ code: 'custom', path, message });
+  const refuse = (path: PropertyKey[], message: string): void =>
+    addProblem(context, message, ...path);
   const names = groups.map((group) => group.name);
   names.forEach((each, i) => {
     if (names.indexOf(each) < i)
-      complain(['groups', i, 'name'], `another group is named "${each}"; give each its own name`);
+      refuse(['groups', i, 'name'], `another group is named "${each}"; give each its own name`);
   });
   clients.forEach((client, i) => {
     client.groups?.forEach((group, j) => {
-      if (!names.includes(group))
-        complain(
-          ['clients', i, 'groups', j],
-          `no group is named "${group}"; ${suggest(group, names)}`,
-        );
+      if (names.includes(group)) return;
+      const message = `no group is named "${group}"; ${suggest(group, names)}`;
+      refuse(['clients', i, 'groups', j], message);
     });
-    for (const key of ['name', ...CLIENT_PROOFS] as const) {
+    for (const key of ['name', ...CLIENT_CREDENTIALS] as const) {
       const isTaken =
         client[key] && clients.slice(0, i).some((other) => other[key] === client[key]);
-      if (isTaken) complain(['clients', i, key], 'is the same as that of another client');
+      if (isTaken) refuse(['clients', i, key], 'is the same as that of another client');
     }
   });
 }

@@ -11,7 +11,9 @@ import { decodeText, whyUnreadable } from './text.ts';
 import type { Config, WebConfig } from './types.ts';
 import { webSchema } from './web-schema.ts';
 
-/** What the flags say about where the settings are. */
+const POLL_EVERY_MS = 500;
+
+/** The flags that give settings, or the files that have them. */
 export interface SettingsFlags {
   readonly configFile?: string;
   readonly webConfigFile?: string;
@@ -20,11 +22,9 @@ export interface SettingsFlags {
 }
 
 /** The settings as text, which can be handed to a worker. */
-export interface Sources {
+export interface Sources extends Pick<SettingsFlags, 'backends' | 'replicaLabels'> {
   readonly config?: SourceFile;
   readonly web?: SourceFile;
-  readonly backends: readonly string[];
-  readonly replicaLabels?: readonly string[];
 }
 
 export interface Settings {
@@ -110,8 +110,6 @@ export function configOf(backends: readonly string[]): Config {
   return configSchema('.').parse({ groups: [{ replicas }] });
 }
 
-const LOOK_EVERY_MS = 500;
-
 /**
  * Calls back when the files' text has changed. Comparing text catches a ConfigMap's symlink swap
  * and network file systems alike, where watching for events does not. Returns a stop function.
@@ -138,6 +136,6 @@ export function watchSources(
     if (seen !== before || seen === reported) return;
     reported = seen;
     onChange();
-  }, LOOK_EVERY_MS).unref();
+  }, POLL_EVERY_MS).unref();
   return () => clearInterval(timer);
 }

@@ -6,17 +6,21 @@ import type { Moment } from '../model/time.ts';
 
 export type StringMap = Readonly<Record<string, string>>;
 
-export interface TlsConfig {
-  readonly ca?: string;
-  readonly ca_file?: string;
+/** The TLS settings that a client and a server both have. */
+interface CommonTlsConfig {
   readonly cert?: string;
   readonly cert_file?: string;
   readonly key?: string;
   readonly key_file?: string;
-  readonly server_name?: string;
-  readonly insecure_skip_verify?: boolean;
   readonly min_version?: TlsVersion;
   readonly max_version?: TlsVersion;
+}
+
+export interface TlsConfig extends CommonTlsConfig {
+  readonly ca?: string;
+  readonly ca_file?: string;
+  readonly server_name?: string;
+  readonly insecure_skip_verify?: boolean;
 }
 
 export type TlsVersion = 'TLSv1' | 'TLSv1.1' | 'TLSv1.2' | 'TLSv1.3';
@@ -76,17 +80,13 @@ export interface ReplicaConfig extends BackendConfig {
   readonly url: Address;
 }
 
-export interface ApiServerConfig extends Connection {
-  readonly url: Address;
-}
-
 export interface KubernetesConfig {
   /** Empty means all. */
   readonly namespaces: readonly string[];
   readonly selector?: string;
   /** The name of a container's port, or a number. */
   readonly port: string | number;
-  readonly api_server?: ApiServerConfig;
+  readonly api_server?: Connection & { readonly url: Address };
 }
 
 export interface GroupConfig extends BackendConfig {
@@ -165,17 +165,11 @@ export const CLIENT_AUTH_TYPES = [
   'RequireAndVerifyClientCert',
 ] as const;
 
-export interface TlsServerConfig {
-  readonly cert?: string;
-  readonly cert_file?: string;
-  readonly key?: string;
-  readonly key_file?: string;
+export interface TlsServerConfig extends CommonTlsConfig {
   readonly client_ca?: string;
   readonly client_ca_file?: string;
   readonly client_auth_type: (typeof CLIENT_AUTH_TYPES)[number];
   readonly client_allowed_sans?: readonly string[];
-  readonly min_version?: TlsVersion;
-  readonly max_version?: TlsVersion;
   /** In OpenSSL's spelling. */
   readonly cipher_suites?: readonly string[];
   readonly curve_preferences?: readonly string[];

@@ -9,11 +9,13 @@ import { parseSelector } from '../model/selector.ts';
 import { parseMoment } from '../model/time.ts';
 import { parseBytes, parseDuration } from '../model/units.ts';
 import { parseAddress } from './address.ts';
-import type { TlsVersion } from './types.ts';
+import type { TlsConfig, TlsVersion } from './types.ts';
 
 /** Node's timers go no further. */
 const MAX_TIMEOUT_MS = 24 * 86_400_000;
 const ENV_REFERENCE = { type: 'string', pattern: '\\$\\{' };
+
+type Refinement = (value: object, context: z.RefinementCtx) => void;
 
 interface Kind<T> {
   /** Completes "expected ...". */
@@ -23,6 +25,15 @@ interface Kind<T> {
   readonly json?: z.core.JSONSchemaMeta;
   /** Keeps the text out of the error. */
   readonly secret?: boolean;
+}
+
+/** For `superRefine`: reports a problem with the section, or with the key at `path` below it. */
+export function addProblem(
+  context: z.RefinementCtx,
+  message: string,
+  ...path: PropertyKey[]
+): void {
+  context.addIssue({ code: 'custom', path, message });
 }
 
 export function scalar<T>({ expected, read, json, secret }: Kind<T>): z.ZodType<T> {
@@ -47,7 +58,7 @@ export function scalar<T>({ expected, read, json, secret }: Kind<T>): z.ZodType<
     .meta(json ?? { type: ['string', 'number', 'boolean'] });
 }
 
-/** What people bring along from other tools' configs, or put at the wrong depth. */
+/** Keys that people copy from other tools' configs, or put at the wrong depth. */
 const SYNONYMS = Object.entries({
   groups: ['server_groups', 'replicas', 'backends', 'remote_read'],
   replicas: ['targets', 'backends', 'urls', 'url', 'static_configs', 'dns_sd_configs'],
@@ -220,19 +231,9 @@ export const tlsVersion = oneOf(['TLS10', 'TLS11', 'TLS12', 'TLS13']).transform(
 );
 
 /** For `superRefine`. The versions' names sort as text. */
-export function checkVersions(
-  {
-    min_version: least = 'TLSv1.2',
-    max_version: most,
-  }: { min_version?: TlsVersion; max_version?: TlsVersion },
-  context: z.RefinementCtx,
-): void {
-  if (most !== undefined && most < least)
-    context.addIssue({
-      code: 'custom',
-      path: ['max_version'],
-      message: 'is below min_version, which is TLS12 unless set',
-    });
+export function checkVersions(tls: TlsConfig, context: z.RefinementCtx): void {
+  if (tls.max_version && tls.max_version < (tls.min_version ?? 'TLSv1.2'))
+    addProblem(context, 'is below min_version, which is TLS12 unless set', 'max_version');
 }
 
 export const isHeaderName = (typed: string): boolean => /^[\w!#$%&'*+.^`|~-]+$/.test(typed);
@@ -243,14 +244,16 @@ export const headerValue = scalar({
 });
 
 /** For `superRefine`: at most one of the keys may be set. */
-export function exclusive(...keys: string[]): (value: object, context: z.RefinementCtx) => void {
+export function exclusive(...keys: string[]): Refinement {
   return (value, context) => {
     const set = keys.filter((key) => (value as Record<string, unknown>)[key] !== undefined);
-    if (set.length > 1)
-      context.addIssue({
-        code: 'custom',
-        path: [set[1]],
-        message: `cannot be set together with ${set[0]}`,
-      });
+    if (set.length > 1) addProblem(context, `cannot be set together with ${set[0]}`, set[1]);
+  };
+}
+
+/** For `superRefine`: each of the keys may be set, or its `_file` form, but not both. */
+export function inlineOrFile(...keys: string[]): Refinement {
+  return (value, context) => {
+    for (const key of keys) exclusive(key, `${key}_file`)(value, context);
   };
 }

@@ -2,12 +2,13 @@
 import { getCiphers } from 'node:tls';
 import type { z } from 'zod';
 import { checkCertificates, fileKinds } from './files.ts';
-import { CLIENT_AUTH_TYPES, type WebConfig } from './types.ts';
+import { CLIENT_AUTH_TYPES, type TlsServerConfig, type WebConfig } from './types.ts';
 import {
+  addProblem,
   checkVersions,
-  exclusive,
   flag,
   headerValue,
+  inlineOrFile,
   isHeaderName,
   list,
   map,
@@ -65,31 +66,14 @@ export function webSchema(folder: string): z.ZodType<WebConfig> {
     ).optional(),
     prefer_server_cipher_suites: flag.optional(),
   })
-    .superRefine(exclusive('cert', 'cert_file'))
-    .superRefine(exclusive('key', 'key_file'))
-    .superRefine(exclusive('client_ca', 'client_ca_file'))
+    .superRefine(inlineOrFile('cert', 'key', 'client_ca'))
     .refine((set) => set.cert ?? set.cert_file, 'set cert_file and key_file')
     .superRefine(checkCertificates)
     .superRefine(checkVersions)
-    .refine(
-      (set) => !set.client_auth_type.includes('Verify') || (set.client_ca ?? set.client_ca_file),
-      {
-        path: ['client_auth_type'],
-        message: 'needs client_ca_file to verify against',
-      },
-    )
-    .refine(
-      (set) =>
-        set.client_auth_type !== 'NoClientCert' ||
-        !(set.client_ca ?? set.client_ca_file ?? set.client_allowed_sans),
-      {
-        path: ['client_auth_type'],
-        message: 'no client is asked for a certificate; did you mean "RequireAndVerifyClientCert"?',
-      },
-    );
+    .superRefine(checkClientAuth);
   return section({
     tls_server_config: tls.optional(),
-    // `http2` is taken so that Prometheus's own files load; the gateway speaks HTTP/1.1.
+    // `http2` is taken so that Prometheus's own files load; the gateway serves HTTP/1.1 only.
     http_server_config: section({
       headers: map(isHeaderName, 'a header name', headerValue).default({}),
       http2: flag.optional(),
@@ -100,4 +84,13 @@ export function webSchema(folder: string): z.ZodType<WebConfig> {
       bcryptHash,
     ).default({}),
   });
+}
+
+function checkClientAuth(tls: TlsServerConfig, context: z.RefinementCtx): void {
+  const ca = tls.client_ca ?? tls.client_ca_file;
+  const refuse = (message: string): void => addProblem(context, message, 'client_auth_type');
+  if (tls.client_auth_type.includes('Verify') && !ca)
+    refuse('needs client_ca_file to verify against');
+  if (tls.client_auth_type === 'NoClientCert' && (ca ?? tls.client_allowed_sans))
+    refuse('no client is asked for a certificate; did you mean "RequireAndVerifyClientCert"?');
 }

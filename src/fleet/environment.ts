@@ -13,3 +13,19 @@ export interface Environment extends Telemetry {
   readonly signal: AbortSignal;
   readonly onStarved?: (backend: string) => void;
 }
+
+const TIMEOUTS_MS = {
+  /** One call of a JSON route, to identify a backend or to test `query_url`. */
+  apiCall: 5000,
+  /** The read that tests whether an ejected replica works again. */
+  probe: 5000,
+  /** How long reads wait for a new backend's labels, while no replica set seems to be missing. */
+  firstContact: 5000,
+  /** How long a request waits for a backend's read slot, when there is no memory to free one. */
+  readSlot: 5000,
+};
+
+/** A longer `timeouts.straggler` marks the backends as slow, and extends these. A shorter one does not cut them. */
+export function timeoutMsOf(wait: keyof typeof TIMEOUTS_MS, config: Config): number {
+  return Math.max(TIMEOUTS_MS[wait], config.timeouts.straggler);
+}

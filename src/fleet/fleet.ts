@@ -1,12 +1,11 @@
 import { createHash } from 'node:crypto';
-import { asBackendError } from '../backend/errors.ts';
 import type { Config } from '../config/types.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { Backend } from './backend.ts';
 import { sourcesOf } from './discovery/sources.ts';
-import type { Environment } from './environment.ts';
-import { Group } from './group.ts';
-import { probe } from './probe.ts';
+import { type Environment, timeoutMsOf } from './environment.ts';
+import { Group, waitAtMost } from './group.ts';
+import { Prober } from './probe.ts';
 import type { QueryUrlResult } from './warnings/query-url.ts';
 
 /** A matcher on this label marks a gateway's own queries, so that it can detect a loop. */
@@ -14,10 +13,12 @@ export const HOP_LABEL = '__promweave_hop__';
 const TICK_MS = 500;
 /** How soon a backend that failed to identify itself is tried again. */
 const RETRY_MS = 1000;
-/** How long a failed read waits for news of other servers. */
+/** The first probe waits too: a replica that has just failed three reads needs time to recover. */
+const PROBE_DELAYS = { firstAfterMs: 2000, retryAfterMs: 2000 };
+/** How long a failed read waits for discovery to find other servers. */
 const REDISCOVER_MS = 500;
 
-/** All the backends of one configuration, and the background work that keeps them known. */
+/** All the backends of one configuration, and the background work that discovers, identifies and probes them. */
 export class Fleet {
   readonly env: Environment;
   readonly groups: readonly Group[];
@@ -25,22 +26,17 @@ export class Fleet {
   queryUrl: QueryUrlResult | undefined;
   /** Whether a backend has sent one of the gateway's own queries back to it. */
   wasEchoed: boolean;
-  readonly #probing = new Set<Backend>();
-  readonly #probedMs = new WeakMap<Backend, number>();
+  readonly #prober = new Prober();
   readonly #timer: NodeJS.Timeout;
 
   /** Takes over from `earlier`, the fleet before a reload, and closes it. Running reads go on. */
   constructor(env: Omit<Environment, 'hop'>, earlier?: Fleet) {
     this.env = { ...env, hop: hopMatcher(env.config) };
     this.wasEchoed = earlier?.wasEchoed ?? false;
-    this.groups = env.config.groups.map(
-      (group) =>
-        new Group(
-          group,
-          this.env,
-          earlier?.groups.find(({ config }) => config.name === group.name),
-        ),
-    );
+    this.groups = env.config.groups.map((group) => {
+      const before = earlier?.groups.find(({ config }) => config.name === group.name);
+      return new Group(group, this.env, before);
+    });
     const kept = this.backends;
     for (const { group, name, metrics } of earlier?.backends ?? []) {
       if (!kept.some((backend) => backend.group === group && backend.name === name))
@@ -62,14 +58,7 @@ export class Fleet {
   async findNewBackends(groupNames: readonly string[], plannedMs: number): Promise<boolean> {
     const groups = this.groups.filter(({ config }) => groupNames.includes(config.name));
     const isNew = ({ firstIdentifiedMs }: Backend): boolean => firstIdentifiedMs >= plannedMs;
-    let timer: NodeJS.Timeout | undefined;
-    await Promise.race([
-      Promise.all(groups.map((group) => group.rediscover())),
-      new Promise((resolve) => {
-        timer = setTimeout(resolve, REDISCOVER_MS);
-      }),
-    ]);
-    clearTimeout(timer);
+    await waitAtMost(REDISCOVER_MS, Promise.all(groups.map((group) => group.rediscover())));
     return groups.some(({ backends }) => backends.some(isNew));
   }
 
@@ -89,22 +78,9 @@ export class Fleet {
   }
 
   async #probe(backend: Backend): Promise<void> {
-    // The first probe waits too: a replica that has just failed three reads needs a moment.
-    const lastMs = this.#probedMs.get(backend);
-    if (lastMs === undefined) this.#probedMs.set(backend, performance.now());
-    if (this.#probing.has(backend) || performance.now() - (lastMs ?? Infinity) < 2 * RETRY_MS)
-      return;
-    this.#probing.add(backend);
-    try {
-      await probe(backend, this.env.config.timeouts.straggler);
-      backend.readSucceeded();
-      this.#probedMs.delete(backend);
-    } catch (error) {
-      backend.health.readFailed(asBackendError(error));
-      this.#probedMs.set(backend, performance.now());
-    } finally {
-      this.#probing.delete(backend);
-    }
+    const timeoutMs = timeoutMsOf('probe', this.env.config);
+    const error = await this.#prober.probeIfDue(backend, { ...PROBE_DELAYS, timeoutMs });
+    if (error) backend.health.countFailure(error);
   }
 }
 

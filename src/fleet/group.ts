@@ -1,38 +1,40 @@
 import type { GroupConfig } from '../config/types.ts';
 import type { Backend } from './backend.ts';
 import type { Source } from './discovery/source.ts';
-import { Lookups, sourcesOf } from './discovery/sources.ts';
-import type { Environment } from './environment.ts';
+import { sourcesOf } from './discovery/sources.ts';
+import { type Environment, timeoutMsOf } from './environment.ts';
 import { Membership } from './membership.ts';
 import { dependsOnFirstContact, formSets, type Topology } from './replica-sets.ts';
 
 /** A DNS name or a file that cannot be looked up is assumed to list two servers. */
 const SERVERS_PER_SOURCE = 2;
+/** A source is tried this often until it gives a list, and while a server of its group is down. */
+const RETRY_MS = 1000;
 
 /** One group of the config: turns what its discovery sources list into replica sets. */
 export class Group {
   readonly config: GroupConfig;
   readonly sources: readonly Source[];
-  readonly #graceMs: number;
   readonly #members: Membership;
-  readonly #lookups: Lookups;
+  readonly #env: Environment;
+  /** The last look-up of each source. */
+  readonly #lookups = new Map<Source, { startedMs: number; running?: Promise<void> }>();
   #closed = false;
 
   /** `earlier` is the group of this name before a reload. */
   constructor(config: GroupConfig, env: Environment, earlier?: Group) {
     this.config = config;
-    this.#graceMs = env.config.timeouts.straggler;
+    this.#env = env;
     this.sources = sourcesOf(config, env.config, earlier?.sources ?? []);
-    this.#members = new Membership(
-      config.name,
-      this.sources,
-      env,
-      earlier ? earlier.#members : undefined,
-    );
-    this.#lookups = new Lookups(config.name, env, () => {
-      if (!this.#closed) this.#members.sync();
-    });
-    for (const source of this.sources) this.#lookups.watch(source);
+    const members = earlier ? earlier.#members : undefined;
+    this.#members = new Membership(config.name, this.sources, env, members);
+    for (const source of this.sources) {
+      let errorBefore: string | undefined;
+      source.watch?.(() => {
+        this.#onLookup(source, errorBefore);
+        errorBefore = source.error;
+      });
+    }
   }
 
   /** In the order of leadership. */
@@ -48,12 +50,12 @@ export class Group {
   /** Whether a first look-up or a first call is under way, which may change the topology. */
   get isSettling(): boolean {
     if (this.sources.some((source) => !source.targets && source.error === undefined)) return true;
-    return this.backends.some((backend) => isAwaited(backend, this.#graceMs));
+    return this.backends.some((backend) => this.#waitLeftMs(backend) > 0);
   }
 
   topology(): Topology {
     const incomplete = this.sources.filter(({ isIncomplete }) => isIncomplete);
-    const unlisted = incomplete.some(({ hidesSets }) => hidesSets)
+    const unlisted = incomplete.some(({ mayListManySets }) => mayListManySets)
       ? Infinity
       : incomplete.length * SERVERS_PER_SOURCE;
     return formSets(this.config, this.backends, this.#members.expireDeparted(), unlisted);
@@ -63,18 +65,34 @@ export class Group {
   tick(): void {
     // A server that is down may have been replaced.
     const isUrgent = this.backends.some(({ health }) => !health.up && health.lastError);
-    for (const source of this.sources) this.#lookups.startIfDue(source, isUrgent);
+    for (const source of this.sources.filter(({ everyMs }) => everyMs < Infinity)) {
+      const everyMs = Math.min(source.everyMs, source.targets && !isUrgent ? Infinity : RETRY_MS);
+      const startedMs = this.#lookups.get(source)?.startedMs ?? -Infinity;
+      // Slightly early, or a tick that comes just too soon would delay the look-up by a whole tick.
+      if (performance.now() - startedMs > everyMs * 0.9) void this.#lookUp(source);
+    }
   }
 
-  /** Waits for the sources and backends that have never answered. */
+  /**
+   * Waits for the sources and backends that have never answered. While a replica set seems to be
+   * missing, it waits for every call to end. Otherwise it waits only for first calls, and not long.
+   */
   async settle(): Promise<void> {
     await Promise.all(
-      this.sources.filter(({ targets }) => !targets).map((source) => this.#lookups.start(source)),
+      this.sources.filter(({ targets }) => !targets).map((source) => this.#lookUp(source)),
     );
-    await awaitFirstContact(this.backends, this.#graceMs, () => {
-      const { sets, unidentified } = this.topology();
-      return !unidentified.some(({ missing }) => missing) && !sets.some(dependsOnFirstContact);
-    });
+    const calls = new Map<Backend, Promise<unknown>>();
+    for (const backend of this.backends) {
+      if (backend.identity || (this.#waitLeftMs(backend) <= 0 && this.#seemsComplete())) continue;
+      const call = backend.refresh().then(() => calls.delete(backend));
+      calls.set(backend, call);
+    }
+    while (calls.size > 0) {
+      const leftMs = Math.max(...[...calls.keys()].map((backend) => this.#waitLeftMs(backend)));
+      if (leftMs <= 0 && this.#seemsComplete()) return;
+      const next = Promise.race(calls.values());
+      await (leftMs > 0 ? waitAtMost(leftMs + 1, next) : next);
+    }
   }
 
   /** Looks up every source now, and calls the backends that have never answered. */
@@ -83,7 +101,7 @@ export class Group {
       Promise.all(backends.map((backend) => backend.identity ?? backend.refreshAfterChange()));
     const before = this.backends;
     const lookUp = async (source: Source): Promise<void> => {
-      await this.#lookups.start(source);
+      await this.#lookUp(source);
       await Promise.all(this.backends.map((each) => !before.includes(each) && each.refreshing));
     };
     const dynamic = this.sources.filter(({ everyMs }) => everyMs < Infinity);
@@ -95,44 +113,45 @@ export class Group {
     for (const source of this.sources) source.close?.();
     for (const backend of this.backends) backend.client.close();
   }
-}
 
-function graceLeftMs(backend: Backend, graceMs: number): number {
-  return backend.refreshStartedMs + graceMs - performance.now();
-}
-
-/** Whether the first call to identify the backend is running, and began within `graceMs`. */
-export function isAwaited(backend: Backend, graceMs: number): boolean {
-  return !backend.identity && backend.attempts === 0 && graceLeftMs(backend, graceMs) > 0;
-}
-
-/**
- * Waits for unidentified backends to report their labels. While a replica set seems to be missing
- * (`isComplete` is false), it waits for every call to end. Otherwise it waits only for first calls,
- * and no longer than `graceMs`.
- */
-export async function awaitFirstContact(
-  backends: readonly Backend[],
-  graceMs: number,
-  isComplete: () => boolean,
-): Promise<void> {
-  const calls = new Map<Backend, Promise<unknown>>();
-  for (const backend of backends) {
-    if (backend.identity || (isComplete() && !isAwaited(backend, graceMs))) continue;
-    calls.set(
-      backend,
-      backend.refresh().then(() => calls.delete(backend)),
-    );
-  }
-  while (calls.size > 0) {
-    const awaited = [...calls.keys()].filter((backend) => isAwaited(backend, graceMs));
-    if (awaited.length === 0 && isComplete()) return;
-    const leftMs = Math.max(0, ...awaited.map((backend) => graceLeftMs(backend, graceMs)));
-    let timer: NodeJS.Timeout | undefined;
-    const grace = new Promise((resolve) => {
-      if (leftMs > 0) timer = setTimeout(resolve, leftMs + 1);
+  /** Starts a look-up, or joins the one that is running. */
+  #lookUp(source: Source): Promise<void> {
+    const current = source.watch ? source.update() : this.#lookups.get(source)?.running;
+    if (current) return current;
+    const [startedMs, errorBefore] = [performance.now(), source.error];
+    const running = source.update().then(() => {
+      this.#lookups.set(source, { startedMs });
+      this.#onLookup(source, errorBefore);
     });
-    await Promise.race([...calls.values(), grace]);
-    clearTimeout(timer);
+    this.#lookups.set(source, { startedMs, running });
+    return running;
   }
+
+  #onLookup({ name, error }: Source, errorBefore: string | undefined): void {
+    if (error) this.#env.metrics.discoveryFailed(this.config.name);
+    if (error && error !== errorBefore) {
+      const fields = { group: this.config.name, source: name, error };
+      this.#env.log.warn(fields, 'look-up failed; keeping the last good list');
+    }
+    if (!this.#closed) this.#members.sync();
+  }
+
+  #seemsComplete(): boolean {
+    const { sets, unidentified } = this.topology();
+    return !unidentified.some(({ missing }) => missing) && !sets.some(dependsOnFirstContact);
+  }
+
+  /** Positive while reads should still wait for the first call to identify the backend. */
+  #waitLeftMs({ identity, refresher }: Backend): number {
+    if (identity || refresher.succeeded !== undefined) return 0;
+    return refresher.startedMs + timeoutMsOf('firstContact', this.#env.config) - performance.now();
+  }
+}
+
+export function waitAtMost(ms: number, work: Promise<unknown>): Promise<unknown> {
+  let timer: NodeJS.Timeout;
+  const timeout = new Promise((resolve) => {
+    timer = setTimeout(resolve, ms);
+  });
+  return Promise.race([work, timeout]).finally(() => clearTimeout(timer));
 }

@@ -7,7 +7,7 @@ import { isPlainName, type LabelMap } from '../model/labels.ts';
 export const GATEWAY_HEADER = 'x-promweave-version';
 export const DEFAULT_READ_SLOTS = 10;
 
-/** What a backend says of itself. */
+/** What a backend's HTTP API reports about it. */
 export interface Identity {
   /** `other` has no config route, and so no external labels. */
   readonly kind: 'prometheus' | 'gateway' | 'other';
@@ -32,6 +32,15 @@ export interface StoredLabels {
   readonly values: ReadonlyMap<string, ReadonlySet<string>>;
 }
 
+/** An entry of a backend's own `remote_read`. */
+export interface RemoteRead {
+  readonly origin: string | undefined;
+  readonly readsRecent: boolean;
+  /** Its URL has the gateway's name or default port. */
+  readonly looksLikeGateway: boolean;
+  readonly filtersExternalLabels: boolean;
+}
+
 /** The identity of a backend with `discover_labels: false`. */
 export const ANONYMOUS: Identity = {
   kind: 'other',
@@ -51,7 +60,7 @@ export function stringAt({ data }: ApiAnswer, key: string): string | undefined {
 
 export function externalLabelsOf(config: ApiAnswer): LabelMap {
   const text = stringAt(config, 'yaml') ?? '';
-  // Scrape configs can run to megabytes, and parsing them would hold up reads.
+  // Scrape configs can run to megabytes, and parsing them would delay reads.
   const global = /^global:.*(?:\n(?:[ #].*)?(?=\n|$(?![\s\S])))*/m.exec(text)?.[0] ?? text;
   try {
     const labels = parse(global, { schema: 'failsafe', logLevel: 'error' })?.global
@@ -73,15 +82,6 @@ export function valuesRoute(name: string): string {
     char === '_' ? '__' : `_${char.codePointAt(0)?.toString(16)}_`,
   );
   return `label/U__${escaped}/values`;
-}
-
-/** An entry of a backend's own `remote_read`. */
-export interface RemoteRead {
-  readonly origin: string | undefined;
-  readonly readsRecent: boolean;
-  /** Its URL has the gateway's name or default port. */
-  readonly looksLikeGateway: boolean;
-  readonly filtersExternalLabels: boolean;
 }
 
 /** Prometheus writes its config out in one layout, and leaves out a setting that is false. */

@@ -6,14 +6,6 @@ import type { Source } from './discovery/source.ts';
 import type { Environment } from './environment.ts';
 import { podNameOf } from './external-labels.ts';
 
-interface Member {
-  readonly backend: Backend;
-  /** The name of the source that listed it. */
-  readonly source: string;
-  /** When that source stopped listing it. */
-  readonly leftMs?: number;
-}
-
 /** More than the name, since one server may be listed twice: once for each of two tenants, say. */
 function keyOf({ name, origin, pod, readPath, labels, connection }: Target): string {
   return JSON.stringify([name, origin, pod, readPath, [...labels], connection.headers]);
@@ -24,8 +16,9 @@ export class Membership {
   readonly #group: string;
   readonly #sources: readonly Source[];
   readonly #env: Environment;
-  #listed = new Map<string, Member>();
-  #departed: Member[];
+  #listed = new Map<string, Backend>();
+  /** Each with the time at which its source stopped listing it. */
+  readonly #departed = new Map<Backend, number>();
 
   /** `earlier` is the same group's membership before a reload. */
   constructor(group: string, sources: readonly Source[], env: Environment, earlier?: Membership) {
@@ -33,87 +26,76 @@ export class Membership {
     this.#sources = sources;
     this.#env = env;
     // Earlier backends count as departed until they are listed again, unless their source is gone.
-    this.#departed = (earlier ? [...earlier.#listed.values(), ...earlier.#departed] : [])
-      .filter(
-        ({ backend, source }) =>
-          namesItsSet(backend) && sources.some(({ name }) => name === source),
-      )
-      .map((member) => ({ leftMs: Date.now(), ...member }));
+    for (const backend of earlier?.known ?? []) {
+      if (earlier && hasKnownSet(backend) && this.#entryOf(backend) >= 0)
+        this.#departed.set(backend, earlier.#departed.get(backend) ?? Date.now());
+    }
     this.sync();
   }
 
   /** In the order of leadership: by entry in the config, then by pod name or labels, which outlast addresses. */
   get backends(): Backend[] {
-    const entryOf = ({ source }: Member): number =>
-      this.#sources.findIndex(({ name }) => name === source);
-    const rankOf = ({ backend: { client, name, labelsKey } }: Member): string =>
+    const rankOf = ({ client, name, labelsKey }: Backend): string =>
       client.target.pod ? name : labelsKey;
-    return [...this.#listed.values()]
-      .sort(
-        (a, b) =>
-          entryOf(a) - entryOf(b) ||
-          compareText(rankOf(a), rankOf(b)) ||
-          compareText(a.backend.name, b.backend.name),
-      )
-      .map(({ backend }) => backend);
+    return [...this.#listed.values()].sort(
+      (a, b) =>
+        this.#entryOf(a) - this.#entryOf(b) ||
+        compareText(rankOf(a), rankOf(b)) ||
+        compareText(a.name, b.name),
+    );
   }
 
   /** The listed backends, and those that have left discovery, whose labels still count. */
   get known(): Backend[] {
-    return [...this.#listed.values(), ...this.#departed].map(({ backend }) => backend);
+    return [...this.#listed.values(), ...this.#departed.keys()];
   }
 
   /** Forgets departed backends that have expired or moved to a new address, and returns the rest. */
   expireDeparted(): Backend[] {
     const forgetBeforeMs = Date.now() - this.#env.config.discovery.forget_after;
     const listed = [...this.#listed.values()];
-    this.#departed = this.#departed.filter(
-      ({ backend, leftMs = 0 }) =>
-        leftMs > forgetBeforeMs && !listed.some((each) => isSameServer(each.backend, backend)),
-    );
-    return this.#departed.map(({ backend }) => backend);
+    for (const [backend, leftMs] of this.#departed) {
+      if (leftMs <= forgetBeforeMs || listed.some((each) => isSameServer(each, backend)))
+        this.#departed.delete(backend);
+    }
+    return [...this.#departed.keys()];
   }
 
   /** Adds and removes backends to match what the sources list now. */
   sync(): void {
     const before = this.#listed;
-    const listed = new Map<string, Member>();
+    const listed = new Map<string, Backend>();
     for (const source of this.#sources) {
       for (const target of source.targets ?? []) {
         const key = keyOf(target);
-        if (!listed.has(key))
-          listed.set(
-            key,
-            before.get(key) ?? {
-              backend: this.#createBackend(target, source, before),
-              source: source.name,
-            },
-          );
+        if (!listed.has(key)) listed.set(key, before.get(key) ?? this.#create(target, source));
       }
     }
-    const names = new Set([...listed.values()].map(({ backend }) => backend.name));
-    for (const [key, member] of before) {
+    const names = new Set([...listed.values()].map(({ name }) => name));
+    for (const [key, backend] of before) {
       if (listed.has(key)) continue;
-      const { backend } = member;
       backend.client.close();
       if (names.has(backend.name)) continue;
       backend.metrics.forget();
-      if (namesItsSet(backend)) this.#departed.push({ ...member, leftMs: Date.now() });
+      if (hasKnownSet(backend)) this.#departed.set(backend, Date.now());
       this.#env.log.info({ group: this.#group, backend: backend.name }, 'backend left discovery');
     }
-    this.#departed = this.#departed.filter(({ backend }) => !names.has(backend.name));
+    for (const backend of this.#departed.keys())
+      if (names.has(backend.name)) this.#departed.delete(backend);
     this.#listed = listed;
   }
 
+  #entryOf({ sourceName }: Backend): number {
+    return this.#sources.findIndex(({ name }) => name === sourceName);
+  }
+
   /** A server that was known before keeps its labels, so that its set stays required if it is down. */
-  #createBackend(target: Target, source: Source, before: ReadonlyMap<string, Member>): Backend {
-    const namesakes = [...before.values(), ...this.#departed]
-      .map(({ backend }) => backend)
-      .filter(({ name }) => name === target.name);
-    const earlier = namesakes.find(({ client }) => keyOf(client.target) === keyOf(target));
-    const backend = new Backend(this.#group, target, this.#env, earlier ?? namesakes[0], source);
+  #create(target: Target, source: Source): Backend {
+    const sameName = this.known.filter(({ name }) => name === target.name);
+    const earlier = sameName.find(({ client }) => keyOf(client.target) === keyOf(target));
+    const backend = new Backend(this.#group, target, this.#env, earlier ?? sameName[0], source);
     const { down } = backend;
-    if (down !== namesakes[0]?.down) {
+    if (down !== sameName[0]?.down) {
       const fields = { group: this.#group, backend: target.name, reason: down };
       this.#env.log.info(fields, down ? 'pod is down' : 'pod is ready');
     }
@@ -122,8 +104,8 @@ export class Membership {
   }
 }
 
-/** Whether it is known which set the backend belongs to, and so keeps required once it has left. */
-function namesItsSet({ identity, owner }: Backend): boolean {
+/** Whether it is known which set the backend belongs to, which then stays required after it has left. */
+function hasKnownSet({ identity, owner }: Backend): boolean {
   return Boolean(identity ?? owner);
 }
 

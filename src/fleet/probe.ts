@@ -1,3 +1,4 @@
+import { asBackendError, type BackendError } from '../backend/errors.ts';
 import type { StreamBackend } from '../backend/stream/backend-stream.ts';
 import { readToEnd } from '../backend/stream/read-to-end.ts';
 import { compareLabels, METRIC_NAME } from '../model/labels.ts';
@@ -5,16 +6,17 @@ import type { Matcher } from '../model/matchers.ts';
 import type { ResponseType } from '../model/query.ts';
 import { NO_EDITS } from '../wire/labels.ts';
 import type { Environment } from './environment.ts';
-import type { Identity } from './identity.ts';
 
 const RANGE_MS = 60_000;
-/** The answer is held, as it need not be in order, and a large fleet has much of `up`. */
+/** A probe stops here. Its answer is buffered for sorting, and `up` can have very many series. */
 const ENOUGH_BYTES = 1024 * 1024;
 
 interface Probed extends StreamBackend {
   readonly env: Environment;
-  readonly identity: Identity | undefined;
+  readSucceeded(): void;
 }
+
+type ProbeTimes = Readonly<Record<'firstAfterMs' | 'retryAfterMs' | 'timeoutMs', number>>;
 
 export interface ProbeResult {
   readonly responseType: ResponseType;
@@ -27,33 +29,49 @@ export async function probe(backend: Probed, timeoutMs: number): Promise<ProbeRe
   const matchers: Matcher[] = [{ name: METRIC_NAME, op: '=', value: 'up' }];
   if (backend.identity && backend.identity.kind !== 'other') matchers.push(hop);
   const query = { range: { startMs: Date.now() - RANGE_MS, endMs: Date.now() }, matchers };
-
-  const backendQuery = {
-    query,
-    rules: [],
-    edits: NO_EDITS,
-    order: compareLabels,
-    sortAll: true,
-    dedup: true,
-  };
+  const unedited = { rules: [], edits: NO_EDITS, order: compareLabels, sortAll: true, dedup: true };
   const stop = new AbortController();
   const abort = (): void => stop.abort(signal.reason);
   const lease = budget.lease((error) => stop.abort(error));
   signal.addEventListener('abort', abort);
   try {
-    const stream = await readToEnd(backend, backendQuery, {
+    const options = {
       lease,
       headers: {},
       signal: stop.signal,
       timeoutMs,
       enoughBytes: ENOUGH_BYTES,
-    });
-    return {
-      responseType: stream.streamed ? 'streamed' : 'samples',
-      latencyMs: stream.activeMs(0),
     };
+    const stream = await readToEnd(backend, { query, ...unedited }, options);
+    const responseType = stream.streamed ? 'streamed' : 'samples';
+    return { responseType, latencyMs: stream.activeMs(0) };
   } finally {
     signal.removeEventListener('abort', abort);
     lease.release();
+  }
+}
+
+/** Probes backends in the background, one probe at a time for each. */
+export class Prober {
+  readonly #dueMs = new WeakMap<Probed, number>();
+
+  /** Resolves to the error if a probe was due and failed. A probe that works counts as a read. */
+  async probeIfDue(
+    backend: Probed,
+    { firstAfterMs, retryAfterMs, timeoutMs }: ProbeTimes,
+  ): Promise<BackendError | undefined> {
+    const dueMs = this.#dueMs.get(backend) ?? performance.now() + firstAfterMs;
+    const isDue = performance.now() >= dueMs;
+    this.#dueMs.set(backend, isDue ? Infinity : dueMs);
+    if (!isDue) return undefined;
+    try {
+      await probe(backend, timeoutMs);
+      backend.readSucceeded();
+      this.#dueMs.delete(backend);
+      return undefined;
+    } catch (error) {
+      this.#dueMs.set(backend, performance.now() + retryAfterMs);
+      return asBackendError(error);
+    }
   }
 }

@@ -55,13 +55,7 @@ export function formSets(
   const sets = new Map<string, ReplicaSet>();
   const setOf = ({ setKey, setLabels }: Backend): ReplicaSet => {
     const name = setLabels.size > 0 ? `${group.name}${setKey}` : group.name;
-    const set = sets.get(setKey) ?? {
-      name,
-      labels: setLabels,
-      members: [],
-      absent: [],
-      departed: [],
-    };
+    const set = sets.get(setKey) ?? emptySet(name, setLabels);
     sets.set(setKey, set);
     return set;
   };
@@ -91,17 +85,18 @@ export function formSets(
     const isEmpty = known.length + unidentified.size + owned.unidentified.length === 0;
     const ungrouped = unlisted > 0 || isEmpty ? anyOfGroup() : undefined;
     for (const each of unidentified.values()) {
-      each.missing = guessMissing(
-        each,
-        each.backends.length + (each === ungrouped ? unlisted : 0),
-        known,
-      );
+      const count = each.backends.length + (each === ungrouped ? unlisted : 0);
+      each.missing = guessMissing(each, count, known);
     }
   }
   return { sets: known, unidentified: [...owned.unidentified, ...unidentified.values()] };
 }
 
-/** Whether the set's only hope is a ready pod that has never answered. */
+function emptySet(name: string, labels: LabelMap): ReplicaSet {
+  return { name, labels, members: [], absent: [], departed: [] };
+}
+
+/** Whether the set has no member to read, but has a ready pod that has never answered. */
 export function dependsOnFirstContact({ members, absent }: ReplicaSet): boolean {
   return members.length === 0 && absent.some(({ down }) => !down);
 }
@@ -139,14 +134,7 @@ function formOwnedSets(
     for (const pod of pods) {
       const ownLabelsCount = pod.owner?.isShard ? isReadable(pod) : pod.identity;
       const { setKey, setLabels: labels } = ownLabelsCount ? pod : first;
-      const set = byLabels.get(setKey) ?? {
-        name,
-        owner,
-        labels,
-        members: [],
-        absent: [],
-        departed: [],
-      };
+      const set = byLabels.get(setKey) ?? { ...emptySet(name, labels), owner };
       byLabels.set(setKey, set);
       if (hasLeft.has(pod)) set.departed.push(pod);
       else set[isReadable(pod) ? 'members' : 'absent'].push(pod);

@@ -5,61 +5,63 @@ import { isMissingRoute, type StoredLabels, valuesRoute } from './identity.ts';
 const OVERLAP_MS = 3_600_000;
 const FULL_EVERY_MS = 900_000;
 /** After a call over all time, the next waits this many times as long as that call took. */
-const REST_FACTOR = 100;
-const REST_FACTOR_AFTER_FAILURE = 10;
+const BACKOFF_FACTOR = 100;
+const BACKOFF_FACTOR_AFTER_FAILURE = 10;
+const MAX_SEEN_VALUES = 1000;
 
 /**
  * Keeps up with the labels that one backend stores. A label call over all time opens every block
  * of a store, so most calls cover only recent data, and add to what is known. Calls over all time
  * find backfilled values, and forget those that retention has removed.
  */
-export class StoredLabelsLearner {
+export class StoredLabelsFetcher {
   readonly #client: HttpClient;
   /** The watched names of the last call over all time that worked. */
   #coveredNames = '';
   #fullDueMs = -Infinity;
-  #restUntilMs = -Infinity;
+  #backoffUntilMs = -Infinity;
   /** When the last call that worked began, by the wall clock. */
-  #learntAtMs = 0;
+  #fetchedAtMs = 0;
 
   constructor(client: HttpClient) {
     this.#client = client;
   }
 
-  /** `thorough` covers all time, unless the store is resting from such a call. Never rejects. */
-  async learn(
+  /** Covers all time if wanted or due, unless the back-off after such a call still runs. Never rejects. */
+  async fetch(
     watchedNames: readonly string[],
     known: StoredLabels | undefined,
-    thorough: boolean,
+    wantsAllTime: boolean,
     options: ApiOptions,
   ): Promise<StoredLabels | undefined> {
     const names = [...new Set(watchedNames)].sort();
     const [startedMs, startedAtMs] = [performance.now(), Date.now()];
     if (this.#coveredNames && this.#coveredNames !== names.join()) {
       this.#coveredNames = '';
-      this.#fullDueMs = this.#restUntilMs = -Infinity;
+      this.#fullDueMs = this.#backoffUntilMs = -Infinity;
     }
-    const isDue = thorough || !known?.names || startedMs >= this.#fullDueMs;
-    const isFull = isDue && startedMs >= this.#restUntilMs;
+    const isDue = wantsAllTime || !known?.names || startedMs >= this.#fullDueMs;
+    const isFull = isDue && startedMs >= this.#backoffUntilMs;
     if (!isFull && !known?.names) return known;
-    const sinceMs = (this.#learntAtMs || startedAtMs) - OVERLAP_MS;
+    const sinceMs = (this.#fetchedAtMs || startedAtMs) - OVERLAP_MS;
     const search = isFull ? '' : `?start=${Math.floor(sinceMs / 1000)}`;
-    const rest = (factor: number): void => {
+    const backOff = (factor: number): void => {
       const nowMs = performance.now();
-      if (isFull) this.#restUntilMs = nowMs + Math.min(factor * (nowMs - startedMs), FULL_EVERY_MS);
+      if (isFull)
+        this.#backoffUntilMs = nowMs + Math.min(factor * (nowMs - startedMs), FULL_EVERY_MS);
     };
     try {
       const stored = await this.#call(names, search, isFull ? undefined : known, options);
-      this.#learntAtMs = startedAtMs;
+      this.#fetchedAtMs = startedAtMs;
       if (isFull) {
         this.#coveredNames = names.join();
         this.#fullDueMs = startedMs + FULL_EVERY_MS;
       }
-      rest(REST_FACTOR);
+      backOff(BACKOFF_FACTOR);
       return stored;
     } catch (error) {
-      rest(REST_FACTOR_AFTER_FAILURE);
-      // What is known stays: an ingress answers 404 while the server behind it is away.
+      backOff(BACKOFF_FACTOR_AFTER_FAILURE);
+      // What is known stays: an ingress answers 404 while the server behind it is down.
       return known ?? (isMissingRoute(error) ? { values: new Map() } : undefined);
     }
   }
@@ -80,28 +82,27 @@ export class StoredLabelsLearner {
   }
 }
 
-const MAX_VALUES = 1000;
+/** The values that one backend's series are stored with, for external and replica label names. */
+export class StoredValues {
+  /** What its label API lists. */
+  listed: StoredLabels | undefined;
+  /** What reads have found, which a label API may not list. */
+  readonly seen = new Map<string, Set<string>>();
 
-/** Own values of external and replica labels that reads have met, which a label API may not list. */
-export class SeenValues {
-  readonly #byName = new Map<string, Set<string>>();
-
-  of(name: string): Iterable<string> {
-    return this.#byName.get(name) ?? [];
+  of(name: string): string[] {
+    const values = [...(this.listed?.values.get(name) ?? []), ...(this.seen.get(name) ?? [])];
+    return values.filter((value) => value !== '');
   }
 
-  /** Once a label has too many values to keep, every value counts as seen. */
+  /** '' stands for series that lack the label. Once too many values were seen, every value counts. */
   has(name: string, value: string): boolean {
-    const seen = this.#byName.get(name);
-    return seen !== undefined && (seen.has(value) || seen.size >= MAX_VALUES);
+    const seen = this.seen.get(name);
+    if (seen && (seen.has(value) || seen.size >= MAX_SEEN_VALUES)) return true;
+    return this.listed?.values.get(name)?.has(value) ?? false;
   }
 
   add(name: string, value: string): void {
-    const seen = this.#byName.get(name) ?? new Set();
-    if (seen.size < MAX_VALUES) this.#byName.set(name, seen.add(value));
-  }
-
-  clear(): void {
-    this.#byName.clear();
+    const seen = this.seen.get(name) ?? new Set();
+    if (seen.size < MAX_SEEN_VALUES) this.seen.set(name, seen.add(value));
   }
 }

@@ -48,7 +48,7 @@ export class Connections {
     return dispatcher;
   }
 
-  giveBack(dispatcher: Dispatcher): void {
+  release(dispatcher: Dispatcher): void {
     const reusable = !this.#closed && this.#current.has(dispatcher) && this.#idle.length < MAX_IDLE;
     if (reusable) this.#idle.push(dispatcher);
     else discard(dispatcher);
@@ -66,7 +66,7 @@ export class Connections {
   }
 }
 
-/** Left to itself, undici names an HTTPS proxy in the handshake even by its IP address. */
+/** By default, undici names an HTTPS proxy in the handshake even by its IP address. */
 function proxyClient(origin: URL): Dispatcher {
   const connect = buildConnector({ timeout: CONNECT_TIMEOUT_MS });
   return new Pool(origin, {

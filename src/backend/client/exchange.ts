@@ -35,9 +35,9 @@ export interface Receiver {
 
 /** The OAuth 2 tokens for a server, each as the value of an `Authorization` header. */
 export interface Tokens {
-  /** Where they come from. Holds no secret. */
+  /** The token endpoint's URL, without secrets. */
   readonly endpoint: string;
-  /** A promise only if there is no token in hand. */
+  /** A promise only if no valid token is cached. */
   get(): string | Promise<string>;
   /** Forgets a token that a server has refused, unless a newer one has replaced it. */
   drop(authorization: string): void;
@@ -99,7 +99,7 @@ export class Exchange {
 
   cancel(): void {
     this.#finished = true;
-    this.#hangUp();
+    this.#disconnect();
   }
 
   /** Names the token endpoint in a timeout, if the request is still waiting for its token. */
@@ -112,7 +112,7 @@ export class Exchange {
 
   #send(fresh: boolean, token?: string): void {
     const { origin, host, connection } = this.#target;
-    const { method, path, body, headers } = this.#request;
+    const { method, path, body } = this.#request;
     try {
       const authorization = token ?? this.#tokens?.get() ?? authorizationOf(connection);
       if (authorization instanceof Promise) {
@@ -120,19 +120,10 @@ export class Exchange {
         return;
       }
       this.#ownHeaders = { ...connection.headers, ...(authorization && { authorization }) };
-      const options = {
-        origin,
-        method,
-        path,
-        body,
-        headers: {
-          'user-agent': 'promweave',
-          ...(host && { host }),
-          ...headers,
-          ...this.#ownHeaders,
-        },
-        servername: sniOf(connection.tls_config?.server_name),
-      };
+      const defaults = { 'user-agent': 'promweave', ...(host && { host }) };
+      const headers = { ...defaults, ...this.#request.headers, ...this.#ownHeaders };
+      const servername = sniOf(connection.tls_config?.server_name);
+      const options = { origin, method, path, body, headers, servername };
       this.#dispatcher = this.#connections.take(fresh);
       this.#dispatcher.dispatch(options, this.#handler(this.#dispatcher));
     } catch (error) {
@@ -209,7 +200,7 @@ export class Exchange {
 
   #end(dispatcher: Dispatcher): void {
     this.#dispatcher = this.#controller = undefined;
-    this.#connections.giveBack(dispatcher);
+    this.#connections.release(dispatcher);
     if (this.#errorResponse) this.#throwStatus(this.#errorResponse);
     this.#coalescer.end();
     if (!this.#finished) this.#receiver.onEnd();
@@ -229,11 +220,8 @@ export class Exchange {
     // A server redirects to the name that it was called by.
     const namedOrigin = host ? `${new URL(origin).protocol}//${host}` : origin;
     if (!url || ![origin, namedOrigin].includes(url.origin)) {
-      const where = url?.origin ?? 'nowhere';
-      throw new StatusError(
-        status,
-        `, a redirect to ${where}; credentials do not follow to another host`,
-      );
+      const detail = `, a redirect to ${url?.origin ?? 'nowhere'}; credentials do not follow to another host`;
+      throw new StatusError(status, detail);
     }
     if (++this.#redirects > MAX_REDIRECTS) throw new StatusError(status, ', one redirect too many');
     this.#request = { ...this.#request, path: url.pathname + url.search };
@@ -241,11 +229,11 @@ export class Exchange {
   }
 
   #sendAgain(): void {
-    this.#hangUp();
+    this.#disconnect();
     queueMicrotask(() => this.#finished || this.#send(true));
   }
 
-  #hangUp(): void {
+  #disconnect(): void {
     if (this.#dispatcher) discard(this.#dispatcher);
     this.#dispatcher = this.#controller = undefined;
   }

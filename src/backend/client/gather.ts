@@ -1,17 +1,19 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { createGunzip, type Gunzip } from 'node:zlib';
-import { formatDuration } from '../../model/units.ts';
-import { asBackendError, BackendError } from '../errors.ts';
+import { asBackendError, BackendError, timeoutError } from '../errors.ts';
 import type { Exchange, Receiver } from './exchange.ts';
 
 const INFLATED_PIECE_BYTES = 64 * 1024;
+
+export type Send = (receiver: Receiver) => Exchange;
+type ResponseHead = Omit<WholeResponse, 'text'>;
 
 export interface GatherOptions {
   readonly timeoutMs: number;
   /** Bounds the body, as sent and once inflated. */
   readonly maxMiB: number;
   readonly signal?: AbortSignal;
-  /** Called with the size of each piece of the body, once inflated. It may throw to abort the call. */
+  /** Charges the memory for each piece of the body, once inflated. It may throw to abort the call. */
   readonly charge?: (bytes: number) => void;
 }
 
@@ -21,52 +23,57 @@ export interface WholeResponse {
   readonly text: string;
 }
 
-/** Gathers a whole response. Rejects with a `BackendError`, or the signal's reason. */
-export function gather(
-  send: (receiver: Receiver) => Exchange,
-  { timeoutMs, maxMiB, signal, charge }: GatherOptions,
-): Promise<WholeResponse> {
+/** Gathers a whole response. Rejects as `receive` does. */
+export async function gather(send: Send, options: GatherOptions): Promise<WholeResponse> {
   const pieces: Uint8Array[] = [];
+  const head = await receive(send, options, (piece) => pieces.push(piece));
+  return { ...head, text: Buffer.concat(pieces).toString() };
+}
+
+/** Passes a response's body on as it arrives. Rejects with a `BackendError`, or the signal's reason. */
+export function receive(
+  send: Send,
+  { timeoutMs, maxMiB, signal, charge }: GatherOptions,
+  onPiece: (piece: Uint8Array) => void,
+  onStart?: () => void,
+): Promise<ResponseHead> {
   let bytes = 0;
-  let head: Omit<WholeResponse, 'text'>;
+  let head: ResponseHead;
   let gunzip: Gunzip | undefined;
   let cleanUp = (): void => {};
   const checkSize = (size: number): void => {
     if (size > maxMiB * 1024 * 1024)
       throw new BackendError('limit', `sent over ${maxMiB}MiB of JSON`, { blameless: true });
   };
-  return new Promise<WholeResponse>((resolve, reject) => {
+  return new Promise<ResponseHead>((resolve, reject) => {
     signal?.throwIfAborted();
-    const keep = (piece: Uint8Array): void => {
+    const accept = (piece: Uint8Array): void => {
       bytes += piece.length;
       checkSize(bytes);
       charge?.(piece.length);
-      pieces.push(piece);
+      onPiece(piece);
     };
-    const finish = (): void => resolve({ ...head, text: Buffer.concat(pieces).toString() });
     const inflate = async (stream: Gunzip): Promise<void> => {
-      for await (const piece of stream) keep(piece);
-      finish();
+      for await (const piece of stream) accept(piece);
+      resolve(head);
     };
     const exchange = send({
       onStart(status, headers) {
         head = { status, headers };
+        onStart?.();
         if (headers['content-encoding'] !== 'gzip') return;
         gunzip = createGunzip({ chunkSize: INFLATED_PIECE_BYTES });
         inflate(gunzip).catch((error) => reject(inflateError(error)));
       },
       onData(piece) {
-        if (!gunzip) return keep(piece);
+        if (!gunzip) return accept(piece);
         checkSize(gunzip.bytesWritten + gunzip.writableLength + piece.length);
         gunzip.write(piece);
       },
-      onEnd: () => (gunzip ? gunzip.end() : finish()),
+      onEnd: () => (gunzip ? gunzip.end() : resolve(head)),
       onError: reject,
     });
-    const timer = setTimeout(() => {
-      const late = new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`);
-      reject(exchange.explain(late));
-    }, timeoutMs);
+    const timer = setTimeout(() => reject(exchange.explain(timeoutError(timeoutMs))), timeoutMs);
     const abort = (): void => reject(exchange.explain(signal?.reason));
     signal?.addEventListener('abort', abort);
     cleanUp = () => {

@@ -9,7 +9,7 @@ import {
   type Tokens,
   unexpectedContent,
 } from './exchange.ts';
-import { type GatherOptions, gather } from './gather.ts';
+import { type GatherOptions, gather, type Send } from './gather.ts';
 import { tokensFor } from './oauth2.ts';
 import type { Target } from './target.ts';
 
@@ -26,7 +26,7 @@ export interface ApiAnswer {
   readonly headers: IncomingHttpHeaders;
 }
 
-/** HTTP toward one server. */
+/** Makes HTTP requests to one server. */
 export class HttpClient {
   /** Only `locateApi` changes it, and only its paths. */
   target: Target;
@@ -43,24 +43,23 @@ export class HttpClient {
     return new Exchange(this.target, this.#connections, request, receiver, this.#tokens);
   }
 
+  /** A GET request, for `gather` or `receive` to send. */
+  get(path: string, headers: StringMap): Send {
+    return (receiver) => this.send({ method: 'GET', path, headers }, receiver);
+  }
+
   /** Calls a route of Prometheus's JSON API. Rejects with a `BackendError`, or the signal's reason. */
   async api(route: string, { headers, ...options }: ApiOptions): Promise<ApiAnswer> {
-    const request: Request = {
-      method: 'GET',
-      path: `${this.target.prefix}/api/v1/${route}`,
-      headers: { ...headers, 'accept-encoding': 'gzip' },
-    };
-    const answer = await gather((receiver) => this.send(request, receiver), {
-      ...options,
-      maxMiB: MAX_JSON_MIB,
-    });
+    const path = `${this.target.prefix}/api/v1/${route}`;
+    const gzip = { ...headers, 'accept-encoding': 'gzip' };
+    const answer = await gather(this.get(path, gzip), { ...options, maxMiB: MAX_JSON_MIB });
     return parseEnvelope(answer.text, answer.headers);
   }
 
   /**
-   * Settles whether a path such as /graph is the server's route prefix, or a page that was pasted
+   * Finds out whether a path such as /graph is the server's route prefix, or a page that was pasted
    * from a browser. It is a page only if there is no API below it and there is one above it.
-   * Never rejects: while the server does not tell, the path counts as a prefix.
+   * Never rejects: until the server gives a clear answer, the path counts as a prefix.
    */
   async locateApi(options: Partial<ApiOptions> = {}): Promise<void> {
     const { ifPage, ...asPrefix } = this.target;

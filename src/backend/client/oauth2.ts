@@ -1,3 +1,4 @@
+// OAuth 2's client credentials grant: https://www.rfc-editor.org/rfc/rfc6749#section-4.4
 import { readSecret } from '../../config/text.ts';
 import type { OAuth2Config } from '../../config/types.ts';
 import { messageOf } from '../../model/errors.ts';
@@ -11,10 +12,19 @@ import { endpointTarget, type Target } from './target.ts';
 const RENEW_AFTER = 0.75;
 /** A token is not sent this close to its end, or in the last tenth of a shorter life. */
 const EXPIRY_MARGIN_MS = 10_000;
-/** A failure stands this long, so that a busy gateway does not flood the endpoint. */
+/** A failure is cached this long, so that a busy gateway does not flood the endpoint. */
 const RETRY_AFTER_MS = 1000;
+const TIMEOUT_MS = 10_000;
+const MAX_REPLY_MIB = 1;
+/** A reply may echo the secret, so nothing of it is shown but one of the standard's error codes. */
+const ERROR_CODE =
+  /^(invalid_(request|client|grant|scope|target|resource)|unauthorized_client|unsupported_grant_type|access_denied|server_error|temporarily_unavailable)$/;
+
+/** Where the client's id and secret go: in an `Authorization` header, or in the form. */
+type AuthStyle = 'header' | 'form';
 
 interface Token {
+  /** The value of the `Authorization` header. */
   readonly authorization: string;
   /** The client secret that it was given for. */
   readonly secret: string;
@@ -57,7 +67,7 @@ class TokenCache implements Tokens {
     const token = this.#token;
     const nowMs = Date.now();
     if (!token || nowMs >= token.expiresAtMs) return this.#fetchOnce(secret);
-    // If the renewal fails, the token serves until it expires, and then the failure shows.
+    // If the renewal fails, the token is used until it expires, and then requests fail.
     if (nowMs >= token.renewAtMs || secret !== token.secret)
       this.#fetchOnce(secret).catch(() => {});
     return token.authorization;
@@ -80,9 +90,7 @@ class TokenCache implements Tokens {
   async #fetch(secret: string): Promise<string> {
     const askedMs = Date.now();
     try {
-      const grant = await requestToken(this.#config, this.#endpoint, secret, this.#style);
-      const { authorization, lifetimeMs } = grant;
-      this.#style = grant.style;
+      const { authorization, lifetimeMs } = tokenIn(await this.#request(secret));
       this.#token = {
         authorization,
         secret,
@@ -91,7 +99,7 @@ class TokenCache implements Tokens {
       };
       return authorization;
     } catch (cause) {
-      // Never a StatusError: a 404 from this endpoint says nothing of the backend's routes.
+      // Never a StatusError: a 404 from this endpoint must not be taken for a missing backend route.
       const message = `no OAuth 2 token from ${this.endpoint}: ${messageOf(cause)}; check oauth2`;
       const error = new BackendError('connection', message);
       this.#style = undefined;
@@ -99,53 +107,29 @@ class TokenCache implements Tokens {
       throw error;
     }
   }
-}
 
-// The client credentials grant: https://www.rfc-editor.org/rfc/rfc6749#section-4.4
-
-const TIMEOUT_MS = 10_000;
-const MAX_REPLY_MIB = 1;
-/** A reply may echo the secret, so nothing of it is shown but one of the standard's error codes. */
-const ERROR_CODE =
-  /^(invalid_(request|client|grant|scope|target|resource)|unauthorized_client|unsupported_grant_type|access_denied|server_error|temporarily_unavailable)$/;
-
-/** Where the client's id and secret go: in an `Authorization` header, or in the form. */
-export type AuthStyle = 'header' | 'form';
-
-export interface Grant {
-  /** The value of the `Authorization` header. */
-  readonly authorization: string;
-  /** Infinity if the endpoint does not say. */
-  readonly lifetimeMs: number;
-  /** The style that the endpoint took. */
-  readonly style: AuthStyle;
-}
-
-/** Asks for a token. Like Go's oauth2, it tries the header and then the form, unless one is known to work. */
-export async function requestToken(
-  config: OAuth2Config,
-  endpoint: Target,
-  secret: string,
-  knownStyle: AuthStyle | undefined,
-): Promise<Grant> {
-  const connections = new Connections(endpoint);
-  const refusals = new Set<string>();
-  try {
-    for (const style of knownStyle ? [knownStyle] : (['header', 'form'] as const)) {
-      const request = requestOf(config, endpoint.readPath, secret, style);
-      const reply = await gather(
-        (receiver) => new Exchange(endpoint, connections, request, receiver),
-        { timeoutMs: TIMEOUT_MS, maxMiB: MAX_REPLY_MIB },
-      );
-      const fields = fieldsOf(reply);
-      if (reply.status < 300 && !fields.error) return { ...tokenIn(fields), style };
-      const code = ERROR_CODE.test(String(fields.error)) ? ` (${fields.error})` : '';
-      refusals.add(`answered ${reply.status}${code}`);
+  /** Like Go's oauth2, it tries the header and then the form, unless one is known to work. */
+  async #request(secret: string): Promise<Record<string, unknown>> {
+    const connections = new Connections(this.#endpoint);
+    const refusals = new Set<string>();
+    try {
+      for (const style of this.#style ? [this.#style] : (['header', 'form'] as const)) {
+        const request = requestOf(this.#config, this.#endpoint.readPath, secret, style);
+        const reply = await gather(
+          (receiver) => new Exchange(this.#endpoint, connections, request, receiver),
+          { timeoutMs: TIMEOUT_MS, maxMiB: MAX_REPLY_MIB },
+        );
+        const fields = fieldsOf(reply);
+        this.#style = style;
+        if (reply.status < 300 && !fields.error) return fields;
+        const code = ERROR_CODE.test(String(fields.error)) ? ` (${fields.error})` : '';
+        refusals.add(`answered ${reply.status}${code}`);
+      }
+    } finally {
+      connections.close();
     }
-  } finally {
-    connections.close();
+    throw new Error([...refusals].join(', then '));
   }
-  throw new Error([...refusals].join(', then '));
 }
 
 function requestOf(config: OAuth2Config, path: string, secret: string, style: AuthStyle): Request {
@@ -179,7 +163,7 @@ function formEncode(text: string): string {
     .replaceAll('*', '%2A');
 }
 
-/** Endpoints label their replies loosely, so the text says whether it is JSON or a form. */
+/** Endpoints send wrong content types, so a body is read as JSON, and failing that as a form. */
 function fieldsOf({ text }: WholeResponse): Record<string, unknown> {
   try {
     return Object(JSON.parse(text));
@@ -188,7 +172,8 @@ function fieldsOf({ text }: WholeResponse): Record<string, unknown> {
   }
 }
 
-function tokenIn(fields: Record<string, unknown>): Omit<Grant, 'style'> {
+/** The lifetime is Infinity if the endpoint gives none. */
+function tokenIn(fields: Record<string, unknown>): { authorization: string; lifetimeMs: number } {
   const { access_token: token, token_type: type, expires_in: seconds } = fields;
   if (typeof token !== 'string' || token === '') throw new Error('sent no access_token');
   const scheme = !type || /^bearer$/i.test(String(type)) ? 'Bearer' : String(type);

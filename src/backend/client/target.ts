@@ -1,5 +1,5 @@
 import { unescape as percentDecode } from 'node:querystring';
-import { aboveThePage, normalizePrefix } from '../../config/address.ts';
+import { normalizePrefix, urlWithoutPage } from '../../config/address.ts';
 import {
   type BackendConfig,
   type Connection,
@@ -9,7 +9,7 @@ import {
 } from '../../config/types.ts';
 import type { LabelMap } from '../../model/labels.ts';
 
-/** One server to talk to, with the settings of its group and its own folded together. */
+/** One server to call, with its own settings merged over those of its group. */
 export interface Target extends Paths {
   /** Its URL without credentials or query string, or its pod's name. Fit for logs, metrics and pages. */
   readonly name: string;
@@ -21,7 +21,7 @@ export interface Target extends Paths {
   readonly connection: Connection;
   readonly labels: LabelMap;
   readonly discoverLabels: boolean;
-  /** What Kubernetes says of it, if it was discovered there. */
+  /** Its pod, if it was discovered in Kubernetes. */
   readonly pod?: {
     readonly uid?: string;
     readonly owner?: PodOwner;
@@ -52,7 +52,7 @@ function pathsOf(url: URL, group: BackendConfig, own: BackendConfig): Paths {
 
 export function makeTarget(url: URL, group: BackendConfig, own: BackendConfig): Target {
   const { prefix, readPath } = pathsOf(url, group, own);
-  const above = aboveThePage(url);
+  const above = urlWithoutPage(url);
   const { basic_auth, authorization, bearer_token, bearer_token_file, oauth2 } =
     [own, credentialsIn(url)].find(hasCredentials) ?? group;
   const labels = Object.entries({ ...group.labels, ...own.labels });
@@ -103,7 +103,7 @@ function lowerCased(headers: StringMap = {}): StringMap {
   );
 }
 
-/** A server that is no Prometheus, and has one URL to call. `readPath` is its path and query string. */
+/** An endpoint with a single URL, such as for tokens. `readPath` is its path and query string. */
 export function endpointTarget(href: string, connection: Connection): Target {
   const url = new URL(href);
   return {

@@ -8,19 +8,23 @@ import type { BackendMetrics } from '../../telemetry/metrics.ts';
 import { PARTIAL_FRAME_HEADERS } from '../../wire/frames.ts';
 import type { Edits } from '../../wire/labels.ts';
 import { encodeRequest, REQUEST_HEADERS } from '../../wire/request.ts';
-import type { Exchange, Receiver } from '../client/exchange.ts';
-import type { HttpClient } from '../client/http-client.ts';
+import type { Exchange, Receiver, Request } from '../client/exchange.ts';
 import { asBackendError, BackendError } from '../errors.ts';
-import { LabelChangeCheck, type LabelKnowledge } from './label-change-check.ts';
+import { type BackendLabels, LabelChangeCheck } from './label-change-check.ts';
 import type { ReadSlots, Stream } from './read-slots.ts';
 import { openReply, type Reply } from './reply.ts';
-import { type IntakeOptions, SeriesIntake, StreamMemory } from './series-intake.ts';
+import { type IntakeOptions, SeriesIntake } from './series-intake.ts';
 import type { SeriesQueue } from './series-queue.ts';
 import type { BackendSeries } from './sorter.ts';
 
+/** How far a stream reads ahead of the merge; less when memory is short, so that more reads fit. */
+const WINDOW_BYTES = 256 * 1024;
+const TIGHT_WINDOW_BYTES = 32 * 1024;
+/** Larger pieces of a body make longer series blocks. */
+const LARGE_PIECE_BYTES = 192 * 1024;
+
 /** What a stream needs of the backend that it reads from. */
-export interface StreamBackend extends LabelKnowledge {
-  readonly client: HttpClient;
+export interface StreamBackend extends BackendLabels {
   readonly slots: ReadSlots;
   readonly limits: Limits;
   readonly isGateway: boolean;
@@ -45,29 +49,34 @@ export interface StreamContext {
   readonly samples: Samples;
   /** Called when a stream has had data, ended or failed. It must not call a stream synchronously. */
   readonly notify: (failed: boolean) => void;
-  /** Called if the backend is a gateway, and says that its answer lacks groups. */
+  /** Called if the backend is a gateway, and reports that its answer lacks groups. */
   readonly onPartial?: (backend: string, groups: string) => void;
 }
 
 /**
  * One backend's reply to one query, as a queue of complete series with edited labels, in output order.
  *
- *   Download -> Reply (parses the body) -> SeriesIntake (labels, order) -> SeriesQueue -> the merge
+ *   Exchange -> Reply (parses the body) -> SeriesIntake (labels, order) -> SeriesQueue -> the merge
  *
  * This class joins those parts and pauses the download while the queue is full. A stream either
  * ends, which means that the reply was complete, or fails with `error`.
  */
 export class BackendStream implements Receiver, Stream {
+  readonly startedMs = performance.now();
+  /** When the current pause began. */
+  pausedMs: number | undefined;
   error: BackendError | undefined;
   receivedBytes = 0;
   readonly #backend: StreamBackend;
   readonly #context: StreamContext;
   readonly #edits: Edits;
-  readonly #memory: StreamMemory;
   readonly #intake: SeriesIntake;
   readonly #labelChange: LabelChangeCheck;
-  readonly #download: Download;
+  readonly #exchange: Exchange;
   #reply: Reply | undefined;
+  #totalPausedMs = 0;
+  #silentSinceMs = this.startedMs;
+  #stoppedMs: number | undefined;
   /** Set while it reads past its window, to free one of the backend's read slots. */
   #draining = false;
   #complete = false;
@@ -77,26 +86,13 @@ export class BackendStream implements Receiver, Stream {
     this.#backend = backend;
     this.#context = context;
     this.#edits = backendQuery.edits;
-    this.#memory = new StreamMemory(context.lease);
     this.#labelChange = new LabelChangeCheck(backend, context.headers, (error) =>
       error ? this.fail(error) : context.notify(false),
     );
-    this.#intake = new SeriesIntake(
-      backendQuery,
-      backend.limits.series_bytes,
-      this.#memory,
-      this.#labelChange,
-    );
+    const { series_bytes } = backend.limits;
+    this.#intake = new SeriesIntake(backendQuery, series_bytes, context.lease, this.#labelChange);
     backend.slots.requested(this);
-    this.#download = new Download(backend, backendQuery, context.headers, this);
-  }
-
-  get startedMs(): number {
-    return this.#download.startedMs;
-  }
-
-  get pausedMs(): number | undefined {
-    return this.#download.pausedMs;
+    this.#exchange = backend.client.send(requestOf(backend, backendQuery, context.headers), this);
   }
 
   get receivedSeries(): number {
@@ -122,7 +118,7 @@ export class BackendStream implements Receiver, Stream {
   }
 
   get pieceBytes(): number | undefined {
-    return this.#memory.pieceBytes;
+    return this.#context.lease.budget.hasSpare ? LARGE_PIECE_BYTES : undefined;
   }
 
   get answered(): boolean {
@@ -135,35 +131,40 @@ export class BackendStream implements Receiver, Stream {
 
   /** The answer is all here, and any further wait is our own decoding. */
   get downloaded(): boolean {
-    return this.#download.stopped;
+    return this.#stoppedMs !== undefined;
+  }
+
+  /** The download pauses when the queue is larger than this, and resumes at half of it. */
+  get #windowBytes(): number {
+    return this.#context.lease.budget.hasSpare ? WINDOW_BYTES : TIGHT_WINDOW_BYTES;
   }
 
   /** How long the backend has taken so far, not counting pauses. */
   activeMs(nowMs: number): number {
-    return this.#download.activeMs(nowMs);
+    return (this.#stoppedMs ?? this.pausedMs ?? nowMs) - this.startedMs - this.#totalPausedMs;
   }
 
+  /** How long the backend has sent nothing, not counting a pause. */
   silentMs(nowMs: number): number {
-    return this.#download.silentMs(nowMs);
+    return this.downloaded || this.pausedMs !== undefined ? 0 : nowMs - this.#silentSinceMs;
   }
 
   /** Removes the head, or the first `count` series of a block. */
   shift(count = 1): void {
-    this.#memory.charge(-this.#intake.queue.shift(count));
-    if (this.pausedMs !== undefined && this.#intake.queue.bytes < this.#memory.windowBytes / 2)
-      this.#download.resume();
+    this.#intake.charge(-this.#intake.queue.shift(count));
+    if (this.pausedMs !== undefined && this.#intake.queue.bytes < this.#windowBytes / 2)
+      this.#resume();
   }
 
   drain(): void {
     this.#draining = true;
-    this.#download.resume();
+    this.#resume();
   }
 
   /** Cancels the request if it is still open, and frees all that the stream holds. */
   close(): void {
     if (this.#closed) return;
     this.#stopDownload();
-    this.#memory.release();
     this.#closed = true;
     this.#complete = false;
     this.#intake.close();
@@ -172,24 +173,24 @@ export class BackendStream implements Receiver, Stream {
   fail(error: BackendError): void {
     if (this.#closed) return;
     // Series look out of order if the external labels have changed, which is not the backend's fault.
-    const labelsChanged = error.fault === 'order' && this.#labelChange.arose;
+    const labelsChanged = error.fault === 'order' && this.#labelChange.hasStarted;
     this.error = labelsChanged
       ? new BackendError('labels', error.message, { blameless: true })
-      : this.#download.explain(error);
+      : this.#exchange.explain(error);
     this.close();
     this.#context.notify(true);
   }
 
   onStart(_status: number, headers: IncomingHttpHeaders): void {
     const { encodeOptions, samples } = this.#context;
-    this.#download.noteProgress();
+    this.#silentSinceMs = performance.now();
     this.#backend.slots.answered(this);
     this.#backend.health.answered(performance.now() - this.startedMs);
     this.#reply = openReply(headers, {
       encodeOptions,
       samples,
       maxFrameBytes: this.#backend.limits.frame_bytes,
-      charge: (bytes) => this.#memory.charge(bytes),
+      charge: (bytes) => this.#intake.charge(bytes),
       isClosed: () => this.#closed,
       edits: this.#edits,
       onSeries: (series) => this.#intake.add(series),
@@ -201,11 +202,11 @@ export class BackendStream implements Receiver, Stream {
 
   onData(piece: Uint8Array): void {
     this.receivedBytes += piece.length;
-    this.#download.noteProgress();
+    this.#silentSinceMs = performance.now();
     this.#reply?.push(piece);
-    if (this.#intake.queue.bytes > this.#memory.windowBytes) {
+    if (this.#intake.queue.bytes > this.#windowBytes) {
       this.#draining &&= this.#backend.slots.wantsDrain;
-      if (!this.#draining) this.#download.pause();
+      if (!this.#draining) this.#pause();
     }
     this.#context.notify(false);
   }
@@ -235,83 +236,39 @@ export class BackendStream implements Receiver, Stream {
     }
   }
 
+  #pause(): void {
+    this.pausedMs ??= performance.now();
+    this.#exchange.pause();
+  }
+
+  #resume(): void {
+    if (this.pausedMs === undefined) return;
+    this.#silentSinceMs = performance.now();
+    this.#totalPausedMs += this.#silentSinceMs - this.pausedMs;
+    this.pausedMs = undefined;
+    this.#exchange.resume();
+  }
+
+  /** Stops the clock, and cancels the request if it is still open. */
   #stopDownload(): void {
-    if (this.#download.stopped) return;
-    this.#download.stop();
+    if (this.downloaded) return;
+    this.#stoppedMs = this.pausedMs ?? performance.now();
+    this.pausedMs = undefined;
+    this.#exchange.cancel();
     this.#backend.slots.closed(this);
     this.#backend.metrics.requested(this.activeMs(0) / 1000, this.receivedBytes);
   }
 }
 
-/** The HTTP exchange of one backend query. It can be paused, and times the backend apart from pauses. */
-export class Download {
-  readonly startedMs = performance.now();
-  /** When the current pause began. */
-  pausedMs: number | undefined;
-  readonly #exchange: Exchange;
-  #totalPausedMs = 0;
-  #silentSinceMs = this.startedMs;
-  #stoppedMs: number | undefined;
-
-  constructor(
-    { client, isGateway }: StreamBackend,
-    { query, dedup }: BackendQuery,
-    clientHeaders: StringMap,
-    receiver: Receiver,
-  ) {
-    const { readPath } = client.target;
-    const keepsReplicas = !dedup && isGateway;
-    const path = keepsReplicas
-      ? `${readPath}${readPath.includes('?') ? '&' : '?'}dedup=false`
-      : readPath;
-    // Prometheus sends all the chunks in a streamed reply, even where only labels are wanted.
-    const body = encodeRequest(
-      query,
-      wantsLabelsOnly(query) ? ['samples'] : ['streamed', 'samples'],
-    );
-    const headers = Object.assign({}, clientHeaders, REQUEST_HEADERS, PARTIAL_FRAME_HEADERS);
-    this.#exchange = client.send({ method: 'POST', path, headers, body }, receiver);
-  }
-
-  get stopped(): boolean {
-    return this.#stoppedMs !== undefined;
-  }
-
-  /** How long the backend has taken so far, not counting pauses. */
-  activeMs(nowMs: number): number {
-    return (this.#stoppedMs ?? this.pausedMs ?? nowMs) - this.startedMs - this.#totalPausedMs;
-  }
-
-  /** How long the backend has sent nothing, while it was free to. */
-  silentMs(nowMs: number): number {
-    return this.stopped || this.pausedMs !== undefined ? 0 : nowMs - this.#silentSinceMs;
-  }
-
-  noteProgress(): void {
-    this.#silentSinceMs = performance.now();
-  }
-
-  pause(): void {
-    this.pausedMs ??= performance.now();
-    this.#exchange.pause();
-  }
-
-  resume(): void {
-    if (this.pausedMs === undefined) return;
-    this.#totalPausedMs += performance.now() - this.pausedMs;
-    this.pausedMs = undefined;
-    this.noteProgress();
-    this.#exchange.resume();
-  }
-
-  explain(error: BackendError): BackendError {
-    return this.#exchange.explain(error);
-  }
-
-  /** Stops the clock, and cancels the request if it is still open. */
-  stop(): void {
-    this.#stoppedMs = this.pausedMs ?? performance.now();
-    this.pausedMs = undefined;
-    this.#exchange.cancel();
-  }
+function requestOf(
+  backend: StreamBackend,
+  { query, dedup }: BackendQuery,
+  clientHeaders: StringMap,
+): Request {
+  let path = backend.client.target.readPath;
+  if (!dedup && backend.isGateway) path += `${path.includes('?') ? '&' : '?'}dedup=false`;
+  // Prometheus sends all the chunks in a streamed reply, even where only labels are wanted.
+  const body = encodeRequest(query, wantsLabelsOnly(query) ? ['samples'] : ['streamed', 'samples']);
+  const headers = Object.assign({}, clientHeaders, REQUEST_HEADERS, PARTIAL_FRAME_HEADERS);
+  return { method: 'POST', path, headers, body };
 }

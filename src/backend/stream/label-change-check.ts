@@ -11,17 +11,19 @@ const BALANCER_ADVICE =
   'replicas, or find them with dns+';
 
 /** What is known of a backend's labels, and how to ask it. */
-export interface LabelKnowledge {
+export interface BackendLabels {
   readonly client: HttpClient;
   readonly identity: { readonly kind: string } | undefined;
   readonly labelsKey: string;
-  isKnownValue(name: string, value: string): boolean;
-  noteValue(name: string, value: string): void;
+  readonly stored: {
+    has(name: string, value: string): boolean;
+    add(name: string, value: string): void;
+  };
   refreshAfterChange(): Promise<boolean>;
 }
 
 /** One value of an external or replica label. */
-interface Sighting {
+interface UnknownValue {
   readonly matcher: Matcher;
   /** The label is removed whatever its value, so the answer is the same from any replica. */
   readonly isRemoved: boolean;
@@ -35,48 +37,47 @@ interface Sighting {
 export class LabelChangeCheck {
   /** The backend is being asked, and the stream must hold its series back. */
   pending = false;
-  /** A check has begun. */
-  arose = false;
-  readonly #backend: LabelKnowledge;
+  hasStarted = false;
+  readonly #backend: BackendLabels;
   readonly #headers: ApiOptions['headers'];
   readonly #plannedLabels: string;
-  readonly #onSettled: (error?: BackendError) => void;
-  readonly #unchecked: Sighting[] = [];
+  readonly #onDone: (error?: BackendError) => void;
+  readonly #unchecked: UnknownValue[] = [];
   #lookups = 0;
 
   constructor(
-    backend: LabelKnowledge,
+    backend: BackendLabels,
     headers: ApiOptions['headers'],
-    onSettled: (error?: BackendError) => void,
+    onDone: (error?: BackendError) => void,
   ) {
     this.#backend = backend;
     this.#headers = headers;
     this.#plannedLabels = backend.labelsKey;
-    this.#onSettled = onSettled;
+    this.#onDone = onDone;
   }
 
-  saw(name: string, value: string, isRemoved: boolean): void {
-    if (this.#backend.isKnownValue(name, value)) return;
+  check(name: string, value: string, isRemoved: boolean): void {
+    if (this.#backend.stored.has(name, value)) return;
     if (this.#unchecked.some(({ matcher }) => matcher.name === name && matcher.value === value))
       return;
     if (this.#lookups === MAX_LOOKUPS) {
-      if (!this.pending) this.#backend.noteValue(name, value);
+      if (!this.pending) this.#backend.stored.add(name, value);
       return;
     }
     this.#lookups++;
     this.#unchecked.push({ matcher: { name, op: '=', value }, isRemoved });
     if (this.pending) return;
     this.pending = true;
-    this.#check().then(
-      () => this.#onSettled(),
+    this.#lookUp().then(
+      () => this.#onDone(),
       (cause: Error) =>
-        this.#onSettled(new BackendError('labels', cause.message, { blameless: true })),
+        this.#onDone(new BackendError('labels', cause.message, { blameless: true })),
     );
   }
 
-  async #check(): Promise<void> {
-    if (!this.arose) {
-      this.arose = true;
+  async #lookUp(): Promise<void> {
+    if (!this.hasStarted) {
+      this.hasStarted = true;
       await this.#confirmLabels();
     }
     // A value stays in the list while it is looked up, so that later series do not add it again.
@@ -88,7 +89,7 @@ export class LabelChangeCheck {
             `external labels are ${this.#plannedLabels}; ${BALANCER_ADVICE}`,
         );
       }
-      this.#backend.noteValue(matcher.name, matcher.value);
+      this.#backend.stored.add(matcher.name, matcher.value);
     }
     this.pending = false;
   }
@@ -112,7 +113,7 @@ export class LabelChangeCheck {
     const backend = this.#backend;
     const { name, value } = matcher;
     if (backend.identity?.kind !== 'prometheus' || value === '') return true;
-    if (backend.isKnownValue(name, value)) return true;
+    if (backend.stored.has(name, value)) return true;
     const search = new URLSearchParams({ 'match[]': formatSelector([matcher]) });
     try {
       const options = { timeoutMs: LOOKUP_TIMEOUT_MS, headers: this.#headers };
@@ -120,7 +121,7 @@ export class LabelChangeCheck {
       // It warns if it has a remote_read of its own, whose series its label API does not cover.
       return stringsOf(answer).length > 0 || answer.warnings.length > 0;
     } catch (error) {
-      // A label API that is missing or closed will not tell on a later try either.
+      // A label API that is missing or closed would be so on a later try too.
       if (error instanceof StatusError && (error.status < 500 || error.status === 501)) return true;
       throw new Error(
         `sent an unknown value of the label ${name}, and its label API then failed: ${messageOf(error)}`,

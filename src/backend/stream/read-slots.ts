@@ -4,13 +4,13 @@ import { BackendError } from '../errors.ts';
 export const READ_SLOTS_FLAG = 'storage.remote.read-concurrent-limit';
 const CHECK_EVERY_MS = 25;
 /** Other callers may hold slots too, so a wait this long counts even with few streams of ours. */
-const SUSPECT_AFTER_MS = 250;
+const ASSUME_FULL_AFTER_MS = 250;
 
 export const SLOTS_ADVICE = `its read slots are held by streams whose clients are not reading; raise its --${READ_SLOTS_FLAG}, or limits.memory`;
 
 export interface Stream {
   readonly startedMs: number;
-  /** When it stopped reading from the backend, because its queue was full; unset while it flows. */
+  /** When it stopped reading from the backend, because its queue was full; unset while it is reading. */
   readonly pausedMs: number | undefined;
   /** Reads on into memory for as long as `ReadSlots.wantsDrain` holds. */
   drain(): void;
@@ -26,21 +26,22 @@ export class ReadSlots {
   /** The backend's number of slots, if known. */
   limit = Infinity;
   /** How long a request may wait for a slot when there is no memory to drain a stream into. */
-  patienceMs = Infinity;
+  maxWaitMs = Infinity;
   /** Tells the other workers, whose streams hold the same slots, that a request is waiting. */
-  onStarved: (() => void) | undefined;
+  readonly #onStarved: () => void;
   readonly #budget: MemoryBudget;
   readonly #waiting = new Set<Stream>();
   readonly #open = new Set<Stream>();
   #starvedElsewhereUntilMs = 0;
   #timer: NodeJS.Timeout | undefined;
 
-  constructor(budget: MemoryBudget) {
+  constructor(budget: MemoryBudget, onStarved: () => void) {
+    this.#onStarved = onStarved;
     this.#budget = budget;
   }
 
   get wantsDrain(): boolean {
-    return this.#isWanted() && this.#budget.hasSpare;
+    return this.#hasWaiter() && this.#budget.hasSpare;
   }
 
   get hasStalled(): boolean {
@@ -67,7 +68,7 @@ export class ReadSlots {
     if (this.#budget.hasSpare) this.#firstStalled()?.drain();
   }
 
-  #isWanted(): boolean {
+  #hasWaiter(): boolean {
     return this.#waiting.size > 0 || performance.now() < this.#starvedElsewhereUntilMs;
   }
 
@@ -82,19 +83,19 @@ export class ReadSlots {
       this.#timer = undefined;
       const [oldest] = this.#waiting;
       if (!oldest) return;
-      this.#relieve(oldest);
+      this.#freeSlotFor(oldest);
       this.#watch();
     }, CHECK_EVERY_MS).unref();
   }
 
-  #relieve(oldest: Stream): void {
+  #freeSlotFor(oldest: Stream): void {
     const waitedMs = performance.now() - oldest.startedMs;
     const full = this.#open.size >= this.limit;
-    if (waitedMs > SUSPECT_AFTER_MS) this.onStarved?.();
+    if (waitedMs > ASSUME_FULL_AFTER_MS) this.#onStarved();
     else if (!full) return;
     const stalled = this.#firstStalled();
     if (this.#budget.hasSpare) stalled?.drain();
-    else if (stalled && full && waitedMs > this.patienceMs) {
+    else if (stalled && full && waitedMs > this.maxWaitMs) {
       oldest.fail(new BackendError('timeout', SLOTS_ADVICE, { blameless: true }));
     }
   }

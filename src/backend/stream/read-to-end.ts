@@ -1,9 +1,8 @@
 import { DEFAULT_ENCODE_OPTIONS } from '../../chunk/encode.ts';
 import type { StringMap } from '../../config/types.ts';
 import { Samples } from '../../model/samples.ts';
-import { formatDuration } from '../../model/units.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
-import { asBackendError, BackendError } from '../errors.ts';
+import { asBackendError, timeoutError } from '../errors.ts';
 import type { BackendQuery, StreamBackend } from './backend-stream.ts';
 import { BackendStream, type StreamContext } from './backend-stream.ts';
 import type { BackendSeries } from './sorter.ts';
@@ -29,9 +28,7 @@ export function readToEnd(
   return new Promise((resolve, reject) => {
     if (signal.aborted) throw asBackendError(signal.reason);
     const abort = (): void => stream.fail(asBackendError(signal.reason));
-    const timer = setTimeout(() => {
-      stream.fail(new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`));
-    }, timeoutMs);
+    const timer = setTimeout(() => stream.fail(timeoutError(timeoutMs)), timeoutMs);
     const takeSeries = (): void => {
       try {
         for (; stream.head; stream.shift()) onSeries(stream.head);

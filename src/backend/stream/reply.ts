@@ -25,10 +25,10 @@ const PIECE_OVERHEAD_BYTES = 512;
 const WRITER_BYTES = 32 * 1024;
 
 export interface ReplySink extends SeriesSink {
-  /** Is told the bytes that the reply is about to take, or has freed if negative. It may throw to refuse. */
+  /** Charges the bytes that the reply is about to take, or refunds a negative amount. It may throw. */
   readonly charge: (bytes: number) => void;
   readonly isClosed: () => boolean;
-  /** Is told the groups that a gateway's answer lacks, at its start or at its end. */
+  /** Called with the groups that a gateway's answer lacks, at its start or at its end. */
   readonly onPartial?: (groups: string) => void;
   /** How to make chunks of samples, and scratch space for it. */
   readonly encodeOptions: EncodeOptions;
@@ -51,7 +51,7 @@ export function openReply(headers: IncomingHttpHeaders, sink: ReplySink): Reply 
       return streamedReply(sink, PARTIAL_FRAME_HEADER in headers);
     throw new FormatError(
       'sent a stream with neither chunked encoding nor a length, so a break could not be told from ' +
-        'its end; a proxy before it must speak HTTP/1.1',
+        'its end; a proxy before it must use HTTP/1.1',
     );
   }
   const isSnappy = String(headers['content-encoding']).includes('snappy');
@@ -62,25 +62,25 @@ export function openReply(headers: IncomingHttpHeaders, sink: ReplySink): Reply 
 function streamedReply(sink: ReplySink, mayTurnPartial: boolean): Reply {
   const frames = new FrameJoiner((bytes) => {
     // The frame is complete: stop charging for it, as each of its series is about to be charged.
-    holdUnfinished();
+    chargeUnfinished();
     const rest = readFrames(bytes, sink);
     // That frame is the last, so no unfinished one follows it.
     const groups = mayTurnPartial && rest.missingBytes === 0 ? findPartialFrame(bytes) : undefined;
     if (groups !== undefined) sink.onPartial?.(groups);
     return rest;
   });
-  let held = 0;
-  const holdUnfinished = (): void => {
+  let charged = 0;
+  const chargeUnfinished = (): void => {
     // Twice, for the copy that joins its pieces.
     const bytes = 2 * frames.heldBytes;
-    if (bytes !== held) sink.charge(bytes - held);
-    held = bytes;
+    if (bytes !== charged) sink.charge(bytes - charged);
+    charged = bytes;
   };
   return {
     streamed: true,
     push(piece) {
       frames.push(piece);
-      holdUnfinished();
+      chargeUnfinished();
     },
     end() {
       frames.end();

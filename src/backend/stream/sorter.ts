@@ -31,8 +31,8 @@ export interface BackendSeries {
  * behind those others; so it is enough to hold series on a stack until a greater one comes.
  */
 export class Sorter {
-  /** Holds every series until `end`, for disorder that the stack cannot mend. It may be turned on midway. */
-  holdAll: boolean;
+  /** Holds every series until `end`, for disorder that the stack cannot fix. It may be turned on midway. */
+  sortAll: boolean;
   readonly #order: LabelOrder;
   readonly #maxSeriesBytes: number;
   readonly #onSorted: (series: BackendSeries) => void;
@@ -41,12 +41,12 @@ export class Sorter {
 
   constructor(
     order: LabelOrder,
-    holdAll: boolean,
+    sortAll: boolean,
     maxSeriesBytes: number,
     onSorted: (series: BackendSeries) => void,
   ) {
     this.#order = order;
-    this.holdAll = holdAll;
+    this.sortAll = sortAll;
     this.#maxSeriesBytes = maxSeriesBytes;
     this.#onSorted = onSorted;
   }
@@ -54,7 +54,7 @@ export class Sorter {
   /** `follows` saves a comparison: it is a label set known to sort before this series. */
   push(series: BackendSeries, follows?: Labels): void {
     this.#checkSize(series);
-    if (this.holdAll) this.#held.push(series);
+    if (this.sortAll) this.#held.push(series);
     else this.#stack(series, this.#order === compareLabels ? follows : undefined);
   }
 
@@ -64,7 +64,7 @@ export class Sorter {
    */
   skipTo(last: Labels, follows: Labels): boolean {
     const held = this.#held;
-    if (this.holdAll || this.#order !== compareLabels) return false;
+    if (this.sortAll || this.#order !== compareLabels) return false;
     if (held.length !== 1 || held[0].labels !== follows) return false;
     this.#onSorted(held[0]);
     held.pop();
@@ -73,7 +73,7 @@ export class Sorter {
   }
 
   end(): void {
-    if (this.holdAll) {
+    if (this.sortAll) {
       const all = this.#held.sort((a, b) => this.#order(a.labels, b.labels));
       this.#held = [];
       for (const series of all) this.#stack(series);

@@ -1,6 +1,6 @@
 // Prometheus's HTTP client settings, which promxy shares, as a backend's settings.
 import { unescape as percentDecode } from 'node:querystring';
-import { endpointUrl, isFreeHeader } from '../backend-schema.ts';
+import { endpointUrl, isSettableHeader } from '../backend-schema.ts';
 import { type Draft, type Keys, PLACEHOLDER } from './draft.ts';
 import type { Section } from './section.ts';
 
@@ -60,7 +60,7 @@ function oauth2Of(oauth2: Section, draft: Draft): Keys {
   };
 }
 
-/** The URL under a key, without its login, and with stand-ins for what its query string may hide. */
+/** The URL under a key, without its login, and with placeholders for secrets in its query string. */
 export function endpointUrlOf(section: Section, key: string, draft: Draft): string {
   const parsed = endpointUrl.safeParse(section.text(key));
   if (!parsed.success) return unknownAddress(`${section.path}.${key} is not a URL`, draft);
@@ -126,7 +126,7 @@ function proxyOf(client: Section, draft: Draft): string | undefined {
 
 /** From `name: value`, and from Prometheus's `name: {values: [...], secrets: [...]}`. */
 export function headersOf(headers: Section, draft: Draft): Keys {
-  const entries = headers.keys.filter(isFreeHeader).map((name) => {
+  const entries = headers.keys.filter(isSettableHeader).map((name) => {
     const long = headers.section(name);
     const secrets = long.texts('secrets');
     const value = headers.text(name) ?? [...long.texts('values'), ...secrets].join(', ');

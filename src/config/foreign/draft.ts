@@ -6,7 +6,7 @@ export type Keys = Record<string, unknown>;
 /** Stands where the user has to fill something in. */
 export const PLACEHOLDER = 'replace-me';
 
-/** What a translation needs beside the keys: the notes for its reader, and stand-ins for secrets. */
+/** What a translation needs beside the keys: notes for the user, and placeholders for secrets. */
 export class Draft {
   readonly notes: string[] = [];
   readonly #folder: string;

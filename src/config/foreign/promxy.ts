@@ -104,8 +104,6 @@ function rangeOf(group: Section, draft: Draft): Keys {
   return { min_time: bound('start'), max_time: bound('end') };
 }
 
-// Prometheus's service discovery settings, which promxy shares, as a group's sources.
-
 function endpointOf(config: Section, urlKey: string, draft: Draft): Keys {
   const url = URL.parse(config.text(urlKey) ?? '');
   return {
@@ -116,12 +114,12 @@ function endpointOf(config: Section, urlKey: string, draft: Draft): Keys {
   };
 }
 
-export function httpSdOf(config: Section, draft: Draft): Keys {
+function httpSdOf(config: Section, draft: Draft): Keys {
   return { ...endpointOf(config, 'url', draft), refresh_interval: config.text('refresh_interval') };
 }
 
 /** A group has one `kubernetes` section, so only the first entry for pods carries over. */
-export function kubernetesOf(configs: readonly Section[], draft: Draft): Keys | undefined {
+function kubernetesOf(configs: readonly Section[], draft: Draft): Keys | undefined {
   const pods = configs.find((config) => config.text('role') === 'pod');
   for (const other of configs.filter((config) => config !== pods)) {
     other.skip(...other.keys);

@@ -2,7 +2,7 @@ export function isMapping(value: unknown): value is Record<string, unknown> {
   return typeof value === 'object' && value !== null && !Array.isArray(value);
 }
 
-/** A mapping in another program's file. It tracks what is taken, so that nothing is lost in silence. */
+/** A mapping in another program's file. It tracks what is taken, so that nothing is lost silently. */
 export class Section {
   readonly path: string;
   readonly #values: Record<string, unknown>;

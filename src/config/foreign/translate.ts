@@ -28,7 +28,7 @@ const HINTS: readonly (readonly [RegExp, string])[] = [
   ],
 ];
 
-/** The answer to a `remote_read` block or a promxy file. Unset if the file is neither. */
+/** Translates a `remote_read` block or a promxy file. Unset if the file is neither. */
 export function translateForeign({ path, text }: SourceFile): ForeignConfigError | undefined {
   const root = rootOf(text);
   if (root.keys.includes('groups')) return undefined;
@@ -43,17 +43,12 @@ export function translateForeign({ path, text }: SourceFile): ForeignConfigError
   const body = stringify(pruned(keys), { lineWidth: 0, aliasDuplicateObjects: false });
   // The rest of a prometheus.yml stays with that Prometheus.
   const leftOver = (isPromxy ? [root] : entries).flatMap((section) => section.leftOver());
-  const { variables } = draft;
-  const notes = [
-    ...(variables.length > 0
-      ? [
-          `Secrets, and values that may be, are not copied. Set ${variables.join(', ')} in the environment.`,
-        ]
-      : []),
-    ...draft.notes,
-    ...leftOver.map(noEquivalent),
-    ...problemsIn(body),
-  ];
+  const notes = [...draft.notes, ...leftOver.map(noEquivalent), ...problemsIn(body)];
+  const variables = draft.variables.join(', ');
+  if (variables)
+    notes.unshift(
+      `Secrets, and values that may be, are not copied. Set ${variables} in the environment.`,
+    );
   const kind = isPromxy ? 'a promxy configuration' : "Prometheus's remote_read settings";
   return new ForeignConfigError(
     `${path} holds ${kind}; to save the equivalent, run: promweave check --config.file=${path} > new.yml`,
@@ -97,7 +92,7 @@ function pruned(value: unknown, key?: string): unknown {
   return entries.length > 0 ? kept : undefined;
 }
 
-/** The other programs do not expand `${NAME}`, so only the stand-ins for secrets stay references. */
+/** The other programs do not expand `${NAME}`, so only the placeholders for secrets stay references. */
 function literal(text: string): string {
   return text.replace(/\$\{[A-Za-z_]\w*(:-[^}\n]*)?\}/g, (reference, fallback) =>
     fallback === `:-${PLACEHOLDER}` ? reference : `$${reference}`,

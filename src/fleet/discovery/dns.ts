@@ -2,17 +2,19 @@ import { NODATA } from 'node:dns';
 import { lookup, Resolver } from 'node:dns/promises';
 import { readFile } from 'node:fs/promises';
 import { isIP, isIPv6 } from 'node:net';
-import { makeTarget, type Target } from '../../backend/client/target.ts';
+import { makeTarget } from '../../backend/client/target.ts';
 import type { Address, Config, GroupConfig, ReplicaConfig } from '../../config/types.ts';
-import { messageOf } from '../../model/errors.ts';
-import type { Source } from './source.ts';
+import { Source } from './source.ts';
+
+/** A server behind a DNS name, and the name that its certificate should have. */
+interface Resolved {
+  readonly hostname: string;
+  readonly port: string;
+  readonly serverName: string;
+}
 
 /** The servers behind a `dns+` or `dnssrv+` address. */
-export class DnsSource implements Source {
-  readonly name: string;
-  readonly everyMs: number;
-  targets: readonly Target[] | undefined;
-  error: string | undefined;
+export class DnsSource extends Source {
   readonly #group: GroupConfig;
   readonly #replica: ReplicaConfig;
   readonly #servers: readonly string[] | undefined;
@@ -24,32 +26,23 @@ export class DnsSource implements Source {
     config: Config,
     earlier: readonly Source[],
   ) {
-    this.name = `${replica.url.lookup}+${makeTarget(replica.url.url, group, replica).name}`;
-    this.everyMs = config.discovery.refresh_interval;
+    const { lookup, url } = replica.url;
+    super(`${lookup}+${makeTarget(url, group, replica).name}`, config.discovery.refresh_interval);
     this.#group = group;
     this.#replica = replica;
     this.#servers = config.discovery.dns_servers;
     const same = earlier.find(({ name }) => name === this.name);
-    if (same instanceof DnsSource && same.#found) this.#adopt(same.#found);
+    if (same instanceof DnsSource && same.#found) this.#setTargets(same.#found);
   }
 
-  get isIncomplete(): boolean {
-    return !this.targets;
+  protected override async lookUp(): Promise<void> {
+    this.#setTargets(await resolveAddress(this.#replica.url, this.#servers));
   }
 
-  async update(): Promise<void> {
-    try {
-      this.#adopt(await resolveAddress(this.#replica.url, this.#servers));
-      this.error = undefined;
-    } catch (error) {
-      this.error = messageOf(error);
-    }
-  }
-
-  #adopt(found: readonly Resolved[]): void {
+  #setTargets(found: readonly Resolved[]): void {
     const replica = this.#replica;
     this.#found = found;
-    this.targets = found.map(({ url: { hostname, port }, serverName }) => {
+    this.targets = found.map(({ hostname, port, serverName }) => {
       const url = Object.assign(new URL(replica.url.url), { hostname, port });
       const fallback =
         this.#group.tls_config?.server_name ?? (isIP(serverName) ? undefined : serverName);
@@ -57,31 +50,21 @@ export class DnsSource implements Source {
         ...replica,
         tls_config: { server_name: fallback, ...replica.tls_config },
       });
-      // An ingress or a virtual host goes by the name.
+      // An ingress or a virtual host routes by the name.
       return { ...target, host: Object.assign(new URL(url), { hostname: serverName }).host };
     });
   }
 }
 
-/** A server behind a DNS name, and the name that its certificate should have. */
-export interface Resolved {
-  readonly url: URL;
-  readonly serverName: string;
-}
-
 /** Looks up a `dns+` or `dnssrv+` address. Finding nothing is an error. */
-export async function resolveAddress(
-  address: Address,
-  servers?: readonly string[],
-): Promise<Resolved[]> {
+async function resolveAddress(address: Address, servers?: readonly string[]): Promise<Resolved[]> {
   const resolver = new Resolver({ timeout: 2000, tries: 2 });
   if (servers) resolver.setServers(servers);
-  const at = (host: string, port: string, serverName: string): Resolved => {
-    const url = new URL(address.url);
-    url.hostname = isIPv6(host) ? `[${host}]` : host;
-    url.port = port;
-    return { url, serverName };
-  };
+  const at = (host: string, port: string, serverName: string): Resolved => ({
+    hostname: isIPv6(host) ? `[${host}]` : host,
+    port,
+    serverName,
+  });
   const hostsOf = (name: string): Promise<string[]> =>
     servers ? resolveHosts(resolver, name) : systemLookup(name);
 

@@ -2,97 +2,60 @@ import { readdir, readFile } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import picomatch from 'picomatch';
 import { parse, YAMLError } from 'yaml';
-import { makeTarget, type Target } from '../../backend/client/target.ts';
+import { makeTarget } from '../../backend/client/target.ts';
 import { decodeText } from '../../config/text.ts';
 import type { GroupConfig } from '../../config/types.ts';
 import { messageOf } from '../../model/errors.ts';
-import type { Source } from './source.ts';
-import { type ListedTarget, targetsIn } from './source.ts';
+import { type ListedTarget, Source, targetsIn } from './source.ts';
 
 const READ_FILES_EVERY_MS = 1000;
 
-/** The servers listed in the files that match one pattern. */
-export class FileSource implements Source {
-  readonly name: string;
-  readonly everyMs = READ_FILES_EVERY_MS;
-  targets: readonly Target[] | undefined;
-  error: string | undefined;
+/** The servers listed in the files that match one pattern, in Prometheus's file_sd format. */
+export class FileSource extends Source {
   readonly #group: GroupConfig;
-  readonly #files: FileTargets;
+  #files = new Map<string, { bytes: Buffer; targets: ListedTarget[] }>();
+  /** Whether there has been a time when all its files could be read. */
+  #wasComplete = false;
 
   constructor(group: GroupConfig, pattern: string, earlier: readonly Source[]) {
-    const same = earlier.find(({ name }) => name === pattern);
-    this.name = pattern;
+    super(pattern, READ_FILES_EVERY_MS);
     this.#group = group;
-    this.#files = new FileTargets(
-      pattern,
-      group.scheme,
-      same instanceof FileSource ? same.#files : undefined,
-    );
-    this.#adopt();
+    const same = earlier.find(({ name }) => name === pattern);
+    if (!(same instanceof FileSource) || same.#group.scheme !== group.scheme) return;
+    this.#files = new Map(same.#files);
+    this.#wasComplete = same.#wasComplete;
+    this.#setTargets();
   }
 
-  get isIncomplete(): boolean {
-    return !this.#files.wasComplete;
+  override get isIncomplete(): boolean {
+    return !this.#wasComplete;
   }
 
-  async update(): Promise<void> {
-    this.error = (await this.#files.read()).errors.join('; ') || undefined;
-    this.#adopt();
-  }
-
-  #adopt(): void {
-    const { targets } = this.#files;
-    if (targets.length === 0 && this.isIncomplete) return;
-    this.targets = targets.map(({ url, labels }) => makeTarget(url, this.#group, { labels }));
-  }
-}
-
-/** The targets in the files of one pattern, in Prometheus's file_sd format. */
-export class FileTargets {
-  readonly #pattern: string;
-  readonly #scheme: string;
-  #files = new Map<string, { bytes: Buffer; targets: ListedTarget[] }>();
-
-  /** Whether there has been a time when all its files could be read. */
-  wasComplete = false;
-
-  constructor(pattern: string, scheme: string, earlier?: FileTargets) {
-    this.#pattern = pattern;
-    this.#scheme = scheme;
-    if (!earlier || earlier.#scheme !== scheme) return;
-    this.#files = new Map(earlier.#files);
-    this.wasComplete = earlier.wasComplete;
-  }
-
-  get targets(): ListedTarget[] {
-    return [...this.#files.values()].flatMap(({ targets }) => targets);
-  }
-
-  /** Reads the files again. One that is broken keeps its last good list, and is named in `errors`. */
-  async read(): Promise<{ targets: ListedTarget[]; errors: string[] }> {
+  /** A file that is broken keeps its last good list, and is named in the error. */
+  protected override async lookUp(): Promise<void> {
+    const paths = await matchingFiles(this.name);
+    if (paths.length === 0 && !this.#wasComplete && !/[*?]/.test(this.name))
+      throw new Error(`${this.name} does not exist`);
+    for (const path of this.#files.keys()) if (!paths.includes(path)) this.#files.delete(path);
     const errors: string[] = [];
-    try {
-      const paths = await matchingFiles(this.#pattern);
-      if (paths.length === 0 && !this.wasComplete && !/[*?]/.test(this.#pattern))
-        throw new Error(`${this.#pattern} does not exist`);
-      for (const path of this.#files.keys()) if (!paths.includes(path)) this.#files.delete(path);
-      for (const path of paths)
-        await this.#readFile(path).catch((error) => errors.push(messageOf(error)));
-    } catch (error) {
-      errors.push(messageOf(error));
-    }
-    this.wasComplete ||= errors.length === 0;
-    return { targets: this.targets, errors };
+    for (const path of paths)
+      await this.#read(path).catch((error) => errors.push(messageOf(error)));
+    this.#wasComplete ||= errors.length === 0;
+    this.#setTargets();
+    if (errors.length > 0) throw new Error(errors.join('; '));
   }
 
-  async #readFile(path: string): Promise<void> {
+  async #read(path: string): Promise<void> {
     const bytes = await readFile(path);
     if (this.#files.get(path)?.bytes.equals(bytes)) return;
-    this.#files.set(path, {
-      bytes,
-      targets: parseTargets(decodeText(bytes, path), path, this.#scheme),
-    });
+    const targets = parseTargets(decodeText(bytes, path), path, this.#group.scheme);
+    this.#files.set(path, { bytes, targets });
+  }
+
+  #setTargets(): void {
+    const listed = [...this.#files.values()].flatMap(({ targets }) => targets);
+    if (listed.length === 0 && this.isIncomplete) return;
+    this.targets = listed.map(({ url, labels }) => makeTarget(url, this.#group, { labels }));
   }
 }
 

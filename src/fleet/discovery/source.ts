@@ -1,26 +1,47 @@
 import type { Target } from '../../backend/client/target.ts';
 import { parseAddress } from '../../config/address.ts';
 import type { StringMap } from '../../config/types.ts';
+import { messageOf } from '../../model/errors.ts';
 
-/** One entry of a group's `replicas` or `files`, and the servers that it stands for now. */
-export interface Source {
+/** One entry in a group's config, and the servers that it lists now. Subclasses look them up. */
+export class Source {
   /** The same for the same entry in another version of the config. Holds no secret. */
   readonly name: string;
+  /** The time between look-ups. */
+  readonly everyMs: number;
   /** Unset until the first look-up that works. A failed one leaves the last good list. */
   targets: readonly Target[] | undefined;
   /** Why the last look-up failed. */
   error: string | undefined;
-  /** No look-up has worked in full yet, so there may be servers beyond `targets`. */
-  readonly isIncomplete: boolean;
-  /** While incomplete, it counts as a set that is down, rather than as two silent servers. */
-  readonly hidesSets?: boolean;
+  /** If so, it counts as a set that is down while it is incomplete, and not as two servers. */
+  readonly mayListManySets: boolean = false;
   /** The pods have yet to be listed again, so a pod's address in `targets` may be another's by now. */
-  readonly isStale?: boolean;
-  /** The time between look-ups. */
-  readonly everyMs: number;
+  isStale = false;
+
+  constructor(name: string, everyMs: number, targets?: readonly Target[]) {
+    this.name = name;
+    this.everyMs = everyMs;
+    this.targets = targets;
+  }
+
+  /** No look-up has worked in full yet, so there may be servers beyond `targets`. */
+  get isIncomplete(): boolean {
+    return !this.targets;
+  }
+
   /** Looks the servers up again. Never rejects: a failure is put in `error`. */
-  update(): Promise<void>;
-  /** For a source that is told of changes: calls back after each, and each failure, until closed. */
+  async update(): Promise<void> {
+    try {
+      await this.lookUp?.();
+      this.error = undefined;
+    } catch (error) {
+      this.error = messageOf(error);
+    }
+  }
+
+  /** Sets `targets`, or throws. */
+  protected lookUp?(): Promise<void>;
+  /** In place of look-ups: calls back after each change, and each failure, until closed. */
   watch?(onChange: () => void): void;
   close?(): void;
 }

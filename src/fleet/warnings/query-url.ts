@@ -2,7 +2,7 @@ import { HttpClient } from '../../backend/client/http-client.ts';
 import { makeTarget } from '../../backend/client/target.ts';
 import { asBackendError, refusesCredentials } from '../../backend/errors.ts';
 import type { ReplicaConfig } from '../../config/types.ts';
-import { GATEWAY_HEADER, stringAt } from '../identity.ts';
+import { GATEWAY_HEADER, type RemoteRead, remoteReadsIn, stringAt } from '../identity.ts';
 
 export interface QueryUrlResult {
   readonly name: string;
@@ -25,9 +25,9 @@ export async function tryQueryUrl(
     await client.api('query?query=1', { timeoutMs });
     const config = await client.api('status/config', { timeoutMs }).catch(() => undefined);
     const yaml = config && !config.headers[GATEWAY_HEADER] ? stringAt(config, 'yaml') : undefined;
-    return { name, flaw: yaml ? flawIn(yaml) : undefined };
+    return { name, flaw: yaml ? flawIn(remoteReadsIn(yaml)) : undefined };
   } catch (error) {
-    // The credentials may be in a header that only a client's query brings along.
+    // The credentials may be in a header that only a client's query has.
     if (refusesCredentials(error) && forwardedHeaders.length > 0) return { name };
     return { name, error: asBackendError(error).message };
   } finally {
@@ -35,11 +35,10 @@ export async function tryQueryUrl(
   }
 }
 
-/** Prometheus writes its config out in one layout, so it need not be parsed. */
-function flawIn(yaml: string): string | undefined {
-  if (!/^remote_read:/m.test(yaml))
+function flawIn(remoteReads: readonly RemoteRead[]): string | undefined {
+  if (remoteReads.length === 0)
     return 'has no remote_read, so PromQL queries see only its own data. Point it at this gateway.';
-  if (!/^[ -]+read_recent: true$/m.test(yaml))
+  if (!remoteReads.some(({ readsRecent }) => readsRecent))
     return 'lacks read_recent: true in its remote_read, so PromQL queries miss recent data.';
   return undefined;
 }

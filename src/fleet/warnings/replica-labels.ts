@@ -37,7 +37,7 @@ export function findSplitPairs(
         ? [{ first, second, label }]
         : [];
     });
-    // One warning for each set, where one for each pair of sets would bury the rest.
+    // One warning for each set, where one for each pair of sets would flood the list.
     return pairs.slice(0, 1);
   });
 }
@@ -50,7 +50,7 @@ function isLoneAndWorking({ members, absent }: ReplicaSet): boolean {
   );
 }
 
-/** Two servers that both say `replica="a"` are the first replicas of two sets. */
+/** Two servers that both have `replica="a"` are the first replicas of two sets. */
 function shareReplicaName(a: Backend, b: Backend): boolean {
   return [...a.labels].some(
     ([name, value]) => !a.setLabels.has(name) && b.labels.get(name) === value,

@@ -9,6 +9,9 @@ import type { Group } from '../group.ts';
 import type { ReplicaSet } from '../replica-sets.ts';
 import { describeSplitPair, findSplitPairs, labelsOfWholeSets } from './replica-labels.ts';
 
+/** The Date header that skew is measured by counts whole seconds. */
+const MAX_SKEW_MS = 3000;
+
 export interface Warning {
   /** The same for as long as the cause is, though a figure in the text may change. */
   readonly key: string;
@@ -21,10 +24,7 @@ export function warning(subjects: readonly string[], text: string): Warning {
   return { key: JSON.stringify(subjects), text };
 }
 
-/** The Date header that skew is measured by counts whole seconds. */
-const MAX_SKEW_MS = 3000;
-
-interface Placed<T> {
+interface InGroup<T> {
   readonly group: GroupConfig;
   readonly item: T;
 }
@@ -38,8 +38,8 @@ export function findWarnings(fleet: Fleet): Warning[] {
   const warnings = [
     ...fleet.groups.flatMap((group) => loneServers(group, ruledOut)),
     ...listedTwice(fleet),
-    ...repeats(sets, ({ labels }) => formatLabels(labels)).map(overlap),
-    ...sets.flatMap(({ item }) => [lacksExternalLabels(item), straddlesVersion3(item)]),
+    ...findRepeats(sets, ({ labels }) => formatLabels(labels)).map(overlap),
+    ...sets.flatMap(({ item }) => [lacksExternalLabels(item), mixesVersions2And3(item)]),
     ...fleet.groups.flatMap(({ sources }) => sources.map(listsNoTargets)),
     ...fleet.backends.flatMap((backend) => [lacksConfigRoute(backend), skew(backend)]),
     ...fleet.backends.map((backend) => doublesItsSeries(backend, fleet.wasEchoed)),
@@ -49,13 +49,13 @@ export function findWarnings(fleet: Fleet): Warning[] {
 }
 
 /** Each item that has the key of an earlier one in a group that covers the same time, after that one. */
-function repeats<T>(
-  all: readonly Placed<T>[],
+function findRepeats<T>(
+  all: readonly InGroup<T>[],
   keyOf: (item: T) => string | undefined,
-): [Placed<T>, Placed<T>][] {
+): [InGroup<T>, InGroup<T>][] {
   const nowMs = Date.now();
-  const seen = new Map<string, Placed<T>[]>();
-  return all.flatMap((later): [Placed<T>, Placed<T>][] => {
+  const seen = new Map<string, InGroup<T>[]>();
+  return all.flatMap((later): [InGroup<T>, InGroup<T>][] => {
     const key = keyOf(later.item);
     if (key === undefined) return [];
     const earlier = seen.get(key) ?? [];
@@ -101,7 +101,7 @@ function listedTwice({ groups }: Fleet): Warning[] {
   const backends = groups.flatMap(({ config, backends }) =>
     backends.map((item) => ({ group: config, item })),
   );
-  return repeats(backends, ({ identity }) => identity?.fingerprint)
+  return findRepeats(backends, ({ identity }) => identity?.fingerprint)
     .map(([a, b]) => [a.item.name, b.item.name])
     .filter(([a, b]) => a !== b)
     .map(([a, b]) =>
@@ -112,7 +112,7 @@ function listedTwice({ groups }: Fleet): Warning[] {
     );
 }
 
-function overlap([a, b]: readonly Placed<ReplicaSet>[]): Warning {
+function overlap([a, b]: readonly InGroup<ReplicaSet>[]): Warning {
   if (a.group === b.group)
     return warning(
       ['overlap', a.item.name, b.item.name],
@@ -142,7 +142,7 @@ function lacksExternalLabels({ name, owner, members }: ReplicaSet): Warning | un
   );
 }
 
-function straddlesVersion3({ name, members }: ReplicaSet): Warning | undefined {
+function mixesVersions2And3({ name, members }: ReplicaSet): Warning | undefined {
   const majorOf = ({ identity }: Backend): number =>
     identity?.kind === 'prometheus' ? Number.parseInt(identity.version ?? '', 10) : Number.NaN;
   const older = members.find((backend) => majorOf(backend) === 2);
@@ -190,9 +190,9 @@ function badQueryUrl({ queryUrl }: Fleet): Warning | undefined {
 /**
  * A backend that reads through the gateway strips from the answer only the external labels that it
  * filters by. Any other label makes a second copy of each local series. The gateway cannot know all
- * its own addresses, so it goes by a URL's looks, or by having had its own query back.
+ * its own addresses, so it judges by the URL, or by having received its own query.
  */
-export function doublesItsSeries(backend: Backend, wasEchoed: boolean): Warning | undefined {
+function doublesItsSeries(backend: Backend, wasEchoed: boolean): Warning | undefined {
   const { name, identity, labels, env } = backend;
   const all = identity?.remoteReads?.filter(({ readsRecent }) => readsRecent) ?? [];
   const named = all.filter(({ looksLikeGateway }) => looksLikeGateway);

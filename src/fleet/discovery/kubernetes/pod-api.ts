@@ -1,26 +1,36 @@
 import { existsSync } from 'node:fs';
 import { isIPv6 } from 'node:net';
 import { join } from 'node:path';
+import { gather, receive, type Send } from '../../../backend/client/gather.ts';
 import type { HttpClient } from '../../../backend/client/http-client.ts';
 import { makeTarget, type Target } from '../../../backend/client/target.ts';
 import { BackendError, StatusError } from '../../../backend/errors.ts';
-import type { ApiServerConfig } from '../../../config/types.ts';
 import { messageOf } from '../../../model/errors.ts';
 import { shorten } from '../../../model/format.ts';
-import { formatBytes, formatDuration } from '../../../model/units.ts';
+import { formatBytes } from '../../../model/units.ts';
 import { type ApiPod, type Pod, podOf } from './pod.ts';
 
 const PAGE_PODS = 500;
+const MAX_PODS = 10_000;
 const MAX_PAGES = 1000;
-const MAX_PAGE_BYTES = 64 * 1024 * 1024;
+const MAX_PAGE_MIB = 64;
 /** etcd stores no object over 1.5 MiB, which is larger as JSON. */
 const MAX_EVENT_BYTES = 8 * 1024 * 1024;
 const PAGE_TIMEOUT_MS = 10_000;
-/** How long after its timeout a watch that has not ended counts as silent. */
+/** How long after its timeout a watch that has not ended counts as hung. */
 const WATCH_GRACE_MS = 2000;
 const SHOWN_MESSAGE_LENGTH = 300;
 const NEWLINE = 10;
 const GONE = 410;
+const SERVICE_ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
+
+interface PodScope {
+  readonly client: HttpClient;
+  /** Unset for all namespaces. */
+  readonly namespace?: string;
+  readonly selector?: string;
+  readonly signal: AbortSignal;
+}
 
 export interface PodList {
   readonly pods: Map<string, Pod>;
@@ -50,8 +60,6 @@ interface ApiEvent {
   readonly object?: ApiPod & { readonly code?: number; readonly message?: string };
 }
 
-const MAX_PODS = 10_000;
-
 export function checkCount(pods: ReadonlyMap<string, Pod>): void {
   if (pods.size > MAX_PODS)
     throw new Error(`has over ${MAX_PODS} such pods; narrow kubernetes.selector`);
@@ -59,22 +67,10 @@ export function checkCount(pods: ReadonlyMap<string, Pod>): void {
 
 /** The API server's list and watch of the pods that one selector matches. Errors name the verb. */
 export class PodApi {
-  readonly #client: HttpClient;
-  readonly #namespace: string | undefined;
-  readonly #selector: string | undefined;
-  readonly #signal: AbortSignal;
+  readonly #scope: PodScope;
 
-  /** Without a namespace, it covers them all. */
-  constructor(
-    client: HttpClient,
-    namespace: string | undefined,
-    selector: string | undefined,
-    signal: AbortSignal,
-  ) {
-    this.#client = client;
-    this.#namespace = namespace;
-    this.#selector = selector;
-    this.#signal = signal;
+  constructor(scope: PodScope) {
+    this.#scope = scope;
   }
 
   async list(): Promise<PodList> {
@@ -108,7 +104,8 @@ export class PodApi {
         for (let from = 0; from < piece.length; ) {
           const to = piece.indexOf(NEWLINE, from) + 1 || piece.length;
           bytes += to - from;
-          checkSize(bytes, MAX_EVENT_BYTES, 'an event');
+          if (bytes > MAX_EVENT_BYTES)
+            throw new Error(`sent an event of over ${formatBytes(MAX_EVENT_BYTES)}`);
           unfinished.push(piece.subarray(from, to));
           from = to;
           if (piece[to - 1] !== NEWLINE) break;
@@ -122,7 +119,9 @@ export class PodApi {
       }
     };
     try {
-      await this.#get(search, seconds * 1000 + WATCH_GRACE_MS, onData, watcher.onOpen);
+      const timeoutMs = seconds * 1000 + WATCH_GRACE_MS;
+      const options = { timeoutMs, maxMiB: Infinity, signal: this.#scope.signal };
+      await receive(this.#request(search), options, onData, watcher.onOpen);
       return bytes === 0;
     } catch (error) {
       if (isGone(error) || (error instanceof BackendError && error.fault === 'timeout'))
@@ -133,16 +132,15 @@ export class PodApi {
 
   async #listPages(limit: Record<string, string>): Promise<PodList> {
     const pods = new Map<string, Pod>();
+    const options = {
+      timeoutMs: PAGE_TIMEOUT_MS,
+      maxMiB: MAX_PAGE_MIB,
+      signal: this.#scope.signal,
+    };
     let search = limit;
     for (let page = 0; page < MAX_PAGES; page++) {
-      const pieces: Uint8Array[] = [];
-      let bytes = 0;
-      await this.#get(search, PAGE_TIMEOUT_MS, (piece) => {
-        bytes += piece.length;
-        checkSize(bytes, MAX_PAGE_BYTES, 'a list');
-        pieces.push(piece);
-      });
-      const { metadata, items } = parseJson<ApiList>(Buffer.concat(pieces).toString());
+      const { text } = await gather(this.#request(search), options);
+      const { metadata, items } = parseJson<ApiList>(text);
       if (!metadata?.resourceVersion || !(items === null || Array.isArray(items)))
         throw new Error('sent something other than a list of pods');
       for (const pod of (items ?? []).map(podOf)) pods.set(pod.name, pod);
@@ -153,45 +151,22 @@ export class PodApi {
     throw new Error(`sent over ${MAX_PAGES} pages`);
   }
 
-  #get(
-    search: Record<string, string>,
-    timeoutMs: number,
-    onData: (piece: Uint8Array) => void,
-    onStart = (): void => {},
-  ): Promise<void> {
-    const signal = this.#signal;
-    const scope = this.#namespace ? `namespaces/${this.#namespace}/` : '';
-    const query = new URLSearchParams(search);
-    if (this.#selector) query.set('labelSelector', this.#selector);
-    const path = `${this.#client.target.prefix}/api/v1/${scope}pods?${query}`;
-    let cleanUp = (): void => {};
-    return new Promise<void>((resolve, reject) => {
-      signal.throwIfAborted();
-      const exchange = this.#client.send(
-        { method: 'GET', path, headers: { accept: 'application/json' } },
-        { onStart, onData, onEnd: resolve, onError: reject },
-      );
-      const timer = setTimeout(() => {
-        reject(new BackendError('timeout', `no answer within ${formatDuration(timeoutMs)}`));
-      }, timeoutMs);
-      const abort = (): void => reject(signal.reason);
-      signal.addEventListener('abort', abort);
-      cleanUp = () => {
-        clearTimeout(timer);
-        signal.removeEventListener('abort', abort);
-        exchange.cancel();
-      };
-    }).finally(() => cleanUp());
+  #request(search: Record<string, string>): Send {
+    const { client, namespace, selector } = this.#scope;
+    const query = new URLSearchParams({ ...search, ...(selector && { labelSelector: selector }) });
+    const route = `${namespace ? `namespaces/${namespace}/` : ''}pods?${query}`;
+    return client.get(`${client.target.prefix}/api/v1/${route}`, { accept: 'application/json' });
   }
 
   #explain(verb: 'list' | 'watch', cause: unknown): Error {
-    const where = this.#namespace ? `namespace ${this.#namespace}` : 'all namespaces';
-    const role = this.#namespace ? 'a Role there' : 'a ClusterRole, or set kubernetes.namespaces';
+    const { client, namespace } = this.#scope;
+    const where = namespace ? `namespace ${namespace}` : 'all namespaces';
+    const role = namespace ? 'a Role there' : 'a ClusterRole, or set kubernetes.namespaces';
     const detail =
       cause instanceof StatusError && cause.status === 403
         ? `answered 403; grant the verb ${verb} on the resource pods with ${role}`
         : messageOf(cause);
-    const server = this.#client.target.name;
+    const server = client.target.name;
     return new Error(`cannot ${verb} pods in ${where}: API server ${server}: ${detail}`, { cause });
   }
 }
@@ -216,19 +191,8 @@ function parseJson<T extends object>(text: string): T {
   }
 }
 
-function checkSize(bytes: number, most: number, what: string): void {
-  if (bytes > most) throw new Error(`sent ${what} of over ${formatBytes(most)}`);
-}
-
 function isGone(error: unknown): boolean {
   return error instanceof StatusError && error.status === GONE;
-}
-
-const SERVICE_ACCOUNT = '/var/run/secrets/kubernetes.io/serviceaccount';
-
-/** It takes no setting from the group, whose credentials are for the pods. */
-export function configuredApiServer(config: ApiServerConfig): Target {
-  return makeTarget(config.url.url, {}, config);
 }
 
 /** The API server of the pod that this runs in. The token is read at each request, as it rotates. */

@@ -3,9 +3,9 @@ import { HttpClient } from '../../../backend/client/http-client.ts';
 import { makeTarget, type Target } from '../../../backend/client/target.ts';
 import type { Config, GroupConfig, KubernetesConfig } from '../../../config/types.ts';
 import { messageOf } from '../../../model/errors.ts';
-import type { Source } from '../source.ts';
+import { Source } from '../source.ts';
 import type { Pod } from './pod.ts';
-import { checkCount, configuredApiServer, ownApiServer, PodApi, type PodEvent } from './pod-api.ts';
+import { checkCount, ownApiServer, PodApi, type PodEvent } from './pod-api.ts';
 
 const FIRST_PAUSE_MS = 50;
 const MAX_PAUSE_MS = 500;
@@ -13,8 +13,8 @@ const MAX_PAUSE_AFTER_ERROR_MS = 5000;
 /** A watch that lasts this long ends the back-off. */
 const STEADY_MS = 900;
 const MAX_WATCH_SECONDS = 300;
-/** How long the first look-up waits to hear whether its watch is allowed. */
-const WATCH_VERDICT_MS = 1000;
+/** How long the first look-up waits to find out whether its watch is allowed. */
+const WATCH_START_MS = 1000;
 /** Stands for the address of a pod that has none. Such a pod is down, so it is never called. */
 const NO_ADDRESS = 'pod.invalid';
 
@@ -33,13 +33,9 @@ export function podSources(
 }
 
 /** The pods that a selector matches in one namespace, or in all. It lists them, then watches. */
-class PodSource implements Source {
-  readonly name: string;
-  readonly everyMs = Infinity;
-  readonly hidesSets = true;
-  targets: readonly Target[] | undefined;
-  error: string | undefined;
-  isStale = true;
+class PodSource extends Source {
+  override readonly mayListManySets = true;
+  override isStale = true;
   readonly #group: GroupConfig;
   readonly #kubernetes: KubernetesConfig;
   readonly #namespace: string | undefined;
@@ -60,8 +56,8 @@ class PodSource implements Source {
     earlier: readonly Source[],
   ) {
     const { selector, api_server } = kubernetes;
-    const at = api_server ? ` at ${configuredApiServer(api_server).name}` : '';
-    this.name = `pods ${namespace ?? '*'}/{${selector ?? ''}}${at}`;
+    const at = api_server ? ` at ${makeTarget(api_server.url.url, {}, api_server).name}` : '';
+    super(`pods ${namespace ?? '*'}/{${selector ?? ''}}${at}`, Infinity);
     this.#group = group;
     this.#kubernetes = kubernetes;
     this.#namespace = namespace;
@@ -70,23 +66,19 @@ class PodSource implements Source {
       this.#endFirstLookup = resolve;
     });
     const same = earlier.find(({ name }) => name === this.name);
-    if (same instanceof PodSource && same.#pods) this.#adopt(same.#pods);
+    if (same instanceof PodSource && same.#pods) this.#setTargets(same.#pods);
   }
 
-  get isIncomplete(): boolean {
-    return !this.targets;
-  }
-
-  update(): Promise<void> {
+  override update(): Promise<void> {
     return this.#firstLookup;
   }
 
-  watch(onChange: () => void): void {
+  override watch(onChange: () => void): void {
     this.#onChange = onChange;
     void this.#run();
   }
 
-  close(): void {
+  override close(): void {
     this.#onChange = () => {};
     this.#stop.abort();
     this.#endFirstLookup();
@@ -99,8 +91,13 @@ class PodSource implements Source {
     for (let pauseMs = 0; !signal.aborted; ) {
       const startedMs = performance.now();
       try {
-        client ??= new HttpClient(api_server ? configuredApiServer(api_server) : ownApiServer());
-        await this.#listAndWatch(new PodApi(client, this.#namespace, selector, signal));
+        // The API server takes no setting from the group, whose credentials are for the pods.
+        client ??= new HttpClient(
+          api_server ? makeTarget(api_server.url.url, {}, api_server) : ownApiServer(),
+        );
+        await this.#listAndWatch(
+          new PodApi({ client, namespace: this.#namespace, selector, signal }),
+        );
       } catch (error) {
         if (signal.aborted) break;
         // After a failure the API server may be another, or restored, so the version is not trusted.
@@ -123,8 +120,8 @@ class PodSource implements Source {
       const { pods, version } = await api.list();
       this.isStale = false;
       this.#version = version;
-      this.#adopt(pods);
-      setTimeout(this.#endFirstLookup, WATCH_VERDICT_MS).unref();
+      this.#setTargets(pods);
+      setTimeout(this.#endFirstLookup, WATCH_START_MS).unref();
     }
     // A list that works does not clear the error, or a forbidden watch would be logged at each try.
     const canResume = await api.watch(this.#version, this.#watchSeconds, {
@@ -147,13 +144,13 @@ class PodSource implements Source {
       this.#version = version ?? this.#version;
     }
     checkCount(pods);
-    this.#adopt(pods);
+    this.#setTargets(pods);
   }
 
-  #adopt(pods: ReadonlyMap<string, Pod>): void {
+  #setTargets(pods: ReadonlyMap<string, Pod>): void {
     if (isDeepStrictEqual(pods, this.#pods)) return;
     this.#pods = pods;
-    // A StatefulSet replaces an evicted pod under its name. Others linger beside their replacements.
+    // A StatefulSet replaces an evicted pod under its name. Other ended pods stay beside their replacements.
     this.targets = [...pods.values()]
       .filter(({ hasEnded, owner }) => owner || !hasEnded)
       .map((pod) => this.#targetOf(pod));

@@ -7,9 +7,9 @@ import { compareLabels, decodeLabels, encodeLabels } from '../../../../src/model
 /** Each letter is a label name: 'az' is {a="1",z="1"}. */
 const labelsOf = (names) => encodeLabels([...names].map((name) => [name, '1']));
 
-function setUp({ holdAll = false, maxBytes = 100 } = {}) {
+function setUp({ sortAll = false, maxBytes = 100 } = {}) {
   const out = [];
-  const sorter = new Sorter(compareLabels, holdAll, maxBytes, (series) => out.push(series));
+  const sorter = new Sorter(compareLabels, sortAll, maxBytes, (series) => out.push(series));
   const push = (names, { chunk = names, variant = '', labels = labelsOf(names) } = {}) =>
     sorter.push({ labels, chunks: [chunk], variant, otherVariants: undefined, bytes: 1 });
   const names = () => out.map(({ labels }) => [...decodeLabels(labels).keys()].join(''));
@@ -78,7 +78,7 @@ test('mends the order of any sorted reply to which an external label was added',
 
 test('sorts any order when it holds all', () => {
   const property = fc.property(labelSets, (sent) => {
-    const { sorter, push, names } = setUp({ holdAll: true });
+    const { sorter, push, names } = setUp({ sortAll: true });
     for (const series of sent) push(series);
     sorter.end();
     assert.deepEqual(names(), sent.toSorted());

@@ -3,7 +3,7 @@ import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { after, test } from 'node:test';
-import { FileTargets } from '../../../../src/fleet/discovery/file-sd.ts';
+import { FileSource } from '../../../../src/fleet/discovery/file-sd.ts';
 
 const LITERAL = ['[ab].y', '{a,b}.y', '!a.y', '+(a).y', 'a|b.y', '"a".y', '$a ^b.y', 'a\\b.y'];
 const FILES = ['a.yml', 'ab.yml', '.c.yml', '..data.yml', 'a.y', ...LITERAL];
@@ -21,9 +21,10 @@ const cases = [
 ];
 for (const [pattern, want] of cases) {
   test(`the pattern ${pattern}`, async () => {
-    const { targets } = await new FileTargets(join(dir, pattern), 'http').read();
+    const source = new FileSource({ scheme: 'http' }, join(dir, pattern), []);
+    await source.update();
     assert.deepEqual(
-      targets.map(({ labels }) => labels.file),
+      source.targets.map(({ labels }) => labels.get('file')),
       want,
     );
   });

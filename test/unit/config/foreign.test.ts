@@ -125,7 +125,7 @@ test('oauth2 and http_sd_configs carry over, without their secrets', () => {
       },
     },
   ]);
-  assert.doesNotMatch(notes, /No equivalent|Still to mend/);
+  assert.doesNotMatch(notes, /No equivalent|Still to /);
 });
 
 test('kubernetes_sd_configs for pods carry over, and never select every pod', () => {
@@ -150,7 +150,7 @@ test('kubernetes_sd_configs for pods carry over, and never select every pod', ()
     ],
   );
   assert.match(notes, /has no label selector/);
-  assert.doesNotMatch(notes, /Still to mend/);
+  assert.doesNotMatch(notes, /Still to /);
 });
 
 test("promxy's server groups become groups", () => {

@@ -111,7 +111,7 @@ function problemsIn(text: string): string[] {
     return [];
   } catch (error) {
     return messageOf(error)
-      .replace(/^new:\d+/gm, 'Still to mend')
+      .replace(/^new:\d+/gm, 'Still to fix')
       .split('\n');
   }
 }

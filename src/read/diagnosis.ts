@@ -36,10 +36,7 @@ export function diagnoseEmpty(
   const lacks = (backend: Backend, name: string): boolean =>
     !backend.labels.has(name) && backend.identity?.stored?.names?.has(name) === false;
   const suspects = resolved.query.matchers.filter(
-    (matcher) =>
-      matcher.op === '=' &&
-      matcher.value !== '' &&
-      ![METRIC_NAME, HOP_LABEL].includes(matcher.name),
+    ({ name, op, value }) => op === '=' && value !== '' && ![METRIC_NAME, HOP_LABEL].includes(name),
   );
   const list = (matchers: typeof suspects): string =>
     shorten(matchers.map(formatMatcher).join(', '), 200);
@@ -50,11 +47,8 @@ export function diagnoseEmpty(
     );
     if (unknown.length > 0)
       return `No backend has a label for the matcher ${list(unknown)}.${advice}`;
-    const foreign = suspects.filter((matcher) =>
-      backends.every(
-        ({ labels }) =>
-          labels.has(matcher.name) && !matches(matcher, labels.get(matcher.name) ?? ''),
-      ),
+    const foreign = suspects.filter(({ name, value }) =>
+      backends.every(({ labels }) => labels.has(name) && labels.get(name) !== value),
     );
     if (foreign.length > 0) {
       const [{ name, value }] = foreign;

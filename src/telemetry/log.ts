@@ -3,13 +3,7 @@ import { type DestinationStream, pino, stdTimeFunctions } from 'pino';
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
-type LogMethod = (fields: object, message: string) => void;
-
-export interface Logger {
-  readonly debug: LogMethod;
-  readonly info: LogMethod;
-  readonly warn: LogMethod;
-  readonly error: LogMethod;
+export interface Logger extends Record<LogLevel, (fields: object, message: string) => void> {
   isLevelEnabled(level: LogLevel): boolean;
 }
 

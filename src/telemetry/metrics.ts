@@ -1,6 +1,6 @@
 // The values of the metrics' labels, which the logs and the status page use too.
 
-import { Counter, Gauge, Histogram, type Registry } from 'prom-client';
+import { type Aggregator, Counter, Gauge, Histogram, type Registry } from 'prom-client';
 import { LIMIT_NAMES, type LimitName } from '../model/limits.ts';
 import type { Logger } from './log.ts';
 
@@ -104,6 +104,8 @@ export function createMetrics(registry: Registry): Metrics {
   const registers = [registry];
   const counter = (name: string, help: string, labelNames: string[] = []): Counter =>
     new Counter({ name: PREFIX + name, help, labelNames, registers });
+  const gauge = (name: string, help: string, aggregator: Aggregator): Gauge =>
+    new Gauge({ name: PREFIX + name, help, aggregator, registers });
   const seconds = (name: string, help: string, labelNames: string[]): Histogram =>
     new Histogram({ name: PREFIX + name, help, labelNames, buckets: SECONDS, registers });
 
@@ -113,11 +115,7 @@ export function createMetrics(registry: Registry): Metrics {
     'Time from a request to the end of its answer.',
     ['type'],
   );
-  const inFlight = new Gauge({
-    name: `${PREFIX}reads_in_flight`,
-    help: 'Reads that are running.',
-    registers,
-  });
+  const inFlight = gauge('reads_in_flight', 'Reads that are running.', 'sum');
   const bytes = counter('response_bytes_total', 'Bytes of answers.', ['type']);
   const sums = STATS_COUNTERS.map(([field, name, help]) => [field, counter(name, help)] as const);
   // Dashboards and alerts may name this metric, so it stays.
@@ -148,12 +146,11 @@ export function createMetrics(registry: Registry): Metrics {
     aggregator: 'max',
     registers,
   });
-  const reloadOk = new Gauge({
-    name: `${PREFIX}config_last_reload_successful`,
-    help: 'Whether the last attempt to load the configuration worked.',
-    aggregator: 'min',
-    registers,
-  });
+  const reloadOk = gauge(
+    'config_last_reload_successful',
+    'Whether the last attempt to load the configuration worked.',
+    'min',
+  );
 
   const byBackend = ['group', 'backend'];
   const requests = counter(

@@ -42,7 +42,7 @@ export const SNAPPY_TABLE_BITS = 14;
 export const BYTES = SNAPPY_TABLE + (2 << SNAPPY_TABLE_BITS);
 /** The codecs check their bounds once a sample, and no sample is as long as this. */
 const OVERRUN_BYTES = 4 << 20;
-/** The chunk being read is copied, reversed, to end here; assembly/chunk/bit-reader.ts says why. */
+/** The chunk being read is copied, reversed, to end here; assembly/chunk/bits.ts says why. */
 export const MIRROR_END = BYTES + 2 * MAX_CHUNK_BYTES + OVERRUN_BYTES;
 /** Each sample's start time as a 64-bit integer, or 0 if it has none. */
 export const START_TIMES = MIRROR_END;

@@ -86,7 +86,7 @@ async function pointsOf(url: string, query: Query): Promise<Points> {
   for await (const { chunks } of readRemote(client, query, { idleMs: MINUTE_MS }))
     for (const chunk of listChunks(chunks)) decodeChunk(chunk, samples);
   client.close();
-  return Array.from({ length: samples.length }, (_, at) => at)
+  return Array.from(samples.allFrom(0))
     .filter((at) => !samples.isStale(at))
     .map((at) => [samples.times[at], samples.values[at]]);
 }

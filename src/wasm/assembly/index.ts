@@ -2,7 +2,7 @@
 // imports nothing, so the module-level variables in these files are its hot-path scratch space.
 import { buildCrcTables } from './wire/crc32c';
 
-export { sealChunk } from './chunk/bit-writer';
+export { sealChunk } from './chunk/bits';
 export {
   readHistograms,
   rewindHistograms,
@@ -13,12 +13,11 @@ export {
 export { sealWithStartTimes } from './chunk/start-times';
 export { readXor, writeXor } from './chunk/xor';
 export { readXor2, writeXor2 } from './chunk/xor2';
+export { frameBlock, putSamples, sampleBlock } from './wire/answer';
 export { listChunks, scanChunks } from './wire/chunks';
 export { crc32c } from './wire/crc32c';
 export { sealFrames } from './wire/frames';
-export { putSamples } from './wire/samples';
 export { editLoneLabels, openSeries, readSeries } from './wire/series';
-export { frameBlock, sampleBlock } from './wire/series-blocks';
 export { compressPart } from './wire/snappy';
 
 buildCrcTables();

@@ -7,8 +7,7 @@
 // A window is kept as those 11 bits. Reading starts with window 0, the whole word, which a writer
 // that reopened a chunk may use without announcing it.
 import { FAULT_WINDOW } from '../../abi';
-import { fail, readBits, readOnes } from './bit-reader';
-import { writeBits } from './bit-writer';
+import { fail, readBits, readOnes, writeBits } from './bits';
 
 export const STALE_NAN: u64 = (u64(0x7ff00000) << 32) | 2;
 export const WINDOW_BITS: u32 = 11;

@@ -14,8 +14,7 @@
 
 import { FIELD_STATES, MAX_HISTOGRAM_ST_SAMPLES, SUMMARY_RESET_HEADER } from '../../abi';
 import { putStartTime, putTime, putValue, report, startTimeAt, valueAt } from '../memory';
-import { isValid, openBits, readBits, seek } from './bit-reader';
-import { endSample, startChunk, writeBits } from './bit-writer';
+import { endSample, isValid, openBits, readBits, seek, startChunk, writeBits } from './bits';
 import { NO_WINDOW, readFloatDelta, STALE_NAN, writeFloatDelta } from './float-delta';
 import { readUvarbit, readVarbit, writeUvarbit, writeVarbit } from './integers';
 import { readLayout, writeLayout } from './layout';

@@ -6,8 +6,7 @@
 //
 // A signed field of width n holds -(2^(n-1) - 1) to 2^(n-1): one more above zero than below.
 import { FAULT_VARINT } from '../../abi';
-import { fail, PEEK_BITS, peekAt, position, seek, wordAt } from './bit-reader';
-import { writeBits } from './bit-writer';
+import { fail, PEEK_BITS, peekAt, position, seek, wordAt, writeBits } from './bits';
 
 const LONGEST_PREFIX: u32 = 8;
 /** The widths for one to eight ones, a byte each, lowest first. */

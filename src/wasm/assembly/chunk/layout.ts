@@ -7,8 +7,7 @@
 //   bounds           count: uvarbit, then for each a uvarbit: n for (n - 1) / 1000, or 0 and then
 //                    a double
 import * as abi from '../../abi';
-import { fail, isValid, readBits } from './bit-reader';
-import { writeBits } from './bit-writer';
+import { fail, isValid, readBits, writeBits } from './bits';
 import { readUvarbit, readVarbit, writeUvarbit, writeVarbit } from './integers';
 
 const CUSTOM_BUCKETS_SCHEMA = -53;

@@ -11,7 +11,7 @@
 
 import { BYTES, SUMMARY_HAS_START_TIMES } from '../../abi';
 import { report } from '../memory';
-import { sealChunk } from './bit-writer';
+import { sealChunk } from './bits';
 import { readVarbit, readVarint, writeVarbit, writeVarint } from './integers';
 
 const HEADER_AT = 2;

@@ -2,7 +2,7 @@
 
 import * as abi from '../../abi';
 import { report } from '../memory';
-import { closeBits, fail } from './bit-reader';
+import { closeBits, fail } from './bits';
 
 /** The largest integer that a double distinguishes from its neighbours. */
 export const MAX_TIME_MS: i64 = (i64(1) << 53) - 1;

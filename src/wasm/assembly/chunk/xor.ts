@@ -13,6 +13,7 @@ import { FAULT_WINDOW } from '../../abi';
 import { putTime, putValue, timeAt, valueAt } from '../memory';
 import {
   end,
+  endSample,
   fail,
   isValid,
   openBits,
@@ -21,9 +22,10 @@ import {
   position,
   readBits,
   seek,
+  startChunk,
   wordAt,
-} from './bit-reader';
-import { endSample, startChunk, writeBits } from './bit-writer';
+  writeBits,
+} from './bits';
 import {
   leadingOf,
   NO_WINDOW,

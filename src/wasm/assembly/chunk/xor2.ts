@@ -15,8 +15,7 @@
 // A change of gap is in two's complement here. An XOR is taken against the last value that was no
 // stale marker. A start time may follow each sample.
 import { putStartTime, putTime, putValue, startTimeAt, timeAt, valueAt } from '../memory';
-import { isValid, openBits, readBits, readOnes } from './bit-reader';
-import { endSample, startChunk, writeBits } from './bit-writer';
+import { endSample, isValid, openBits, readBits, readOnes, startChunk, writeBits } from './bits';
 import {
   NO_WINDOW,
   readInWindow,

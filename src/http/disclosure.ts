@@ -2,9 +2,14 @@
 // one tenant of many, so it learns no names, addresses or errors of backends. It gets the request
 // id, under which the operator finds all that in the log.
 import { GatewayError, LimitError } from '../model/errors.ts';
+import { shorten } from '../model/format.ts';
 import type { SetCoverage } from '../read/coverage/answer.ts';
 import { RefusedError } from '../read/fanout/failover.ts';
 import type { Report } from '../read/report.ts';
+
+const NAMED_REPLICAS = 10;
+const SHOWN_CAUSE_LENGTH = 300;
+const GAPS_REMAIN = 'so anything that only it has is missing from this answer';
 
 const REFUSALS = {
   pattern: 'a backend refuses the query: error parsing regexp',
@@ -28,6 +33,24 @@ export function shownWarnings(report: Report): string[] {
   return [
     plain(report, report.missing.size > 0 ? 'the answer is partial' : 'the answer may be partial'),
   ];
+}
+
+/** Names the replicas that were left out of a read, or of the reads of a PromQL query. */
+export function shownInfos(report: Report): string[] {
+  // Of a query's reads, the first has the failure itself as its cause.
+  const reads = [report, ...report.children].reverse();
+  const leftOut = [...new Map(reads.flatMap((each) => [...each.leftOut]))];
+  if (leftOut.length === 0) return [];
+  if (report.caller.isBound) return [plain(report, `a replica was left out, ${GAPS_REMAIN}`)];
+  const infos = leftOut
+    .slice(0, NAMED_REPLICAS)
+    .map(
+      ([{ name, group }, cause]) =>
+        `the replica ${name} of the group ${group} was left out, ${GAPS_REMAIN}: ${shorten(cause, SHOWN_CAUSE_LENGTH)}`,
+    );
+  if (leftOut.length > NAMED_REPLICAS)
+    infos.push(plain(report, `${leftOut.length} replicas were left out in all`));
+  return infos;
 }
 
 export function shownError(report: Report, error: GatewayError): GatewayError {

@@ -10,7 +10,7 @@ import type { Gateway } from '../read/gateway.ts';
 import type { RequestContext } from '../read/request.ts';
 import { ReaderLink } from './reader/link.ts';
 import { acceptsGzip, pick, relay } from './relay.ts';
-import { failedRead, isFailedRead } from './warnings.ts';
+import { type Annotations, failedRead, isFailedRead } from './warnings.ts';
 
 const ROUTES = ['/query', '/query_range', '/format_query', '/parse_query'];
 /** Marks a query that we passed on, should `query_url` lead back here. */
@@ -72,10 +72,10 @@ async function askQueryUrl(
   }
   await client.locateApi({ timeoutMs: request.config.timeouts.read, signal: request.signal });
   const name = `query_url ${client.target.name}`;
-  const review = (warnings: readonly string[]): string[] => {
+  const review = (warnings: readonly string[]): Annotations => {
     const failure = warnings.find(isFailedRead);
     if (failure) throw failedRead(name, failure);
-    return [];
+    return {};
   };
   const sent = await httpRequestOf(c, request, client.target.prefix, {
     ...request.headers,

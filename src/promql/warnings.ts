@@ -9,17 +9,29 @@ const HELD_BYTES = 4 * 1024 * 1024;
 /** Of a larger answer the end is held back, and a failure aborts it. */
 const TAIL_BYTES = 256 * 1024;
 const SHOWN_WARNING_LENGTH = 1000;
-/** It cannot occur within a JSON string, nor as a label, whose value is no list. */
-const WARNINGS_KEY = '"warnings":[';
+/** These cannot occur within a JSON string, nor as a label, whose value is no list. */
+const ANNOTATION_KEYS = ['"warnings":[', '"infos":['];
+/**
+ * How Prometheus words the failure of a read whose request had succeeded: it could not decode the
+ * answer, or refused a series in it. These warnings lack the prefix that the others have.
+ */
+const UNUSABLE_ANSWER =
+  /^(toQuery|chunkedReader|proto|snappy): |^invalid (metric name|label name|label value)|^duplicate label|^corrupted frame|\bEOF$|context (canceled|deadline exceeded)|^read tcp /;
 
-/** Is given an answer's warnings. It throws to fail the answer, or returns warnings to add. */
-export type Review = (warnings: readonly string[]) => readonly string[];
-
-export function isFailedRead(warning: string): boolean {
-  return warning.startsWith('remote_read: ');
+export interface Annotations {
+  readonly warnings?: readonly string[];
+  readonly infos?: readonly string[];
 }
 
-/** Whether a warning is about the query, and not about the storage that it ran on. */
+/** Is given an answer's warnings. It throws to fail the answer, or returns annotations to add. */
+export type Review = (warnings: readonly string[]) => Annotations;
+
+export function isFailedRead(warning: string): boolean {
+  if (warning.startsWith('remote_read: ')) return true;
+  return !isFromPromql(warning) && UNUSABLE_ANSWER.test(warning);
+}
+
+/** Whether a warning is known to be about the query, and not about the storage that it ran on. */
 export function isFromPromql(warning: string): boolean {
   return /^PromQL |^results truncated|annotations omitted$|cost estimat/.test(warning);
 }
@@ -57,22 +69,26 @@ export async function* reviewed(
 }
 
 function reviewEnd(json: Buffer, review: Review): Buffer[] {
-  const at = json.lastIndexOf(WARNINGS_KEY);
-  const rest = at < 0 ? undefined : parseRest(json.toString('utf8', at));
-  const own = rest?.warnings.map(String) ?? [];
-  const added = review(own);
-  if (added.length === 0) return [json];
-  const members = JSON.stringify({ ...rest, warnings: [...added, ...own] }).slice(1);
-  return rest
-    ? [json.subarray(0, at), Buffer.from(members)]
-    : [json.subarray(0, json.lastIndexOf('}')), Buffer.from(`,${members}`)];
+  const { at, own } = findAnnotations(json);
+  const { warnings = [], infos = [] } = review(own?.warnings?.map(String) ?? []);
+  if (warnings.length + infos.length === 0) return [json];
+  const members = JSON.stringify({
+    ...own,
+    ...(warnings.length > 0 && { warnings: [...warnings, ...(own?.warnings ?? [])] }),
+    ...(infos.length > 0 && { infos: [...infos, ...(own?.infos ?? [])] }),
+  }).slice(1);
+  return [json.subarray(0, at), Buffer.from(own ? members : `,${members}`)];
 }
 
-/** The members of the answer from `warnings` on. Unset if that key belongs to an inner object. */
-function parseRest(text: string): { warnings: unknown[] } | undefined {
-  try {
-    return JSON.parse(`{${text}`);
-  } catch {
-    return undefined;
+/** The members of the answer from its first list of annotations on, or else the place of its last brace. */
+function findAnnotations(json: Buffer): { at: number; own?: Annotations } {
+  const places = ANNOTATION_KEYS.map((key) => json.lastIndexOf(key)).filter((at) => at >= 0);
+  for (const at of places.sort((a, b) => a - b)) {
+    try {
+      return { at, own: JSON.parse(`{${json.toString('utf8', at)}`) };
+    } catch {
+      // That key belongs to an inner object.
+    }
   }
+  return { at: json.lastIndexOf('}') };
 }

@@ -88,6 +88,7 @@ function planned(scope: Scope, sets: Querier<Plan>): Querier<Query> {
           if (await hasFleetChanged(error, request, plan, plannedMs)) continue;
           throw error;
         }
+        reportUnasked(plan, request);
         if (report.stats.series === seriesBefore && !options?.merger) {
           report.answeredEmpty = true;
           report.diagnosis ??= diagnoseEmpty(plan, report.type === 'explain');
@@ -96,9 +97,27 @@ function planned(scope: Scope, sets: Querier<Plan>): Querier<Query> {
       }
     },
     async ask(query, request, question) {
-      return sets.ask(await planFor(query, request, question.onPlan), request, question);
+      const plan = await planFor(query, request, question.onPlan);
+      const answers = await sets.ask(plan, request, question);
+      reportUnasked(plan, request);
+      return answers;
     },
   };
+}
+
+/**
+ * Notes the replicas that could not be asked, as they are down or have never answered. The set of
+ * the latter may be unknown, so they count whenever a set of their group was read.
+ */
+function reportUnasked({ sets, unidentified }: Plan, { report }: RequestContext): void {
+  if (unidentified.length === 0) return;
+  const read = new Set(sets.flatMap(({ group, replicas }) => (replicas.length > 0 ? group : [])));
+  const lost = new Set(
+    sets.flatMap(({ absent = [], replicas }) => (replicas.length > 0 ? [] : absent)),
+  );
+  for (const backend of unidentified)
+    if (read.has(backend.group) && !lost.has(backend))
+      report.leftOut.set(backend, whyUnidentified(backend).message);
 }
 
 /** Whether that is why a plan failed. It waits for what a new plan needs. */

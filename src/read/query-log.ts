@@ -30,6 +30,8 @@ export interface ReadRecord {
   readonly type: ReadType;
   readonly queries: readonly { matchers: string; start: string; end: string }[];
   readonly backends: readonly BackendReport[];
+  /** The replicas that their sets answered without. Unset where there are none. */
+  readonly left_out?: readonly { backend: string; cause: string }[];
   readonly series: number;
   readonly samples: number;
   /** Unset where no series was overruled. */
@@ -77,6 +79,10 @@ function recordOf(
       end: formatTime(range.endMs),
     })),
     backends: report.backends,
+    left_out:
+      report.leftOut.size > 0
+        ? Array.from(report.leftOut, ([{ name }, cause]) => ({ backend: name, cause }))
+        : undefined,
     series: stats.series,
     samples: stats.samples,
     series_overruled: stats.seriesOverruled || undefined,
@@ -117,6 +123,7 @@ export class QueryLog {
     metrics.readEnded(report.type, outcome, durationMs / 1000, stats);
     if (error instanceof LimitError) metrics.limitExceeded(error.limit);
     if (outcome === 'partial') for (const group of missing.keys()) metrics.groupMissed(group);
+    if (report.succeeded) for (const backend of report.leftOut.keys()) backend.metrics.leftOut();
     if (stats.startTimesDropped > 0) this.#warnOfStartTimes(report);
 
     // A bound client is referred to the log for the backends' warnings.
@@ -128,13 +135,13 @@ export class QueryLog {
       report.diagnosis !== undefined &&
       performance.now() - this.#diagnosisLoggedMs > DIAGNOSIS_EVERY_MS;
     if (logsDiagnosis) this.#diagnosisLoggedMs = performance.now();
-    if (!isSlowOrFailed && !report.answeredEmpty && !logsDiagnosis && !log.isLevelEnabled('debug'))
-      return;
+    const isNotable = isSlowOrFailed || logsDiagnosis || report.leftOut.size > 0;
+    if (!isNotable && !report.answeredEmpty && !log.isLevelEnabled('debug')) return;
 
     const record = recordOf(report, outcome, durationMs, error);
     if (outcome === 'error')
       log.error({ ...record, stack: error instanceof Error ? error.stack : undefined }, 'read');
-    else if (isSlowOrFailed || logsDiagnosis) log.info(record, 'read');
+    else if (isNotable) log.info(record, 'read');
     else log.debug(record, 'read');
 
     if (isSlowOrFailed) {

@@ -24,6 +24,7 @@ export function replicaSets(replicas: typeof replica): Querier<Plan> {
       try {
         yield* merge(fanOut, merger, orderWithout(resolved.stripped), request, options.admit);
         fanOut.succeeded();
+        fanOut.reportLeftOut();
       } finally {
         fanOut.close();
       }
@@ -39,8 +40,9 @@ export function replicaSets(replicas: typeof replica): Querier<Plan> {
         for (let live = fanOut.review(); ; await fanOut.wait()) {
           request.signal.throwIfAborted();
           if (fanOut.needsReview) live = fanOut.review();
-          if (live.every(({ reply }) => reply.isReady))
-            return live.flatMap(({ reply }) => reply.answers);
+          if (!live.every(({ reply }) => reply.isReady)) continue;
+          fanOut.reportLeftOut();
+          return live.flatMap(({ reply }) => reply.answers);
         }
       } finally {
         fanOut.close();

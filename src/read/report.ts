@@ -1,3 +1,4 @@
+import type { Backend } from '../fleet/backend.ts';
 import { shorten } from '../model/format.ts';
 import type { Query } from '../model/query.ts';
 import { ReadStats, type ReadType } from '../telemetry/metrics.ts';
@@ -32,12 +33,16 @@ export class Report {
   readonly backends: BackendReport[] = [];
   /** The groups that the answer lacks, in whole or in part, each with a sentence that says why. */
   readonly missing = new Map<string, string>();
+  /** The replicas that the answer lacks, in whole or in part, though their set answered. Each has its cause. */
+  readonly leftOut = new Map<Backend, string>();
   /** What backends have warned of on the label routes. */
   readonly warnings = new Set<string>();
   /** For a PromQL query, the reports of its reads. */
   readonly children: Report[] = [];
   type: ReadType;
   queries: readonly Query[] = [];
+  /** Whether it has ended, with all of its answer sent. */
+  succeeded = false;
   /** Whether a query was planned and found nothing, and the likely cause. */
   answeredEmpty = false;
   diagnosis: string | undefined;

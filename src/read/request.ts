@@ -131,6 +131,7 @@ export class RequestContext implements RequestOptions {
     this.#stop();
     this.#leave?.();
     this.lease.release();
+    this.report.succeeded = error === undefined;
     this.#shared.queryLog.record(this.report, error, this.config.timeouts.slow_read);
     // The reader cancels reads that it no longer needs, which is no failure of the query.
     if (error instanceof Error && !(error instanceof CanceledError)) this.#parent?.abort(error);

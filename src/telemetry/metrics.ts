@@ -57,6 +57,7 @@ export class ReadStats {
 export interface BackendMetrics {
   requested(seconds: number, bytes: number): void;
   failed(fault: Fault): void;
+  leftOut(): void;
   /** Drops the backend's series, so that changing addresses do not pile up. */
   forget(): void;
 }
@@ -163,6 +164,11 @@ export function createMetrics(registry: Registry): Metrics {
     'Reads to which a backend gave no complete answer.',
     [...byBackend, 'fault'],
   );
+  const leftOut = counter(
+    'backend_left_out_total',
+    'Reads that its replica set answered without this backend.',
+    byBackend,
+  );
   const latency = seconds(
     'backend_request_duration_seconds',
     "A backend's time to answer, less the time that it waited for us.",
@@ -185,7 +191,7 @@ export function createMetrics(registry: Registry): Metrics {
   const backends = new Map<string, BackendMetrics>();
   const addBackend = (key: string, labels: { group: string; backend: string }): BackendMetrics => {
     for (const each of [partial, lookups]) each.inc({ group: labels.group }, 0);
-    for (const each of [requests, received]) each.inc(labels, 0);
+    for (const each of [requests, received, leftOut]) each.inc(labels, 0);
     for (const fault of FAULTS) errors.inc({ ...labels, fault }, 0);
     latency.zero(labels);
     // A read that outlives its backend must not bring the series back.
@@ -200,10 +206,13 @@ export function createMetrics(registry: Registry): Metrics {
       failed(fault) {
         if (isCurrent()) errors.inc({ ...labels, fault });
       },
+      leftOut() {
+        if (isCurrent()) leftOut.inc(labels);
+      },
       forget() {
         if (!isCurrent()) return;
         backends.delete(key);
-        for (const each of [requests, received, latency]) each.remove(labels);
+        for (const each of [requests, received, leftOut, latency]) each.remove(labels);
         for (const fault of FAULTS) errors.remove({ ...labels, fault });
       },
     };

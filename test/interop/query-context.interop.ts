@@ -80,7 +80,20 @@ test('a replica that straggles is waited for once in a query', async (t) => {
   const config = { groups: [group('pair', [a, b])], timeouts: { straggler: '1s' } };
   const { url } = await serveWithReader(t, config);
   a.hang();
-  const { data } = await api(url, 'query', { query: sumOf(5), time: '60' });
+  const { data, infos } = await api(url, 'query', { query: sumOf(5), time: '60' });
   assert.equal(data.result[0].value[1], '5');
   assert.equal(a.asked(), 1);
+  assert.deepEqual([infos.length, infos[0].includes(a.url)], [1, true]);
+  assert.match(infos[0], /timeouts\.straggler/);
+});
+
+test("the reader's own annotations pass, unless they tell of a read that it could not use", async (t) => {
+  const { url, main, ask } = await start(t, {});
+  const own = await api(url, 'query', { query: 'count(m0)', time: '60', stats: '1' });
+  assert.deepEqual([own.code, own.data.result[0].value[1]], [200, '2']);
+  // Prometheus 2 refuses this name after the gateway has sent it, and Prometheus 3 takes it.
+  main.options.series = [floats({ __name__: 'odd', 'a.b': 'c' }, 5)];
+  const { code, data, error } = await ask('odd');
+  if (code === 200) assert.equal(data.result.length, 1);
+  else assert.match(error, /the reader could not read all the data: invalid label name/);
 });

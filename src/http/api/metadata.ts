@@ -7,7 +7,7 @@ import { findLabels } from '../../read/metadata/labels.ts';
 import { findSeries } from '../../read/metadata/series.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { type AppContext, type AppEnv, answerRequest } from '../context.ts';
-import { shownWarnings } from '../disclosure.ts';
+import { shownInfos, shownWarnings } from '../disclosure.ts';
 import { ResponseWriter } from '../response-writer.ts';
 import { coverage } from './coverage.ts';
 import { ITEM_ROUTES } from './items.ts';
@@ -38,10 +38,12 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
         const { data, isTruncated } = await find(c, request, await formOf(c, request));
         const warnings = new Set(shownWarnings(request.report));
         if (isTruncated) warnings.add(TRUNCATED);
+        const infos = shownInfos(request.report);
         const body = JSON.stringify({
           status: 'success',
           data,
           warnings: warnings.size > 0 ? [...warnings] : undefined,
+          infos: infos.length > 0 ? infos : undefined,
         });
         await new ResponseWriter(c.env.outgoing, request, {
           'content-type': 'application/json',

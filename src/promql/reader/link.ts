@@ -7,13 +7,13 @@ import type { Request } from '../../backend/client/exchange.ts';
 import type { HttpClient } from '../../backend/client/http-client.ts';
 import { READ_PATH } from '../../config/types.ts';
 import { type AppEnv, INTERNAL_ERROR } from '../../http/context.ts';
-import { shownWarnings } from '../../http/disclosure.ts';
+import { shownInfos, shownWarnings } from '../../http/disclosure.ts';
 import { readRoute } from '../../http/remote-read/route.ts';
 import { GatewayError, UnavailableError } from '../../model/errors.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { type Evaluator, relay } from '../relay.ts';
-import { failedRead, isFromPromql } from '../warnings.ts';
+import { failedRead, isFailedRead, isFromPromql } from '../warnings.ts';
 import { addMatcher, changeQuery } from './add-matcher.ts';
 import { clientOf, type ReaderAddress } from './address.ts';
 import { NO_TICKET, newTicket, ticketHeaders, ticketMatcher, withoutTicket } from './ticket.ts';
@@ -120,12 +120,19 @@ function evaluatorOf(
         for (const [group, cause] of missing) report.missing.set(group, cause);
     },
     review(warnings) {
-      // A read may also fail on the reader's side, and not every such warning says "remote_read".
-      const failure = warnings.find((warning) => !isFromPromql(warning));
+      // A read that fails here has ended the query already, but one may also fail in the reader.
+      // If that has broken off a read, any unknown warning may be the reason.
+      const isBrokenOff = report.children.some(({ succeeded }) => !succeeded);
+      const failure = warnings.find(
+        (warning) => isFailedRead(warning) || (isBrokenOff && !isFromPromql(warning)),
+      );
       if (failure !== undefined) throw failedRead(NAME, failure);
       const losesHistograms =
         !readsHistograms && report.children.some((each) => each.hasHistograms);
-      return [...shownWarnings(report), ...(losesHistograms ? [HISTOGRAMS_LOST] : [])];
+      return {
+        warnings: [...shownWarnings(report), ...(losesHistograms ? [HISTOGRAMS_LOST] : [])],
+        infos: shownInfos(report),
+      };
     },
   };
 }

@@ -91,6 +91,15 @@ export class Failover {
     this.#failures.push({ replica, error });
   }
 
+  /** Why the set's answer lacks all or part of a replica's. Unset if it lacks nothing. */
+  whyLeftOut(replica: ReplicaPlan, isLive: boolean): string | undefined {
+    const failure = this.#failures.findLast((each) => each.replica === replica);
+    if (failure || isLive) return failure?.error.message;
+    const { ejected, lastError } = replica.backend.health;
+    if (!ejected) return 'it was not waited for again in this request';
+    return `it is ejected${lastError ? `, after this failure: ${lastError.message}` : ''}`;
+  }
+
   /** Why the set has failed. If the read's own limits stopped every replica, that is the cause. */
   error(): GatewayError {
     // An earlier query of the read has used up the group's time, so no replica was tried.

@@ -150,6 +150,17 @@ export class FanOut<R extends Reply> {
     for (const { live } of this.#sets) for (const { plan } of live) plan.backend.readSucceeded();
   }
 
+  /** Tells the report which replicas the sets have answered without. */
+  reportLeftOut(): void {
+    for (const { plan, live, failover } of this.#sets) {
+      for (const replica of plan.replicas) {
+        const isLive = live.some((each) => each.plan === replica);
+        const cause = failover.whyLeftOut(replica, isLive);
+        if (cause !== undefined) this.#request.report.leftOut.set(replica.backend, cause);
+      }
+    }
+  }
+
   /** Cancels the replies that are still open. */
   close(): void {
     this.#stopListening();

@@ -53,7 +53,7 @@ export class Fleet {
 
   /**
    * For a read that has failed in these groups, with a plan made at `plannedMs`. Looks for servers
-   * that have become ready since, as in a rolling restart, and says whether there are any.
+   * that have become ready since, as in a rolling restart, and returns whether there are any.
    */
   async findNewBackends(groupNames: readonly string[], plannedMs: number): Promise<boolean> {
     const groups = this.groups.filter(({ config }) => groupNames.includes(config.name));

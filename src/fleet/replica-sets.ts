@@ -53,19 +53,11 @@ export function formSets(
 ): Topology {
   const owned = formOwnedSets(group.name, backends, departed);
   const sets = new Map<string, ReplicaSet>();
-  const setOf = ({ setKey, setLabels }: Backend): ReplicaSet => {
-    const name = setLabels.size > 0 ? `${group.name}${setKey}` : group.name;
-    const set = sets.get(setKey) ?? emptySet(name, setLabels);
-    sets.set(setKey, set);
-    return set;
-  };
+  const setOf = ({ setKey, setLabels }: Backend): ReplicaSet =>
+    getOrAdd(sets, setKey, emptySet(group.name + (setLabels.size > 0 ? setKey : ''), setLabels));
   const unidentified = new Map<string, Unidentified>();
-  const unidentifiedWith = (labels: LabelMap): Unidentified => {
-    const key = formatLabels(labels);
-    const found = unidentified.get(key) ?? { labels, backends: [] };
-    unidentified.set(key, found);
-    return found;
-  };
+  const unidentifiedWith = (labels: LabelMap): Unidentified =>
+    getOrAdd(unidentified, formatLabels(labels), { labels, backends: [] });
   for (const backend of backends) {
     if (backend.owner) continue;
     if (backend.identity) setOf(backend)[backend.down ? 'absent' : 'members'].push(backend);
@@ -92,6 +84,11 @@ export function formSets(
   return { sets: known, unidentified: [...owned.unidentified, ...unidentified.values()] };
 }
 
+function getOrAdd<T>(map: Map<string, T>, key: string, initial: T): T {
+  if (!map.has(key)) map.set(key, initial);
+  return map.get(key) ?? initial;
+}
+
 function emptySet(name: string, labels: LabelMap): ReplicaSet {
   return { name, labels, members: [], absent: [], departed: [] };
 }
@@ -111,10 +108,8 @@ function formOwnedSets(
   departed: readonly Backend[],
 ): Topology {
   const podsByOwner = new Map<string, Backend[]>();
-  for (const pod of [...backends, ...departed]) {
-    const owner = pod.owner?.name;
-    if (owner) podsByOwner.set(owner, [...(podsByOwner.get(owner) ?? []), pod]);
-  }
+  for (const pod of [...backends, ...departed])
+    if (pod.owner) getOrAdd(podsByOwner, pod.owner.name, []).push(pod);
   const hasLeft = new Set(departed);
   const isReadable = (pod: Backend): boolean => !!pod.identity && !pod.down && !hasLeft.has(pod);
   const sets: ReplicaSet[] = [];
@@ -134,8 +129,7 @@ function formOwnedSets(
     for (const pod of pods) {
       const ownLabelsCount = pod.owner?.isShard ? isReadable(pod) : pod.identity;
       const { setKey, setLabels: labels } = ownLabelsCount ? pod : first;
-      const set = byLabels.get(setKey) ?? { ...emptySet(name, labels), owner };
-      byLabels.set(setKey, set);
+      const set = getOrAdd(byLabels, setKey, { ...emptySet(name, labels), owner });
       if (hasLeft.has(pod)) set.departed.push(pod);
       else set[isReadable(pod) ? 'members' : 'absent'].push(pod);
     }

@@ -197,7 +197,8 @@ export class BackendStream implements Receiver, Stream {
       onPartial: (groups) => this.#context.onPartial?.(this.#backend.client.target.name, groups),
       onBlock: (block, follows) => this.#intake.addBlock(block, follows),
     });
-    if (!this.#reply.streamed) this.#intake.sortAll();
+    // A sampled reply is in no reliable order.
+    if (!this.#reply.streamed) this.#intake.sorter.sortAll = true;
   }
 
   onData(piece: Uint8Array): void {
@@ -228,7 +229,7 @@ export class BackendStream implements Receiver, Stream {
   #finish(): void {
     if (this.#closed) return;
     try {
-      this.#intake.end();
+      this.#intake.sorter.end();
       this.#complete = true;
       this.#context.notify(false);
     } catch (error) {

@@ -35,9 +35,9 @@ export interface IntakeOptions {
 export class SeriesIntake {
   queue = new SeriesQueue();
   receivedSeries = 0;
+  readonly sorter: Sorter;
   readonly #labelFilter: ExternalLabelFilter;
   readonly #labelChange: LabelChangeCheck;
-  readonly #sorter: Sorter;
   readonly #lease: Lease;
   readonly #maxSeriesBytes: number;
   #chargedBytes = 0;
@@ -51,7 +51,7 @@ export class SeriesIntake {
   ) {
     this.#labelFilter = new ExternalLabelFilter(rules);
     this.#labelChange = labelChange;
-    this.#sorter = new Sorter(order, sortAll, maxSeriesBytes, (series) =>
+    this.sorter = new Sorter(order, sortAll, maxSeriesBytes, (series) =>
       this.queue.push(series, series.bytes),
     );
     this.#lease = lease;
@@ -71,7 +71,7 @@ export class SeriesIntake {
     const bytes = costOf(messageBytes + labels.length, chunks.count);
     this.charge(bytes);
     this.receivedSeries++;
-    this.#sorter.push(
+    this.sorter.push(
       { labels, chunks: splitEncoded(chunks), variant, otherVariants: undefined, bytes },
       follows,
     );
@@ -83,7 +83,7 @@ export class SeriesIntake {
     if (size > MAX_BLOCK_BYTES || !this.#labelFilter.acceptsExternal || this.#closed) return false;
     // Series that could be over the limit are measured one by one.
     if (costOf(size, size / MIN_CHUNK_BYTES) > this.#maxSeriesBytes) return false;
-    if (!this.#sorter.skipTo(block.labelsAt(block.length - 1), follows)) return false;
+    if (!this.sorter.skipTo(block.labelsAt(block.length - 1), follows)) return false;
     const bytes = costOf(size + block.rows.byteLength, 0);
     this.charge(bytes);
     this.receivedSeries += block.length;
@@ -91,26 +91,16 @@ export class SeriesIntake {
     return true;
   }
 
-  /** For a reply in no reliable order: queues nothing more until `end`. */
-  sortAll(): void {
-    this.#sorter.sortAll = true;
-  }
-
-  /** Queues the series that the sorter still holds. */
-  end(): void {
-    this.#sorter.end();
-  }
-
   /** Drops every series, refunds all memory, and accepts no more. */
   close(): void {
     this.charge(-this.#chargedBytes);
     this.#closed = true;
     this.queue = new SeriesQueue();
-    this.#sorter.clear();
+    this.sorter.clear();
   }
 
   readonly #onOwnValue: OwnValueHandler = (rule, value) => {
-    if (value !== '' && rule.ownValueBreaksOrder) this.#sorter.sortAll = true;
+    if (value !== '' && rule.ownValueBreaksOrder) this.sorter.sortAll = true;
     this.#labelChange.check(rule.name, value, rule.removesOwnValues);
   };
 }

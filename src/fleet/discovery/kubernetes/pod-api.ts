@@ -73,20 +73,15 @@ export class PodApi {
     this.#scope = scope;
   }
 
-  async list(): Promise<PodList> {
-    try {
-      return await this.#listPages({ limit: String(PAGE_PODS) }).catch((error) => {
-        // The continue token has expired. A list in one piece needs none.
-        if (isGone(error)) return this.#listPages({});
-        throw error;
-      });
-    } catch (error) {
-      throw this.#explain('list', error);
-    }
+  list(): Promise<PodList> {
+    // After a 410 the continue token has expired. A list in one piece needs none.
+    return this.#listPages({ limit: String(PAGE_PODS) })
+      .catch((error) => (isGone(error) ? this.#listPages({}) : Promise.reject(error)))
+      .catch((error) => Promise.reject(this.#explain('list', error)));
   }
 
   /**
-   * Follows the changes after `version`, and asks the API server to stop after `seconds`. Says
+   * Follows the changes after `version`, and asks the API server to stop after `seconds`. Returns
    * whether the next watch can go on from the last event; if not, the pods must be listed again.
    */
   async watch(version: string, seconds: number, watcher: Watcher): Promise<boolean> {

@@ -42,7 +42,7 @@ export async function renderPage(c: AppContext, services: Services): Promise<str
           <SlowOrFailedReads reads={gateway.queryLog.slowOrFailed} />
           <EmptyReads reads={gateway.queryLog.empty} />
           <section id="connect">
-            <h2>RequestContext through this gateway</h2>
+            <h2>Read through this gateway</h2>
             {remoteReadSnippets(url).map(({ title, yaml }) => (
               <>
                 <p>{title}:</p>

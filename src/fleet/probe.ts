@@ -1,9 +1,10 @@
-import { asBackendError, type BackendError } from '../backend/errors.ts';
-import type { StreamBackend } from '../backend/stream/backend-stream.ts';
-import { readToEnd } from '../backend/stream/read-to-end.ts';
+import { asBackendError, type BackendError, timeoutError } from '../backend/errors.ts';
+import { BackendStream, type StreamBackend } from '../backend/stream/backend-stream.ts';
+import { DEFAULT_ENCODE_OPTIONS } from '../chunk/encode.ts';
 import { compareLabels, METRIC_NAME } from '../model/labels.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { ResponseType } from '../model/query.ts';
+import { Samples } from '../model/samples.ts';
 import { NO_EDITS } from '../wire/labels.ts';
 import type { Environment } from './environment.ts';
 
@@ -30,25 +31,36 @@ export async function probe(backend: Probed, timeoutMs: number): Promise<ProbeRe
   if (backend.identity && backend.identity.kind !== 'other') matchers.push(hop);
   const query = { range: { startMs: Date.now() - RANGE_MS, endMs: Date.now() }, matchers };
   const unedited = { rules: [], edits: NO_EDITS, order: compareLabels, sortAll: true, dedup: true };
-  const stop = new AbortController();
-  const abort = (): void => stop.abort(signal.reason);
-  const lease = budget.lease((error) => stop.abort(error));
+  if (signal.aborted) throw asBackendError(signal.reason);
+
+  let wake = (): void => {};
+  const lease = budget.lease((error) => stream.fail(asBackendError(error)));
+  const context = {
+    lease,
+    headers: {},
+    encodeOptions: DEFAULT_ENCODE_OPTIONS,
+    samples: new Samples((bytes) => lease.borrow(bytes)),
+    notify: () => wake(),
+  };
+  const stream: BackendStream = new BackendStream(backend, { query, ...unedited }, context);
+  const timer = setTimeout(() => stream.fail(timeoutError(timeoutMs)), timeoutMs);
+  const abort = (): void => stream.fail(asBackendError(signal.reason));
   signal.addEventListener('abort', abort);
   try {
-    const options = {
-      lease,
-      headers: {},
-      signal: stop.signal,
-      timeoutMs,
-      enoughBytes: ENOUGH_BYTES,
-    };
-    const stream = await readToEnd(backend, { query, ...unedited }, options);
-    const responseType = stream.streamed ? 'streamed' : 'samples';
-    return { responseType, latencyMs: stream.activeMs(0) };
+    while (!stream.ended && !(stream.streamed && stream.receivedBytes >= ENOUGH_BYTES)) {
+      await new Promise<void>((resolve) => {
+        wake = resolve;
+      });
+      while (stream.head) stream.shift();
+      if (stream.error) throw stream.error;
+    }
   } finally {
+    clearTimeout(timer);
     signal.removeEventListener('abort', abort);
+    stream.close();
     lease.release();
   }
+  return { responseType: stream.streamed ? 'streamed' : 'samples', latencyMs: stream.activeMs(0) };
 }
 
 /** Probes backends in the background, one probe at a time for each. */

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict';
+import { get } from 'node:http';
 import { test } from 'node:test';
 import { namesAt, put, serveFile, startHolding, untilNames } from '../../support/fleets.ts';
 import { group, runCli } from '../../support/gateway.ts';
@@ -66,6 +67,19 @@ test('two workers behind one port', async (t) => {
     await untilNames(url, 'a');
     await untilMetric('config_last_reload_successful', 1);
     assert.equal(await metric('config_reloads_total', { outcome: 'success' }), 2);
+  });
+
+  await t.test('a connection that was handed to a dying worker is closed', async () => {
+    const pid = workersOf(gateway).at(-1);
+    process.kill(pid, 'SIGSTOP');
+    let ended = 0;
+    for (let i = 0; i < 4; i++)
+      get(`${url}/-/healthy`, { agent: false }, (response) => response.resume())
+        .on('error', () => {})
+        .on('close', () => ended++);
+    // The stopped worker is handed one, and no other until it confirms that.
+    await eventually('the other worker', () => ended === 3).finally(() => killWorker(gateway, pid));
+    await eventually('the last connection to end', () => ended === 4);
   });
 
   await t.test('SIGTERM lets a running read finish, and leaves no worker', async () => {

@@ -80,6 +80,7 @@ export class Primary implements Runner {
   /** Gives the URL once the worker listens. */
   #fork(): Promise<string> {
     const worker = cluster.fork();
+    closeUnacceptedOnExit(worker);
     let listened = false;
     return new Promise((resolve, reject) => {
       worker.on('message', (message: ToPrimary) => {
@@ -157,4 +158,24 @@ export class Primary implements Runner {
 
 function send(worker: Worker, message: ToWorker): void {
   if (worker.isConnected()) worker.send(message);
+}
+
+/**
+ * node:cluster keeps its own copy of a connection open until the worker confirms that it has it, so
+ * the client of a worker that dies first would wait for ever. Only Node's own messages show this.
+ * The connection is closed rather than passed on, as the worker may have read part of the request.
+ */
+function closeUnacceptedOnExit({ process: child }: Worker): void {
+  const unaccepted = new Map<number, { close(): void }>();
+  child.send = new Proxy(child.send, {
+    apply(target, self, args) {
+      const [{ act, seq }, connection] = args;
+      if (act === 'newconn') unaccepted.set(seq, connection);
+      return Reflect.apply(target, self, args);
+    },
+  });
+  child.on('internalMessage', ({ ack }) => unaccepted.delete(ack));
+  child.once('exit', () => {
+    for (const connection of unaccepted.values()) connection.close();
+  });
 }

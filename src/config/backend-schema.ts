@@ -251,7 +251,9 @@ function kubernetesSchema(files: FileKinds): z.ZodType<KubernetesConfig> {
   return section({
     namespaces: list(namespace).default([]).describe('Where the pods are. Unset: everywhere.'),
     selector: labelSelector.optional().describe('A label selector. Unset: every pod.'),
-    port: port.prefault('web').describe("The name of a container's port, or a number."),
+    port: port
+      .optional()
+      .describe("The name of a container's port, or a number. Unset: web, or else http-web."),
     api_server: apiServer.optional().describe("Unset: the pod's own service account is used."),
   });
 }

@@ -84,8 +84,8 @@ export interface KubernetesConfig {
   /** Empty means all. */
   readonly namespaces: readonly string[];
   readonly selector?: string;
-  /** The name of a container's port, or a number. */
-  readonly port: string | number;
+  /** The name of a container's port, or a number. Unset means `web`, or else `http-web`. */
+  readonly port?: string | number;
   readonly api_server?: Connection & { readonly url: Address };
 }
 

@@ -136,7 +136,9 @@ function kubernetesOf(configs: readonly Section[], draft: Draft): Keys | undefin
   // Relabelling usually picks the pods. Without it, the group's credentials would go to all of them.
   if (!selector)
     draft.notes.push(`${pods.path} has no label selector: set kubernetes.selector to your pods'.`);
-  draft.notes.push('Pods are read on their port named web; for another, set kubernetes.port.');
+  draft.notes.push(
+    'Pods are read on their port named web or http-web; for another, set kubernetes.port.',
+  );
   return {
     namespaces: pods.section('namespaces').texts('names'),
     selector: selector || `app.kubernetes.io/name=${PLACEHOLDER}`,

@@ -116,6 +116,21 @@ test('the port is a number or a name, and a pod that lacks the name is down', as
   assert.match(await namesAt(url), /^503 .*has no port named http; check kubernetes.port/);
 });
 
+test("kube-prometheus-stack's pod is read while only a sidecar is unready", async (t) => {
+  const [a] = await holding(t, 'a');
+  const ports = [{ name: 'http-web', containerPort: a.port }];
+  const containers = [{ name: 'prometheus', ports }, { name: 'config-reloader' }];
+  const withUnready = (unready: string) => {
+    const containerStatuses = containers.map(({ name }) => ({ name, ready: name !== unready }));
+    const status = { ...NOT_READY.status, containerStatuses };
+    return { ...inShard(0, 'a-0', a, { status }), spec: { containers } };
+  };
+  const { api, url } = await discover(t, [withUnready('config-reloader')]);
+  assert.equal(await namesAt(url), 'a');
+  api.put(withUnready('prometheus'));
+  await untilNames(url, /^503 .*the pod is not ready \(container prometheus\)/);
+});
+
 test('the pods and the API server each get only their own credentials', async (t) => {
   const [a] = await holding(t, 'a');
   const { api, url } = await discover(t, [pod('a-0', a)], {

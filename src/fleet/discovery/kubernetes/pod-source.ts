@@ -4,7 +4,7 @@ import { makeTarget, type Target } from '../../../backend/client/target.ts';
 import type { Config, GroupConfig, KubernetesConfig } from '../../../config/types.ts';
 import { messageOf } from '../../../model/errors.ts';
 import { Source } from '../source.ts';
-import type { Pod } from './pod.ts';
+import { endpointOf, type Pod } from './pod.ts';
 import { checkCount, ownApiServer, PodApi, type PodEvent } from './pod-api.ts';
 
 const FIRST_PAUSE_MS = 50;
@@ -157,12 +157,12 @@ class PodSource extends Source {
     this.#onChange();
   }
 
-  #targetOf({ name, uid, owner, host, ports, down }: Pod): Target {
-    const wanted = this.#kubernetes.port;
-    const port = typeof wanted === 'number' ? wanted : new Map(ports).get(wanted);
+  #targetOf(pod: Pod): Target {
+    const { name, uid, owner, host } = pod;
+    const { port, down } = endpointOf(pod, this.#kubernetes.port);
     const { scheme } = this.#group;
     const url = host && port ? URL.parse(`${scheme}://${host}:${port}`) : null;
-    const why = down ?? (url ? undefined : `has no port named ${wanted}; check kubernetes.port`);
+    const why = down ?? (url ? undefined : 'has no usable address');
     return {
       ...makeTarget(url ?? new URL(`${scheme}://${NO_ADDRESS}`), this.#group, {}),
       name,

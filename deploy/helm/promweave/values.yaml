@@ -18,9 +18,17 @@ kubePrometheusStack:
   service: prometheus-operated
   # -- For kubernetes. Narrow it to read from only some of the pods.
   selector: app.kubernetes.io/name=prometheus
+  # -- Prometheus's port, whatever its name. For kubernetes, null takes the one named web or http-web.
   port: 9090
   # -- More settings of this group, such as replica_sets or path_prefix.
   group: {}
+  networkPolicy:
+    # -- Adds a policy in the stack's namespace that admits the gateway to Prometheus, as
+    # kube-prometheus needs. Turn on only if an ingress policy already selects those pods: if none
+    # does, this one shuts out Grafana and every other client.
+    enabled: false
+    # -- Such as {matchLabels: {...}}. Empty: the pods that kube-prometheus's own policy selects.
+    podSelector: {}
 
 # -- The gateway's configuration; pods reload it by themselves. Name secrets by their *_file keys.
 config:
@@ -54,6 +62,8 @@ reader:
     enabled: true
     # -- Empty: grafana_datasource: '1', which the sidecar of kube-prometheus-stack looks for.
     labels: {}
+    # -- Set to your longest scrape interval; Grafana's $__rate_interval follows from it.
+    timeInterval: 30s
     # -- More fields of the data source, such as name, isDefault or jsonData. These win.
     settings: {}
 

@@ -63,11 +63,12 @@ labels:
 {{- $groups := .Values.config.groups | default list }}
 {{- $stack := .Values.kubePrometheusStack }}
 {{- if $stack.namespace }}
-{{- $url := printf "dns+http://%s.%s.svc:%d" $stack.service $stack.namespace (int $stack.port) }}
+{{- $url := printf "dns+http://%s.%s.svc:%d" $stack.service $stack.namespace (int ($stack.port | default 9090)) }}
 {{- $group := dict "name" $stack.namespace "replicas" (list $url) }}
 {{- if eq ($stack.discovery | default "dns") "kubernetes" }}
 {{- $selector := $stack.selector | default "app.kubernetes.io/name=prometheus" }}
-{{- $group = dict "name" $stack.namespace "kubernetes" (dict "namespaces" (list $stack.namespace) "selector" $selector "port" $stack.port) }}
+{{- $pods := merge (dict "namespaces" (list $stack.namespace) "selector" $selector) (pick $stack "port") }}
+{{- $group = dict "name" $stack.namespace "kubernetes" $pods }}
 {{- end }}
 {{- $groups = prepend $groups (merge (deepCopy $stack.group) $group) }}
 {{- else if eq ($stack.discovery | default "dns") "kubernetes" }}
@@ -77,6 +78,11 @@ labels:
 {{- fail "there is nothing to read from; set kubePrometheusStack.namespace or config.groups" }}
 {{- end }}
 {{- set (deepCopy .Values.config) "groups" $groups | toYaml }}
+{{- end }}
+
+{{/* The ports that a group's kubernetes section may read, as a JSON list. */}}
+{{- define "promweave.podPorts" -}}
+{{- empty .port | ternary (list "web" "http-web") (list .port) | toJson }}
 {{- end }}
 
 {{/*
@@ -92,7 +98,7 @@ ports; * stands for all. A group with an api_server has its own credentials, and
 {{- fail (printf "kubernetes.namespaces of the group %v must be a list" $group.name) }}
 {{- end }}
 {{- range $pods.namespaces | default (list "*") }}
-{{- $_ := set $watched (toString .) (append (get $watched (toString .) | default list) ($pods.port | default "web") | uniq) }}
+{{- $_ := set $watched (toString .) (concat (get $watched (toString .) | default list) (include "promweave.podPorts" $pods | fromJsonArray) | uniq) }}
 {{- end }}
 {{- end }}
 {{- end }}

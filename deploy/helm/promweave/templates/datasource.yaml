@@ -6,6 +6,7 @@ url: {{ include "promweave.url" . }}
 jsonData:
   httpMethod: POST
   timeout: {{ include "promweave.clientTimeout" . }}
+  timeInterval: {{ (.Values.reader.datasource).timeInterval | default "30s" }}
   # Grafana picks its label routes by this version. The gateway's buildinfo has the gateway's own.
   prometheusType: Prometheus
   prometheusVersion: {{ include "promweave.readerTag" . | regexFind "[0-9]+\\.[0-9]+\\.[0-9]+" | default "2.42.0" }}

@@ -41,7 +41,7 @@ spec:
     {{- $policy.apiServer | default (dict "ports" (list (dict "port" 443) (dict "port" 6443))) | list | toYaml | nindent 4 }}
     {{- end }}
     {{- if and $stack.namespace (ne ($stack.discovery | default "dns") "kubernetes") }}
-    {{- $_ := set $backends $stack.namespace (append (get $backends $stack.namespace | default list) $stack.port | uniq) }}
+    {{- $_ := set $backends $stack.namespace (append (get $backends $stack.namespace | default list) ($stack.port | default 9090) | uniq) }}
     {{- end }}
     {{- range $namespace, $ports := $backends }}
     - ports:

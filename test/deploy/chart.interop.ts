@@ -156,6 +156,57 @@ test('each watched namespace of this cluster gets a Role and an egress rule', as
   assert.equal(own.deployment.spec.template.spec.serviceAccountName, 'own');
 });
 
+test('with no port set, egress is open to both of the names that the gateway takes', async () => {
+  const kubePrometheusStack = { ...WATCHING.kubePrometheusStack, port: null };
+  const chart = await renderChart({ kubePrometheusStack, networkPolicy: on });
+  assert.equal(settingsOf(configOf(chart)).config.groups[0].kubernetes.port, undefined);
+  assert.deepEqual(chart.networkpolicy.spec.egress.at(-1).ports, [
+    { port: 'web' },
+    { port: 'http-web' },
+  ]);
+});
+
+test("the policy for Prometheus's pods is opt-in, and admits only the gateway", async () => {
+  const policyWith = async (stack) =>
+    (
+      await renderChart(
+        { kubePrometheusStack: { namespace: 'stack', ...stack }, networkPolicy: on },
+        'eu',
+      )
+    )['prometheus-networkpolicy'];
+  assert.equal(await policyWith({}), undefined);
+
+  const { metadata, spec } = await policyWith({ networkPolicy: on });
+  assert.deepEqual([metadata.namespace, metadata.name], ['stack', 'monitoring.eu-promweave']);
+  assert.equal(spec.podSelector.matchLabels['app.kubernetes.io/part-of'], 'kube-prometheus');
+  assert.deepEqual(spec.policyTypes, ['Ingress']);
+  const gateway = {
+    namespaceSelector: { matchLabels: { 'kubernetes.io/metadata.name': 'monitoring' } },
+    podSelector: {
+      matchLabels: { 'app.kubernetes.io/name': 'promweave', 'app.kubernetes.io/instance': 'eu' },
+    },
+  };
+  assert.deepEqual(spec.ingress, [{ ports: [{ port: 9090 }], from: [gateway] }]);
+
+  const podSelector = { matchLabels: { app: 'mine' } };
+  const own = await policyWith({
+    discovery: 'kubernetes',
+    group: { kubernetes: { port: 'proxy' } },
+    networkPolicy: { ...on, podSelector },
+  });
+  assert.deepEqual(own.spec.podSelector, podSelector);
+  assert.deepEqual(own.spec.ingress[0].ports, [{ port: 'proxy' }]);
+});
+
+test('the data source tells Grafana the scrape interval', async () => {
+  const intervalWith = async (datasource) =>
+    datasourceOf(await renderChart({ ...STACK, reader: { ...on, datasource } })).jsonData
+      .timeInterval;
+  assert.equal(await intervalWith({}), '30s');
+  assert.equal(await intervalWith({ timeInterval: '1m' }), '1m');
+  assert.equal(await intervalWith({ settings: { jsonData: { timeInterval: '5s' } } }), '5s');
+});
+
 test('only a group that names no namespace gets a ClusterRole', async () => {
   const { rbac } = await renderChart({ config: { groups: [{ name: 'all', kubernetes: {} }] } });
   assert.deepEqual(
@@ -185,7 +236,7 @@ test('values that --reuse-values leaves out have the defaults of values.yaml', a
   const base = { networkPolicy: { ...on, from: [{ podSelector: {} }] } };
   assert.deepEqual(
     await renderTemplates({
-      kubePrometheusStack: { ...WATCHING.kubePrometheusStack, selector: null },
+      kubePrometheusStack: { ...WATCHING.kubePrometheusStack, selector: null, networkPolicy: null },
       networkPolicy: { ...base.networkPolicy, apiServer: null },
       reader: { ...on, image: null, memory: null, datasource: null },
       httpRoute: { ...httpRoute, hostnames: null, annotations: null, timeout: null },
@@ -207,6 +258,17 @@ test('values that --reuse-values leaves out have the defaults of values.yaml', a
 
 for (const [values, error] of [
   [{ kubePrometheusStack: {} }, /set kubePrometheusStack.namespace or config.groups/],
+  [
+    { kubePrometheusStack: { networkPolicy: on }, config: { groups: [group('a', ['http://a'])] } },
+    /networkPolicy needs kubePrometheusStack.namespace/,
+  ],
+  [
+    {
+      kubePrometheusStack: { namespace: 'a', networkPolicy: { podSelector: { matchLabels: {} } } },
+    },
+    /matchLabels/,
+  ],
+  [{ reader: { datasource: { timeInterval: '30' } } }, /timeInterval/],
   [{ replicas: 3 }, /'replicas' not allowed/],
   [{ routePrefix: 'x/' }, /routePrefix/],
   [{ config: { timeouts: { read: 120 } } }, /timeouts\/read/],

@@ -9,7 +9,7 @@ const on = { enabled: true };
 
 /** Values with which every template renders. */
 export const EVERYTHING = {
-  kubePrometheusStack: { namespace: 'monitoring', discovery: 'kubernetes' },
+  kubePrometheusStack: { namespace: 'monitoring', discovery: 'kubernetes', networkPolicy: on },
   reader: on,
   ingress: { ...on, host: 'metrics.example.com', tlsSecretName: 'tls', annotations: { a: 'b' } },
   httpRoute: { ...on, parentRefs: [{ name: 'public' }], hostnames: ['metrics.example.com'] },

@@ -2,6 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { gzipSync } from 'node:zlib';
 import { HttpClient } from '../../../src/backend/client/http-client.ts';
+import { HELD_PER_TEXT_BYTE } from '../../../src/backend/client/json-reader.ts';
 import { makeTarget } from '../../../src/backend/client/target.ts';
 import { startFake } from '../../support/fake.ts';
 import { namesAt, startDns, startHolding, tempFile } from '../../support/fleets.ts';
@@ -55,8 +56,8 @@ test('the JSON API takes gzip, bounded by its inflated size', async (t) => {
   let held = 0;
   const call = (route) => client.api(route, { timeoutMs: 20_000, charge: (n) => (held += n) });
   assert.deepEqual((await call('sound')).data, JSON.parse(json).data);
-  assert.equal(held, json.length);
+  assert.equal(held, HELD_PER_TEXT_BYTE * json.length);
   await assert.rejects(call('cut'), /broken gzip/);
-  await assert.rejects(call('huge'), /over 64MiB/);
+  await assert.rejects(client.api('huge', { timeoutMs: 20_000 }), /over 64MiB/);
   await assert.rejects(call('refused'), /answered 422: too many names$/);
 });

@@ -251,7 +251,7 @@ test('failures', async (t) => {
     limits: { memory: '64MiB' },
   });
   const sound = { alerts: [alert('firing', 1)] };
-  const huge = { alerts: [alert('firing', 1, { big: 'x'.repeat(9 << 20) })] };
+  const huge = { alerts: [alert('firing', 1, { big: 'x'.repeat(17 << 20) })] };
   for (const [name, replies, status, partial] of [
     ['a store without the route, and history, take no part', [sound, sound, sound], 200, null],
     ['one replica hides the route', [404, sound, sound], 200, null],

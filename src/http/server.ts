@@ -37,7 +37,8 @@ export class HttpServer {
 
   constructor(services: Services, app: Hono<AppEnv>) {
     this.#services = services;
-    const handle = getRequestListener(app.fetch);
+    // HTTP/1.0 needs no Host header, and HAProxy's health check sends none.
+    const handle = getRequestListener(app.fetch, { hostname: 'localhost' });
     const listener: RequestListener = (incoming, outgoing) => {
       for (const [name, value] of Object.entries(services.web().http_server_config.headers))
         outgoing.setHeader(name, value);

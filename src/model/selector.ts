@@ -1,6 +1,7 @@
 import type { SyntaxNode, Tree } from '@lezer/common';
 import { parser } from '@prometheus-io/lezer-promql';
 import { BadRequestError, messageOf } from './errors.ts';
+import { isBalanced, selectorSpans } from './expression.ts';
 import { shorten } from './format.ts';
 import { METRIC_NAME } from './labels.ts';
 import { type Matcher, OPERATORS } from './matchers.ts';
@@ -35,14 +36,18 @@ function refuserOf(what: 'selector' | 'query', text: string): Refuse {
   };
 }
 
-function parseStrictly(text: string, refuse: Refuse, hint?: () => string | undefined): Tree {
+function checkLength(text: string, refuse: Refuse): void {
   if (text.replace(STRING_OR_COMMENT, '"').length > MAX_SYNTAX_LENGTH)
     refuse('is too long, even without its strings');
+}
+
+function parseStrictly(text: string, refuse: Refuse, hint: () => string | undefined): Tree {
+  checkLength(text, refuse);
   try {
     return strictParser.parse(text);
   } catch (error) {
     const at = Number(/\d+$/.exec(messageOf(error))?.[0] ?? 0) + 1;
-    return refuse([`cannot be parsed at character ${at}`, hint?.()].filter(Boolean).join(': '));
+    return refuse([`cannot be parsed at character ${at}`, hint()].filter(Boolean).join(': '));
   }
 }
 
@@ -129,15 +134,13 @@ function unquote(literal: string): string | undefined {
   return bytes.toString('utf8', 0, size);
 }
 
-/** The distinct series selectors in a PromQL expression, as text. Types are not checked. */
+/** The distinct series selectors in a PromQL expression, as text. The rest of it is hardly checked. */
 export function selectorsIn(expression: string): string[] {
-  const selectors = new Set<string>();
-  parseStrictly(expression, refuserOf('query', expression)).iterate({
-    enter({ name, from, to }) {
-      if (name === 'VectorSelector') selectors.add(expression.slice(from, to));
-    },
-  });
-  return [...selectors];
+  const refuse = refuserOf('query', expression);
+  checkLength(expression, refuse);
+  if (!isBalanced(expression)) refuse('cannot be parsed: its brackets do not match');
+  const spans = [...selectorSpans(expression)];
+  return [...new Set(spans.map(({ start, end }) => expression.slice(start, end)))];
 }
 
 /** Longer selectors are made by programs, and are not worth the search. */

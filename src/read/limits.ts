@@ -63,11 +63,11 @@ export function checkQueries(
   checkQueryCount(queries.length, limits);
   for (const { matchers, range } of queries) {
     checkMatcherCount(matchers.length, limits);
-    if (range.endMs - range.startMs > limits.range) {
-      const isOpen = range.startMs === ALL_TIME.startMs || range.endMs === ALL_TIME.endMs;
-      const asked = isOpen
-        ? 'without a start or an end'
-        : `of ${formatDuration(range.endMs - range.startMs)}`;
+    // The future holds no data, so a range with no end, or in milliseconds for seconds, costs no more.
+    const spanMs = Math.min(range.endMs, Date.now()) - range.startMs;
+    if (spanMs > limits.range) {
+      const asked =
+        range.startMs === ALL_TIME.startMs ? 'without a start' : `of ${formatDuration(spanMs)}`;
       throw new LimitError(
         'range',
         `a range ${asked} is over the ${formatDuration(limits.range)} allowed`,

@@ -29,12 +29,21 @@ async function startHaproxy(t: Scope, upstream: string, serverTimeout: string) {
     listen gateway
       mode http
       timeout connect 30s
+      timeout check 30s
       timeout client 30s
       timeout server ${serverTimeout}
       bind 127.0.0.1:${port} ssl crt ${join(folder, 'site.pem')} alpn h2
-      server one ${new URL(upstream).host}\n`,
+      option log-health-checks
+      option httpchk GET /-/ready
+      server one ${new URL(upstream).host} check inter 1s\n`,
   );
-  const child = spawn('haproxy', ['-db', '-f', join(folder, 'haproxy.cfg')], { stdio: 'ignore' });
+  const child = spawn('haproxy', ['-db', '-f', join(folder, 'haproxy.cfg')], {
+    stdio: ['ignore', 'ignore', 'pipe'],
+  });
+  let log = '';
+  child.stderr.on('data', (text) => {
+    log += text;
+  });
   t.after(() => child.kill('SIGKILL') && once(child, 'exit'));
   await eventually('haproxy', async () => {
     const socket = connect(port, '127.0.0.1');
@@ -43,14 +52,23 @@ async function startHaproxy(t: Scope, upstream: string, serverTimeout: string) {
   });
   // The oracle inherits this, and Go takes its trusted roots from it.
   process.env.SSL_CERT_FILE = authority.ca_file;
-  return `https://127.0.0.1:${port}/api/v1/read`;
+  return { url: `https://127.0.0.1:${port}/api/v1/read`, checks: () => log };
 }
+
+test("haproxy's usual health check passes", async (t) => {
+  const backend = await startHeldBackend(t);
+  const gateway = await serveCli(t, [`--backend=${backend.url}`]);
+  const { checks } = await startHaproxy(t, gateway.url, '30s');
+  const [check] = await eventually('a check', () => /Health check for .*/.exec(checks()));
+  assert.match(check, /succeeded.*code: 200/);
+});
 
 async function startChain(t: Scope, serverTimeout = '30s') {
   await buildOracle();
   const backend = await startHeldBackend(t);
   const gateway = await serveCli(t, [`--backend=${backend.url}`]);
-  const answer = oracleRead(await startHaproxy(t, gateway.url, serverTimeout), [QUERY]);
+  const { url } = await startHaproxy(t, gateway.url, serverTimeout);
+  const answer = oracleRead(url, [QUERY]);
   await eventually('the read', () => backend.openReads() > 0);
   return { backend, gateway, answer };
 }

@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import fc from 'fast-check';
 import { formatSelector } from '../../../src/model/matchers.ts';
-import { parseSelector } from '../../../src/model/selector.ts';
+import { parseSelector, selectorsIn } from '../../../src/model/selector.ts';
 import { forAll } from '../../support/property.ts';
 
 const sound = [
@@ -59,6 +59,16 @@ for (const [typed, advice] of mistakes) {
       () => parseSelector(typed),
       ({ message }) => message.includes(advice),
     ));
+}
+
+for (const [expression, ...selectors] of [
+  ['1./6. * Up', 'Up'],
+  ['holt_winters(a{b=")"}[1h], .3, 0.3) / sum by (c) (a {d="}"})', 'a{b=")"}', 'a {d="}"}'],
+  ['not_yet_invented({"a.b"}[5m] anchored) + fill(0) fill', '{"a.b"}', 'fill'],
+  ['a offset 1m or on (b) a # c', 'a'],
+]) {
+  test(`the selectors in ${expression}`, () =>
+    assert.deepEqual(selectorsIn(expression), selectors));
 }
 
 test('any matchers survive being formatted and parsed', () => {

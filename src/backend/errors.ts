@@ -50,7 +50,7 @@ export function asBackendError(cause: unknown): BackendError {
   if (cause instanceof LimitError) {
     return new BackendError('limit', cause.message, {
       cause,
-      blameless: cause.limit !== 'frame_bytes',
+      blameless: true,
     });
   }
   return new BackendError(

@@ -48,8 +48,11 @@ export class ResponseWriter {
     } while (at < bytes.length);
   }
 
-  /** Sends the rest; the length goes with it where nothing has been sent before. */
-  async end(pieces: Uint8Array[]): Promise<void> {
+  /**
+   * Sends the rest; the length goes with it where nothing has been sent before. `onSent` is told the
+   * size of each piece that has gone, up to a small last one.
+   */
+  async end(pieces: Uint8Array[], onSent?: (bytes: number) => void): Promise<void> {
     this.#request.signal.throwIfAborted();
     this.#begin(pieces.reduce((sum, piece) => sum + piece.length, 0));
     const last = (pieces.at(-1)?.length ?? Infinity) <= SLICE_BYTES ? pieces.pop() : undefined;
@@ -61,6 +64,7 @@ export class ResponseWriter {
         await this.send(piece);
         queued = 0;
       }
+      onSent?.(piece.length);
     }
     this.#request.report.stats.bytes += last?.length ?? 0;
     this.#outgoing.end(last);

@@ -52,6 +52,8 @@ export class RequestContext implements RequestOptions {
   readonly stragglers: Set<Backend>;
   /** Scratch space, which holds nothing between one series and the next. */
   readonly samples = new Samples((bytes) => this.lease.borrow(bytes));
+  /** The part of the lease that its queries take. */
+  queryBytes = 0;
   readonly #abort = new AbortController();
   readonly #shared: Shared;
   readonly #parent: RequestContext | undefined;
@@ -90,6 +92,7 @@ export class RequestContext implements RequestOptions {
   accept(queries: readonly Query[]): void {
     this.report.queries = queries;
     checkQueries(queries, this.config.limits, (bytes) => this.lease.add(bytes));
+    this.queryBytes = this.lease.bytes;
   }
 
   /** The first call waits for a place among `limits.concurrent_reads`. */

@@ -13,8 +13,6 @@ export interface GatherOptions {
   /** Bounds the body, as sent and once inflated. */
   readonly maxMiB: number;
   readonly signal?: AbortSignal;
-  /** Charges the memory for each piece of the body, once inflated. It may throw to abort the call. */
-  readonly charge?: (bytes: number) => void;
 }
 
 export interface WholeResponse {
@@ -33,7 +31,7 @@ export async function gather(send: Send, options: GatherOptions): Promise<WholeR
 /** Passes a response's body on as it arrives. Rejects with a `BackendError`, or the signal's reason. */
 export function receive(
   send: Send,
-  { timeoutMs, maxMiB, signal, charge }: GatherOptions,
+  { timeoutMs, maxMiB, signal }: GatherOptions,
   onPiece: (piece: Uint8Array) => void,
   onStart?: () => void,
 ): Promise<ResponseHead> {
@@ -50,7 +48,6 @@ export function receive(
     const accept = (piece: Uint8Array): void => {
       bytes += piece.length;
       checkSize(bytes);
-      charge?.(piece.length);
       onPiece(piece);
     };
     const inflate = async (stream: Gunzip): Promise<void> => {
@@ -63,12 +60,13 @@ export function receive(
         onStart?.();
         if (headers['content-encoding'] !== 'gzip') return;
         gunzip = createGunzip({ chunkSize: INFLATED_PIECE_BYTES });
+        gunzip.on('drain', () => exchange.resume());
         inflate(gunzip).catch((error) => reject(inflateError(error)));
       },
       onData(piece) {
         if (!gunzip) return accept(piece);
         checkSize(gunzip.bytesWritten + gunzip.writableLength + piece.length);
-        gunzip.write(piece);
+        if (!gunzip.write(piece)) exchange.pause();
       },
       onEnd: () => (gunzip ? gunzip.end() : resolve(head)),
       onError: reject,

@@ -9,15 +9,19 @@ import {
   type Tokens,
   unexpectedContent,
 } from './exchange.ts';
-import { type GatherOptions, gather, type Send } from './gather.ts';
+import { type GatherOptions, receive, type Send } from './gather.ts';
+import { JsonReader } from './json-reader.ts';
 import { tokensFor } from './oauth2.ts';
 import type { Target } from './target.ts';
 
+/** Bounds the replies that no memory budget is charged for, such as those to the gateway's own calls. */
 const MAX_JSON_MIB = 64;
 const LOCATE_TIMEOUT_MS = 10_000;
 
 export interface ApiOptions extends Omit<GatherOptions, 'maxMiB'> {
   readonly headers?: StringMap;
+  /** Is told the memory that the parsed reply takes, as it arrives. It may throw to abort the call. */
+  readonly charge?: (bytes: number) => void;
 }
 
 export interface ApiAnswer {
@@ -49,11 +53,15 @@ export class HttpClient {
   }
 
   /** Calls a route of Prometheus's JSON API. Rejects with a `BackendError`, or the signal's reason. */
-  async api(route: string, { headers, ...options }: ApiOptions): Promise<ApiAnswer> {
+  async api(route: string, { headers, charge, ...options }: ApiOptions): Promise<ApiAnswer> {
     const path = `${this.target.prefix}/api/v1/${route}`;
     const gzip = { ...headers, 'accept-encoding': 'gzip' };
-    const answer = await gather(this.get(path, gzip), { ...options, maxMiB: MAX_JSON_MIB });
-    return parseEnvelope(answer.text, answer.headers);
+    const json = new JsonReader(charge);
+    const maxMiB = charge ? Infinity : MAX_JSON_MIB;
+    const head = await receive(this.get(path, gzip), { ...options, maxMiB }, (piece) =>
+      json.push(piece),
+    );
+    return parseEnvelope(json, head.headers);
   }
 
   /**
@@ -83,10 +91,10 @@ export class HttpClient {
   }
 }
 
-function parseEnvelope(text: string, headers: IncomingHttpHeaders): ApiAnswer {
+function parseEnvelope(json: JsonReader, headers: IncomingHttpHeaders): ApiAnswer {
   let envelope: { status?: unknown; data?: unknown; warnings?: unknown } | null;
   try {
-    envelope = JSON.parse(text);
+    envelope = json.end() as typeof envelope;
   } catch {
     const type = String(headers['content-type'] ?? '');
     throw type.includes('json')

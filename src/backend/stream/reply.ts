@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { setImmediate as yieldToEventLoop } from 'node:timers/promises';
 import { type EncodeOptions, encodeChunks } from '../../chunk/encode.ts';
-import { FormatError } from '../../model/errors.ts';
+import { FormatError, LimitError } from '../../model/errors.ts';
 import type { Samples } from '../../model/samples.ts';
 import type { Chunk, EncodedChunks } from '../../model/series.ts';
 import { ALL_TIME } from '../../model/time.ts';
@@ -76,13 +76,25 @@ function streamedReply(sink: ReplySink, mayTurnPartial: boolean): Reply {
     if (bytes !== charged) sink.charge(bytes - charged);
     charged = bytes;
   };
+  // A frame over the limit fails the whole set, and a corrupt length must fail only its replica. So
+  // the frame's bytes are counted and dropped until they show which it is.
+  let oversized: LimitError | undefined;
+  let frameBytes = 0;
   return {
     streamed: true,
     push(piece) {
-      frames.push(piece);
+      frameBytes = (oversized ? frameBytes : frames.heldBytes) + piece.length;
+      try {
+        if (!oversized) frames.push(piece);
+      } catch (error) {
+        if (!(error instanceof LimitError && error.limit === 'frame_bytes')) throw error;
+        oversized = error;
+      }
+      if (oversized && frameBytes > sink.maxFrameBytes) throw oversized;
       chargeUnfinished();
     },
     end() {
+      if (oversized) throw new FormatError('the stream ends inside a frame of an absurd length');
       frames.end();
       return undefined;
     },

@@ -1,6 +1,6 @@
 import { type Handler, Hono } from 'hono';
 import { BadRequestError } from '../../model/errors.ts';
-import { decodeLabels } from '../../model/labels.ts';
+import { decodeLabels, type Labels } from '../../model/labels.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import { TRUNCATED } from '../../read/metadata/backend-api.ts';
 import { findLabels } from '../../read/metadata/labels.ts';
@@ -8,9 +8,9 @@ import { findSeries } from '../../read/metadata/series.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { type AppContext, type AppEnv, answerRequest } from '../context.ts';
 import { shownInfos, shownWarnings } from '../disclosure.ts';
-import { ResponseWriter } from '../response-writer.ts';
 import { coverage } from './coverage.ts';
 import { ITEM_ROUTES } from './items.ts';
+import { sendJson } from './json-answer.ts';
 import { type Form, formOf, type Parameters, parametersOf } from './parameters.ts';
 
 const METHODS = ['GET', 'POST'];
@@ -20,12 +20,12 @@ interface Found {
   readonly isTruncated?: boolean;
 }
 
-type Lister = (
+type Lister<T> = (
   c: AppContext,
   request: RequestContext,
   parameters: Parameters,
   warnings: Set<string>,
-) => Promise<readonly unknown[]>;
+) => Promise<readonly T[]>;
 
 /** The routes of Prometheus's JSON API whose answers are merged from the backends. */
 export function metadataApi(gateway: Gateway): Hono<AppEnv> {
@@ -34,39 +34,39 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
       find: (c: AppContext, request: RequestContext, form: Form) => Promise<Found>,
     ): Handler<AppEnv> =>
     (c) =>
-      answerRequest(c, gateway, 'metadata', async (request) => {
-        const { data, isTruncated } = await find(c, request, await formOf(c, request));
-        const warnings = new Set(shownWarnings(request.report));
-        if (isTruncated) warnings.add(TRUNCATED);
-        const infos = shownInfos(request.report);
-        const body = JSON.stringify({
-          status: 'success',
-          data,
-          warnings: warnings.size > 0 ? [...warnings] : undefined,
-          infos: infos.length > 0 ? infos : undefined,
-        });
-        await new ResponseWriter(c.env.outgoing, request, {
-          'content-type': 'application/json',
-        }).end([Buffer.from(body)]);
-      });
-  const listing = (list: Lister): Handler<AppEnv> =>
+      answerRequest(c, gateway, 'metadata', (request) =>
+        sendJson(c.env.outgoing, request, async () => {
+          const { data, isTruncated } = await find(c, request, await formOf(c, request));
+          const warnings = new Set(shownWarnings(request.report));
+          if (isTruncated) warnings.add(TRUNCATED);
+          const infos = shownInfos(request.report);
+          return {
+            status: 'success',
+            data,
+            warnings: warnings.size > 0 ? warnings : undefined,
+            infos: infos.length > 0 ? infos : undefined,
+          };
+        }),
+      );
+  const listing = <T>(
+    list: Lister<T>,
+    show = (found: T[]): Iterable<unknown> => found,
+  ): Handler<AppEnv> =>
     answering(async (c, request, form) => {
       const parameters = parametersOf(form, request);
       const found = await list(c, request, parameters, request.report.warnings);
       return {
-        data: found.slice(0, parameters.limit),
+        data: show(found.slice(0, parameters.limit)),
         isTruncated: found.length > parameters.limit,
       };
     });
 
-  const series: Lister = async (_, request, { queries, limit }, warnings) => {
+  const series: Lister<Labels> = async (_, request, { queries, limit }, warnings) => {
     if (queries[0].matchers.length === 0)
       throw new BadRequestError('no match[] parameter provided');
-    return (await findSeries(request, queries, limit, warnings)).map((labels) =>
-      Object.fromEntries(decodeLabels(labels)),
-    );
+    return findSeries(request, queries, limit, warnings);
   };
-  const labels: Lister = (c, request, { queries, limit }, warnings) => {
+  const labels: Lister<string> = (c, request, { queries, limit }, warnings) => {
     const name = c.req.param('name');
     return findLabels(request, queries, name && unescapeName(name), limit, warnings);
   };
@@ -78,9 +78,14 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
       answering(async (_, request, form) => ({ data: await find(request, form) })),
     );
   return api
-    .on(METHODS, '/series', listing(series))
+    .on(METHODS, '/series', listing(series, labelObjects))
     .on(METHODS, '/labels', listing(labels))
     .on(METHODS, '/label/:name/values', listing(labels));
+}
+
+/** One at a time, as objects take several times the memory of encoded labels. */
+function* labelObjects(series: readonly Labels[]): Iterable<object> {
+  for (const labels of series) yield Object.fromEntries(decodeLabels(labels));
 }
 
 /** Undoes Prometheus's `U__` escaping, and like it leaves a name alone that is not soundly escaped. */

@@ -1,6 +1,8 @@
 // Asks the replicas of a set what metric-names.ts needs to know. A failure here leaves the rest of
 // the answer standing and ejects no backend, since remote read works without the label API.
+
 import { stringsOf } from '../../backend/client/http-client.ts';
+import { HELD_PER_TEXT_BYTE } from '../../backend/client/json-reader.ts';
 import { BackendError } from '../../backend/errors.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import { HOP_LABEL } from '../../fleet/fleet.ts';
@@ -31,8 +33,6 @@ import type { ReplicaTally, SetTally } from './set-tally.ts';
 
 /** Bounds the lists that are in memory at one time. */
 const SETS_AT_ONCE = 16;
-/** A reply is held as bytes, as text, and as a list. */
-const HELD_PER_BYTE = 4;
 
 /** A replica whose `up` series were read, with the selectors that reached it, less the name `up`. */
 export interface SelectedReplica {
@@ -132,7 +132,7 @@ class ReplicaSource implements MetricSource {
       const selectsAll = this.#replica.selections.some(({ query }) => query.matchers.length === 0);
       const answer = await callApi(
         plans[0],
-        { request, signal: this.#signal, warnings, limit: Infinity, heldPerByte: HELD_PER_BYTE },
+        { request, signal: this.#signal, warnings, limit: Infinity },
         valuesRoute(METRIC_NAME),
         selectsAll ? [] : plans.flatMap(labelSelectorsOf),
       );
@@ -143,7 +143,9 @@ class ReplicaSource implements MetricSource {
       const names = stringsOf(answer);
       this.listsUp ||= names.includes('up');
       // The caller charges for the names that it keeps. Each came with two quotes and a comma.
-      request.lease.add(-HELD_PER_BYTE * names.reduce((sum, { length }) => sum + length + 3, 0));
+      request.lease.add(
+        -HELD_PER_TEXT_BYTE * names.reduce((sum, { length }) => sum + length + 3, 0),
+      );
       return names;
     });
   }

@@ -72,6 +72,11 @@ export class Failover {
     this.#preferred = set.replicas.filter((replica) => !this.#reserve.includes(replica));
   }
 
+  /** Whether one of the gateway's limits has stopped a replica, which fails the set. */
+  get isLimited(): boolean {
+    return this.#failures.some(({ error }) => error.cause instanceof LimitError);
+  }
+
   /** The replicas to start now, if the group has time left. None means that the set has failed, with `error()`. */
   next(hasTime: boolean): ReplicaPlan[] {
     if (!hasTime) return [];
@@ -100,16 +105,15 @@ export class Failover {
     return `it is ejected${lastError ? `, after this failure: ${lastError.message}` : ''}`;
   }
 
-  /** Why the set has failed. If the read's own limits stopped every replica, that is the cause. */
+  /** Why the set has failed. If the read's own limits stopped a replica, that is the cause. */
   error(): GatewayError {
     // An earlier query of the read has used up the group's time, so no replica was tried.
     if (this.#failures.length === 0 && this.#set.replicas.length > 0)
       return new SetDownError({ ...this.#set, absence: deadlineMessage(this.#set) });
-    const causes = this.#failures.map(({ error }) => (error.blameless ? error.cause : undefined));
-    const [first] = causes;
-    const isLimit =
-      first instanceof LimitError && causes.every((cause) => cause instanceof LimitError);
-    if (isLimit) return first;
+    // The size of a frame is the backend's choice, so no change to the query would help.
+    for (const { error } of this.#failures)
+      if (error.cause instanceof LimitError && error.cause.limit !== 'frame_bytes')
+        return error.cause;
     const refusals = this.#failures.map(({ error }) =>
       error instanceof StatusError ? error.refusal : undefined,
     );

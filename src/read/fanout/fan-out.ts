@@ -193,7 +193,9 @@ export class FanOut<R extends Reply> {
       // Its peers' copies may have been left out wrongly, so they cannot complete the answer.
       if (replica.hasOverruled) for (const peer of set.live.splice(0)) peer.reply.close();
     }
-    if (set.live.length === 0 && canResume) this.#startNext(set);
+    // A replica that the gateway's own limit has stopped is healthy, and may have what its peers lack.
+    if (set.failover.isLimited) for (const peer of set.live.splice(0)) this.#end(peer);
+    else if (set.live.length === 0 && canResume) this.#startNext(set);
   }
 
   /** Closes a reply, and tells the report and the backend's health how it went. */

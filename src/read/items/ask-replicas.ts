@@ -17,8 +17,8 @@ import type { ReplicaPlan, SetPlan } from '../plan/plan.ts';
 import type { Answer } from '../querier.ts';
 import type { RequestContext } from '../request.ts';
 
-/** A reply is held as bytes, as text, as parsed and as edited objects, and as keys to merge by. */
-const HELD_PER_BYTE = 8;
+/** The memory of an item's edited copy, which shares its strings, and of its place in the merge. */
+const COPY_BYTES = 256;
 const ITEMS_BETWEEN_YIELDS = 200;
 
 export interface ItemRoute<T> {
@@ -53,12 +53,7 @@ export async function askReplicas<T>(
       sets = plan.sets;
     },
     async send(replica, signal) {
-      const call = {
-        request,
-        signal,
-        warnings: request.report.warnings,
-        heldPerByte: HELD_PER_BYTE,
-      };
+      const call = { request, signal, warnings: request.report.warnings };
       const search = parameters?.(replica) ?? new URLSearchParams();
       let data: unknown;
       try {
@@ -126,6 +121,7 @@ export async function convertEach<T, U>(
 ): Promise<U[]> {
   const kept: U[] = [];
   for (const [i, item] of (checked(looseList, list) ?? []).entries()) {
+    request.lease.add(COPY_BYTES);
     const converted = await convert(checked(schema, item));
     if (converted !== undefined) kept.push(converted);
     if ((i + 1) % ITEMS_BETWEEN_YIELDS > 0) continue;

@@ -5,6 +5,8 @@ import { isLabelObject, outputLabels } from '../metadata/backend-api.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
 import type { RequestContext } from '../request.ts';
 
+const LABEL_BYTES = 24;
+
 /** Labels as the JSON API writes them. */
 export type LabelObject = Readonly<Record<string, string>>;
 
@@ -21,9 +23,12 @@ export function shownLabels(
   stored: LabelObject | null | undefined,
   replica: ReplicaPlan,
 ): LabelObject {
-  // The external labels are no part of the reply, and may be many times the size of a small item.
-  request.lease.add(4 * replica.backend.labelsKey.length);
-  return sortedLabels(outputLabels(stored ?? {}, replica));
+  const labels = outputLabels(stored ?? {}, replica);
+  // They are held beside the stored ones, and as text in the keys that copies are found by.
+  let bytes = 0;
+  for (const [name, value] of labels) bytes += LABEL_BYTES + name.length + value.length;
+  request.lease.add(bytes);
+  return sortedLabels(labels);
 }
 
 export function labelOf(labels: LabelObject, name: string): string {

@@ -16,8 +16,6 @@ import type { RequestContext } from '../request.ts';
 export const TRUNCATED = 'results truncated due to limit';
 /** Each external label that is matched on doubles the selectors of a call. */
 const MAX_MATCHED_LABELS = 4;
-/** A body is held several times over: as bytes, as text, and as a list. */
-const HELD_PER_BYTE = 4;
 
 export type Selectors = readonly (readonly Matcher[])[];
 
@@ -25,8 +23,6 @@ export interface ApiCall {
   readonly request: RequestContext;
   readonly signal: AbortSignal;
   readonly warnings: Set<string>;
-  /** The memory charged for each byte of the reply. */
-  readonly heldPerByte?: number;
 }
 
 export interface LimitedCall extends ApiCall {
@@ -102,16 +98,25 @@ export function rangeParameters({ queries: [{ query }] }: ReplicaPlan): URLSearc
 /** Calls one route, charges the reply to the read as it arrives, and passes its warnings on. */
 export async function callRoute(
   { backend, queries: [{ dedup }] }: ReplicaPlan,
-  { request, signal, warnings, heldPerByte = HELD_PER_BYTE }: ApiCall,
+  { request, signal, warnings }: ApiCall,
   route: string,
   search: URLSearchParams,
 ): Promise<ApiAnswer> {
   if (!dedup && backend.isGateway) search.set('dedup', 'false');
-  const answer = await backend.client.api(`${route}?${search}`, {
+  let heldBytes = 0;
+  const charge = (bytes: number): void => {
+    request.lease.add(bytes);
+    heldBytes += bytes;
+  };
+  const options = {
     signal,
     timeoutMs: request.config.timeouts.read,
     headers: request.headers,
-    charge: (bytes) => request.lease.add(heldPerByte * bytes),
+    charge,
+  };
+  const answer = await backend.client.api(`${route}?${search}`, options).catch((error) => {
+    request.lease.add(-heldBytes);
+    throw error;
   });
   const lacking = answer.headers[PARTIAL_HEADER];
   if (lacking) request.report.backendPartial(backend.group, backend.name, String(lacking));

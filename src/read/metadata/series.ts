@@ -22,8 +22,8 @@ import {
   tryApi,
 } from './backend-api.ts';
 
-/** The memory charged for each byte of a label set, which is held encoded, decoded and as JSON. */
-const BYTES_HELD_PER_BYTE = 6;
+/** The memory of the objects around a label set's bytes. */
+const SERIES_BYTES = 160;
 /** The versions before 2.51, whose API ignores `limit`. */
 const IGNORES_LIMIT = /^2\.(?:[1-4]?\d|50)\./;
 /** The chunks of this many series cost less than the labels of all. */
@@ -70,12 +70,16 @@ async function firstSeries(
 async function allSeries(request: RequestContext, query: Query): Promise<Labels[]> {
   const found: Labels[] = [];
   for await (const batch of selectSeries(fleet, query, request)) {
-    for (const { labels } of batch) {
-      request.lease.add(BYTES_HELD_PER_BYTE * labels.length);
-      found.push(labels);
-    }
+    for (const { labels } of batch) found.push(hold(labels, request));
   }
   return found;
+}
+
+/** A copy, since the original keeps alive the whole reply that it is a view of. */
+function hold(labels: Labels, { lease }: RequestContext): Buffer {
+  // Twice, for the JSON that is made of it.
+  lease.add(SERIES_BYTES + 2 * labels.length);
+  return Buffer.from(labels);
 }
 
 /** The distinct label sets that the client may see, up to one over its limit. */
@@ -98,9 +102,7 @@ class FirstSeries {
   add(labels: Labels): void {
     const { request } = this.#call;
     if (!isInScope(labels, request.scope)) return;
-    request.lease.add(BYTES_HELD_PER_BYTE * labels.length);
-    // A copy, since the original keeps alive the whole reply that it is a view of.
-    const copy = Buffer.from(labels);
+    const copy = hold(labels, request);
     this.#found.set(copy.toString('latin1'), copy);
   }
 }

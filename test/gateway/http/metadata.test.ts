@@ -144,7 +144,12 @@ for (const [route, parameters] of [
     const complete = await api(url, route, parameters);
     eu[0].options.intercept = () => true;
     await us[0].stop();
-    assert.deepEqual(await api(url, route, parameters), complete);
+    const { infos, ...answer } = await api(url, route, parameters);
+    assert.deepEqual(answer, complete);
+    assert.deepEqual(
+      infos.map((info) => /^the replica (\S+)/.exec(info)[1]),
+      [eu[0].url, us[0].url],
+    );
     await us[1].stop();
     const { code, errorType, error } = await api(url, route, parameters);
     assert.deepEqual([code, errorType], [503, 'unavailable']);

@@ -15,7 +15,7 @@ function start(names: string) {
     whenStopped: () => () => {},
     deadlines: new GroupDeadlines(),
     stragglers: new Set(),
-    report: { backends: [] },
+    report: { backends: [], leftOut: new Map() },
   };
   const replicas = names.split(' ').map((name) => ({
     backend: {

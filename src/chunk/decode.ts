@@ -5,22 +5,26 @@ import { type Chunk, Encoding, holdsFloats, isClassic } from '../model/series.ts
 import * as abi from '../wasm/abi.ts';
 import { fields, layoutSlots, memory, startTimes, wasm, workspace } from '../wasm/workspace.ts';
 import { takeLayout } from './histogram-layout.ts';
+import type { Scan } from './scan.ts';
 
 const { bytes, report, times } = workspace;
 
+/** What decoding finds out along the way. */
+export type Findings = Pick<Scan, 'minGapMs' | 'hasMarker'>;
+
 /**
  * Validates a chunk, narrows its time bounds to its samples, and appends the samples. Throws a
- * `FormatError` for a corrupt chunk, before appending anything. Returns whether the chunk is plain:
- * its times rise, and it has samples but no stale marker.
+ * `FormatError` for a corrupt chunk, before appending anything. Gives nothing for an empty chunk.
  */
-export function decodeChunk(chunk: Chunk, into: Samples): boolean {
+export function decodeChunk(chunk: Chunk, into: Samples): Findings | undefined {
   const count = check(chunk);
-  if (count === 0) return false;
-  const isPlain = report[abi.SUMMARY_MIN_GAP_MS] > 0 && report[abi.SUMMARY_STALE] === 0;
+  if (count === 0) return undefined;
+  const minGapMs = report[abi.SUMMARY_MIN_GAP_MS];
+  const hasMarker = report[abi.SUMMARY_STALE] !== 0;
   const hasStartTimes = !isClassic(chunk.encoding) && report[abi.SUMMARY_HAS_START_TIMES] === 1;
   if (holdsFloats(chunk.encoding)) appendFloats(count, hasStartTimes, into);
   else appendHistograms(chunk, count, hasStartTimes, into);
-  return isPlain;
+  return { minGapMs, hasMarker };
 }
 
 function check(chunk: Chunk): number {

@@ -1,4 +1,4 @@
-import { decodeChunk } from '../chunk/decode.ts';
+import { decodeChunk, type Findings } from '../chunk/decode.ts';
 import { listChunks } from '../chunk/scan.ts';
 import { FormatError } from '../model/errors.ts';
 import type { SampleIndexes, Samples } from '../model/samples.ts';
@@ -19,13 +19,17 @@ export interface DecodedSeries {
   readonly samples: Samples;
   /** Each copy's samples in range, stale markers included, in leader order. */
   readonly copies: readonly SampleIndexes[];
-  /** Each copy's stale markers. */
+  /** The same, split into values and stale markers. */
+  readonly valuesByCopy: readonly SampleIndexes[];
   readonly markers: readonly (readonly number[])[];
   /** Where each copy begins in the pool. It ends before the next one. */
   readonly starts: readonly number[];
   readonly chunks: readonly DecodedChunk[];
   readonly intervals: Intervals;
-  /** Each copy's shortest gap, which tells a replica that scrapes less often from one with holes. */
+  /**
+   * Each copy's shortest gap, which tells a replica that scrapes less often from one with holes.
+   * It is 0 for fewer than three samples, whose only gap may be a hole.
+   */
   readonly shortestGapsMs: readonly number[];
   /** The peer whose values come first, if it scrapes much more often than the leader. */
   readonly denser: number | undefined;
@@ -44,24 +48,31 @@ export function decodeCopies(
 ): DecodedSeries {
   const chunks: DecodedChunk[] = [];
   const starts: number[] = [];
+  const valuesByCopy: SampleIndexes[] = [];
   const markers: number[][] = [];
-  const decoded = copies.map((copy) => {
+  const shortestGapsMs: number[] = [];
+  const decoded = copies.map((copy, i) => {
     // The encoder takes neighbouring indexes for one replica's, so a filler keeps the copies apart.
     samples.push(0, 0);
     const first = samples.length;
     starts.push(first);
     const { startMs, endMs } = copy.set.range;
-    const isPlain = decodeCopy(copy, samples, chunks);
-    const indexes = isPlain ? samples.allFrom(first) : samples.inOrder(first, startMs, endMs);
-    markers.push(isPlain ? [] : markersIn(indexes, samples));
+    const { minGapMs, hasMarker } = decodeCopy(copy, samples, chunks);
+    const { times, length } = samples;
+    const isInOrder = minGapMs > 0 && times[first] >= startMs && times[length - 1] <= endMs;
+    const indexes = isInOrder ? samples.allFrom(first) : samples.inOrder(first, startMs, endMs);
+    const shortestMs = isInOrder ? minGapMs : shortestGapOf(times, indexes);
+    shortestGapsMs.push(indexes.length < 3 ? 0 : shortestMs);
+    markers.push([]);
+    valuesByCopy.push(hasMarker ? takeOutMarkers(indexes, samples, markers[i]) : indexes);
     return indexes;
   });
-  const shortestGapsMs = decoded.map((copy) => shortestGapOf(samples.times, copy));
   const leaderIsReader = copies[0].isReader;
   const denser = leaderIsReader ? undefined : denserPeerOf(samples.times, decoded);
   return {
     samples,
     copies: decoded,
+    valuesByCopy,
     markers,
     starts,
     chunks,
@@ -78,27 +89,35 @@ export function withFirst<T>(list: readonly T[], first: number | undefined): rea
   return first === undefined ? list : [list[first], ...list.toSpliced(first, 1)];
 }
 
-/** Says whether the samples came in order, in range and without a stale marker, as most do. */
-function decodeCopy(copy: Copy, samples: Samples, chunks: DecodedChunk[]): boolean {
-  const { startMs, endMs } = copy.set.range;
-  let isPlain = true;
-  let nextMs = startMs;
+/** The gap is 0 or less if the samples did not come in order. */
+function decodeCopy(copy: Copy, samples: Samples, chunks: DecodedChunk[]): Findings {
+  let minGapMs = Infinity;
+  let hasMarker = false;
+  let lastMs = -Infinity;
   try {
     for (const chunk of listChunks(copy.chunks)) {
       const from = samples.length;
-      if (!decodeChunk(chunk, samples) || chunk.minMs < nextMs || chunk.maxMs > endMs)
-        isPlain = false;
-      nextMs = chunk.maxMs + 1;
+      const found = decodeChunk(chunk, samples);
+      if (!found) continue;
+      minGapMs = Math.min(minGapMs, found.minGapMs, chunk.minMs - lastMs);
+      hasMarker ||= found.hasMarker;
+      lastMs = chunk.maxMs;
       chunks.push({ chunk, from, count: samples.length - from });
     }
   } catch (error) {
     throw error instanceof FormatError ? new CorruptCopyError(copy, error) : error;
   }
-  return isPlain;
+  return { minGapMs, hasMarker };
 }
 
-function markersIn(copy: SampleIndexes, samples: Samples): number[] {
-  const markers: number[] = [];
-  for (let i = 0; i < copy.length; i++) if (samples.isStale(copy[i])) markers.push(copy[i]);
-  return markers;
+/** Adds a copy's stale markers to `markers`, and gives its values. */
+function takeOutMarkers(copy: SampleIndexes, samples: Samples, markers: number[]): SampleIndexes {
+  const values = new Int32Array(copy.length);
+  let count = 0;
+  for (let i = 0; i < copy.length; i++) {
+    const at = copy[i];
+    if (samples.isStale(at)) markers.push(at);
+    else values[count++] = at;
+  }
+  return values.subarray(0, count);
 }

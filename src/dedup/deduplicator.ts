@@ -116,10 +116,9 @@ export class Deduplicator {
       0,
       copies.findIndex(({ length }) => length > 0),
     );
-    const hasValues = (copy: SampleIndexes, i: number): boolean =>
-      copy.length > series.markers[i].length;
+    const hasValues = series.valuesByCopy.some(({ length }) => length > 0);
     const isAlone = copies.every((copy, i) => i === first || copy.length === 0);
-    if ((isAlone && verdict.overrulings.length === 0) || !copies.some(hasValues)) {
+    if ((isAlone && verdict.overrulings.length === 0) || !hasValues) {
       const ofPeer: Decision = { ...UNCHANGED, usedCopies: [first], flaw: 'absent' };
       return { indexes: copies[first], decision: first === 0 ? UNCHANGED : ofPeer };
     }

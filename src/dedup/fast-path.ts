@@ -9,7 +9,7 @@ import type { Query } from '../model/query.ts';
 import type { Samples } from '../model/samples.ts';
 import type { Copy } from './copy.ts';
 import { EVEN_GAPS, HOLE } from './intervals.ts';
-import { type Lifetime, runsInChunks, THROUGHOUT } from './presence/lifetime.ts';
+import { type Lifetime, runsInChunks, runsOfEven, THROUGHOUT } from './presence/lifetime.ts';
 import { RangeEnds } from './range-ends.ts';
 import { isForRate } from './values/counters.ts';
 
@@ -101,7 +101,7 @@ export class FastPath {
     }
     const lifetime = isThroughout
       ? THROUGHOUT
-      : this.#lifetimeOf(copies, intervalsMs ?? copies.map(() => intervalMs), ends);
+      : this.#lifetimeOf(copies, first, own, intervalsMs ?? copies.map(() => intervalMs), ends);
     return lifetime && { copy: first, samples: own.count, filled: 0, lifetime };
   }
 
@@ -124,18 +124,24 @@ export class FastPath {
       spansRange(leader, strictEnds, shortMs) &&
       spansRange(peer, strictEnds, shortMs);
     const intervalMs = meanGapOf(peer);
-    const lifetime = standsIn && this.#lifetimeOf(copies, [intervalMs, intervalMs], ends);
+    const lifetime = standsIn && this.#lifetimeOf(copies, 1, peer, [intervalMs, intervalMs], ends);
     return lifetime ? { copy: 1, samples: peer.count, filled, lifetime } : undefined;
   }
 
-  /** Nothing for a corrupt chunk, which the full rules then report. */
+  /** `even` is the scan of the copy that passes. Nothing for a corrupt chunk, which the full rules then report. */
   #lifetimeOf(
     copies: readonly Copy[],
+    passing: number,
+    even: Scan,
     intervalsMs: readonly number[],
     ends: RangeEnds,
   ): Lifetime | undefined {
     try {
-      const runs = copies.map((copy, i) => runsInChunks(copy, intervalsMs[i], ends, this.#scratch));
+      const runs = copies.map((copy, i) =>
+        i === passing
+          ? runsOfEven(even, intervalsMs[i], ends)
+          : runsInChunks(copy, intervalsMs[i], ends, this.#scratch),
+      );
       return { runs, intervalMs: Math.max(...intervalsMs) };
     } catch (error) {
       if (error instanceof FormatError) return undefined;

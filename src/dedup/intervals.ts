@@ -110,9 +110,8 @@ function typicalGap(times: Float64Array, replicas: readonly SampleIndexes[]): nu
   return like.reduce((sum, gapMs) => sum + gapMs) / like.length;
 }
 
-/** 0 for fewer than three samples, whose only gap may be a hole. */
 export function shortestGapOf(times: Float64Array, copy: SampleIndexes): number {
-  let shortestMs = copy.length < 3 ? 0 : Infinity;
+  let shortestMs = Infinity;
   for (let i = 1; i < copy.length; i++) {
     const gapMs = times[copy[i]] - times[copy[i - 1]];
     if (gapMs < shortestMs) shortestMs = gapMs;

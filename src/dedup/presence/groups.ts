@@ -1,7 +1,7 @@
 // Sorts the series of a query into the groups that are compared, and remembers their lifetimes until
 // their metric has passed.
 import { compareBytes, LabelCursor, type Labels, METRIC_NAME } from '../../model/labels.ts';
-import { overlap, subtract } from '../../model/ranges.ts';
+import { overlap, type Ranges, subtract } from '../../model/ranges.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { Copy } from '../copy.ts';
 import { type Lifetime, type Run, shownIn, spansRange, THROUGHOUT } from './lifetime.ts';
@@ -35,12 +35,19 @@ export interface Dispute {
 /** `alert` is one alert in its two states. The others share a metric name, `job` and `instance`. */
 type Kind = 'target' | 'no instance' | 'alert';
 
+/** A member of a group, and its dispute if it has one. */
+interface Judged {
+  readonly member: Member;
+  readonly dispute: Dispute | undefined;
+}
+
 export class Group {
   readonly kind: Kind;
   readonly #range: TimeRange;
   /** Of the series that every replica has throughout: each replica's earliest last sample. */
   #lastValuesMs: number[] | undefined;
-  #disputes: Map<number, Dispute[]> | undefined;
+  /** The other series, by a hash of their lifetime. */
+  #judged: Map<number, Judged[]> | undefined;
   #firing: Lifetime | undefined;
   #replacements: Replacements | undefined;
   #verdicts: Map<Member, Verdict | undefined> | undefined;
@@ -61,17 +68,18 @@ export class Group {
   }
 
   /** The series of one target mostly have the same lifetime, which is kept and judged once. */
-  add(lifetime: Lifetime, charge: (bytes: number) => void): Dispute {
-    const all = lifetime.runs.flat();
-    const key = all.reduce((hash, run) => mix(mix(hash, run.startMs), run.lastValueMs), 0);
-    this.#disputes ??= new Map();
-    const similar = this.#disputes.get(key) ?? [];
+  add(lifetime: Lifetime, charge: (bytes: number) => void): Dispute | undefined {
+    const key = hashOf(lifetime);
+    this.#judged ??= new Map();
+    const similar = this.#judged.get(key) ?? [];
     const same = similar.find(({ member }) => areEqual(member.lifetime, lifetime));
-    if (same) return same;
-    const dispute = { group: this, member: { lifetime }, isLasting: isLasting(lifetime) };
-    this.#disputes.set(key, [...similar, dispute]);
+    if (same) return same.dispute;
+    const member = { lifetime };
+    const dispute = this.#disputeOver(member);
+    similar.push({ member, dispute });
+    this.#judged.set(key, similar);
     this.#replacements = this.#verdicts = undefined;
-    charge(MEMBER_BYTES + RUN_BYTES * all.length);
+    charge(lifetime.runs.reduce((bytes, runs) => bytes + RUN_BYTES * runs.length, MEMBER_BYTES));
     return dispute;
   }
 
@@ -84,7 +92,7 @@ export class Group {
   verdictOn(member: Member): Verdict | undefined {
     if (this.kind === 'alert') return this.#verdictOnAlert(member.lifetime);
     if (!this.#replacements) {
-      const members = [...(this.#disputes?.values() ?? [])].flat().map((each) => each.member);
+      const members = [...(this.#judged?.values() ?? [])].flat().map((each) => each.member);
       if (this.#lastValuesMs) members.push({ lifetime: this.#throughout() });
       if (members.length < 2) return undefined;
       this.#replacements = new Replacements(members, this.kind === 'target');
@@ -93,6 +101,15 @@ export class Group {
     if (!this.#verdicts.has(member))
       this.#verdicts.set(member, this.#replacements.verdictOn(member));
     return this.#verdicts.get(member);
+  }
+
+  /** What the leader has throughout is never left out, nor is what the replicas have at the same times. */
+  #disputeOver(member: Member): Dispute | undefined {
+    const [leader, ...peers] = member.lifetime.runs;
+    if (spansRange(leader, this.#range)) return undefined;
+    const differing = peers.map((peer) => differences(leader, peer));
+    if (differing.every(({ length }) => length === 0)) return undefined;
+    return { group: this, member, isLasting: isLasting(member.lifetime, differing) };
   }
 
   /** Every alert of any replica stays, but it is not pending while a replica has it firing. */
@@ -148,12 +165,11 @@ export class Groups {
     lifetime: Lifetime,
   ): Dispute | undefined {
     const key = this.#key.read(comparison, labels);
-    const { range } = copies[0].set;
-    if (compareBytes(labels, key.nameStart, key.nameEnd, this.#name, 0, this.#name.length) > 0)
-      this.#name = labels.subarray(key.nameStart, key.nameEnd);
     let group = this.#groups.get(key.hash);
     if (!group) {
-      group = new Group(key.kind, range);
+      if (compareBytes(labels, key.nameStart, key.nameEnd, this.#name, 0, this.#name.length) > 0)
+        this.#name = labels.subarray(key.nameStart, key.nameEnd);
+      group = new Group(key.kind, copies[0].set.range);
       this.#groups.set(key.hash, group);
       this.bytes += GROUP_BYTES;
     }
@@ -161,8 +177,7 @@ export class Groups {
     if (key.isFiring) group.setFiring(lifetime);
     if (lifetime === THROUGHOUT) return undefined;
     if (key.kind === 'alert') return { group, member: { lifetime }, isLasting: false };
-    const dispute = group.add(lifetime, this.#charge);
-    return isDisputed(lifetime, range) ? dispute : undefined;
+    return group.add(lifetime, this.#charge);
   }
 
   clear(): void {
@@ -172,31 +187,31 @@ export class Groups {
   }
 }
 
-/** What the leader has throughout is never left out, nor is what the replicas have at the same times. */
-function isDisputed({ runs: [leader, ...peers] }: Lifetime, range: TimeRange): boolean {
-  return !spansRange(leader, range) && peers.some((peer) => differences(leader, peer).length > 0);
-}
-
-function isLasting({ runs: [leader, ...peers], intervalMs }: Lifetime): boolean {
-  const lastEndMs = Math.max(...[leader, ...peers].map((runs) => runs.at(-1)?.endMs ?? -Infinity));
-  const isHole = ({ startMs, endMs }: TimeRange): boolean =>
-    [leader, ...peers].every((runs) => runs[0]?.startMs < startMs && lastValueOf(runs) >= endMs);
-  return peers.some((peer) =>
-    differences(leader, peer).some(
-      (range) =>
-        !isHole(range) &&
-        (range.endMs - range.startMs > BRIEF * intervalMs || range.endMs === lastEndMs),
+/** `differing` has the leader's `differences` with each peer. */
+function isLasting({ runs, intervalMs }: Lifetime, differing: readonly Ranges[]): boolean {
+  const lastEndMs = Math.max(...runs.map((own) => own.at(-1)?.endMs ?? -Infinity));
+  // A difference between these two times is a hole, as every replica has values on both sides.
+  const allBegunMs = Math.max(...runs.map((own) => own.at(0)?.startMs ?? Infinity));
+  const allGoOnMs = Math.min(...runs.map((own) => own.at(-1)?.lastValueMs ?? -Infinity));
+  return differing.some((ranges) =>
+    ranges.some(
+      ({ startMs, endMs }) =>
+        (startMs <= allBegunMs || endMs > allGoOnMs) &&
+        (endMs - startMs > BRIEF * intervalMs || endMs === lastEndMs),
     ),
   );
-}
-
-function lastValueOf(runs: readonly Run[]): number {
-  return runs.at(-1)?.lastValueMs ?? -Infinity;
 }
 
 /** Where one replica has the series live, and PromQL on the other does not show it. */
 function differences(a: readonly Run[], b: readonly Run[]): TimeRange[] {
   return [...subtract(a, shownIn(b)), ...subtract(b, shownIn(a))];
+}
+
+function hashOf({ runs }: Lifetime): number {
+  let hash = 0;
+  for (const own of runs)
+    for (const run of own) hash = mix(mix(hash, run.startMs), run.lastValueMs);
+  return hash;
 }
 
 function mix(hash: number, timeMs: number): number {

@@ -1,8 +1,8 @@
 // When each replica has a series. The rule on replacements compares series by this alone.
 import { decodeChunk } from '../../chunk/decode.ts';
-import { listChunks, sampleCountOf } from '../../chunk/scan.ts';
+import { listChunks, type Scan, sampleCountOf } from '../../chunk/scan.ts';
 import { append, type Ranges } from '../../model/ranges.ts';
-import type { Samples } from '../../model/samples.ts';
+import { firstFrom, type Samples } from '../../model/samples.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { Copy } from '../copy.ts';
 import type { DecodedSeries } from '../decoded.ts';
@@ -46,7 +46,7 @@ export function spansRange(runs: readonly Run[], { startMs, endMs }: TimeRange):
 
 export function lifetimeOf({
   samples,
-  copies,
+  valuesByCopy,
   markers,
   intervals,
   shortestGapsMs,
@@ -54,36 +54,43 @@ export function lifetimeOf({
 }: DecodedSeries): Lifetime {
   const { times } = samples;
   let longestMs = 0;
-  const runs = copies.map((copy, i) => {
+  const runs = valuesByCopy.map((values, i) => {
     const builder = new RunsBuilder(ends);
     const intervalAt = (timeMs: number): number => {
       const intervalMs = Math.max(intervals.at(timeMs), shortestGapsMs[i]);
-      longestMs = Math.max(longestMs, intervalMs);
+      if (intervalMs > longestMs) longestMs = intervalMs;
       return intervalMs;
     };
-    const holes = intervals.holesIn(times, copy);
-    let [from, hole, marker] = [0, 0, 0];
-    const addValuesBefore = (to: number): void => {
-      const lastMs = to > from ? times[copy[to - 1]] : undefined;
-      if (lastMs !== undefined) builder.addValues(times[copy[from]], lastMs, intervalAt(lastMs));
-      from = to;
+    const holes = intervals.holesIn(times, values);
+    let from = 0;
+    let hole = 0;
+    const addValuesBefore = (end: number): void => {
+      while (from < end) {
+        const to = hole < holes.length && holes[hole] <= end ? holes[hole++] : end;
+        const lastMs = times[values[to - 1]];
+        builder.addValues(times[values[from]], lastMs, intervalAt(lastMs));
+        from = to;
+      }
     };
-    for (let at = 0; at < copy.length; at++) {
-      if (hole < holes.length && at === holes[hole]) addValuesBefore(holes[hole++]);
-      if (marker === markers[i].length || copy[at] !== markers[i][marker]) continue;
-      addValuesBefore(at);
-      builder.addMarker(times[copy[at]], intervalAt(times[copy[at]]));
-      marker++;
-      from++;
+    for (const at of markers[i]) {
+      addValuesBefore(firstFrom(times, values, times[at]));
+      builder.addMarker(times[at], intervalAt(times[at]));
     }
-    addValuesBefore(copy.length);
+    addValuesBefore(values.length);
     return builder.finish();
   });
   return runs.every((own) => spansRange(own, ends)) ? THROUGHOUT : { runs, intervalMs: longestMs };
 }
 
+/** The one run of a copy that has neither a hole nor a stale marker. */
+export function runsOfEven({ firstMs, lastMs }: Scan, intervalMs: number, ends: RangeEnds): Run[] {
+  const builder = new RunsBuilder(ends);
+  builder.addValues(firstMs, lastMs, intervalMs);
+  return builder.finish();
+}
+
 /**
- * The runs of a copy that passes without being decoded. Only the chunks whose number of samples does
+ * The runs of a copy that has not been decoded. Only the chunks whose number of samples does
  * not fit their time bounds are looked into. Throws a `FormatError`.
  */
 export function runsInChunks(

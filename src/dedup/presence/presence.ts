@@ -21,6 +21,8 @@ export interface Verdict {
 
 export const NO_VERDICT: Verdict = { overrulings: [], keepsTime: () => false };
 
+const always = (): boolean => true;
+
 export interface Presence {
   /** Where the series does not exist, in order of time. Each includes its start but not its end. */
   readonly absences: readonly TimeRange[];
@@ -43,18 +45,19 @@ export function presenceOf(series: DecodedSeries, verdict: Verdict): Presence {
   // The first value's exact time matters only to a series that takes the place of another.
   if (verdict !== NO_VERDICT && !copies.some(coversStart))
     causes.push({ startMs: -Infinity, endMs: -Infinity });
-  markers.forEach((ownMarkers, own) => {
-    for (const at of ownMarkers) {
-      const timeMs = times[at];
+  const isContradicted = (own: number, timeMs: number): boolean => {
+    for (let other = 0; other < copies.length; other++) {
+      if (other === own) continue;
       // A copy that is about to begin does not bridge the time in which another series took its place.
-      const beginsLater = (copy: SampleIndexes): boolean =>
-        times[copy[0]] > timeMs && keepsTime(timeMs);
-      const contradicts = (copy: SampleIndexes, other: number): boolean =>
-        other !== own &&
-        (!beginsLater(copy) || coversStart(copy, other)) &&
-        goesOn(series, other, timeMs, other < own ? () => true : keepsTime);
-      if (!copies.some(contradicts)) causes.push({ startMs: timeMs, endMs: timeMs });
+      const beginsLater = times[copies[other][0]] > timeMs && keepsTime(timeMs);
+      if (beginsLater && !coversStart(copies[other], other)) continue;
+      if (goesOn(series, other, timeMs, other < own ? always : keepsTime)) return true;
     }
+    return false;
+  };
+  markers.forEach((ownMarkers, own) => {
+    for (const at of ownMarkers)
+      if (!isContradicted(own, times[at])) causes.push({ startMs: times[at], endMs: times[at] });
   });
   causes.sort((a, b) => a.startMs - b.startMs);
 
@@ -70,7 +73,7 @@ export function presenceOf(series: DecodedSeries, verdict: Verdict): Presence {
       if (cause.endMs < untilMs || (cause.endMs === cause.startMs && cause.endMs < endMs)) continue;
       untilMs = cause.endMs;
       // An overruled series returns exactly where its replacement ends.
-      first = beginningFrom(series, untilMs, cause.endMs > cause.startMs ? () => true : keepsTime);
+      first = beginningFrom(series, untilMs, cause.endMs > cause.startMs ? always : keepsTime);
       endMs = first === undefined ? Infinity : times[first];
     } while (i < causes.length && causes[i].startMs <= endMs);
     absences.push({ startMs, endMs });
@@ -145,8 +148,8 @@ export interface Candidate {
 
 export function candidatesOf(series: DecodedSeries, { absences }: Presence): Candidate[] {
   return series.copies.map((copy, i) =>
-    absences.length === 0 && series.markers[i].length === 0
-      ? { valueIndexes: copy, isContradicted: false }
+    absences.length === 0
+      ? { valueIndexes: series.valuesByCopy[i], isContradicted: series.markers[i].length > 0 }
       : candidateOf(series, copy, absences),
   );
 }

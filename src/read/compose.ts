@@ -4,16 +4,14 @@ import { diagnoseEmpty } from './diagnosis.ts';
 import { SetDownError } from './fanout/failover.ts';
 import { checkStats } from './limits.ts';
 import { type Plan, planRead, whyUnidentified } from './plan/plan.ts';
-import { isEcho, isInScope, type Scope } from './plan/resolved-query.ts';
+import { isEcho, isInScope } from './plan/resolved-query.ts';
 import type { Querier, SelectOptions } from './querier.ts';
 import { replica } from './replica.ts';
 import { replicaSets } from './replica-sets.ts';
 import type { RequestContext } from './request.ts';
 
 /** The whole gateway. Every route that reads does so through this. */
-export const fleet: Querier<Query> = limited(
-  scoped((scope) => planned(scope, replicaSets(replica))),
-);
+export const fleet: Querier<Query> = limited(scoped(planned(replicaSets(replica))));
 
 /** Waits for a place among `limits.concurrent_reads`, and ends an answer that grows too large. */
 function limited(inner: Querier<Query>): Querier<Query> {
@@ -39,8 +37,8 @@ function limited(inner: Querier<Query>): Querier<Query> {
   };
 }
 
-/** Keeps a client to its groups and matchers. */
-function scoped(within: (scope: Scope) => Querier<Query>): Querier<Query> {
+/** Checks each series against the matchers that the client is bound to. The plan has them too. */
+function scoped(inner: Querier<Query>): Querier<Query> {
   return {
     select(query, request, options) {
       const { scope } = request;
@@ -49,20 +47,20 @@ function scoped(within: (scope: Scope) => Querier<Query>): Querier<Query> {
         scope.matchers.length > 0
           ? { ...options, inBlocks: false, admit: (labels) => isInScope(labels, scope) }
           : options;
-      return within(scope).select(query, request, checked);
+      return inner.select(query, request, checked);
     },
-    ask: (query, request, question) => within(request.scope).ask(query, request, question),
+    ask: (query, request, question) => inner.ask(query, request, question),
   };
 }
 
 /** Decides which replica sets a query needs, and decides again once if the fleet has just changed. */
-function planned(scope: Scope, sets: Querier<Plan>): Querier<Query> {
+function planned(sets: Querier<Plan>): Querier<Query> {
   const planFor = async (
     query: Query,
     request: RequestContext,
     onPlan: SelectOptions['onPlan'],
   ): Promise<Plan> => {
-    const plan = await planRead(query, request.fleet, scope, request.dedup);
+    const plan = await planRead(query, request.fleet, request.scope, request.dedup);
     request.signal.throwIfAborted();
     // The fleet has logged these failures already.
     for (const backend of plan.unidentified) {

@@ -15,7 +15,7 @@ export interface Copy {
   readonly chunks: readonly EncodedChunks[];
   readonly set: CopySet;
   /** The client is this replica, and will merge the answer with the samples that it stores. */
-  readonly isReader: boolean;
+  readonly isCaller: boolean;
 }
 
 export class CorruptCopyError extends FormatError {

@@ -37,7 +37,7 @@ export interface DecodedSeries {
   /** Whether all the copies come from one replica set, and so from scrapes of one target. */
   readonly isOneSet: boolean;
   /** Whether the client is the leader itself. */
-  readonly leaderIsReader: boolean;
+  readonly leaderIsCaller: boolean;
 }
 
 /** Throws a `CorruptCopyError`. */
@@ -67,8 +67,8 @@ export function decodeCopies(
     valuesByCopy.push(hasMarker ? takeOutMarkers(indexes, samples, markers[i]) : indexes);
     return indexes;
   });
-  const leaderIsReader = copies[0].isReader;
-  const denser = leaderIsReader ? undefined : denserPeerOf(samples.times, decoded);
+  const leaderIsCaller = copies[0].isCaller;
+  const denser = leaderIsCaller ? undefined : denserPeerOf(samples.times, decoded);
   return {
     samples,
     copies: decoded,
@@ -81,7 +81,7 @@ export function decodeCopies(
     denser,
     ends: RangeEnds.of(copies, nowMs),
     isOneSet: copies.every(({ set }) => set === copies[0].set),
-    leaderIsReader,
+    leaderIsCaller,
   };
 }
 

@@ -69,7 +69,7 @@ export class FastPath {
     if (isEven(scan, HOLE * scan.minGapMs)) return this.#passFirst(copies, first, scan, ends);
     // A client that is the leader itself stays the leader, and a third replica has a say in the interval.
     const isPair = copies.length === 2 && first === 0 && copies[1].set === copies[0].set;
-    return isPair && !copies[0].isReader ? this.#passPeer(labels, copies, scan, ends) : undefined;
+    return isPair && !copies[0].isCaller ? this.#passPeer(labels, copies, scan, ends) : undefined;
   }
 
   #passFirst(

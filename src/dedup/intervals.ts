@@ -193,8 +193,8 @@ export class Intervals {
   }
 
   /**
-   * Until when the scrape at `scrapes[position]` speaks: until the next one, or until the next one
-   * was due if that was missed. A last scrape that is not late speaks for the rest of the range.
+   * The end of the time that the scrape at `scrapes[position]` covers: the next scrape, or when that
+   * was due if it was missed. A last scrape that is not late covers the rest of the range.
    */
   nextDueMs(
     times: Float64Array,

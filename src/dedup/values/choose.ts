@@ -40,7 +40,7 @@ export class ValueChooser {
     const name = labelValue(labels, METRIC_NAME);
     // A client that is the leader itself merges the answer with its stored `up`. A peer's 1s between
     // its own 0s would make `up` alternate.
-    const takesPeersUp = name === UP && !series.leaderIsReader;
+    const takesPeersUp = name === UP && !series.leaderIsCaller;
     const kept = takesPeersUp ? withoutContradictedZeros(series, present) : present;
     const candidates = withFirst(kept, series.denser);
     const valuesByCopy = candidates.map(({ valueIndexes }) => valueIndexes);
@@ -61,7 +61,7 @@ export class ValueChooser {
       by.flawOf(valueIndexes, valuesByCopy) ?? (isContradicted ? 'contradicted' : undefined);
     const firstFlaw = flawOf(candidates[0], finder);
     const flaw = series.denser === undefined ? firstFlaw : 'sparse';
-    const peers = series.leaderIsReader ? [] : candidates.slice(1);
+    const peers = series.leaderIsCaller ? [] : candidates.slice(1);
     const alone = firstFlaw
       ? (
           peers.find((peer) => !flawOf(peer, finder)) ??
@@ -89,7 +89,7 @@ export class ValueChooser {
     const valueIndexes = this.#buckets.share(labels, series.samples, valuesByCopy, () => {
       const base = alone ?? valuesByCopy.find((copy) => copy.length > 0) ?? valuesByCopy[0];
       const mixed = mix(base);
-      if (!hasDifferentCounters || alone || series.leaderIsReader) return mixed;
+      if (!hasDifferentCounters || alone || series.leaderIsCaller) return mixed;
       return mix(fullestOf(valuesByCopy, lenient));
     });
     return { valueIndexes, flaw, hasDifferentCounters };

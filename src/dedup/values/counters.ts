@@ -10,7 +10,7 @@ export function isForRate({ hints }: Query): boolean {
   return hints?.func === 'rate' || hints?.func === 'increase';
 }
 
-/** Whether its name, the reader's hint or its own samples say that a series is a counter. */
+/** Whether its name, the query's hint or its own samples say that a series is a counter. */
 export function isCalledCounter(name: string, { hints }: Query, series: DecodedSeries): boolean {
   const first = series.copies.find((copy) => copy.length > 0)?.[0] ?? 0;
   const histogram = series.samples.histograms[first];

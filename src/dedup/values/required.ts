@@ -6,7 +6,7 @@ import type { DecodedSeries } from '../decoded.ts';
  * chosen. Each takes the place of a chosen sample that follows too closely to be another scrape.
  */
 export function withRequired(
-  { samples, intervals, leaderIsReader }: DecodedSeries,
+  { samples, intervals, leaderIsCaller }: DecodedSeries,
   chosen: SampleIndexes,
   required: number[],
   isCounter: boolean,
@@ -28,7 +28,7 @@ export function withRequired(
         values[before] <= values[after] &&
         !samples.restartsAfter(before, at));
     if (times[before] === times[at] || times[after] === times[at]) continue;
-    if ((isCounter && fakesReset) || (isDoubled && leaderIsReader)) continue;
+    if ((isCounter && fakesReset) || (isDoubled && leaderIsCaller)) continue;
     all.push(at);
     if (isDoubled) next++;
   }

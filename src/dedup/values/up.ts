@@ -31,7 +31,7 @@ function reachesTarget(series: DecodedSeries, up: SampleIndexes, timeMs: number)
   // Single samples do not show their interval, which may be as long as the range.
   if (series.copies.every((copy) => copy.length < 2)) return values[up[0]] !== 0;
   const last = firstFrom(times, up, timeMs + 1) - 1;
-  // The scrape before the range's start is not in the copy, so the next one speaks for it.
+  // The scrape before the range's start is not in the copy, so it is taken to be like the next one.
   if (last < 0) return values[up[0]] !== 0 && ends.coversStart(times[up[0]], intervals.at(timeMs));
   return values[up[last]] !== 0 && timeMs < intervals.nextDueMs(times, up, last, ends);
 }

@@ -185,7 +185,7 @@ class ReplicaSource implements MetricSource {
     return selections.map((resolved) => {
       const query = { range, matchers: [...more, ...resolved.query.matchers] };
       const queries = backendQueriesFor(backend, { ...resolved, query }, range);
-      return { backend, queries, isReader: false };
+      return { backend, queries, isCaller: false };
     });
   }
 

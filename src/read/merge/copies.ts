@@ -55,7 +55,7 @@ export function unlessCorrupt<T>(copies: readonly ReplicaCopy[], decode: () => T
 }
 
 function copyOf(replica: MergedReplica, chunks: Copy['chunks'], variant: string): ReplicaCopy {
-  return { chunks, set: replica.set, isReader: replica.plan.isReader, replica, variant };
+  return { chunks, set: replica.set, isCaller: replica.plan.isCaller, replica, variant };
 }
 
 function addCopy(

@@ -141,7 +141,7 @@ export class SeriesMerger implements Merger {
       const copies: Copy[] = [];
       for (let i = 0; i < replicas.length; i++) {
         const chunks = blockOf[i] ? [blockOf[i].chunksAt(count)] : [];
-        copies.push({ chunks, set, isReader: replicas[i].plan.isReader });
+        copies.push({ chunks, set, isCaller: replicas[i].plan.isCaller });
       }
       const result = deduplicator.pass(labels, copies);
       if (!result || (count > 0 && result.decision.usedCopies[0] !== source)) break;

@@ -31,7 +31,7 @@ export interface ReplicaPlan {
   readonly backend: Backend;
   readonly queries: readonly BackendQuery[];
   /** The query names this replica by its replica label, as the replica does when it reads. */
-  readonly isReader: boolean;
+  readonly isCaller: boolean;
 }
 
 /** A set that the read needs a complete answer from. */
@@ -151,9 +151,9 @@ function planSet(plan: Plan, group: Group, set: ReplicaSet, range: TimeRange): v
     .map((backend) => ({
       backend,
       queries: backendQueriesFor(backend, resolved, range),
-      isReader: resolved.leaderMatchers.some((matcher) => namesBackend(matcher, backend)),
+      isCaller: resolved.leaderMatchers.some((matcher) => namesBackend(matcher, backend)),
     }))
-    .sort((a, b) => Number(b.isReader) - Number(a.isReader));
+    .sort((a, b) => Number(b.isCaller) - Number(a.isCaller));
   plan.unidentified.push(...set.absent);
   if (dependsOnFirstContact(set) && !config.optional) plan.unsettled.add(group);
   const summary = set.absent.length > 0 ? 'its pods are down' : LEFT_DISCOVERY;

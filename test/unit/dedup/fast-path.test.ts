@@ -38,7 +38,7 @@ function mergeBothWays(seed: number) {
   const random = seeded(seed);
   const range = { startMs: 0, endMs: INTERVAL_MS * random.pick([5, 8, 20, 60]) };
   const set = { range };
-  const isReader = random.chance(0.05);
+  const isCaller = random.chance(0.05);
   const copies = Array.from({ length: random.pick([2, 2, 3]) }, (_, i) => {
     const samples = someCopy(
       random,
@@ -46,7 +46,7 @@ function mergeBothWays(seed: number) {
       random.pick(i === 0 ? [0, 1, 1, 2, 4] : [0, 0, 1]),
     );
     const chunks = samples.length > 0 ? [encodedChunksOf(chunksOf(samples, 25))] : [];
-    return { chunks, set, isReader: isReader && i === 0 };
+    return { chunks, set, isCaller: isCaller && i === 0 };
   });
   const name = random.pick(['up', 'm', 'm_total']);
   const labels = encodeLabels(Object.entries({ __name__: name, job: 'j', instance: 'i' }));

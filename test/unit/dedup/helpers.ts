@@ -20,13 +20,13 @@ export function newDeduplicator({ range, func, nowMs = Date.now(), reencodeAll =
 
 export function mergeChunks(
   copies,
-  { name = 'm', func = '', range = ALL_TIME, isReader = false } = {},
+  { name = 'm', func = '', range = ALL_TIME, isCaller = false } = {},
 ) {
   const deduplicator = newDeduplicator({ range, func });
   const set = { range };
   const merged = deduplicator.merge(
     encodeLabels([['__name__', name]]),
-    copies.map((chunks) => ({ chunks: [encodedChunksOf(chunks)], set, isReader })),
+    copies.map((chunks) => ({ chunks: [encodedChunksOf(chunks)], set, isCaller })),
   );
   return listChunks(merged.chunks);
 }

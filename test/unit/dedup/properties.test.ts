@@ -30,7 +30,7 @@ const RULES = {
   }) => {
     const kept = new Set(keysOf(valuesIn(merged)));
     const isAlone = (peer) => String(keysOf(valuesIn(peer))) === String([...kept]);
-    if (!options.isReader && replicas.some(isAlone)) return undefined;
+    if (!options.isCaller && replicas.some(isAlone)) return undefined;
     return keysOf(valuesIn(replicas[0])).find((key) => !kept.has(key));
   },
 
@@ -140,7 +140,7 @@ function casesOf(variations: fc.Arbitrary<Variation>) {
   const options = fc.record({
     name: fc.constant('m_total'),
     samplesPerChunk: fc.constantFrom(120, 30, 7),
-    isReader: fc.boolean(),
+    isCaller: fc.boolean(),
   });
   return fc.noBias(fc.record({ world, options, seed: anySeed }));
 }

@@ -6,8 +6,8 @@ import { format, numberOf, parse } from '../../support/notation.ts';
 import { samplesOfChunks } from '../../support/protocol.ts';
 import { dedupe, mergeChunks } from './helpers.ts';
 
-/** A leader that is the reader stays the leader, so its holes are woven even beside a whole peer. */
-const WOVEN = { isReader: true };
+/** A leader that is the caller stays the leader, so its holes are woven even beside a whole peer. */
+const WOVEN = { isCaller: true };
 
 /** A row is a name, the replicas and the result. Each replica scrapes 5 s after the one before. */
 function table(title: string, rows: string[][], options: object = WOVEN) {

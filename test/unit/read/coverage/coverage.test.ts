@@ -44,7 +44,7 @@ function judge(targets: Scrape[][][], endMs: number, { perChunk = 20, nowMs = 1e
     const copies = target.map((scrapes) => ({
       chunks: encoded(scrapes, perChunk),
       set: { range },
-      isReader: false,
+      isCaller: false,
     }));
     const ends = new RangeEnds(0, endMs, nowMs);
     set.add(() => `t${i}`, replicas, historiesOf(copies, new Samples(), ends));

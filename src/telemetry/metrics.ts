@@ -65,6 +65,8 @@ export interface BackendMetrics {
 export interface Metrics {
   readStarted(): void;
   readEnded(type: ReadType, outcome: Outcome, seconds: number, stats: ReadStats): void;
+  /** Names the groups of the configuration. The series of any other group are dropped. */
+  setGroups(names: readonly string[]): void;
   groupMissed(group: string): void;
   limitExceeded(limit: LimitName): void;
   accessDenied(): void;
@@ -188,9 +190,14 @@ export function createMetrics(registry: Registry): Metrics {
   for (const outcome of ['success', 'failed', 'limited']) upLookups.inc({ outcome }, 0);
   reloadOk.set(1);
 
+  let groups = new Set<string>();
+  // A read or a look-up that outlives its group must not bring the series back.
+  const countFor = (each: Counter, group: string): void => {
+    if (groups.has(group)) each.inc({ group });
+  };
+
   const backends = new Map<string, BackendMetrics>();
   const addBackend = (key: string, labels: { group: string; backend: string }): BackendMetrics => {
-    for (const each of [partial, lookups]) each.inc({ group: labels.group }, 0);
     for (const each of [requests, received, leftOut]) each.inc(labels, 0);
     for (const fault of FAULTS) errors.inc({ ...labels, fault }, 0);
     latency.zero(labels);
@@ -234,10 +241,18 @@ export function createMetrics(registry: Registry): Metrics {
         if (stats[field] > 0) sum.inc(stats[field]);
       }
     },
-    groupMissed: (group) => partial.inc({ group }),
+    setGroups(names) {
+      const before = groups;
+      groups = new Set(names);
+      for (const each of [partial, lookups]) {
+        for (const group of before) if (!groups.has(group)) each.remove({ group });
+        for (const group of groups) each.inc({ group }, 0);
+      }
+    },
+    groupMissed: (group) => countFor(partial, group),
     limitExceeded: (limit) => limited.inc({ limit }),
     accessDenied: () => denied.inc(),
-    discoveryFailed: (group) => lookups.inc({ group }),
+    discoveryFailed: (group) => countFor(lookups, group),
     reloaded(ok) {
       reloads.inc({ outcome: ok ? 'success' : 'failure' });
       reloadOk.set(Number(ok));

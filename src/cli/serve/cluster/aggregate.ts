@@ -25,11 +25,9 @@ export class Aggregate {
         setTimeout(resolve, SNAPSHOT_TIMEOUT_MS).unref();
       });
     await Promise.all(workers.map(next));
-    const all = await Promise.all([
-      ...this.#latest.values(),
-      this.#retired,
-      this.#own.getMetricsAsJSON(),
-    ]);
+    const live = [...this.#latest.values()];
+    const [retired, own] = await Promise.all([this.#retired, this.#own.getMetricsAsJSON()]);
+    const all = [...live, withoutRemoved(retired, live), own];
     return AggregatorRegistry.aggregate(all).metrics();
   }
 
@@ -53,4 +51,16 @@ export class Aggregate {
     for (const resolve of this.#waiting.get(id) ?? []) resolve();
     this.#waiting.delete(id);
   }
+}
+
+/** Leaves out the series of groups and backends that no live worker has any more. */
+function withoutRemoved(retired: Snapshot, live: readonly Snapshot[]): Snapshot {
+  if (retired.length === 0) return retired;
+  const subjectOf = ({ labels }: Snapshot[number]['values'][number]): string =>
+    JSON.stringify([labels.group, labels.backend]);
+  const current = new Set(live.flat().flatMap(({ values }) => values.map(subjectOf)));
+  return retired.map((metric) => ({
+    ...metric,
+    values: metric.values.filter((value) => !value.labels.group || current.has(subjectOf(value))),
+  }));
 }

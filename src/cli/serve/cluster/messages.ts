@@ -4,7 +4,10 @@ import type { ReloadFailure } from '../../../http/context.ts';
 import type { ReaderAddress } from '../../../promql/reader/address.ts';
 
 /** A registry's `getMetricsAsJSON`. */
-export type Snapshot = readonly { readonly type: unknown }[];
+export type Snapshot = readonly {
+  readonly type: unknown;
+  readonly values: readonly { readonly labels: Partial<Record<string, string | number>> }[];
+}[];
 
 /** How reloads have gone so far, for a new worker to count on from. */
 export interface Reloads {

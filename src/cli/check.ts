@@ -1,4 +1,5 @@
 import { Registry } from 'prom-client';
+import { stringify } from 'yaml';
 import { asBackendError, type BackendError } from '../backend/errors.ts';
 import { needsCredentials, unnamedUsers } from '../config/access.ts';
 import {
@@ -120,6 +121,7 @@ async function contactAll(config: Config): Promise<number> {
     else fleet.queryUrl = queryUrl;
   }
   const warnings = findWarnings(fleet);
+  adviseLabels(fleet.groups);
   gateway.close();
   clearInterval(alive);
   print();
@@ -129,6 +131,41 @@ async function contactAll(config: Config): Promise<number> {
   for (const error of errors) print(`error: ${error}`);
   print(`${plural(errors.length, 'error')}, ${plural(warnings.length, 'warning')}.`);
   return errors.length > 0 ? 1 : 0;
+}
+
+/** The external labels that all of a group's sets have. Unknown while a set is missing. */
+function sharedLabels(group: Group): [name: string, value: string][] | undefined {
+  const { sets, unidentified } = group.topology();
+  if (sets.length === 0 || unidentified.some(({ missing }) => missing)) return undefined;
+  return [...sets[0].labels].filter(([name, value]) =>
+    sets.every(({ labels }) => labels.get(name) === value),
+  );
+}
+
+/** Prints the `labels` with which a gateway can pass over a group that has never answered. */
+function adviseLabels(groups: readonly Group[]): void {
+  const shared = groups.map(sharedLabels);
+  const isInAll = ([name, value]: [string, string]): boolean =>
+    shared.every((labels) => labels?.some((each) => each[0] === name && each[1] === value));
+  const entries = groups.flatMap(({ config: { name, optional, labels: configured } }, i) => {
+    const labels = shared[i]?.filter((label) => !isInAll(label)) ?? [];
+    if (optional || configured || labels.length === 0) return [];
+    return [{ name, labels: Object.fromEntries(labels) }];
+  });
+  const unknown = groups
+    .map(({ config }) => config)
+    .filter(({ optional, labels }, i) => !shared[i] && !optional && !labels);
+  if (groups.length === 1 || entries.length + unknown.length === 0) return;
+  print();
+  print('If the gateway starts while a group is down, even reads of other groups fail.');
+  if (entries.length > 0) {
+    print('To prevent that, add these labels to the groups:');
+    for (const line of stringify({ groups: entries }).trimEnd().split('\n')) print(`  ${line}`);
+  }
+  for (const { name } of unknown)
+    print(
+      `Group ${name} needs labels to prevent that. Run this again when it answers, to see which.`,
+    );
 }
 
 async function contact(backend: Backend): Promise<Contact> {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { HttpClient } from '../backend/client/http-client.ts';
 import type { PodOwner, Target } from '../backend/client/target.ts';
 import { asBackendError, BackendError } from '../backend/errors.ts';
@@ -29,7 +30,7 @@ export class Backend implements StreamBackend {
   readonly health: Health;
   readonly slots: ReadSlots;
   readonly metrics: BackendMetrics;
-  readonly stored = new StoredValues();
+  readonly stored = new StoredValues(() => this.onLabelsChange?.());
   readonly refresher = new Refresher((reason) => this.#identify(reason));
   readonly firstSeenMs: number;
   /** Unset until it has answered. */
@@ -39,6 +40,10 @@ export class Backend implements StreamBackend {
   firstIdentifiedMs = -Infinity;
   /** Since the last reload, which may have changed its read path. */
   hasServedRead = false;
+  /** Why the last test read failed. Those are made only until it has served a read. */
+  testReadError: string | undefined;
+  /** Called when its external or stored labels have changed, or whether it is `down`. */
+  onLabelsChange: (() => void) | undefined;
   readonly #identifier: Identifier;
   readonly #addressReuse: AddressReuseCheck;
 
@@ -163,6 +168,7 @@ export class Backend implements StreamBackend {
     const { pod, discoverLabels } = this.client.target;
     if (pod?.down) return false;
     if (!discoverLabels) return true;
+    const stateBefore = this.#labelState();
     try {
       const why = this.#addressReuse.error ? 'change' : reason;
       const identity = await this.#identifier.identify(why, this.identity);
@@ -180,7 +186,15 @@ export class Backend implements StreamBackend {
     } catch (error) {
       if (!this.env.signal.aborted) this.health.identifyFailed(asBackendError(error));
       return false;
+    } finally {
+      if (!isDeepStrictEqual(this.#labelState(), stateBefore)) this.onLabelsChange?.();
     }
+  }
+
+  /** All that decides which set it is in, and which reads can pass it over. */
+  #labelState(): unknown {
+    const { identity, labelsKey, down } = this;
+    return [down, identity && [labelsKey, !identity.stored?.names, identity.stored?.values]];
   }
 
   #setIdentity(identity: Identity | undefined): void {

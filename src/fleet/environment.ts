@@ -17,7 +17,7 @@ export interface Environment extends Telemetry {
 const TIMEOUTS_MS = {
   /** One call of a JSON route, to identify a backend or to test `query_url`. */
   apiCall: 5000,
-  /** The read that tests whether an ejected replica works again. */
+  /** The read that tests whether a replica works, after it has failed a read. */
   probe: 5000,
   /** How long reads wait for a new backend's labels, while no replica set seems to be missing. */
   firstContact: 5000,

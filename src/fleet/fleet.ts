@@ -1,11 +1,12 @@
 import { createHash } from 'node:crypto';
+import { StatusError } from '../backend/errors.ts';
 import type { Config } from '../config/types.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { Backend } from './backend.ts';
 import { sourcesOf } from './discovery/sources.ts';
 import { type Environment, timeoutMsOf } from './environment.ts';
 import { Group, waitAtMost } from './group.ts';
-import { Prober } from './probe.ts';
+import { needsClientHeaders, Prober } from './probe.ts';
 import type { QueryUrlResult } from './warnings/query-url.ts';
 
 /** A matcher on this label marks a gateway's own queries, so that it can detect a loop. */
@@ -13,8 +14,8 @@ export const HOP_LABEL = '__promweave_hop__';
 const TICK_MS = 500;
 /** How soon a backend that failed to identify itself is tried again. */
 const RETRY_MS = 1000;
-/** The first probe waits too: a replica that has just failed three reads needs time to recover. */
-const PROBE_DELAYS = { firstAfterMs: 2000, retryAfterMs: 2000 };
+/** Before each probe, as a replica that has just failed needs time to recover. */
+const PROBE_AFTER_MS = 2000;
 /** How long a failed read waits for discovery to find other servers. */
 const REDISCOVER_MS = 500;
 
@@ -37,11 +38,9 @@ export class Fleet {
       const before = earlier?.groups.find(({ config }) => config.name === group.name);
       return new Group(group, this.env, before);
     });
-    const kept = this.backends;
-    for (const { group, name, metrics } of earlier?.backends ?? []) {
-      if (!kept.some((backend) => backend.group === group && backend.name === name))
-        metrics.forget();
-    }
+    const kept = new Set(this.backends.map(({ metrics }) => metrics));
+    for (const { metrics } of earlier?.backends ?? []) if (!kept.has(metrics)) metrics.forget();
+    env.metrics.setGroups(env.config.groups.map(({ name }) => name));
     earlier?.close();
     this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
     this.#tick();
@@ -73,14 +72,26 @@ export class Fleet {
     for (const backend of this.backends) {
       const everyMs = backend.identified ? refresh_interval : Math.min(RETRY_MS, refresh_interval);
       if (performance.now() - backend.refreshStartedMs > everyMs) void backend.refresh('schedule');
-      if (backend.health.ejected) void this.#probe(backend);
+      if (backend.health.failures > 0 && !backend.down) void this.#probe(backend);
     }
   }
 
   async #probe(backend: Backend): Promise<void> {
-    const timeoutMs = timeoutMsOf('probe', this.env.config);
-    const error = await this.#prober.probeIfDue(backend, { ...PROBE_DELAYS, timeoutMs });
-    if (error) backend.health.countFailure(error);
+    const { config } = this.env;
+    const { health, slots } = backend;
+    // Where the gateway's own stalled streams hold the read slots, the delay is not the replica's.
+    if (this.#prober.runningMs(backend) > config.timeouts.straggler && !slots.hasStalled)
+      health.probeIsLate();
+    const error = await this.#prober.probeIfDue(backend, {
+      firstAfterMs: health.awaitsProbe ? 0 : PROBE_AFTER_MS,
+      retryAfterMs: PROBE_AFTER_MS,
+      timeoutMs: timeoutMsOf('probe', config),
+    });
+    if (!error || (error.fault === 'timeout' && slots.hasStalled)) return;
+    // A server that refuses the probe itself does answer, and would otherwise never be back in use.
+    const isRefusal = error instanceof StatusError && error.blameless;
+    if (isRefusal || needsClientHeaders(backend, error)) health.readSucceeded();
+    else health.probeFailed(error);
   }
 }
 

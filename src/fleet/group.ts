@@ -3,7 +3,7 @@ import type { Backend } from './backend.ts';
 import type { Source } from './discovery/source.ts';
 import { sourcesOf } from './discovery/sources.ts';
 import { type Environment, timeoutMsOf } from './environment.ts';
-import { Membership } from './membership.ts';
+import { type Members, Membership } from './membership.ts';
 import { dependsOnFirstContact, formSets, type Topology } from './replica-sets.ts';
 
 /** A DNS name or a file that cannot be looked up is assumed to list two servers. */
@@ -15,10 +15,14 @@ const RETRY_MS = 1000;
 export class Group {
   readonly config: GroupConfig;
   readonly sources: readonly Source[];
+  /** The sources whose lists can change. */
+  readonly #dynamic: readonly Source[];
   readonly #members: Membership;
   readonly #env: Environment;
   /** The last look-up of each source. */
   readonly #lookups = new Map<Source, { startedMs: number; running?: Promise<void> }>();
+  /** The last topology, and what it was formed from. */
+  #formed: { topology: Topology; members: Members; unlisted: number } | undefined;
   #closed = false;
 
   /** `earlier` is the group of this name before a reload. */
@@ -26,6 +30,7 @@ export class Group {
     this.config = config;
     this.#env = env;
     this.sources = sourcesOf(config, env.config, earlier?.sources ?? []);
+    this.#dynamic = this.sources.filter(({ everyMs, watch }) => everyMs < Infinity || watch);
     const members = earlier ? earlier.#members : undefined;
     this.#members = new Membership(config.name, this.sources, env, members);
     for (const source of this.sources) {
@@ -38,13 +43,13 @@ export class Group {
   }
 
   /** In the order of leadership. */
-  get backends(): Backend[] {
-    return this.#members.backends;
+  get backends(): readonly Backend[] {
+    return this.#members.current.listed;
   }
 
   /** `backends`, and those that have recently left discovery. */
-  get known(): Backend[] {
-    return this.#members.known;
+  get known(): readonly Backend[] {
+    return this.#members.current.known;
   }
 
   /** Whether a first look-up or a first call is under way, which may change the topology. */
@@ -53,12 +58,18 @@ export class Group {
     return this.backends.some((backend) => this.#waitLeftMs(backend) > 0);
   }
 
+  /** The same object for as long as the backends and their labels, stored ones too, are the same. */
   topology(): Topology {
-    const incomplete = this.sources.filter(({ isIncomplete }) => isIncomplete);
+    const incomplete = this.#dynamic.filter(({ isIncomplete }) => isIncomplete);
     const unlisted = incomplete.some(({ mayListManySets }) => mayListManySets)
       ? Infinity
       : incomplete.length * SERVERS_PER_SOURCE;
-    return formSets(this.config, this.backends, this.#members.expireDeparted(), unlisted);
+    const members = this.#members.current;
+    if (this.#formed?.members !== members || this.#formed.unlisted !== unlisted) {
+      const topology = formSets(this.config, members.listed, members.departed, unlisted);
+      this.#formed = { topology, members, unlisted };
+    }
+    return this.#formed.topology;
   }
 
   /** Starts the look-ups that are due. */
@@ -82,16 +93,20 @@ export class Group {
       this.sources.filter(({ targets }) => !targets).map((source) => this.#lookUp(source)),
     );
     const calls = new Map<Backend, Promise<unknown>>();
+    const seemsComplete = this.#seemsComplete();
     for (const backend of this.backends) {
-      if (backend.identity || (this.#waitLeftMs(backend) <= 0 && this.#seemsComplete())) continue;
+      if (backend.identity || (this.#waitLeftMs(backend) <= 0 && seemsComplete)) continue;
       const call = backend.refresh().then(() => calls.delete(backend));
       calls.set(backend, call);
     }
     while (calls.size > 0) {
-      const leftMs = Math.max(...[...calls.keys()].map((backend) => this.#waitLeftMs(backend)));
-      if (leftMs <= 0 && this.#seemsComplete()) return;
-      const next = Promise.race(calls.values());
-      await (leftMs > 0 ? waitAtMost(leftMs + 1, next) : next);
+      const first = [...calls].filter(([backend]) => this.#waitLeftMs(backend) > 0);
+      if (first.length > 0) {
+        // The wait that ends soonest, as the others may be over by then.
+        const leftMs = Math.min(...first.map(([backend]) => this.#waitLeftMs(backend)));
+        await waitAtMost(leftMs + 1, Promise.all(first.map(([, call]) => call)));
+      } else if (this.#seemsComplete()) return;
+      else await Promise.race(calls.values());
     }
   }
 
@@ -99,13 +114,13 @@ export class Group {
   async rediscover(): Promise<void> {
     const call = (backends: readonly Backend[]): Promise<unknown> =>
       Promise.all(backends.map((backend) => backend.identity ?? backend.refreshAfterChange()));
-    const before = this.backends;
+    const before = new Set(this.backends);
     const lookUp = async (source: Source): Promise<void> => {
       await this.#lookUp(source);
-      await Promise.all(this.backends.map((each) => !before.includes(each) && each.refreshing));
+      await Promise.all(this.backends.map((each) => !before.has(each) && each.refreshing));
     };
     const dynamic = this.sources.filter(({ everyMs }) => everyMs < Infinity);
-    await Promise.all([call(before), ...dynamic.map(lookUp)]);
+    await Promise.all([call(this.backends), ...dynamic.map(lookUp)]);
   }
 
   close(): void {

@@ -4,9 +4,12 @@ import type { Logger } from '../telemetry/log.ts';
 const EJECT_AFTER_FAILURES = 3;
 const SORT_FOR_MS = 3_600_000;
 
-/** Records and logs how the calls to one backend have gone. */
+/**
+ * Records and logs how the calls to one backend have gone. A read that was too slow may just have
+ * been heavy, so it counts towards ejection only once a probe has been slow or has failed too.
+ */
 export class Health {
-  /** Failed reads in a row. */
+  /** Failed reads and probes in a row. */
   failures = 0;
   /** Whether the last contact of any kind went well. */
   up = false;
@@ -14,6 +17,9 @@ export class Health {
   /** A moving average of the time to the first byte. */
   latencyMs: number | undefined;
   lastSeenMs = 0;
+  /** Those of `failures` that were only too slow. */
+  #slowReads = 0;
+  #isProbeBad = false;
   #sortUntilMs = 0;
   readonly #log: Logger;
   readonly #fields: object;
@@ -26,7 +32,12 @@ export class Health {
 
   /** Reads leave out an ejected backend that has a peer, until a probe succeeds. */
   get ejected(): boolean {
-    return this.failures >= EJECT_AFTER_FAILURES;
+    return this.failures - (this.#isProbeBad ? 0 : this.#slowReads) >= EJECT_AFTER_FAILURES;
+  }
+
+  /** Whether it has failed often enough to be ejected, and a probe is to decide. */
+  get awaitsProbe(): boolean {
+    return this.failures >= EJECT_AFTER_FAILURES && !this.ejected;
   }
 
   /** Whether its series have lately come in an order that only sorting them all repairs. */
@@ -57,24 +68,45 @@ export class Health {
 
   readSucceeded(): void {
     if (this.ejected) this.#log.info(this.#fields, 'replica is back in use');
-    this.failures = 0;
+    this.failures = this.#slowReads = 0;
+    this.#isProbeBad = false;
     this.reached();
   }
 
   readFailed(error: BackendError, requestId?: string): void {
     const { fault, message } = error;
-    const wasEjected = this.ejected;
-    this.countFailure(error);
     if (fault === 'order') this.#sortUntilMs = Date.now() + SORT_FOR_MS;
     const fields = { ...this.#fields, fault, error: message, request_id: requestId };
     this.#log.warn(fields, fault === 'straggler' ? 'straggler dropped' : 'replica failed a read');
-    if (this.ejected && !wasEjected)
-      this.#log.warn(this.#fields, 'replica is ejected until a probe succeeds');
+    if (error.blameless) return;
+    this.#logEjection(() => {
+      this.failures++;
+      if (fault === 'straggler' || fault === 'timeout') this.#slowReads++;
+    });
+    this.unreached(error);
   }
 
-  countFailure(error: BackendError): void {
-    if (error.blameless) return;
-    this.failures++;
+  /** A probe that is still running has taken as long as a straggler may. */
+  probeIsLate(): void {
+    this.#logEjection(() => {
+      this.#isProbeBad = true;
+    });
+  }
+
+  probeFailed(error: BackendError): void {
+    // A read that has succeeded since the probe began is the later evidence.
+    if (error.blameless || this.failures === 0) return;
+    this.#logEjection(() => {
+      this.failures++;
+      this.#isProbeBad = true;
+    });
     this.unreached(error);
+  }
+
+  #logEjection(change: () => void): void {
+    const wasEjected = this.ejected;
+    change();
+    if (this.ejected && !wasEjected)
+      this.#log.warn(this.#fields, 'replica is ejected until a probe succeeds');
   }
 }

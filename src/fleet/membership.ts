@@ -6,9 +6,26 @@ import type { Source } from './discovery/source.ts';
 import type { Environment } from './environment.ts';
 import { podNameOf } from './external-labels.ts';
 
+const keys = new WeakMap<Target, string>();
+
 /** More than the name, since one server may be listed twice: once for each of two tenants, say. */
-function keyOf({ name, origin, pod, readPath, labels, connection }: Target): string {
-  return JSON.stringify([name, origin, pod, readPath, [...labels], connection.headers]);
+function keyOf(target: Target): string {
+  const { name, origin, pod, readPath, labels, connection } = target;
+  const key =
+    keys.get(target) ??
+    JSON.stringify([name, origin, pod, readPath, [...labels], connection.headers]);
+  keys.set(target, key);
+  return key;
+}
+
+/** A group's backends at one time. */
+export interface Members {
+  /** In the order of leadership: by entry in the config, then by pod name or labels, which outlast addresses. */
+  readonly listed: readonly Backend[];
+  /** Those that have left discovery, whose labels still count. */
+  readonly departed: readonly Backend[];
+  /** Both together. */
+  readonly known: readonly Backend[];
 }
 
 /** Which backends a group has: those that its sources list, and those that have recently left. */
@@ -16,6 +33,9 @@ export class Membership {
   readonly #group: string;
   readonly #sources: readonly Source[];
   readonly #env: Environment;
+  /** The place of each source in the config, by its name. */
+  readonly #entries: ReadonlyMap<string | undefined, number>;
+  #current: Members | undefined;
   #listed = new Map<string, Backend>();
   /** Each with the time at which its source stopped listing it. */
   readonly #departed = new Map<Backend, number>();
@@ -25,50 +45,39 @@ export class Membership {
     this.#group = group;
     this.#sources = sources;
     this.#env = env;
+    this.#entries = new Map(sources.map(({ name }, i) => [name, i] as const).reverse());
     // Earlier backends count as departed until they are listed again, unless their source is gone.
-    for (const backend of earlier?.known ?? []) {
-      if (earlier && hasKnownSet(backend) && this.#entryOf(backend) >= 0)
+    for (const backend of earlier?.current.known ?? []) {
+      if (earlier && hasKnownSet(backend) && this.#entries.has(backend.sourceName))
         this.#departed.set(backend, earlier.#departed.get(backend) ?? Date.now());
     }
     this.sync();
   }
 
-  /** In the order of leadership: by entry in the config, then by pod name or labels, which outlast addresses. */
-  get backends(): Backend[] {
-    const rankOf = ({ client, name, labelsKey }: Backend): string =>
-      client.target.pod ? name : labelsKey;
-    return [...this.#listed.values()].sort(
-      (a, b) =>
-        this.#entryOf(a) - this.#entryOf(b) ||
-        compareText(rankOf(a), rankOf(b)) ||
-        compareText(a.name, b.name),
-    );
-  }
-
-  /** The listed backends, and those that have left discovery, whose labels still count. */
-  get known(): Backend[] {
-    return [...this.#listed.values(), ...this.#departed.keys()];
-  }
-
-  /** Forgets departed backends that have expired or moved to a new address, and returns the rest. */
-  expireDeparted(): Backend[] {
+  /** The same object until a backend comes, goes, expires or changes its labels. */
+  get current(): Members {
     const forgetBeforeMs = Date.now() - this.#env.config.discovery.forget_after;
-    const listed = [...this.#listed.values()];
     for (const [backend, leftMs] of this.#departed) {
-      if (leftMs <= forgetBeforeMs || listed.some((each) => isSameServer(each, backend)))
-        this.#departed.delete(backend);
+      if (leftMs > forgetBeforeMs) continue;
+      this.#departed.delete(backend);
+      this.#current = undefined;
     }
-    return [...this.#departed.keys()];
+    this.#current ??= this.#collect();
+    return this.#current;
   }
 
   /** Adds and removes backends to match what the sources list now. */
   sync(): void {
     const before = this.#listed;
     const listed = new Map<string, Backend>();
+    const byName = new Map<string, Backend[]>();
+    for (const backend of [...before.values(), ...this.#departed.keys()])
+      byName.set(backend.name, [...(byName.get(backend.name) ?? []), backend]);
     for (const source of this.#sources) {
       for (const target of source.targets ?? []) {
         const key = keyOf(target);
-        if (!listed.has(key)) listed.set(key, before.get(key) ?? this.#create(target, source));
+        if (listed.has(key)) continue;
+        listed.set(key, before.get(key) ?? this.#create(target, source, byName.get(target.name)));
       }
     }
     const names = new Set([...listed.values()].map(({ name }) => name));
@@ -83,17 +92,32 @@ export class Membership {
     for (const backend of this.#departed.keys())
       if (names.has(backend.name)) this.#departed.delete(backend);
     this.#listed = listed;
+    if (listed.size !== before.size || [...listed.keys()].some((key) => !before.has(key)))
+      this.#current = undefined;
   }
 
-  #entryOf({ sourceName }: Backend): number {
-    return this.#sources.findIndex(({ name }) => name === sourceName);
+  /** Also forgets the departed backends that have turned up at a new address. */
+  #collect(): Members {
+    const entryOf = ({ sourceName }: Backend): number => this.#entries.get(sourceName) ?? -1;
+    const rankOf = ({ client, name, labelsKey }: Backend): string =>
+      client.target.pod ? name : labelsKey;
+    const listed = [...this.#listed.values()].sort(
+      (a, b) =>
+        entryOf(a) - entryOf(b) || compareText(rankOf(a), rankOf(b)) || compareText(a.name, b.name),
+    );
+    for (const backend of this.#departed.keys())
+      if (listed.some((each) => isSameServer(each, backend))) this.#departed.delete(backend);
+    const departed = [...this.#departed.keys()];
+    return { listed, departed, known: [...listed, ...departed] };
   }
 
   /** A server that was known before keeps its labels, so that its set stays required if it is down. */
-  #create(target: Target, source: Source): Backend {
-    const sameName = this.known.filter(({ name }) => name === target.name);
+  #create(target: Target, source: Source, sameName: readonly Backend[] = []): Backend {
     const earlier = sameName.find(({ client }) => keyOf(client.target) === keyOf(target));
     const backend = new Backend(this.#group, target, this.#env, earlier ?? sameName[0], source);
+    backend.onLabelsChange = () => {
+      this.#current = undefined;
+    };
     const { down } = backend;
     if (down !== sameName[0]?.down) {
       const fields = { group: this.#group, backend: target.name, reason: down };

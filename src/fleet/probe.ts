@@ -1,4 +1,9 @@
-import { asBackendError, type BackendError, timeoutError } from '../backend/errors.ts';
+import {
+  asBackendError,
+  type BackendError,
+  refusesCredentials,
+  timeoutError,
+} from '../backend/errors.ts';
 import { BackendStream, type StreamBackend } from '../backend/stream/backend-stream.ts';
 import { DEFAULT_ENCODE_OPTIONS } from '../chunk/encode.ts';
 import { compareLabels, METRIC_NAME } from '../model/labels.ts';
@@ -63,26 +68,39 @@ export async function probe(backend: Probed, timeoutMs: number): Promise<ProbeRe
   return { responseType: stream.streamed ? 'streamed' : 'samples', latencyMs: stream.activeMs(0) };
 }
 
+/** Whether the server may just want the credentials that clients send, which a probe lacks. */
+export function needsClientHeaders({ env }: Probed, error: BackendError | undefined): boolean {
+  return refusesCredentials(error) && env.config.forward_headers.length > 0;
+}
+
 /** Probes backends in the background, one probe at a time for each. */
 export class Prober {
-  readonly #dueMs = new WeakMap<Probed, number>();
+  /** What each backend's probe has been doing, and since when. */
+  readonly #states = new WeakMap<Probed, { is: 'new' | 'running' | 'failed'; sinceMs: number }>();
+
+  /** How long the backend's probe has been running, or 0. */
+  runningMs(backend: Probed): number {
+    const state = this.#states.get(backend);
+    return state?.is === 'running' ? performance.now() - state.sinceMs : 0;
+  }
 
   /** Resolves to the error if a probe was due and failed. A probe that works counts as a read. */
   async probeIfDue(
     backend: Probed,
     { firstAfterMs, retryAfterMs, timeoutMs }: ProbeTimes,
   ): Promise<BackendError | undefined> {
-    const dueMs = this.#dueMs.get(backend) ?? performance.now() + firstAfterMs;
-    const isDue = performance.now() >= dueMs;
-    this.#dueMs.set(backend, isDue ? Infinity : dueMs);
-    if (!isDue) return undefined;
+    const state = this.#states.get(backend) ?? { is: 'new', sinceMs: performance.now() };
+    this.#states.set(backend, state);
+    const delayMs = { new: firstAfterMs, running: Infinity, failed: retryAfterMs }[state.is];
+    if (performance.now() - state.sinceMs < delayMs) return undefined;
+    this.#states.set(backend, { is: 'running', sinceMs: performance.now() });
     try {
       await probe(backend, timeoutMs);
       backend.readSucceeded();
-      this.#dueMs.delete(backend);
+      this.#states.delete(backend);
       return undefined;
     } catch (error) {
-      this.#dueMs.set(backend, performance.now() + retryAfterMs);
+      this.#states.set(backend, { is: 'failed', sinceMs: performance.now() });
       return asBackendError(error);
     }
   }

@@ -2,8 +2,6 @@ import type { GroupConfig } from '../config/types.ts';
 import { formatLabels, type LabelMap } from '../model/labels.ts';
 import type { Backend } from './backend.ts';
 
-const USUAL_SET_SIZE = 2;
-
 export const LEFT_DISCOVERY =
   'its servers have left discovery, and it stays required for discovery.forget_after';
 
@@ -43,7 +41,7 @@ export interface Topology {
  *
  * Say a and b report {shard="1"}, c reports {shard="2"}, and d has never answered. The sets are
  * [a, b] and [c]. d is unidentified, and is taken for c's peer, so reads go on. If e and f had never
- * answered either, two would be left over: enough for a third set, which is then `missing`.
+ * answered either, they could be a third set, which is then `missing`.
  */
 export function formSets(
   group: GroupConfig,
@@ -139,7 +137,7 @@ function formOwnedSets(
   return { sets, unidentified };
 }
 
-/** Unidentified backends fill the vacancies in known sets. If enough are left over, a set is down. */
+/** Unidentified backends count as a set that is down, unless they are plainly replicas of known sets. */
 function guessMissing(
   { labels }: Unidentified,
   count: number,
@@ -154,10 +152,31 @@ function guessMissing(
     ),
   );
   if (fitting.length === 0) return 'no backend has answered';
-  const sizeOf = ({ members, absent }: ReplicaSet): number => members.length + absent.length;
-  const usual = Math.max(USUAL_SET_SIZE, ...known.map(sizeOf));
   // Kubernetes names all the pods of a set that has an owner, so such a set has no vacancy.
-  const vacancies = fitting.reduce((sum, set) => sum + (set.owner ? 0 : usual - sizeOf(set)), 0);
-  if (count - vacancies < usual) return undefined;
-  return `${count} backends have never answered, enough for a whole replica set (set replica_sets if they are not one)`;
+  const open = fitting.filter((set) => !set.owner && sizeOf(set) > 0);
+  if (completeTheSets(count, open)) return undefined;
+  const silent = count === 1 ? '1 backend has' : `${count} backends have`;
+  return (
+    `${silent} never answered, and a whole replica set may be missing ` +
+    '(give the group replica_sets, or give each replica its labels)'
+  );
+}
+
+function sizeOf({ members, absent }: ReplicaSet): number {
+  return members.length + absent.length;
+}
+
+/**
+ * Whether so many more backends are just what the sets lack. One is, if it makes all the sets equal
+ * in size. Several could be a set of their own, so they pass only when every set is half of a pair,
+ * as after the loss of a zone: one server, whose replica label shows that it has a peer.
+ */
+function completeTheSets(count: number, sets: readonly ReplicaSet[]): boolean {
+  if (count === 1) {
+    const [least, ...others] = sets.map(sizeOf).sort((a, b) => a - b);
+    return sets.length > 0 && others.every((size) => size === least + 1);
+  }
+  const isHalfOfPair = (set: ReplicaSet): boolean =>
+    sizeOf(set) === 1 && set.members.some(({ labels, setLabels }) => labels.size > setLabels.size);
+  return count === sets.length && sets.every(isHalfOfPair);
 }

@@ -88,6 +88,11 @@ export class StoredValues {
   listed: StoredLabels | undefined;
   /** What reads have found, which a label API may not list. */
   readonly seen = new Map<string, Set<string>>();
+  readonly #onSeen: () => void;
+
+  constructor(onSeen: () => void) {
+    this.#onSeen = onSeen;
+  }
 
   of(name: string): string[] {
     const values = [...(this.listed?.values.get(name) ?? []), ...(this.seen.get(name) ?? [])];
@@ -103,6 +108,8 @@ export class StoredValues {
 
   add(name: string, value: string): void {
     const seen = this.seen.get(name) ?? new Set();
-    if (seen.size < MAX_SEEN_VALUES) this.seen.set(name, seen.add(value));
+    if (seen.size >= MAX_SEEN_VALUES || seen.has(value)) return;
+    this.seen.set(name, seen.add(value));
+    this.#onSeen();
   }
 }

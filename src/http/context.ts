@@ -52,9 +52,9 @@ export async function withRequest<T>(
   gateway: Gateway,
   type: ReadType,
   work: (request: RequestContext) => Promise<T>,
+  dedup = c.req.query('dedup') ?? 'true',
 ): Promise<T> {
   const { outgoing } = c.env;
-  const dedup = c.req.query('dedup') ?? 'true';
   const request =
     c.get('parent')?.child(type) ?? gateway.begin(optionsOf(c, gateway.config, dedup), type);
   outgoing.setHeader(REQUEST_ID_HEADER, request.caller.requestId);

@@ -1,5 +1,5 @@
 // Explains an empty answer. `diagnoseEmpty` uses only the plan, so it is cheap enough for every read.
-// `findUnmatched` asks a label API, for a person who is waiting: on the status page, or at
+// `diagnoseGateway` asks a label API, for a person who is waiting: on the status page, or at
 // `promweave read`, which gets there through `diagnoseRemote`.
 import { distance } from 'fastest-levenshtein';
 import { type ApiAnswer, HttpClient, stringsOf } from '../backend/client/http-client.ts';
@@ -16,7 +16,7 @@ import type { Query } from '../model/query.ts';
 import { intersect } from '../model/time.ts';
 import { PARTIAL_HEADER } from '../wire/frames.ts';
 import { NANOSECOND_RANGE, nonEmpty } from './plan/backend-queries.ts';
-import type { Plan } from './plan/plan.ts';
+import { type Plan, prunedBackends, prunedSets } from './plan/plan.ts';
 
 const CLIENT_ADVICE =
   " If it is one of the client's own external labels, set filter_external_labels: false in its " +
@@ -26,13 +26,11 @@ const CLIENT_ADVICE =
  * The likely cause of an empty answer, where one stands out. A selector
  * that was typed into Explain has no remote_read client to advise on.
  */
-export function diagnoseEmpty(
-  { resolved, sets, prunedSets, prunedBackends }: Plan,
-  isTyped: boolean,
-): string | undefined {
+export function diagnoseEmpty(plan: Plan, isTyped: boolean): string | undefined {
+  const { resolved, sets } = plan;
   const advice = isTyped ? '' : CLIENT_ADVICE;
   const queried = sets.flatMap(({ replicas }) => replicas.map(({ backend }) => backend));
-  const backends = queried.length > 0 ? queried : prunedBackends;
+  const backends = queried.length > 0 ? queried : prunedBackends(plan);
   const lacks = (backend: Backend, name: string): boolean =>
     !backend.labels.has(name) && backend.identity?.stored?.names?.has(name) === false;
   const suspects = resolved.query.matchers.filter(
@@ -57,8 +55,8 @@ export function diagnoseEmpty(
       return `No backend has the external label ${list(foreign)}. ${known}${advice}`;
     }
   }
-  if (sets.length === 0 && prunedSets.length > 0)
-    return `No set was asked: ${prunedSets[0].name} was pruned as ${prunedSets[0].reason}.`;
+  const [pruned] = sets.length === 0 ? prunedSets(plan) : [];
+  if (pruned) return `No set was asked: ${pruned.name} was pruned as ${pruned.reason}.`;
   // Without a label API the cause is unknown, but Prometheus puts its external labels last.
   const last = suspects.at(-1);
   if (
@@ -72,7 +70,7 @@ export function diagnoseEmpty(
 
 /** For all the lookups of one selector together. */
 export const LOOKUP_TIMEOUT_MS = 5000;
-export const LACKS_GROUPS = 'An optional group is missing, and may have more.';
+const LACKS_GROUPS = 'An optional group is missing, and may have more.';
 const MAX_TRIED_MATCHERS = 10;
 const MAX_COMPARED = 10_000;
 const MAX_LISTED = 10;
@@ -82,7 +80,7 @@ const MAX_TEXT_LENGTH = 100;
  * The values of a label, or without a name the label names, of the series in the query's range
  * that the matchers select. It may stop once it has more than `limit`.
  */
-type LabelLookup = (
+export type LabelLookup = (
   name: string | undefined,
   matchers: readonly Matcher[],
   limit: number,
@@ -92,7 +90,7 @@ type LabelLookup = (
  * Adds one matcher at a time until no series is left. For `up{job="node", dc="nope"}` it finds that
  * `up{job="node"}` has series, and lists their values of dc. Gives undefined if every step has series.
  */
-export async function findUnmatched(
+async function findUnmatched(
   matchers: readonly Matcher[],
   lookup: LabelLookup,
 ): Promise<string | undefined> {
@@ -139,7 +137,7 @@ function describeSelector(matchers: readonly Matcher[]): string {
   return shorten(text, 2 * MAX_TEXT_LENGTH);
 }
 
-export function describeReplicaLabel(name: string, values: readonly string[]): string {
+function describeReplicaLabel(name: string, values: readonly string[]): string {
   return (
     `${formatName(name)} is a replica label, with the values ${listNearest(values, '')}. ` +
     'Merged series do not have it, so a matcher on it can at most pick the leader.'
@@ -195,7 +193,7 @@ export async function* diagnoseRemote(
   };
   try {
     const config = await call('status/config').catch(() => undefined);
-    if (config?.headers[GATEWAY_HEADER]) yield* diagnoseGateway(call, query, answer);
+    if (config?.headers[GATEWAY_HEADER]) yield* diagnoseRemoteGateway(call, query, answer);
     else if (answer.isEmpty)
       yield* diagnoseServer(call, query, config ? externalLabelsOf(config) : new Map());
   } catch (error) {
@@ -205,26 +203,58 @@ export async function* diagnoseRemote(
   }
 }
 
-async function* diagnoseGateway(call: Call, query: Query, answer: Answer): AsyncGenerator<string> {
+/** A gateway's label API, for the range of one query. */
+export interface GatewayLabels {
+  /** Deduplicates if the query did. */
+  readonly asRead: LabelLookup;
+  /** Never deduplicates. */
+  readonly apart: LabelLookup;
+  /** Whether an answer of `asRead` has lacked an optional group. */
+  isPartial(): boolean;
+}
+
+export interface Diagnosis {
+  /** One for each replica label that the query matches on, and that the read takes off. */
+  readonly replicaNotes: readonly string[];
+  /** Which of the other matchers left the answer empty. */
+  readonly unmatched?: string;
+}
+
+export async function diagnoseGateway(
+  { asRead, apart, isPartial }: GatewayLabels,
+  { matchers }: Query,
+  { isEmpty, unseen }: Answer,
+): Promise<Diagnosis> {
+  const metric = matchers.filter(({ name }) => name === METRIC_NAME);
+  const namesIn = (lookup: LabelLookup): Promise<readonly string[]> =>
+    lookup(undefined, metric, Infinity);
+  const [kept, all] = unseen.size > 0 ? await Promise.all([asRead, apart].map(namesIn)) : [[], []];
+  const replicaLabels = all.filter((name) => unseen.has(name) && !kept.includes(name));
+  const replicaNotes: string[] = [];
+  for (const name of replicaLabels)
+    replicaNotes.push(describeReplicaLabel(name, await apart(name, metric, MAX_REPLICA_VALUES)));
+  const others = matchers.filter(({ name }) => !replicaLabels.includes(name));
+  const found = isEmpty ? await findUnmatched(others, asRead) : undefined;
+  return { replicaNotes, unmatched: found && isPartial() ? `${found} ${LACKS_GROUPS}` : found };
+}
+
+async function* diagnoseRemoteGateway(
+  call: Call,
+  query: Query,
+  answer: Answer,
+): AsyncGenerator<string> {
   let isPartial = false;
-  const merged = lookupOf(async (route, parameters) => {
+  const asRead = lookupOf(async (route, parameters) => {
     const reply = await call(route, parameters);
     isPartial ||= PARTIAL_HEADER in reply.headers;
     return reply;
   }, query);
   const apart = lookupOf(call, query, { dedup: 'false' });
-  const metric = query.matchers.filter(({ name }) => name === METRIC_NAME);
-  const [kept, all] = await Promise.all(
-    [merged, apart].map((lookup) => lookup(undefined, metric, Infinity)),
-  );
-  const replicaLabels = all.filter((name) => answer.unseen.has(name) && !kept.includes(name));
-  for (const name of replicaLabels) {
-    const note = describeReplicaLabel(name, await apart(name, metric, MAX_REPLICA_VALUES));
+  const labels = { asRead, apart, isPartial: () => isPartial };
+  const { replicaNotes, unmatched } = await diagnoseGateway(labels, query, answer);
+  for (const note of replicaNotes)
     yield `${note} To select by it, add --dedup=false, which sends ?dedup=false.`;
-  }
-  const others = query.matchers.filter(({ name }) => !replicaLabels.includes(name));
-  const unmatched = answer.isEmpty && (await findUnmatched(others, merged));
-  if (unmatched) yield isPartial ? `${unmatched} ${LACKS_GROUPS}` : unmatched;
+  if (unmatched) yield unmatched;
 }
 
 /** Prometheus leaves its external labels out of its label API, but not out of remote read. */

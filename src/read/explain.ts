@@ -1,23 +1,14 @@
-import { type Config, replicaLabelsOf } from '../config/types.ts';
 import type { Decision } from '../dedup/decision.ts';
 import { Intervals } from '../dedup/intervals.ts';
 import { FormatError } from '../model/errors.ts';
 import { formatSeries } from '../model/format.ts';
 import { decodeLabels } from '../model/labels.ts';
-import { LABELS_ONLY, type Query } from '../model/query.ts';
+import type { Query } from '../model/query.ts';
 import type { Chunks, Series } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
 import { fleet } from './compose.ts';
-import {
-  describeReplicaLabel,
-  findUnmatched,
-  LACKS_GROUPS,
-  LOOKUP_TIMEOUT_MS,
-} from './diagnosis.ts';
 import type { ReplicaCopy } from './merge/copies.ts';
-import { findLabels } from './metadata/labels.ts';
 import type { Plan } from './plan/plan.ts';
-import { CanceledError } from './report.ts';
 import type { RequestContext } from './request.ts';
 
 const MAX_EXPLAINED_SERIES = 10;
@@ -72,52 +63,6 @@ export async function explain(
   };
   for await (const _ of fleet.select(query, request, { onPlan, onMerged }))
     if (into.truncated) break;
-}
-
-/** A note for each replica label that the query matches on and the read takes off, by its name. */
-export function explainReplicaMatchers(
-  config: Config,
-  query: Query,
-  plan: Plan,
-): Map<string, string> {
-  const notes = new Map<string, string>();
-  if (!plan.resolved.dedup) return notes;
-  const queried = plan.sets.flatMap(({ replicas }) => replicas.map(({ backend }) => backend));
-  const backends = [...queried, ...plan.prunedBackends];
-  for (const name of replicaLabelsOf(config)) {
-    if (!query.matchers.some((matcher) => matcher.name === name)) continue;
-    // Unless the config names the replica labels, a series keeps its own value of one.
-    const values = backends.flatMap((backend) => [
-      backend.labels.get(name) ?? [],
-      config.dedup.replica_labels ? backend.storedValues(name) : [],
-    ]);
-    const distinct = [...new Set(values.flat())];
-    if (distinct.length > 0) notes.set(name, describeReplicaLabel(name, distinct));
-  }
-  return notes;
-}
-
-/** Asks the backends' label API which matcher left the answer empty. It uses up the read. */
-export async function explainEmpty(
-  request: RequestContext,
-  query: Query,
-): Promise<string | undefined> {
-  const timer = setTimeout(
-    () => request.abort(new CanceledError('the label values took too long to list')),
-    LOOKUP_TIMEOUT_MS,
-  );
-  try {
-    request.accept([query]);
-    const unmatched = await findUnmatched(query.matchers, (name, matchers, limit) => {
-      const lookup = { range: query.range, matchers, hints: LABELS_ONLY };
-      return findLabels(request, [lookup], name, limit, new Set());
-    });
-    return unmatched && request.report.missing.size > 0
-      ? `${unmatched} ${LACKS_GROUPS}`
-      : unmatched;
-  } finally {
-    clearTimeout(timer);
-  }
 }
 
 function explainSeries(

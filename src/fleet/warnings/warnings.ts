@@ -20,7 +20,7 @@ export interface Warning {
 }
 
 /** `subjects` are the kind of warning, and the names of what it is about. */
-export function warning(subjects: readonly string[], text: string): Warning {
+function warning(subjects: readonly string[], text: string): Warning {
   return { key: JSON.stringify(subjects), text };
 }
 
@@ -36,6 +36,7 @@ export function findWarnings(fleet: Fleet): Warning[] {
   );
   const ruledOut = labelsOfWholeSets(sets.map(({ item }) => item));
   const warnings = [
+    ...fleet.backends.map(failsTestRead),
     ...fleet.groups.flatMap((group) => loneServers(group, ruledOut)),
     ...listedTwice(fleet),
     ...findRepeats(sets, ({ labels }) => formatLabels(labels)).map(overlap),
@@ -154,6 +155,12 @@ function mixesVersions2And3({ name, members }: ReplicaSet): Warning | undefined 
       `${newer.identity?.version}. One stores le="1" where the other stores le="1.0", and likewise for quantile, so ` +
       'a histogram_quantile across a hole of the leader can be wrong. Finish the upgrade.',
   );
+}
+
+function failsTestRead(backend: Backend): Warning | undefined {
+  const { name, testReadError, hasServedRead, identified } = backend;
+  if (!testReadError || hasServedRead || !identified) return undefined;
+  return warning(['test read', name], `${name} fails a test read: ${testReadError}`);
 }
 
 function listsNoTargets({ name, targets }: Source): Warning | undefined {

@@ -1,12 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { refusesCredentials } from '../../backend/errors.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import type { Backend } from '../backend.ts';
 import { timeoutMsOf } from '../environment.ts';
 import type { Fleet } from '../fleet.ts';
-import { Prober } from '../probe.ts';
+import { needsClientHeaders, Prober } from '../probe.ts';
 import { tryQueryUrl } from './query-url.ts';
-import { findWarnings, type Warning, warning } from './warnings.ts';
+import { findWarnings, type Warning } from './warnings.ts';
 
 const CHECK_EVERY_MS = 1000;
 /** A server in use is read by a client within the first seconds, and needs no test read. */
@@ -34,7 +33,8 @@ export async function watchWarnings(
     }
     // Some warnings are left out until a group's first calls have ended, which must not count as their end.
     if (fleet !== gateway.fleet || fleet.groups.some(({ isSettling }) => isSettling)) continue;
-    const warnings = [...testReads.update(fleet.backends), ...findWarnings(fleet)];
+    testReads.start(fleet.backends);
+    const warnings = findWarnings(fleet);
     const keys = warnings.map(({ key }) => key).join();
     if (keys !== reported) report(warnings);
     reported = keys;
@@ -44,26 +44,18 @@ export async function watchWarnings(
 /** Makes the test read of `check` for each server that has served no read, until one works. */
 export class TestReads {
   readonly #prober = new Prober();
-  readonly #errors = new WeakMap<Backend, string>();
 
-  /** Starts the test reads that are due, and gives a warning for each server whose last one failed. */
-  update(backends: readonly Backend[]): Warning[] {
-    return backends.flatMap((backend) => {
-      if (backend.hasServedRead || !backend.identified) return [];
-      void this.#try(backend);
-      const { name } = backend;
-      const error = this.#errors.get(backend);
-      return error ? [warning(['test read', name], `${name} fails a test read: ${error}`)] : [];
-    });
+  /** Starts those that are due. */
+  start(backends: readonly Backend[]): void {
+    for (const backend of backends)
+      if (!backend.hasServedRead && backend.identified) void this.#try(backend);
   }
 
   async #try(backend: Backend): Promise<void> {
-    const { discovery, forward_headers } = backend.env.config;
-    const times = { ...TEST_READ, retryAfterMs: discovery.refresh_interval };
+    const times = { ...TEST_READ, retryAfterMs: backend.env.config.discovery.refresh_interval };
     const error = await this.#prober.probeIfDue(backend, times);
-    // Such a server may need the credentials that clients send.
-    if (refusesCredentials(error) && forward_headers.length > 0) this.#errors.delete(backend);
-    else if (error) this.#errors.set(backend, error.message.trim());
+    if (!error) return;
+    backend.testReadError = needsClientHeaders(backend, error) ? undefined : error.message.trim();
   }
 }
 

@@ -1,6 +1,7 @@
+import { replicaLabelsOf } from '../../config/types.ts';
 import { BadRequestError, messageOf } from '../../model/errors.ts';
 import { shorten } from '../../model/format.ts';
-import type { Query } from '../../model/query.ts';
+import { LABELS_ONLY, type Query } from '../../model/query.ts';
 import {
   findWrongUnit,
   isEmpty,
@@ -8,10 +9,18 @@ import {
   type TimeRange,
   TYPED_TIME_HELP,
 } from '../../model/time.ts';
-import { Explanation, explain, explainEmpty, explainReplicaMatchers } from '../../read/explain.ts';
+import {
+  diagnoseGateway,
+  type GatewayLabels,
+  type LabelLookup,
+  LOOKUP_TIMEOUT_MS,
+} from '../../read/diagnosis.ts';
+import { Explanation, explain } from '../../read/explain.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import { parseSelectors } from '../../read/limits.ts';
-import type { Report } from '../../read/report.ts';
+import { findLabels } from '../../read/metadata/labels.ts';
+import { CanceledError, type Report } from '../../read/report.ts';
+import type { RequestContext } from '../../read/request.ts';
 import { type AppContext, withRequest } from '../context.ts';
 
 const MAX_TIME_LENGTH = 100;
@@ -71,19 +80,44 @@ async function advise(
   query: Query,
   form: ExplainForm,
 ): Promise<void> {
-  const { plan, series } = form.explanation;
-  if (!plan) return;
-  const replicaNotes = explainReplicaMatchers(gateway.config, query, plan);
-  for (const note of replicaNotes.values())
-    form.notes.push(`${note} To select by it, tick "Keep replicas apart", which is ?dedup=false.`);
-  if (series.length > 0 || findWrongUnit(form.start)) return;
-  // A matcher on a replica label has its note, and the label API does not list that label.
-  const matchers = query.matchers.filter(({ name }) => !replicaNotes.has(name));
+  const replicaLabels = form.dedup ? replicaLabelsOf(gateway.config) : [];
+  const matched = query.matchers.map(({ name }) => name);
+  const answer = {
+    isEmpty: form.explanation.series.length === 0 && !findWrongUnit(form.start),
+    unseen: new Set(matched.filter((name) => replicaLabels.includes(name))),
+  };
   // The values are a help only, so a failure to list them leaves the plan's own diagnosis.
-  const unmatched = await withRequest(c, gateway, 'metadata', (request) =>
-    explainEmpty(request, { ...query, matchers }),
-  ).catch(() => undefined);
-  form.cause = unmatched ?? (replicaNotes.size > 0 ? undefined : form.report?.diagnosis);
+  const found = await diagnoseGateway(labelsOf(c, gateway, query), query, answer).catch(
+    () => undefined,
+  );
+  const { replicaNotes = [], unmatched } = found ?? {};
+  for (const note of replicaNotes)
+    form.notes.push(`${note} To select by it, tick "Keep replicas apart", which is ?dedup=false.`);
+  if (answer.isEmpty)
+    form.cause = unmatched ?? (replicaNotes.length > 0 ? undefined : form.report?.diagnosis);
+}
+
+/** The gateway's own label API, as the client of the page may use it. */
+function labelsOf(c: AppContext, gateway: Gateway, { range }: Query): GatewayLabels {
+  const endMs = performance.now() + LOOKUP_TIMEOUT_MS;
+  let isPartial = false;
+  const lookupWith =
+    (dedup?: string): LabelLookup =>
+    (name, matchers, limit) => {
+      const find = async (request: RequestContext): Promise<string[]> => {
+        const giveUp = (): void =>
+          request.abort(new CanceledError('the label values took too long to list'));
+        const timer = setTimeout(giveUp, Math.max(0, endMs - performance.now()));
+        request.whenStopped(() => clearTimeout(timer));
+        const queries = [{ range, matchers, hints: LABELS_ONLY }];
+        request.accept(queries);
+        const found = await findLabels(request, queries, name, limit, new Set());
+        isPartial ||= request.report.missing.size > 0;
+        return found;
+      };
+      return withRequest(c, gateway, 'metadata', find, dedup);
+    };
+  return { asRead: lookupWith(), apart: lookupWith('false'), isPartial: () => isPartial };
 }
 
 function rangeOf({ start, end }: ExplainForm): TimeRange {

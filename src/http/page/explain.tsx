@@ -4,7 +4,7 @@ import { plural } from '../../model/format.ts';
 import { formatTime, type TimeRange } from '../../model/time.ts';
 import { formatBytes } from '../../model/units.ts';
 import type { ExplainedSeries, Line } from '../../read/explain.ts';
-import type { Plan, SetPlan } from '../../read/plan/plan.ts';
+import { type Plan, prunedSets, type SetPlan } from '../../read/plan/plan.ts';
 import type { Report } from '../../read/report.ts';
 import type { ExplainForm } from './explain-form.ts';
 import { Notices, Pill, Table, type Tone } from './parts.tsx';
@@ -76,7 +76,7 @@ function PlanTable({ plan, report }: { plan: Plan; report: Report }): JSX.Elemen
           ? row(set.name, 'bad', 'down', set.absence)
           : row(set.name, 'good', 'asked', <Replies set={set} report={report} />),
       )}
-      {plan.prunedSets.map(({ name, reason }) => row(name, 'plain', 'pruned', reason))}
+      {prunedSets(plan).map(({ name, reason }) => row(name, 'plain', 'pruned', reason))}
     </Table>
   );
 }

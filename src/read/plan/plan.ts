@@ -21,11 +21,15 @@ import {
   resolveQuery,
   type Scope,
 } from './resolved-query.ts';
+import { candidateSets, hasReadyAbsentPod, identifiedIn, storedValuesOf } from './set-index.ts';
 
 /** If every set is pruned, labels older than this are refreshed before the answer is left empty. */
 const FRESH_MS = 1000;
 /** Half of the minute after which Prometheus gives up, so the other groups still reach it. */
 const OPTIONAL_TIMEOUT_MS = 30_000;
+const LABELS_ADVICE =
+  'its labels are unknown, so no read can do without it; to let reads of other groups go on, ' +
+  'set labels on the group (promweave check prints the lines to add)';
 
 export interface ReplicaPlan {
   readonly backend: Backend;
@@ -53,18 +57,27 @@ export interface SetPlan {
 export interface PrunedSet {
   readonly name: string;
   readonly reason: string;
+  /** Its members, if neither their external nor their stored labels match. */
+  readonly backends?: readonly Backend[];
 }
 
 export interface Plan {
   readonly resolved: ResolvedQuery;
   sets: SetPlan[];
-  readonly prunedSets: PrunedSet[];
+  /** For `prunedSets` to call. Few reads need the list, and it can be far longer than `sets`. */
+  readonly pruned: (() => PrunedSet[])[];
   /** Backends that the read would have queried, had they ever answered, or were their pods ready. */
   readonly unidentified: Backend[];
   /** Groups whose topology may be about to change, and is worth waiting for. */
   readonly unsettled: Set<Group>;
-  /** Backends that were pruned because neither their external nor their stored labels match. */
-  readonly prunedBackends: Backend[];
+}
+
+export function prunedSets({ pruned }: Plan): PrunedSet[] {
+  return pruned.flatMap((list) => list());
+}
+
+export function prunedBackends(plan: Plan): Backend[] {
+  return prunedSets(plan).flatMap(({ backends = [] }) => backends);
 }
 
 /**
@@ -86,7 +99,7 @@ export async function planRead(
   const plan = build();
   const learning: Promise<unknown>[] = [...plan.unsettled].map((group) => group.settle());
   if (plan.sets.length === 0) {
-    const old = plan.prunedBackends.filter(
+    const old = prunedBackends(plan).filter(
       ({ identified, refreshStartedMs }) =>
         identified && performance.now() - refreshStartedMs > FRESH_MS,
     );
@@ -106,44 +119,52 @@ function buildPlan(resolved: ResolvedQuery, groups: readonly Group[]): Plan {
   const plan: Plan = {
     resolved,
     sets: [],
-    prunedSets: [],
+    pruned: [],
     unidentified: [],
     unsettled: new Set(),
-    prunedBackends: [],
   };
   const nowMs = Date.now();
   for (const group of groups) {
     const { name } = group.config;
     const range = intersect(resolved.query.range, coveredRange(group.config, nowMs));
     if (isEmpty(range)) {
-      plan.prunedSets.push({ name, reason: 'the range is outside its min_time and max_time' });
+      plan.pruned.push(() => [{ name, reason: 'the range is outside its min_time and max_time' }]);
       continue;
     }
-    const { sets, unidentified } = group.topology();
+    const topology = group.topology();
+    const { sets, label } = candidateSets(topology, resolved.query.matchers, resolved.dedup);
     for (const set of sets) planSet(plan, group, set, range);
-    for (const each of unidentified) planUnidentified(plan, group, each, range);
+    if (label !== undefined) plan.pruned.push(() => pruneOthers(topology.sets, sets, label));
+    for (const each of topology.unidentified)
+      planUnidentified(plan, group, each, range, groups.length > 1);
   }
   return plan;
+}
+
+function pruneOthers(
+  all: readonly ReplicaSet[],
+  kept: readonly ReplicaSet[],
+  label: string,
+): PrunedSet[] {
+  const isKept = new Set(kept);
+  return all.filter((set) => !isKept.has(set)).map((set) => prune(set, label));
+}
+
+function prune({ name, members }: ReplicaSet, label: string): PrunedSet {
+  return { name, reason: mismatchReason(label), backends: members };
 }
 
 function planSet(plan: Plan, group: Group, set: ReplicaSet, range: TimeRange): void {
   const { config } = group;
   const { resolved } = plan;
-  const all = [...set.members, ...set.absent, ...set.departed].filter(({ identity }) => identity);
-  // A pod that has just become ready may be about to answer, perhaps with other labels.
-  if (set.absent.some(({ down }) => !down) && group.isSettling) plan.unsettled.add(group);
-  // What one replica stores, its peer may well store too. Only a label API lists every value:
-  // those that reads have met prove nothing about the others.
-  const stored = (name: string): string[] | undefined =>
-    all.some(({ identity }) => identity?.stored?.names)
-      ? all.flatMap((backend) => backend.storedValues(name))
-      : undefined;
+  const all = identifiedIn(set);
+  if (hasReadyAbsentPod(set) && group.isSettling) plan.unsettled.add(group);
+  const stored = (name: string): string[] | undefined => storedValuesOf(all, name);
   const mismatches = all.map((backend) =>
     findMismatch(backend.outputLabels(resolved.dedup), resolved.query.matchers, stored),
   );
   if (!mismatches.includes(undefined)) {
-    plan.prunedSets.push({ name: set.name, reason: mismatchReason(mismatches[0] ?? '') });
-    plan.prunedBackends.push(...set.members);
+    plan.pruned.push(() => [prune(set, mismatches[0] ?? '')]);
     return;
   }
   const replicas = set.members
@@ -175,6 +196,7 @@ function planUnidentified(
   group: Group,
   unidentified: Unidentified,
   range: TimeRange,
+  hasOtherGroups: boolean,
 ): void {
   const { optional } = group.config;
   const name = unidentified.name ?? group.config.name;
@@ -182,14 +204,16 @@ function planUnidentified(
   if (mismatch !== undefined) {
     // A first answer that is on its way may list a stored value that matches.
     if (group.isSettling) plan.unsettled.add(group);
-    if (unidentified.missing) plan.prunedSets.push({ name, reason: mismatchReason(mismatch) });
+    if (unidentified.missing) plan.pruned.push(() => [{ name, reason: mismatchReason(mismatch) }]);
     return;
   }
   plan.unidentified.push(...unidentified.backends);
   // An optional group that is down must not slow every read; it is retried in the background.
   if ((unidentified.missing && !optional) || group.isSettling) plan.unsettled.add(group);
   if (!unidentified.missing) return;
-  const absence = explainAbsence(unidentified.missing, unidentified.backends, group);
+  const causes = explainAbsence(unidentified.missing, unidentified.backends, group);
+  const needsLabels = hasOtherGroups && !optional && unidentified.labels.size === 0;
+  const absence = needsLabels ? `${causes}; ${LABELS_ADVICE}` : causes;
   plan.sets.push({
     name,
     group: group.config.name,

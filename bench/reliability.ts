@@ -1,13 +1,14 @@
 // The figures of docs/reliability.md. Needs Linux and a build. It fails on a wrong or failed read.
 //
 //   node --import tsx bench/reliability.ts [slow-client] [churn] [budget] [cost] [coverage]
-//     [--megabytes=400,4000] [--rate=40] [--readers=200] [--seconds=300] [--memory=64MiB]
-//     [--rounds=100] [--cpu-ms=500]
+//     [many-sets] [--megabytes=400,4000] [--rate=40] [--readers=200] [--seconds=300] [--memory=64MiB]
+//     [--rounds=100] [--cpu-ms=500] [--sets=500]
 import { parseArgs } from 'node:util';
 import { overBudget } from './reliability/budget.ts';
 import { churn } from './reliability/churn.ts';
 import { requestCost } from './reliability/cost.ts';
 import { coverageCost } from './reliability/coverage.ts';
+import { manySets } from './reliability/many-sets.ts';
 import { slowClient } from './reliability/slow-client.ts';
 
 const { values, positionals } = parseArgs({
@@ -19,6 +20,7 @@ const { values, positionals } = parseArgs({
     seconds: { type: 'string', default: '300' },
     memory: { type: 'string', default: '64MiB' },
     rounds: { type: 'string', default: '100' },
+    sets: { type: 'string', default: '500' },
     'cpu-ms': { type: 'string', default: '500' },
   },
 });
@@ -48,6 +50,9 @@ const parts: Record<string, () => Promise<void>> = {
   },
   async coverage() {
     for await (const result of coverageCost()) report(result);
+  },
+  async 'many-sets'() {
+    report(await manySets(positive('sets')));
   },
   async cost() {
     for (const result of await requestCost(positive('rounds'), positive('cpu-ms'))) report(result);

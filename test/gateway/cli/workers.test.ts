@@ -69,6 +69,11 @@ test('two workers behind one port', async (t) => {
     assert.equal(await metric('config_reloads_total', { outcome: 'success' }), 2);
   });
 
+  await t.test('what the dead counted for a removed backend is gone', async () => {
+    await untilMetric('backend_requests_total', 0, { backend: b.url });
+    assert.ok(!(await (await fetch(`${url}/metrics`)).text()).includes(`"${b.url}"`));
+  });
+
   await t.test('a connection that was handed to a dying worker is closed', async () => {
     const pid = workersOf(gateway).at(-1);
     process.kill(pid, 'SIGSTOP');

@@ -64,13 +64,13 @@ for (const type of ['streamed', 'samples'] as const) {
 // The sizes of the sets that answer, and how many backends never have.
 for (const [sizes, dead, replica_sets, status] of [
   [[1], 1, undefined, 200],
-  [[1], 2, undefined, 200],
+  [[1], 2, undefined, 503],
   [[1], 3, undefined, 503],
   [[2], 1, undefined, 200],
   [[2], 2, undefined, 503],
   [[1, 1], 2, undefined, 200],
   [[2, 1], 3, undefined, 503],
-  [[3, 1], 4, undefined, 200],
+  [[3, 1], 4, undefined, 503],
   [[3], 3, undefined, 503],
   [[], 1, undefined, 503],
   [[2], 2, 1, 200],
@@ -93,6 +93,14 @@ for (const [sizes, dead, replica_sets, status] of [
     assert.equal((await read(gateway.url)).status, status);
   });
 }
+
+test('a group that is down at the start fails reads of others until it has labels', async (t) => {
+  const [eu, dead] = [group('eu', await startDc(t, 'eu')), [await deadUrl()]];
+  const readEu = async (us) =>
+    read((await startGateway(t, { groups: [eu, us] })).url, { selector: 'm{dc="eu"}' });
+  assert.match((await readEu(group('us', dead))).text, /set labels on the group.*promweave check/);
+  assertComplete(await readEu(group('us', dead, { labels: { dc: 'us' } })), inDc('eu'));
+});
 
 test('a backend that is down at the start delays nothing, and joins later', async (t) => {
   const port = await freePort();

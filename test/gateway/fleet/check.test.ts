@@ -67,6 +67,14 @@ test('what cannot be read is an error, with the likely fix', async (t) => {
   assert.equal(code, 1);
 });
 
+test('groups without labels get the lines to add', async (t) => {
+  const inDc = async (dc: string, more?) =>
+    group(dc, await startPair(t, { external: { dc, env: 'prod' } }), more);
+  const groups = [await inDc('eu'), await inDc('us', { labels: { dc: 'us' } })];
+  const { stdout } = await check(t, { groups });
+  assert.match(stdout, /groups:\n {4}- name: eu\n {6}labels:\n {8}dc: eu\n\n/);
+});
+
 test('--offline contacts nothing', async (t) => {
   let contacts = 0;
   const server = await startFake(t, { intercept: () => void contacts++ });

@@ -144,7 +144,8 @@ test('only a live, required Prometheus is told that it has no peer', async (t) =
 
 test('a broken read route is a warning before any read, until it is mended', async (t) => {
   const pair = await startPair(t, {}, { onRead: ({ response }) => response.writeHead(404).end() });
-  const { fleet } = (await startGateway(t, pair)).instance.gateway;
+  const { url, instance } = await startGateway(t, pair);
+  const { fleet } = instance.gateway;
   await Promise.all(fleet.backends.map((backend) => backend.refresh()));
   const realNow = performance.now.bind(performance);
   let aheadMs = 0;
@@ -152,8 +153,8 @@ test('a broken read route is a warning before any read, until it is mended', asy
   const testReads = new TestReads();
   const look = () => {
     aheadMs += 60_000;
-    return testReads
-      .update(fleet.backends)
+    testReads.start(fleet.backends);
+    return findWarnings(fleet)
       .map(({ text }) => text)
       .join('\n');
   };
@@ -161,6 +162,7 @@ test('a broken read route is a warning before any read, until it is mended', asy
     await eventually('the warning', look),
     new RegExp(`^${pair[0].url} fails a test read: answered 404[^\n]*$`),
   );
+  assert.match(await pageAt(url), /id="warnings".*fails a test read/s);
   pair[0].options.onRead = undefined;
   await eventually('its end', () => !look());
   assert.equal(pair[1].reads.length, 1);

@@ -95,6 +95,15 @@ test('Explain lists what exists, and names replica labels and times in the wrong
   }
 });
 
+test('Explain names a stored replica label that a flag gives', async (t) => {
+  const series = ['x', 'y'].map((ha) => floats({ __name__: 'up', ha }, 3));
+  const { url, instance } = await startGateway(t, [await startFake(t, { series })]);
+  const { gateway } = instance;
+  gateway.reconfigure({ ...gateway.config, flags: { hasFile: true, replicaLabels: ['ha'] } });
+  const text = await textOf(url, { ...HOUR, selector: 'up{ha="x"}' });
+  assert.match(text, /ha is a replica label, with the values "x", "y"/);
+});
+
 test('under a route prefix the page, its assets and the block to paste all have it', async (t) => {
   const { url } = await startGateway(t, [await startFake(t)], { routePrefix: '/a/b' });
   for (const typed of [url, new URL(url).origin]) assert.equal((await fetch(typed)).url, `${url}/`);

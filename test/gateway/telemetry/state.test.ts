@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { startPair } from '../../support/fake.ts';
-import { startGateway } from '../../support/gateway.ts';
+import { group, settingsOf, startGateway } from '../../support/gateway.ts';
 import { eventually, tempFolder } from '../../support/net.ts';
 
 test('a replica that leaves discovery counts as gone until it is back', async (t) => {
@@ -22,4 +22,14 @@ test('a replica that leaves discovery counts as gone until it is back', async (t
     await eventually(`${listed} up`, async () => (await metric('set_replicas_up')) === listed);
     assert.equal(await metric('set_replicas_gone'), gone);
   }
+});
+
+test('a group that a reload removes leaves no series, even after a late read', async (t) => {
+  const pair = await startPair(t, {});
+  const { instance } = await startGateway(t, { groups: [group('old', pair)] });
+  instance.reconfigure(settingsOf({ groups: [group('new', pair)] }));
+  instance.metrics.groupMissed('old');
+  const text = await instance.registry.metrics();
+  assert.doesNotMatch(text, /group="old"/);
+  assert.match(text, /partial_reads_total\{group="new"\} 0/);
 });

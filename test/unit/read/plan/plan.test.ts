@@ -16,6 +16,8 @@ const cases = [
   ['queries every replica',             FLEET, 'up{job="x"}',                 'a{job="x"} b{job="x"} c{job="x"}'],
   ['prunes by an external label',       FLEET, 'up{region="eu"}',             'a{} b{}'],
   ['prunes by a negative matcher',      FLEET, 'up{region!="eu"}',            'c{}'],
+  ['prunes by a pattern',               FLEET, 'up{region=~"u.|ap"}',         'c{}'],
+  ['keeps a set that lacks the label',  [...FLEET, 'd zone=1'], 'up{region="us"}', 'c{} d{region="us"}'],
   ['may prune every set',               FLEET, 'up{region="ap"}',             ''],
   ['a replica label picks the leader',  FLEET, 'up{region="eu",replica="b"}', 'b{} a{}'],
   ['without dedup it selects',          FLEET, 'up{replica="b"}',             'b{}', { dedup: false }],

@@ -67,6 +67,20 @@ const forwardedHeader = scalar({
     isSettableHeader(typed) && !/^host$/i.test(typed) ? typed.toLowerCase() : undefined,
 });
 
+/** The flags that the gateway sets itself, and the keys that stand for some of them. */
+const OWN_FLAGS =
+  /^--(config\.file|log\.|storage\.tsdb\.path|web\.(config\.file|listen-address|route-prefix|external-url)|query\.(timeout|max-concurrency|lookback-delta|max-samples))/;
+
+const extraFlag = scalar({
+  expected: 'one flag, such as --enable-feature=promql-experimental-functions',
+  read(typed) {
+    const [own, , , key] = OWN_FLAGS.exec(typed) ?? [];
+    if (key) throw new Error(`set query.${key.replace('-', '_')} in place of ${own}`);
+    if (own) throw new Error(`the gateway sets ${typed.split('=')[0]} itself`);
+    return /^--[\w.-]+(=|$)/.test(typed) ? typed : undefined;
+  },
+});
+
 function clientSchema({ file }: FileKinds): z.ZodType<ClientConfig> {
   return section({
     name: name.describe('Names the client in logs.'),
@@ -78,6 +92,17 @@ function clientSchema({ file }: FileKinds): z.ZodType<ClientConfig> {
       .describe('The common name or a SAN of a verified client certificate.'),
     groups: list(name).optional().describe('The only groups that it may read.'),
     matchers: selectors.default([]).describe('Added to all that it asks.'),
+    limits: section({
+      series: limit(integer(0)).optional().describe('The most series in one request or query.'),
+      samples: limit(integer(0)).optional().describe('The most samples in one request or query.'),
+      range: limit(duration).optional().describe('The longest range that it may ask for.'),
+      concurrent_reads: limit(integer(0))
+        .optional()
+        .describe('The most requests at once. A PromQL query counts as one.'),
+      memory: limit(size(MIN_MEMORY_BYTES))
+        .optional()
+        .describe('The most memory that one request or query may hold in the gateway.'),
+    }).optional(),
   })
     .superRefine(exclusive(...CLIENT_CREDENTIALS))
     .refine(
@@ -154,6 +179,25 @@ export function configSchema(folder: string): z.ZodType<Config> {
       .default([])
       .describe("Clients' headers that go on to backends."),
     trusted_proxies: list(network).default([]).describe('Whose X-Forwarded-For is believed.'),
+    query: section({
+      timeout: timeout
+        .optional()
+        .describe('How long a PromQL query may take, waiting included. Unset: timeouts.read.'),
+      max_concurrency: integer(1, 1000)
+        .prefault('20')
+        .describe('The queries that are evaluated at once, shared fairly among clients.'),
+      max_subquery_steps: limit(integer(0))
+        .prefault('5000000')
+        .describe("The most steps in all of a query's subqueries."),
+      default_step: timeout.prefault('1m').describe('The step of a subquery that gives none.'),
+      lookback_delta: timeout
+        .optional()
+        .describe("How long a series is shown after its last sample. Unset: Prometheus's 5m."),
+      max_samples: integer(1)
+        .optional()
+        .describe("The most samples that a query may hold at once. Unset: Prometheus's 50000000."),
+      extra_flags: list(extraFlag).default([]).describe('More flags for the Prometheus binary.'),
+    }).prefault({}),
     query_url: replicaSchema(files)
       .refine(({ url }) => url.lookup === 'none', 'expected the URL of one server')
       .optional()

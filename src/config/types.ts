@@ -111,6 +111,22 @@ export interface ClientConfig {
   readonly certificate_name?: string;
   readonly groups?: readonly string[];
   readonly matchers: readonly Matcher[];
+  readonly limits?: ClientLimits;
+}
+
+/** These take the place of the global limits, and count over all the reads of a PromQL query. */
+export type ClientLimits = Partial<
+  Pick<Limits, 'series' | 'samples' | 'range' | 'concurrent_reads' | 'memory'>
+>;
+
+export interface QueryConfig {
+  readonly timeout?: number;
+  readonly max_concurrency: number;
+  readonly max_subquery_steps: number;
+  readonly default_step: number;
+  readonly lookback_delta?: number;
+  readonly max_samples?: number;
+  readonly extra_flags: readonly string[];
 }
 
 export interface Timeouts {
@@ -152,6 +168,7 @@ export interface Config {
   readonly clients: readonly ClientConfig[];
   readonly forward_headers: readonly string[];
   readonly trusted_proxies: readonly string[];
+  readonly query: QueryConfig;
   readonly query_url?: ReplicaConfig;
   /** What the command line adds to the file. */
   readonly flags?: { readonly hasFile: boolean; readonly replicaLabels: readonly string[] };
@@ -184,6 +201,8 @@ export interface WebConfig {
 }
 
 const DEFAULT_REPLICA_LABELS: readonly string[] = ['prometheus_replica', 'replica', '__replica__'];
+/** The user as whom the gateway calls the Prometheus servers that it runs. */
+export const OWN_USER = 'promweave';
 export const READ_PATH = '/api/v1/read';
 
 export function replicaLabelsOf(config: Config): readonly string[] {

@@ -117,7 +117,7 @@ function lifecycleRoutes({ reload }: Services): Hono<AppEnv> {
 /** An error response: JSON on the JSON API, and elsewhere plain text, which Prometheus shows. */
 function refuse(c: AppContext, { status, message }: GatewayError, prefix: string): Response {
   c.header('x-content-type-options', 'nosniff');
-  if (status === 503) c.header('retry-after', '1');
+  if (status === 503 || status === 429) c.header('retry-after', '1');
   if (status === 401) c.header('www-authenticate', 'Basic realm="promweave"');
   const isJson = c.req.path.startsWith(`${prefix}/api/v1/`) && c.req.path !== prefix + READ_PATH;
   if (!isJson) return c.text(`${message}\n`, status);

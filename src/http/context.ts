@@ -5,11 +5,12 @@ import { isBound } from '../config/access.ts';
 import type { Config, WebConfig } from '../config/types.ts';
 import { BadRequestError, GatewayError } from '../model/errors.ts';
 import type { Gateway } from '../read/gateway.ts';
+import type { Activity } from '../read/query-log.ts';
 import { CanceledError } from '../read/report.ts';
 import type { RequestContext, RequestOptions } from '../read/request.ts';
 import type { ReadType, Telemetry } from '../telemetry/metrics.ts';
 import type { Client } from './access/access.ts';
-import { forwardedHeaders, REQUEST_ID_HEADER, requestId } from './access/caller.ts';
+import { forwardedHeaders, grafanaOf, REQUEST_ID_HEADER, requestId } from './access/caller.ts';
 import { shownError } from './disclosure.ts';
 
 export interface AppEnv {
@@ -43,7 +44,9 @@ export interface Services extends Telemetry {
   readonly reloadFailure: () => ReloadFailure | undefined;
   /** Reloads in every worker, and gives the error if that fails. Set by `--web.enable-lifecycle`. */
   readonly reload?: () => Promise<string | undefined>;
+  /** These two are over all workers. */
   readonly exposition: () => Promise<string>;
+  readonly activity: () => Promise<Activity>;
 }
 
 /** Gives `work` the request's context: it stops when the client leaves, and is accounted for however it ends. */
@@ -66,6 +69,7 @@ export async function withRequest<T>(
     if (outgoing.destroyed) onClose();
     if (!/^(true|false|1|0)$/i.test(dedup))
       throw new BadRequestError('dedup must be true or false');
+    request.choosePartial(c.req.query('partial_response'));
     const result = await work(request);
     request.end();
     return result;
@@ -105,8 +109,10 @@ function optionsOf(c: AppContext, config: Config, dedup: string): RequestOptions
       requestId: id,
       isBound: isBound(client),
       forwardsHeaders: config.forward_headers.some((name) => name in incoming.headers),
+      grafana: grafanaOf(incoming),
     },
     scope: client,
+    clientLimits: client.limits,
     headers: forwardedHeaders(incoming, config, id),
     dedup: !/^(false|0)$/i.test(dedup),
   };

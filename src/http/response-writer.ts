@@ -102,7 +102,10 @@ export class ResponseWriter {
     if (this.#outgoing.headersSent) return;
     const headers: OutgoingHttpHeaders = { 'x-accel-buffering': 'no', ...this.#headers };
     this.announcedGroups = partialGroups(this.#request.report);
-    if (this.announcedGroups) headers[PARTIAL_HEADER] = this.announcedGroups;
+    if (this.announcedGroups) {
+      headers[PARTIAL_HEADER] = this.announcedGroups;
+      headers['cache-control'] = 'no-store';
+    }
     if (length !== undefined) headers['content-length'] = length;
     this.#outgoing.writeHead(200, headers);
   }

@@ -1,6 +1,6 @@
 import type { LimitName } from './limits.ts';
 
-type ErrorStatus = 400 | 401 | 403 | 404 | 413 | 414 | 422 | 431 | 500 | 501 | 502 | 503;
+type ErrorStatus = 400 | 401 | 403 | 404 | 413 | 414 | 422 | 429 | 431 | 500 | 501 | 502 | 503;
 
 /** A failure whose message is fit for the client: it names the cause and holds no secret. */
 export class GatewayError extends Error {
@@ -29,8 +29,10 @@ export class LimitError extends GatewayError {
   /** The key under `limits` that was exceeded. */
   readonly limit: LimitName;
 
-  constructor(limit: LimitName, cause: string, status: ErrorStatus = 422) {
-    super(status, `${cause}; see limits.${limit}`);
+  /** `client` is set where the limit is that client's own. */
+  constructor(limit: LimitName, cause: string, status: ErrorStatus = 422, client?: string) {
+    const owner = client === undefined ? '' : ` of the client ${JSON.stringify(client)}`;
+    super(status, `${cause}; see limits.${limit}${owner}`);
     this.limit = limit;
   }
 }

@@ -18,7 +18,7 @@ interface Token {
   readonly end: number;
 }
 
-function* tokensOf(expression: string): Generator<Token, undefined> {
+export function* tokensOf(expression: string): Generator<Token, undefined> {
   for (const { 0: text, index } of expression.matchAll(TOKEN))
     if (text[0] !== '#') yield { text: text.toLowerCase(), start: index, end: index + text.length };
 }
@@ -79,4 +79,20 @@ export function isBalanced(expression: string): boolean {
     else if (text === ')' && --depth < 0) return false;
   }
   return depth === 0;
+}
+
+/**
+ * Adds a matcher to every selector: `sum by (a) (x + y{b="c"})` becomes
+ * `sum by (a) (x{M} + y{M,b="c"})`. `admit` is called for each, and may throw to refuse.
+ */
+export function addMatcher(expression: string, matcher: string, admit = (): void => {}): string {
+  const pieces: string[] = [];
+  let copied = 0;
+  for (const { end, matchersAt } of selectorSpans(expression)) {
+    admit();
+    const at = matchersAt ?? end;
+    pieces.push(expression.slice(copied, at), matchersAt ? `${matcher},` : `{${matcher}}`);
+    copied = at;
+  }
+  return pieces.join('') + expression.slice(copied);
 }

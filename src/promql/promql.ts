@@ -2,12 +2,13 @@ import { Hono } from 'hono';
 import type { Request } from '../backend/client/exchange.ts';
 import { HttpClient } from '../backend/client/http-client.ts';
 import { makeTarget } from '../backend/client/target.ts';
-import type { StringMap } from '../config/types.ts';
-import { readBody } from '../http/body.ts';
 import { type AppContext, type AppEnv, answerRequest, refuseBound } from '../http/context.ts';
-import { GatewayError } from '../model/errors.ts';
+import { GatewayError, UnavailableError } from '../model/errors.ts';
+import { formatDuration } from '../model/units.ts';
 import type { Gateway } from '../read/gateway.ts';
 import type { RequestContext } from '../read/request.ts';
+import { Places } from './places.ts';
+import { checkSubqueries, type ReceivedQuery, receiveQuery } from './query.ts';
 import { ReaderLink } from './reader/link.ts';
 import { acceptsGzip, pick, relay } from './relay.ts';
 import { type Annotations, failedRead, isFailedRead } from './warnings.ts';
@@ -15,6 +16,7 @@ import { type Annotations, failedRead, isFailedRead } from './warnings.ts';
 const ROUTES = ['/query', '/query_range', '/format_query', '/parse_query'];
 /** Marks a query that we passed on, should `query_url` lead back here. */
 const VIA_HEADER = 'x-promweave-via';
+const READ_ERROR_MS = 1000;
 
 /** Passes PromQL to the gateway's own reader or to `query_url`, so that one data source does for all. */
 export class Promql {
@@ -22,27 +24,34 @@ export class Promql {
   readonly link: ReaderLink | undefined;
   readonly routes: Hono<AppEnv>;
   readonly #gateway: Gateway;
+  readonly #workers: number;
+  readonly #places: Places;
   #queryUrl: HttpClient | undefined;
 
-  constructor(gateway: Gateway, hasReader: boolean) {
+  constructor(gateway: Gateway, hasReader: boolean, workers: number) {
     const link = hasReader ? new ReaderLink(gateway) : undefined;
     this.link = link;
     this.#gateway = gateway;
+    this.#workers = workers;
+    this.#places = new Places(0, workers);
     this.routes = new Hono<AppEnv>().on(['GET', 'POST'], ROUTES, (c) => {
       // The Prometheus at `query_url` reads with its own credentials, so no binding could be enforced.
       if (!link) refuseBound(c);
-      return answerRequest(c, gateway, 'query', async (request) =>
-        link
-          ? link.ask(await httpRequestOf(c, request), c.env.outgoing, request)
-          : askQueryUrl(c, request, this.#queryUrl),
-      );
+      return answerRequest(c, gateway, 'query', async (request) => {
+        const received = await receiveQuery(c, request);
+        if (received.query) request.acceptRange(received.query);
+        if (link) return this.#askReader(c, request, link, received);
+        await request.admitClient();
+        return askQueryUrl(c, request, this.#queryUrl, received);
+      });
     });
     this.reconfigure();
   }
 
   /** Takes up a reload. The earlier client's connections close as their requests end. */
   reconfigure(): void {
-    const { query_url } = this.#gateway.config;
+    const { query, query_url } = this.#gateway.config;
+    this.#places.count = Math.ceil(query.max_concurrency / this.#workers);
     this.#queryUrl?.close();
     this.#queryUrl = query_url && new HttpClient(makeTarget(query_url.url.url, {}, query_url));
   }
@@ -51,12 +60,36 @@ export class Promql {
     this.#queryUrl?.close();
     this.link?.close();
   }
+
+  async #askReader(
+    c: AppContext,
+    request: RequestContext,
+    link: ReaderLink,
+    { route, parameters, query }: ReceivedQuery,
+  ): Promise<void> {
+    request.choosePartial(parameters.get('partial_response'));
+    if (query) checkSubqueries(query, request);
+    const { outgoing } = c.env;
+    const { timeouts, query: settings } = request.config;
+    // Unless it is set, a read that times out gets the time to say which backend it waited for.
+    const timeoutMs = settings.timeout ?? timeouts.read + READ_ERROR_MS;
+    const expire = (): void => {
+      const cause = `the query took over ${formatDuration(settings.timeout ?? timeouts.read)}; see query.timeout`;
+      if (!outgoing.headersSent) request.abort(new UnavailableError(cause));
+    };
+    const timer = setTimeout(expire, timeoutMs);
+    request.whenStopped(() => clearTimeout(timer));
+    await request.admitClient();
+    if (query) request.place = await this.#places.take(request);
+    await link.ask(route, parameters, outgoing, request);
+  }
 }
 
 async function askQueryUrl(
   c: AppContext,
   request: RequestContext,
   client: HttpClient | undefined,
+  { route, body }: ReceivedQuery,
 ): Promise<void> {
   const { incoming, outgoing } = c.env;
   const hop = request.fleet.env.hop.value;
@@ -77,28 +110,18 @@ async function askQueryUrl(
     if (failure) throw failedRead(name, failure);
     return {};
   };
-  const sent = await httpRequestOf(c, request, client.target.prefix, {
-    ...request.headers,
-    ...pick(incoming.headers, ['accept']),
-    // No other encoding, as the answer's warnings have to be read.
-    'accept-encoding': acceptsGzip(incoming.headers) ? 'gzip' : 'identity',
-    [VIA_HEADER]: `${via} ${hop}`.trim(),
-  });
-  await relay({ name, client, review }, sent, outgoing, request);
-}
-
-async function httpRequestOf(
-  c: AppContext,
-  request: RequestContext,
-  prefix = '',
-  headers: StringMap = {},
-): Promise<Request> {
-  const body = c.req.method === 'POST' ? await readBody(c.env.incoming, request) : undefined;
-  return {
+  const sent: Request = {
     method: body ? 'POST' : 'GET',
-    path: `${prefix}/api/v1/${c.req.path.split('/').at(-1)}${new URL(c.req.url).search}`,
-    headers: { ...headers, ...pick(c.env.incoming.headers, ['content-type']) },
+    path: `${client.target.prefix}/api/v1/${route}${new URL(c.req.url).search}`,
+    headers: {
+      ...request.headers,
+      ...pick(incoming.headers, ['accept', 'content-type']),
+      // No other encoding, as the answer's warnings have to be read.
+      'accept-encoding': acceptsGzip(incoming.headers) ? 'gzip' : 'identity',
+      [VIA_HEADER]: `${via} ${hop}`.trim(),
+    },
     body,
     anyStatus: true,
   };
+  await relay({ name, client, review }, sent, outgoing, request);
 }

@@ -21,6 +21,8 @@ export interface Evaluator {
   /** Called once it has answered, before anything is passed on. It may throw. */
   readonly onAnswer?: (status: number) => void;
   readonly review: Review;
+  /** `timeouts.read` applies only once its answer has begun. */
+  readonly waitsForAnswer?: boolean;
 }
 
 interface Answer {
@@ -94,7 +96,9 @@ async function* inflated(body: Readable, { name }: Evaluator): AsyncIterable<Buf
   }
 }
 
-function ask({ name, client }: Evaluator, sent: Request, request: RequestContext): Promise<Answer> {
+function ask(evaluator: Evaluator, sent: Request, request: RequestContext): Promise<Answer> {
+  const { name, client } = evaluator;
+  let isTimed = !evaluator.waitsForAnswer;
   const { timeouts } = request.config;
   return new Promise((resolve, reject) => {
     request.signal.throwIfAborted();
@@ -109,12 +113,14 @@ function ask({ name, client }: Evaluator, sent: Request, request: RequestContext
     const refuse = (cause: string): void =>
       void body.destroy(new UnavailableError(`${name}: ${cause}`));
     const timer = setTimeout(
-      () => refuse(`nothing moved for ${formatDuration(timeouts.read)} (timeouts.read)`),
+      () => isTimed && refuse(`nothing moved for ${formatDuration(timeouts.read)} (timeouts.read)`),
       timeouts.read,
     );
     let isComplete = false;
     const exchange = client.send(sent, {
       onStart(status, headers) {
+        isTimed = true;
+        timer.refresh();
         // Relayed as it is, a 401 would look like a refusal of the client's own credentials.
         if (status === 401 || status === 403) refuse(`answered ${status}; check its credentials`);
         else resolve({ status, headers, body });

@@ -1,14 +1,16 @@
+import { UnavailableError } from '../model/errors.ts';
 import type { Query } from '../model/query.ts';
 import { isEmpty } from '../model/time.ts';
 import { diagnoseEmpty } from './diagnosis.ts';
 import { SetDownError } from './fanout/failover.ts';
-import { checkStats } from './limits.ts';
 import { type Plan, planRead, whyUnidentified } from './plan/plan.ts';
 import { isEcho, isInScope } from './plan/resolved-query.ts';
 import type { Querier, SelectOptions } from './querier.ts';
 import { replica } from './replica.ts';
 import { replicaSets } from './replica-sets.ts';
 import type { RequestContext } from './request.ts';
+
+const SAMPLES_WITHOUT_PLACE = 100_000;
 
 /** The whole gateway. Every route that reads does so through this. */
 export const fleet: Querier<Query> = limited(scoped(planned(replicaSets(replica))));
@@ -26,15 +28,32 @@ function limited(inner: Querier<Query>): Querier<Query> {
       if (query.matchers.length === 0 || isEmpty(query.range)) return;
       await request.admit();
       for await (const batch of inner.select(query, request, options)) {
-        checkStats(request.report.stats, request.config.limits);
+        request.checkSize();
+        checkPartial(request);
+        // A query that gave up its place while it waited needs it again before the reader has much to do.
+        if (request.place && request.report.stats.samples > SAMPLES_WITHOUT_PLACE)
+          await request.place.resume();
         yield batch;
       }
+      checkPartial(request, request.root === request);
+      if (request.place) await request.place.resume();
     },
     async ask(query, request, question) {
       await request.admit();
-      return inner.ask(query, request, question);
+      const answers = await inner.ask(query, request, question);
+      checkPartial(request, request.root === request);
+      return answers;
     },
   };
+}
+
+/** Throws where `partial_response` rules out what is missing, or once all is read and no set has answered. */
+export function checkPartial({ partialResponse, report }: RequestContext, isAtEnd = false): void {
+  if (partialResponse === undefined || report.missing.size === 0) return;
+  const causes = [...report.missing.values()].join('; ');
+  if (!partialResponse) throw new UnavailableError(`${causes}; and partial_response is false`);
+  if (isAtEnd && [report, ...report.children].every(({ sets }) => sets.size === 0))
+    throw new UnavailableError(`no replica set has answered: ${causes}`);
 }
 
 /** Checks each series against the matchers that the client is bound to. The plan has them too. */
@@ -60,7 +79,13 @@ function planned(sets: Querier<Plan>): Querier<Query> {
     request: RequestContext,
     onPlan: SelectOptions['onPlan'],
   ): Promise<Plan> => {
-    const plan = await planRead(query, request.fleet, request.scope, request.dedup);
+    const plan = await planRead(
+      query,
+      request.fleet,
+      request.scope,
+      request.dedup,
+      request.partialResponse,
+    );
     request.signal.throwIfAborted();
     // The fleet has logged these failures already.
     for (const backend of plan.unidentified) {

@@ -43,8 +43,13 @@ export class Gateway {
   }
 
   begin(options: RequestOptions, type: ReadType): RequestContext {
-    const { fleet, queryLog } = this;
-    return new RequestContext(options, type, { fleet, queryLog, admission: this.#admission });
+    const { fleet, budget, queryLog } = this;
+    return new RequestContext(options, type, {
+      fleet,
+      budget,
+      queryLog,
+      admission: this.#admission,
+    });
   }
 
   reconfigure(config: Config): void {
@@ -86,6 +91,7 @@ export class Gateway {
 
   #buildFleet(config: Config, earlier?: Fleet): Fleet {
     const { log, metrics, onStarved } = this.#options;
+    metrics.setClients(config.clients.map(({ name }) => name));
     return new Fleet(
       { config, log, metrics, onStarved, budget: this.budget, signal: this.#stopped.signal },
       earlier,

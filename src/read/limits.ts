@@ -11,9 +11,8 @@ import {
 } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
 import { countMatchers, parseSelector } from '../model/selector.ts';
-import { ALL_TIME } from '../model/time.ts';
+import { ALL_TIME, type TimeRange } from '../model/time.ts';
 import { formatDuration } from '../model/units.ts';
-import type { ReadStats } from '../telemetry/metrics.ts';
 
 /** The cost of compiling that a request is allowed, unless `limits.regex_bytes` is higher. */
 const MIN_COMPILE_COST = 256 * 1024;
@@ -53,38 +52,37 @@ export function parseSelectors(selectors: readonly string[], limits: Limits): Ma
 
 /**
  * Checks a request before any backend is queried. model/limits.ts says how to add a limit.
- * `hold` is called with the memory that the compiled patterns take, and may throw to refuse.
+ * `charge` is called with the memory that the compiled patterns take, and may throw to refuse.
  */
 export function checkQueries(
   queries: readonly Query[],
   limits: Limits,
-  hold: (bytes: number) => void,
+  charge: (bytes: number) => void,
 ): void {
   checkQueryCount(queries.length, limits);
-  for (const { matchers, range } of queries) {
-    checkMatcherCount(matchers.length, limits);
-    // The future holds no data, so a range with no end, or in milliseconds for seconds, costs no more.
-    const spanMs = Math.min(range.endMs, Date.now()) - range.startMs;
-    if (spanMs > limits.range) {
-      const asked =
-        range.startMs === ALL_TIME.startMs ? 'without a start' : `of ${formatDuration(spanMs)}`;
-      throw new LimitError(
-        'range',
-        `a range ${asked} is over the ${formatDuration(limits.range)} allowed`,
-      );
-    }
-  }
+  for (const { matchers } of queries) checkMatcherCount(matchers.length, limits);
   checkPatterns(
     queries.flatMap(({ matchers }) => matchers.filter(isRegex)),
     limits,
-    hold,
+    charge,
   );
+}
+
+/** `client` is set where `maxMs` is that client's own limit. */
+export function checkRange(range: TimeRange, maxMs: number, client?: string): void {
+  // No data lies after now, so only the part up to now counts.
+  const lengthMs = Math.min(range.endMs, Date.now()) - range.startMs;
+  if (!(lengthMs > maxMs)) return;
+  const asked =
+    range.startMs === ALL_TIME.startMs ? 'without a start' : `of ${formatDuration(lengthMs)}`;
+  const cause = `a range ${asked} is over the ${formatDuration(maxMs)} allowed`;
+  throw new LimitError('range', cause, 422, client);
 }
 
 function checkPatterns(
   matchers: readonly Matcher[],
   limits: Limits,
-  hold: (bytes: number) => void,
+  charge: (bytes: number) => void,
 ): void {
   let size = 0;
   let cost = 0;
@@ -102,15 +100,7 @@ function checkPatterns(
     const cause = `the request's regular expressions are too costly to compile: they count as ${Math.ceil(cost)} bytes, over the ${allowed} allowed`;
     throw new LimitError('regex_bytes', cause);
   }
-  hold(Math.ceil(BYTES_PER_COST * (cost + size)));
+  charge(Math.ceil(BYTES_PER_COST * (cost + size)));
   // Compiled now, so that an invalid pattern is refused before any backend sees it.
   for (const matcher of matchers) predicateOf(matcher);
-}
-
-/** Checks the size of the answer so far. */
-export function checkStats({ series, samples }: ReadStats, limits: Limits): void {
-  if (series > limits.series)
-    throw new LimitError('series', `the answer has more than ${limits.series} series`);
-  if (samples > limits.samples)
-    throw new LimitError('samples', `the answer has more than ${limits.samples} samples`);
 }

@@ -2,11 +2,15 @@ import { GatewayError, LimitError, messageOf } from '../model/errors.ts';
 import { shorten } from '../model/format.ts';
 import { formatSelector } from '../model/matchers.ts';
 import { formatTime } from '../model/time.ts';
+import { formatDuration } from '../model/units.ts';
 import type { Outcome, ReadType, Telemetry } from '../telemetry/metrics.ts';
 import { RefusedError } from './fanout/failover.ts';
 import { type BackendReport, CanceledError, type Report } from './report.ts';
 
 const KEPT_READS = 20;
+const KEPT_COSTLY = 10;
+const COSTLY_FOR_MS = 3_600_000;
+const SHOWN_RUNNING = 200;
 const LOGGED_QUERIES = 10;
 const LOGGED_SELECTOR_LENGTH = 2000;
 const LOGGED_WARNINGS = 10;
@@ -28,6 +32,16 @@ export interface ReadRecord {
   readonly client?: string;
   readonly request_id: string;
   readonly type: ReadType;
+  readonly dashboard_uid?: string;
+  readonly panel_id?: string;
+  readonly grafana_user?: string;
+  /** Set for a PromQL query, whose selectors, series, samples and bytes are those of all its reads. */
+  readonly expression?: string;
+  readonly start?: string;
+  readonly end?: string;
+  readonly step?: string;
+  readonly reads?: number;
+  readonly answer_bytes?: number;
   readonly queries: readonly { matchers: string; start: string; end: string }[];
   readonly backends: readonly BackendReport[];
   /** The replicas that their sets answered without. Unset where there are none. */
@@ -40,6 +54,8 @@ export interface ReadRecord {
   readonly series_uncompared?: number;
   readonly bytes: number;
   readonly duration_ms: number;
+  /** The part of the duration in which it waited for a place. */
+  readonly queued_ms: number;
   readonly outcome: Outcome;
   readonly error?: string;
   readonly warnings?: readonly string[];
@@ -49,6 +65,41 @@ export interface ReadRecord {
 
 export interface RecentRead extends ReadRecord {
   readonly atMs: number;
+}
+
+/** What one process is working on, and what has cost it the most of late. */
+export interface Activity {
+  readonly running: readonly (RecentRead & { readonly isQueued: boolean })[];
+  readonly costliest: readonly RecentRead[];
+  readonly slowOrFailed: readonly RecentRead[];
+  readonly empty: readonly RecentRead[];
+}
+
+/** The activity of several workers as that of one. */
+export function joinActivities(all: readonly Activity[]): Activity {
+  const newest = (list: (each: Activity) => readonly RecentRead[]): RecentRead[] =>
+    all
+      .flatMap(list)
+      .sort((a, b) => b.atMs - a.atMs)
+      .slice(0, KEPT_READS);
+  return {
+    running: all.flatMap(({ running }) => running).sort((a, b) => b.duration_ms - a.duration_ms),
+    costliest: costliestOf(all.flatMap(({ costliest }) => costliest)),
+    slowOrFailed: newest(({ slowOrFailed }) => slowOrFailed),
+    empty: newest(({ empty }) => empty),
+  };
+}
+
+/** Those with the most samples, and those that worked the longest. The most samples come first. */
+function costliestOf(all: readonly RecentRead[]): RecentRead[] {
+  const recent = all.filter(({ atMs }) => atMs > Date.now() - COSTLY_FOR_MS);
+  const most = (cost: (read: RecentRead) => number): RecentRead[] =>
+    recent.toSorted((a, b) => cost(b) - cost(a)).slice(0, KEPT_COSTLY);
+  return [...new Set([...most(({ samples }) => samples), ...most(workedMs)])];
+}
+
+function workedMs({ duration_ms, queued_ms }: ReadRecord): number {
+  return duration_ms - queued_ms;
 }
 
 function outcomeOf(report: Report, error: unknown): Outcome {
@@ -67,13 +118,24 @@ function recordOf(
   durationMs: number,
   error: unknown,
 ): ReadRecord {
-  const { caller, stats, missing } = report;
+  const { caller, stats, missing, promql, children } = report;
+  const queries = promql ? children.flatMap((read) => read.queries) : report.queries;
+  const round = (ms: number): number => Math.round(ms * 10) / 10;
   return {
     caller: caller.address,
     client: caller.client,
     request_id: caller.requestId,
     type: report.type,
-    queries: report.queries.slice(0, LOGGED_QUERIES).map(({ matchers, range }) => ({
+    ...caller.grafana,
+    ...(promql && {
+      expression: shorten(promql.expression, LOGGED_SELECTOR_LENGTH),
+      start: formatTime(promql.startMs),
+      end: formatTime(promql.endMs),
+      step: promql.stepMs > 0 ? formatDuration(promql.stepMs) : undefined,
+      reads: children.length,
+      answer_bytes: stats.bytes,
+    }),
+    queries: queries.slice(0, LOGGED_QUERIES).map(({ matchers, range }) => ({
       matchers: shorten(formatSelector(matchers), LOGGED_SELECTOR_LENGTH),
       start: formatTime(range.startMs),
       end: formatTime(range.endMs),
@@ -83,12 +145,13 @@ function recordOf(
       report.leftOut.size > 0
         ? Array.from(report.leftOut, ([{ name }, cause]) => ({ backend: name, cause }))
         : undefined,
-    series: stats.series,
-    samples: stats.samples,
-    series_overruled: stats.seriesOverruled || undefined,
+    series: report.total('series'),
+    samples: report.total('samples'),
+    series_overruled: report.total('seriesOverruled') || undefined,
     series_uncompared: stats.seriesUncompared || undefined,
-    bytes: stats.bytes,
-    duration_ms: Math.round(durationMs * 10) / 10,
+    bytes: children.length > 0 ? report.total('bytes') : stats.bytes,
+    duration_ms: round(durationMs),
+    queued_ms: round(report.queuedMs),
     outcome,
     error: error === undefined ? [...missing.values()].join('; ') || undefined : messageOf(error),
     warnings:
@@ -104,9 +167,12 @@ function recordOf(
 /** Logs and counts each read as it ends, and keeps the latest notable ones for the status page. */
 export class QueryLog {
   /** Slow, partial and failed reads, the newest first. */
-  readonly slowOrFailed: RecentRead[] = [];
+  readonly #slowOrFailed: RecentRead[] = [];
   /** Empty reads, the newest first, each selector once. */
-  empty: RecentRead[] = [];
+  #empty: RecentRead[] = [];
+  #costliest: RecentRead[] = [];
+  /** The clients' own requests, and not the reads that those cause. */
+  readonly #running = new Set<Report>();
   readonly #telemetry: Telemetry;
   readonly #warned = new Set<string>();
   #diagnosisLoggedMs = -Infinity;
@@ -115,12 +181,36 @@ export class QueryLog {
     this.#telemetry = telemetry;
   }
 
+  get activity(): Activity {
+    const asked = [...this.#running].filter(({ promql, queries }) => promql || queries.length > 0);
+    const running = asked.slice(0, SHOWN_RUNNING).map((report) => {
+      const durationMs = performance.now() - report.startedMs;
+      const record = recordOf(report, 'success', durationMs, undefined);
+      return { ...record, atMs: Date.now() - durationMs, isQueued: report.isQueued };
+    });
+    const costliest = costliestOf(this.#costliest);
+    return { running, costliest, slowOrFailed: this.#slowOrFailed, empty: this.#empty };
+  }
+
+  begin(report: Report, isFromClient: boolean): void {
+    this.#telemetry.metrics.readStarted();
+    if (isFromClient) this.#running.add(report);
+  }
+
   record(report: Report, error: unknown, slowMs: number): void {
     const { log, metrics } = this.#telemetry;
     const { stats, missing } = report;
     const durationMs = performance.now() - report.startedMs;
     const outcome = outcomeOf(report, error);
     metrics.readEnded(report.type, outcome, durationMs / 1000, stats);
+    if (this.#running.delete(report)) {
+      const samples = report.total('samples');
+      metrics.clientServed(report.caller.client, outcome, samples, report.queuedMs / 1000);
+      if (this.#isCostly(report, samples, durationMs - report.queuedMs)) {
+        const read = { ...recordOf(report, outcome, durationMs, error), atMs: Date.now() };
+        this.#costliest = costliestOf([...this.#costliest, read]);
+      }
+    }
     if (error instanceof LimitError) metrics.limitExceeded(error.limit);
     if (outcome === 'partial') for (const group of missing.keys()) metrics.groupMissed(group);
     if (report.succeeded) for (const backend of report.leftOut.keys()) backend.metrics.leftOut();
@@ -145,9 +235,19 @@ export class QueryLog {
     else log.debug(record, 'read');
 
     if (isSlowOrFailed) {
-      this.slowOrFailed.unshift({ ...record, atMs: Date.now() });
-      this.slowOrFailed.splice(KEPT_READS);
+      this.#slowOrFailed.unshift({ ...record, atMs: Date.now() });
+      this.#slowOrFailed.splice(KEPT_READS);
     } else if (report.answeredEmpty) this.#keepEmpty({ ...record, atMs: Date.now() });
+  }
+
+  /** Spares most requests the making of a record. */
+  #isCostly({ promql, queries }: Report, samples: number, ms: number): boolean {
+    if (!promql && queries.length === 0) return false;
+    const recent = this.#costliest.filter(({ atMs }) => atMs > Date.now() - COSTLY_FOR_MS);
+    return (
+      recent.filter((read) => read.samples >= samples).length < KEPT_COSTLY ||
+      recent.filter((read) => workedMs(read) >= ms).length < KEPT_COSTLY
+    );
   }
 
   #warnOfStartTimes({ type, caller }: Report): void {
@@ -157,7 +257,7 @@ export class QueryLog {
   }
 
   #keepEmpty(read: RecentRead): void {
-    const others = this.empty.filter(
+    const others = this.#empty.filter(
       ({ queries }) => queries[0].matchers !== read.queries[0].matchers,
     );
     // Reads without a diagnosis are dropped first: most are empty because nothing is wrong.
@@ -167,6 +267,6 @@ export class QueryLog {
         all.findLastIndex(({ hint }) => !hint),
         1,
       );
-    this.empty = all;
+    this.#empty = all;
   }
 }

@@ -1,6 +1,7 @@
 import type { Backend } from '../fleet/backend.ts';
 import { shorten } from '../model/format.ts';
 import type { Query } from '../model/query.ts';
+import type { TimeRange } from '../model/time.ts';
 import { ReadStats, type ReadType } from '../telemetry/metrics.ts';
 
 const SHOWN_GROUPS_LENGTH = 200;
@@ -17,6 +18,14 @@ export interface Caller {
   readonly isBound?: boolean;
   /** It sent one of `forward_headers`, by which a backend may decide to refuse it. */
   readonly forwardsHeaders?: boolean;
+  /** What Grafana says of the panel and the person behind a request. Nothing vouches for it. */
+  readonly grafana?: { dashboard_uid?: string; panel_id?: string; grafana_user?: string };
+}
+
+export interface PromqlQuery extends TimeRange {
+  readonly expression: string;
+  /** 0 for an instant query. */
+  readonly stepMs: number;
 }
 
 export interface BackendReport {
@@ -39,7 +48,13 @@ export class Report {
   readonly warnings = new Set<string>();
   /** For a PromQL query, the reports of its reads. */
   readonly children: Report[] = [];
+  /** The replica sets that have answered. */
+  readonly sets = new Set<string>();
   type: ReadType;
+  promql: PromqlQuery | undefined;
+  /** How long it has waited for a place, and whether it does so now. */
+  queuedMs = 0;
+  isQueued = false;
   queries: readonly Query[] = [];
   /** Whether it has ended, with all of its answer sent. */
   succeeded = false;
@@ -54,6 +69,12 @@ export class Report {
   constructor(caller: Caller, type: ReadType) {
     this.caller = caller;
     this.type = type;
+  }
+
+  /** A count of the request's answer or, for a PromQL query, the sum over the answers of its reads. */
+  total(field: keyof ReadStats): number {
+    if (this.type !== 'query') return this.stats[field];
+    return this.children.reduce((sum, { stats }) => sum + stats[field], 0);
   }
 
   /** Notes that a backend of `group` is a gateway, and that its answer lacks `lowerGroups`. */

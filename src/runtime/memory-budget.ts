@@ -32,8 +32,8 @@ export class MemoryBudget {
   }
 
   /** `evict` is called when the lease is revoked to free memory, and must abort the read. */
-  lease(evict: (error: LimitError) => void): Lease {
-    const lease = new Lease(this, evict);
+  lease(evict: (error: LimitError) => void, allowance?: Allowance): Lease {
+    const lease = new Lease(this, evict, allowance);
     this.#leases.add(lease);
     return lease;
   }
@@ -84,14 +84,23 @@ function evict(lease: Lease, asker: Lease, cause: string, isTooLarge: boolean): 
   lease.evict(error);
 }
 
+/** What one request of a client may hold, over the leases of all its reads. */
+export interface Allowance {
+  readonly client: string | undefined;
+  readonly limit: number;
+  used: number;
+}
+
 /** One read's part of the budget. */
 export class Lease {
   bytes = 0;
   readonly budget: MemoryBudget;
   readonly evict: (error: LimitError) => void;
+  readonly allowance: Allowance | undefined;
   #released = false;
 
-  constructor(budget: MemoryBudget, evict: (error: LimitError) => void) {
+  constructor(budget: MemoryBudget, evict: (error: LimitError) => void, allowance?: Allowance) {
+    this.allowance = allowance;
     this.budget = budget;
     this.evict = evict;
   }
@@ -99,13 +108,19 @@ export class Lease {
   /** Takes bytes, or gives them back when negative. Throws a `LimitError` if they do not fit. */
   add(bytes: number): void {
     if (this.#released) return;
-    if (bytes > 0) this.budget.makeRoom(this, bytes);
+    if (bytes > 0) this.borrow(bytes);
+    if (this.allowance) this.allowance.used += bytes;
     this.bytes += bytes;
     this.budget.add(bytes);
   }
 
   /** Makes room for a temporary allocation that is freed before any other read runs. */
   borrow(bytes: number): void {
+    const { allowance } = this;
+    if (allowance && allowance.used + bytes > allowance.limit) {
+      const cause = `the request needs more than ${formatBytes(allowance.limit)} of memory`;
+      throw new LimitError('memory', cause, 422, allowance.client);
+    }
     this.budget.makeRoom(this, bytes);
   }
 

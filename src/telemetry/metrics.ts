@@ -67,6 +67,14 @@ export interface Metrics {
   readEnded(type: ReadType, outcome: Outcome, seconds: number, stats: ReadStats): void;
   /** Names the groups of the configuration. The series of any other group are dropped. */
   setGroups(names: readonly string[]): void;
+  /** Names the configured clients, which alone get series of their own. */
+  setClients(names: readonly string[]): void;
+  clientServed(
+    client: string | undefined,
+    outcome: Outcome,
+    samples: number,
+    queuedSeconds: number,
+  ): void;
   groupMissed(group: string): void;
   limitExceeded(limit: LimitName): void;
   accessDenied(): void;
@@ -155,6 +163,23 @@ export function createMetrics(registry: Registry): Metrics {
     'min',
   );
 
+  const clientRequests = counter(
+    'client_requests_total',
+    'Requests of a configured client that have ended.',
+    ['client', 'outcome'],
+  );
+  const clientSamples = counter(
+    'client_samples_total',
+    'Samples that were read for a configured client.',
+    ['client'],
+  );
+  const clientQueued = counter(
+    'client_queued_seconds_total',
+    "Time that a configured client's requests waited for a place.",
+    ['client'],
+  );
+  let clients: readonly string[] = [];
+
   const byBackend = ['group', 'backend'];
   const requests = counter(
     'backend_requests_total',
@@ -240,6 +265,23 @@ export function createMetrics(registry: Registry): Metrics {
         // Most are 0 on most reads, and prom-client takes as long to add that as any other number.
         if (stats[field] > 0) sum.inc(stats[field]);
       }
+    },
+    setClients(names) {
+      for (const client of clients.filter((name) => !names.includes(name))) {
+        for (const outcome of OUTCOMES) clientRequests.remove({ client, outcome });
+        for (const each of [clientSamples, clientQueued]) each.remove({ client });
+      }
+      clients = names;
+      for (const client of names) {
+        for (const outcome of OUTCOMES) clientRequests.inc({ client, outcome }, 0);
+        for (const each of [clientSamples, clientQueued]) each.inc({ client }, 0);
+      }
+    },
+    clientServed(client, outcome, samples, queuedSeconds) {
+      if (client === undefined || !clients.includes(client)) return;
+      clientRequests.inc({ client, outcome });
+      clientSamples.inc({ client }, samples);
+      clientQueued.inc({ client }, queuedSeconds);
     },
     setGroups(names) {
       const before = groups;

@@ -1,4 +1,4 @@
-import { type Aggregator, collectDefaultMetrics, Gauge, type Registry } from 'prom-client';
+import { type Aggregator, Counter, collectDefaultMetrics, Gauge, type Registry } from 'prom-client';
 import type { MemoryBudget } from '../runtime/memory-budget.ts';
 import { PREFIX } from './metrics.ts';
 
@@ -94,4 +94,35 @@ export function exposeProcess(registry: Registry): void {
   for (const what of ['handles', 'requests', 'resources']) {
     registry.removeSingleMetric(`${PREFIX}nodejs_active_${what}_total`);
   }
+}
+
+/** A Prometheus that the gateway runs. */
+interface OwnProcess {
+  readonly restarts: number;
+  /** Unset while it is not running. */
+  residentBytes(): Promise<number | undefined>;
+}
+
+export function exposeOwnPrometheus(
+  registry: Registry,
+  role: 'reader' | 'ruler',
+  prometheus: OwnProcess,
+): void {
+  new Counter({
+    name: `${PREFIX}${role}_restarts_total`,
+    help: `Times that the ${role} ended and was started again.`,
+    registers: [registry],
+    collect() {
+      this.reset();
+      this.inc(prometheus.restarts);
+    },
+  });
+  new Gauge({
+    name: `${PREFIX}${role}_resident_memory_bytes`,
+    help: `Resident memory of the ${role}; 0 while it is not running.`,
+    registers: [registry],
+    async collect() {
+      this.set((await prometheus.residentBytes()) ?? 0);
+    },
+  });
 }

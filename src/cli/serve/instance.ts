@@ -20,6 +20,7 @@ export interface InstanceOptions {
   readonly workers?: number;
   /** Gives the metrics of all workers together, as text. */
   readonly exposition?: () => Promise<string>;
+  readonly activity?: Services['activity'];
   readonly onStarved?: (backend: string) => void;
   readonly reload?: Services['reload'];
   /** Whether PromQL goes to a reader of the gateway's own. */
@@ -38,7 +39,7 @@ export class Instance {
   #reloadFailure: ReloadFailure | undefined;
 
   constructor(settings: Settings, options: InstanceOptions) {
-    const { log, exposition, onStarved, reload } = options;
+    const { log, exposition, activity, onStarved, reload } = options;
     const { routePrefix = '', workers = 1, hasReader = false } = options;
     const { metrics, registry } = this;
     this.#settings = settings;
@@ -67,7 +68,7 @@ export class Instance {
           ejected: health.ejected,
         })),
     });
-    this.promql = new Promql(gateway, hasReader);
+    this.promql = new Promql(gateway, hasReader, workers);
     const services: Services = {
       gateway,
       log,
@@ -79,6 +80,7 @@ export class Instance {
       reloadFailure: () => this.#reloadFailure,
       reload,
       exposition: exposition ?? (() => registry.metrics()),
+      activity: activity ?? (async () => gateway.queryLog.activity),
     };
     this.#server = new HttpServer(services, createApp(services, this.promql.routes));
   }

@@ -44,9 +44,17 @@ function defaultBudget(
   return Math.max(MIN_BUDGET_BYTES * workers, (containerBytes - taken) / 3);
 }
 
-/** Without a limit of its own, the reader is left half of the container. */
 function readerBytes({ GOMEMLIMIT = '' }: ReaderEnvironment, containerBytes: number): number {
   const [, count, unit = 'B'] = /^(\d+)(B|[KMGT]iB)?$/.exec(GOMEMLIMIT) ?? [];
   const heapBytes = count ? Number(count) * 1024 ** GO_UNITS.indexOf(unit) : containerBytes / 2;
   return heapBytes + READER_OVERHEAD_BYTES;
+}
+
+/** The reader's environment. Without a limit of its own it gets half of the container, as the budget assumes. */
+export function readerEnvironment(
+  env: NodeJS.ProcessEnv,
+  containerBytes = process.constrainedMemory(),
+): NodeJS.ProcessEnv {
+  if (env.GOMEMLIMIT || !containerBytes || containerBytes > totalmem()) return env;
+  return { ...env, GOMEMLIMIT: String(Math.floor(containerBytes / 2)) };
 }

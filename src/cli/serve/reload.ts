@@ -1,3 +1,4 @@
+import type { Registry } from 'prom-client';
 import { droppedCheck } from '../../config/access.ts';
 import {
   checkClients,
@@ -13,7 +14,7 @@ import { listenerKind } from '../../http/access/tls.ts';
 import type { ReloadFailure } from '../../http/context.ts';
 import type { ListenAddress } from '../../http/server.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
-import type { ReaderAddress } from '../../promql/reader/address.ts';
+import type { ReaderAddress } from '../../promql/reader/reader.ts';
 import type { Logger, LogLevel } from '../../telemetry/log.ts';
 
 const RETRY_MS = 2000;
@@ -35,12 +36,13 @@ export function load(flags: Flags): Loaded {
 }
 
 export interface Reloadable {
-  reload(loaded: Loaded): void;
+  /** It may throw, and the configuration in force then stays. */
+  reload(loaded: Loaded): void | Promise<void>;
   reloadFailed(failure: ReloadFailure): void;
 }
 
 /** Reloads now, and gives the error if that fails. */
-export type Reload = () => string | undefined;
+export type Reload = () => Promise<string | undefined>;
 
 /** Reloads on SIGHUP, when a file changes, and when the returned function is called. */
 export function reloadOnChange(
@@ -52,7 +54,12 @@ export function reloadOnChange(
   const kindOf = ({ settings }: Loaded): string => listenerKind(settings.web.tls_server_config);
   let inForce = first;
   let retry: NodeJS.Timeout | undefined;
-  const reload = (lastLogged?: string): string | undefined => {
+  let latest: Promise<string | undefined> = Promise.resolve(undefined);
+  const reload = (lastLogged?: string): Promise<string | undefined> => {
+    latest = latest.then(() => reloadNow(lastLogged));
+    return latest;
+  };
+  const reloadNow = async (lastLogged?: string): Promise<string | undefined> => {
     clearTimeout(retry);
     try {
       const loaded = load(flags);
@@ -60,7 +67,7 @@ export function reloadOnChange(
         throw new UsageError('turning TLS or client certificates on or off needs a restart');
       const dropped = droppedCheck(inForce.settings, loaded.settings);
       if (dropped) throw new UsageError(`${dropped}; if that is meant, it takes a restart`);
-      target.reload(loaded);
+      await target.reload(loaded);
       inForce = loaded;
       log.info({}, 'configuration reloaded');
       return undefined;
@@ -92,6 +99,8 @@ export interface ServeFlags extends SettingsFlags {
 
 /** Runs the gateway, in this process or in workers. */
 export interface Runner extends Reloadable {
+  /** For metrics of what runs only once, however many workers there are. */
+  readonly registry: Registry;
   /** Starts listening, and returns the URL. */
   start(): Promise<string>;
   /** Tells where the reader is, or that there is none now. */

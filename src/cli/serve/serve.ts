@@ -17,22 +17,31 @@ export async function serve(flags: ServeFlags): Promise<void> {
   if (cluster.isWorker) return (await import('./cluster/worker.ts')).runWorker(flags);
   const loaded = load(flags);
   const log = createLogger(flags.logLevel);
-  const reader =
+  const own =
     flags.prometheus === undefined
       ? undefined
-      : await (await import('../../promql/reader/reader.ts')).Reader.prepare(flags.prometheus, log);
+      : await (await import('./own-prometheus.ts')).OwnPrometheus.prepare(flags.prometheus, log);
+  await own?.check(loaded);
   const runner: Runner =
     flags.workers > 1
       ? new Primary(flags.workers, loaded, log, () => reload())
       : await inThisProcess(flags, loaded, log, () => reload());
-  const reload = reloadOnChange(flags, loaded, log, runner);
+  const reload = reloadOnChange(flags, loaded, log, {
+    async reload(next) {
+      await own?.check(next);
+      await runner.reload(next);
+      own?.run(next);
+    },
+    reloadFailed: (failure) => runner.reloadFailed(failure),
+  });
+  own?.reportTo(runner);
   onShutdown(async (withDelay) => {
     log.info({}, 'shutting down');
     await runner.shutDown(withDelay);
-    await reader?.stop();
+    await own?.stop();
   });
   log.info({ url: await runner.start(), version: VERSION, workers: flags.workers }, 'listening');
-  reader?.start((address) => runner.readerMoved(address));
+  own?.run(loaded);
 }
 
 async function inThisProcess(
@@ -48,12 +57,13 @@ async function inThisProcess(
     log,
     routePrefix: flags.routePrefix,
     hasReader: flags.prometheus !== undefined,
-    reload: flags.enableLifecycle ? async () => reload() : undefined,
+    reload: flags.enableLifecycle ? reload : undefined,
   });
   exposeProcess(instance.registry);
   const warnings = new WarningLog(log);
   void watchWarnings(instance.gateway, (found) => warnings.update(found));
   return {
+    registry: instance.registry,
     start: () => instance.listen(flags.listenAddress),
     reload: (loaded) => instance.reconfigure(loaded.settings),
     reloadFailed: (failure) => instance.reloaded(failure),

@@ -4,13 +4,20 @@ import { compare } from 'bcryptjs';
 import { LRUCache } from 'lru-cache';
 import { needsCredentials } from '../../config/access.ts';
 import { readSecret } from '../../config/text.ts';
-import type { ClientConfig, Config, StringMap, WebConfig } from '../../config/types.ts';
+import type {
+  ClientConfig,
+  ClientLimits,
+  Config,
+  StringMap,
+  WebConfig,
+} from '../../config/types.ts';
 import { GatewayError, UnavailableError } from '../../model/errors.ts';
 import { FULL_SCOPE, type Scope } from '../../read/plan/resolved-query.ts';
 import { verifiedNames } from './tls.ts';
 
 export interface Client extends Scope {
   readonly name?: string;
+  readonly limits?: ClientLimits;
 }
 
 /** Authenticates requests. */
@@ -40,7 +47,10 @@ export class Access {
           byCertificate ?? { ...FULL_SCOPE, name: user };
       }
     }
-    if (client) return { name: client.name, groups: client.groups, matchers: client.matchers };
+    if (client) {
+      const { name, groups, matchers, limits } = client;
+      return { name, groups, matchers, limits };
+    }
     throw new GatewayError(
       401,
       scheme === '' ? 'this gateway needs credentials' : 'the credentials are wrong',

@@ -3,8 +3,11 @@ import type { IncomingMessage } from 'node:http';
 import { isIP } from 'node:net';
 import proxyAddr from 'proxy-addr';
 import type { Config, StringMap } from '../../config/types.ts';
+import { shorten } from '../../model/format.ts';
+import type { Caller } from '../../read/report.ts';
 
 export const REQUEST_ID_HEADER = 'x-request-id';
+const MAX_GRAFANA_LENGTH = 200;
 const ALWAYS_FORWARDED = ['traceparent', 'tracestate'];
 
 export type IsTrusted = (address: string) => boolean;
@@ -71,4 +74,15 @@ export function forwardedHeaders(
   }
   forwarded[REQUEST_ID_HEADER] = id;
   return forwarded;
+}
+
+/** The headers by which Grafana names the panel and the person behind a request. */
+export function grafanaOf({ headers }: IncomingMessage): Caller['grafana'] {
+  const text = (name: string): string | undefined =>
+    headers[name] && shorten(String(headers[name]), MAX_GRAFANA_LENGTH);
+  return {
+    dashboard_uid: text('x-dashboard-uid'),
+    panel_id: text('x-panel-id'),
+    grafana_user: text('x-grafana-user'),
+  };
 }

@@ -42,7 +42,9 @@ export async function formOf(c: AppContext, request: RequestContext): Promise<Fo
   const { search } = new URL(c.req.url);
   // The selectors are held as text, and again as matchers.
   request.lease.add(body.length + 2 * search.length);
-  return parseForm(`${body}&${search.slice(1)}`, limits);
+  const form = parseForm(`${body}&${search.slice(1)}`, limits);
+  request.choosePartial(textOf(form, 'partial_response'));
+  return form;
 }
 
 /** As in Prometheus, the first value counts, and an empty one is like none. */

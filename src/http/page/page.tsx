@@ -5,12 +5,13 @@ import { CoverageSection, runCoverageRequest } from './coverage.tsx';
 import { ExplainSection } from './explain.tsx';
 import { runExplainForm } from './explain-form.ts';
 import { Banner, FleetSection, Summary } from './fleet.tsx';
-import { EmptyReads, SlowOrFailedReads } from './reads.tsx';
+import { ActivitySections } from './reads.tsx';
 
 export async function renderPage(c: AppContext, services: Services): Promise<string> {
   const { gateway, routePrefix } = services;
   const form = await runExplainForm(c, gateway);
   const coverage = await runCoverageRequest(c, gateway);
+  const activity = await services.activity();
   const { protocol, host } = new URL(c.req.url);
   const scheme = c.req.header('x-forwarded-proto') === 'https' ? 'https:' : protocol;
   const url = `${scheme}//${host}${routePrefix}`;
@@ -39,8 +40,7 @@ export async function renderPage(c: AppContext, services: Services): Promise<str
           <FleetSection fleet={gateway.fleet} />
           <CoverageSection request={coverage} />
           <ExplainSection form={form} />
-          <SlowOrFailedReads reads={gateway.queryLog.slowOrFailed} />
-          <EmptyReads reads={gateway.queryLog.empty} />
+          <ActivitySections activity={activity} />
           <section id="connect">
             <h2>Read through this gateway</h2>
             {remoteReadSnippets(url).map(({ title, yaml }) => (

@@ -1,7 +1,8 @@
 import type { Child } from 'hono/jsx';
 import type { JSX } from 'hono/jsx/jsx-runtime';
 import { shorten } from '../../model/format.ts';
-import type { RecentRead } from '../../read/query-log.ts';
+import { formatBytes, formatDuration } from '../../model/units.ts';
+import type { Activity, RecentRead } from '../../read/query-log.ts';
 import { Ago, Cell, formatLatency, Pill, Table, type Tone } from './parts.tsx';
 
 const TONES: Partial<Record<RecentRead['outcome'], Tone>> = {
@@ -26,7 +27,7 @@ function listReads({ id, title, reads, columns, cells }: Listing): JSX.Element {
       {reads.length === 0 ? (
         <p class="quiet">None.</p>
       ) : (
-        <Table columns={['When', 'Selector', 'Caller', ...columns]}>
+        <Table columns={['When', 'Query', 'Caller', ...columns]}>
           {reads.map((read) => (
             <tr>
               <td class="tight">
@@ -36,7 +37,14 @@ function listReads({ id, title, reads, columns, cells }: Listing): JSX.Element {
                 <Selector read={read} />
               </td>
               <Cell label="from" kind="caller">
-                {read.client ?? read.caller}
+                {[
+                  read.client ?? read.caller,
+                  read.grafana_user && `user ${read.grafana_user}`,
+                  read.dashboard_uid && `dashboard ${read.dashboard_uid}`,
+                  read.panel_id && `panel ${read.panel_id}`,
+                ]
+                  .filter(Boolean)
+                  .join(', ')}
               </Cell>
               {cells(read)}
             </tr>
@@ -47,7 +55,44 @@ function listReads({ id, title, reads, columns, cells }: Listing): JSX.Element {
   );
 }
 
-export function SlowOrFailedReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
+export function ActivitySections({ activity }: { activity: Activity }): JSX.Element {
+  return (
+    <>
+      <Costs id="running" title="Running now" reads={activity.running} />
+      <Costs id="costliest" title="Costliest of the last hour" reads={activity.costliest} />
+      <SlowOrFailedReads reads={activity.slowOrFailed} />
+      <EmptyReads reads={activity.empty} />
+    </>
+  );
+}
+
+function Costs(listing: Pick<Listing, 'id' | 'title' | 'reads'>): JSX.Element {
+  const cells = (read: RecentRead & { isQueued?: boolean }): Child => {
+    const { start, end } = read.expression === undefined ? (read.queries[0] ?? {}) : read;
+    const rangeMs = Date.parse(end ?? '') - Date.parse(start ?? '');
+    const range = rangeMs > 0 ? formatDuration(rangeMs) : rangeMs === 0 && 'instant';
+    return (
+      <>
+        <Cell label="range" kind="tight">
+          {range && [range, read.step].filter(Boolean).join(', step ')}
+        </Cell>
+        <Cell label="took" kind="tight">
+          {formatLatency(read.duration_ms)}
+        </Cell>
+        <Cell label="queued" kind="tight">
+          {read.isQueued ? <Pill tone="warn">waiting</Pill> : formatLatency(read.queued_ms)}
+        </Cell>
+        <Cell label="read">
+          {read.series.toLocaleString('en')} series, {read.samples.toLocaleString('en')} samples,{' '}
+          {formatBytes(read.bytes)}
+        </Cell>
+      </>
+    );
+  };
+  return listReads({ ...listing, columns: ['Range', 'Took', 'Queued', 'Read'], cells });
+}
+
+function SlowOrFailedReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
   const cells = ({ outcome, duration_ms, error, backends }: RecentRead): Child => (
     <>
       <td>
@@ -71,7 +116,7 @@ export function SlowOrFailedReads({ reads }: Pick<Listing, 'reads'>): JSX.Elemen
   });
 }
 
-export function EmptyReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
+function EmptyReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
   const cells = ({ hint }: RecentRead): Child => (
     <td class={hint ? 'prose' : 'prose quiet'}>{hint ?? 'No series matches in that range.'}</td>
   );
@@ -80,7 +125,8 @@ export function EmptyReads({ reads }: Pick<Listing, 'reads'>): JSX.Element {
 }
 
 /** Links to the same query in Explain. */
-function Selector({ read: { queries } }: { read: RecentRead }): JSX.Element {
+function Selector({ read: { queries, expression } }: { read: RecentRead }): JSX.Element {
+  if (expression !== undefined) return <code>{shorten(expression, 500)}</code>;
   if (queries.length === 0) return <span>–</span>;
   const [{ matchers: selector, start, end }] = queries;
   return (

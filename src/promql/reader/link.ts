@@ -3,23 +3,24 @@ import { createServer, type Server, type ServerResponse } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { getRequestListener } from '@hono/node-server';
 import { Hono } from 'hono';
-import type { Request } from '../../backend/client/exchange.ts';
 import type { HttpClient } from '../../backend/client/http-client.ts';
 import { READ_PATH } from '../../config/types.ts';
 import { type AppEnv, INTERNAL_ERROR } from '../../http/context.ts';
 import { shownInfos, shownWarnings } from '../../http/disclosure.ts';
 import { readRoute } from '../../http/remote-read/route.ts';
 import { GatewayError, UnavailableError } from '../../model/errors.ts';
+import { addMatcher } from '../../model/expression.ts';
+import { checkPartial } from '../../read/compose.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import type { RequestContext } from '../../read/request.ts';
+import { clientOf } from '../process/supervised.ts';
+import { formRequest } from '../query.ts';
 import { type Evaluator, relay } from '../relay.ts';
 import { failedRead, isFailedRead, isFromPromql } from '../warnings.ts';
-import { addMatcher, changeQuery } from './add-matcher.ts';
-import { clientOf, type ReaderAddress } from './address.ts';
+import type { ReaderAddress } from './reader.ts';
 import { NO_TICKET, newTicket, ticketHeaders, ticketMatcher, withoutTicket } from './ticket.ts';
 
 const NAME = 'the reader';
-const EVALUATING_ROUTE = /^\/api\/v1\/query(_range)?(\?|$)/;
 /** The memory that a ticket's matcher takes, in the copies that are made of a query. */
 const MATCHER_BYTES = 512;
 const HISTOGRAMS_LOST =
@@ -78,26 +79,34 @@ export class ReaderLink {
   }
 
   /** Has the reader answer a request. A read that fails meanwhile aborts `query` with its error. */
-  async ask(sent: Request, outgoing: ServerResponse, query: RequestContext): Promise<void> {
+  async ask(
+    route: string,
+    parameters: ReadonlyMap<string, string>,
+    outgoing: ServerResponse,
+    query: RequestContext,
+  ): Promise<void> {
     if (!this.#reader)
       throw new UnavailableError('the reader, which evaluates PromQL, is starting');
     const evaluator = evaluatorOf(this.#reader, query);
     const ticket = newTicket(this.#port);
     this.#queries.set(ticket, query);
     query.whenStopped(() => this.#queries.delete(ticket));
-    if (!this.#reader.hasTracing && EVALUATING_ROUTE.test(sent.path)) {
+    if (!this.#reader.hasTracing && route.startsWith('query')) {
       const onAnswer = (status: number): void => {
         evaluator.onAnswer?.(status);
         if (status === 400) throw new BadQueryError();
       };
       try {
-        const marked = withTicketMatcher(sent, ticket, query);
+        const charge = (): void => query.lease.add(MATCHER_BYTES);
+        const expression = addMatcher(parameters.get('query') ?? '', ticketMatcher(ticket), charge);
+        const marked = formRequest(route, new Map(parameters).set('query', expression));
         return await relay({ ...evaluator, onAnswer }, marked, outgoing, query);
       } catch (error) {
         // It is asked again as it was typed, so that the error points to the right column.
         if (!(error instanceof BadQueryError)) throw error;
       }
     }
+    const sent = formRequest(route, parameters);
     const headers = { ...sent.headers, ...ticketHeaders(ticket) };
     await relay(evaluator, { ...sent, headers }, outgoing, query);
   }
@@ -110,14 +119,19 @@ export class ReaderLink {
 
 function evaluatorOf(
   { client, readsHistograms }: ConnectedReader,
-  { report }: RequestContext,
+  request: RequestContext,
 ): Evaluator {
+  const { report } = request;
   return {
     name: NAME,
     client,
-    onAnswer() {
+    // The query's own timeout bounds the wait for the answer.
+    waitsForAnswer: true,
+    onAnswer(status) {
+      if (status !== 400) request.place?.release();
       for (const { missing } of report.children)
         for (const [group, cause] of missing) report.missing.set(group, cause);
+      checkPartial(request, true);
     },
     review(warnings) {
       // A read that fails here has ended the query already, but one may also fail in the reader.
@@ -134,19 +148,5 @@ function evaluatorOf(
         infos: shownInfos(report),
       };
     },
-  };
-}
-
-function withTicketMatcher(sent: Request, ticket: string, request: RequestContext): Request {
-  const mark = (form: string): string =>
-    changeQuery(form, request.config.limits, (expression) =>
-      addMatcher(expression, ticketMatcher(ticket), () => request.lease.add(MATCHER_BYTES)),
-    );
-  const { path, body, headers } = sent;
-  const isForm = body && /x-www-form-urlencoded/i.test(headers?.['content-type'] ?? '');
-  return {
-    ...sent,
-    path: path.replace(/(?<=\?).*/, mark),
-    body: isForm ? Buffer.from(mark(Buffer.from(body).toString('latin1')), 'latin1') : body,
   };
 }

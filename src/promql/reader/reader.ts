@@ -1,34 +1,65 @@
-import { type ChildProcess, spawn } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
-import { createInterface } from 'node:readline';
-import { setTimeout as sleep } from 'node:timers/promises';
-import { fileURLToPath } from 'node:url';
+import { join } from 'node:path';
+import type { QueryConfig } from '../../config/types.ts';
 import { messageOf } from '../../model/errors.ts';
-import { shorten } from '../../model/format.ts';
+import { formatDuration } from '../../model/units.ts';
 import type { Logger } from '../../telemetry/log.ts';
-import { clientOf, type ReaderAddress } from './address.ts';
-import { type Binary, checkBinary } from './binary.ts';
-import { configure, makeFolder, removeFolder } from './folder.ts';
+import type { Binary } from '../process/binary.ts';
+import {
+  type Address,
+  clientOf,
+  KEEPER,
+  type Launch,
+  makeFolder,
+  type Run,
+  removeFolder,
+  residentBytesOf,
+  Supervised,
+  writePrivate,
+} from '../process/supervised.ts';
 import { PROBE, type Redirector, startRedirector } from './redirector.ts';
 import { NO_TICKET, newTicket, ticketHeaders } from './ticket.ts';
 
-const KEEPER = fileURLToPath(new URL('keeper.js', import.meta.url));
-const FIRST_PAUSE_MS = 250;
-const LONGEST_PAUSE_MS = 15_000;
-/** A reader that has run this long is restarted after the first, short pause again. */
-const STEADY_MS = 30_000;
 const START_TIMEOUT_MS = 60_000;
-const LOGGED_LINE_LENGTH = 1000;
+/** The gateway ends a query by its own timeouts, which a reload may change. */
+const NO_TIMEOUT = '1d';
+/** The gateway decides what runs, and queries that only wait for a backend must not fill the reader. */
+const CONCURRENCY_FLAG = '--query.max-concurrency=2000';
+/** A reader that has been replaced by one with other settings gets this long to finish its queries. */
+const RETIRE_MS = 150_000;
+
+/** How to reach the reader of `--query.prometheus`, and what its build can do. */
+export interface ReaderAddress extends Address {
+  /** It copies a query's `traceparent` header to the query's reads. */
+  readonly hasTracing: boolean;
+  /** Prometheus before 2.44 ignores the native histograms that it gets by remote read. */
+  readonly readsHistograms: boolean;
+  readonly version: string;
+}
+
+/** The flags that the reader and the ruler share. An unset one is not passed, as a wrapper script may. */
+export function engineFlags({ lookback_delta, max_samples, extra_flags }: QueryConfig): string[] {
+  return [
+    ...(lookback_delta ? [`--query.lookback-delta=${formatDuration(lookback_delta)}`] : []),
+    ...(max_samples ? [`--query.max-samples=${max_samples}`] : []),
+    ...extra_flags,
+  ];
+}
 
 /** Keeps a Prometheus running that stores nothing, and evaluates PromQL on reads from the gateway. */
 export class Reader {
+  restarts = 0;
+  /** Gets the address each time that a reader is ready, and nothing when that one has ended. */
+  onMoved: (address?: ReaderAddress) => void = () => {};
+  #address: ReaderAddress | undefined;
   readonly #binary: Binary;
   readonly #redirector: Redirector;
   readonly #log: Logger;
-  readonly #stopped = new AbortController();
-  #keeper: ChildProcess | undefined;
-  #running: Promise<void> | undefined;
+  /** The newest has the settings in force. Older ones answer until it is ready, and then retire. */
+  readonly #processes: Supervised[] = [];
+  #settingsKey = '';
+  #setsConcurrency = true;
+  #isStopped = false;
 
   private constructor(binary: Binary, redirector: Redirector, log: Logger) {
     this.#binary = binary;
@@ -36,10 +67,9 @@ export class Reader {
     this.#log = log;
   }
 
-  /** Throws for what no restart would cure: a wrong binary, or nowhere to put its folder. */
-  static async prepare(command: string, log: Logger): Promise<Reader> {
-    const binary = await checkBinary(command);
-    removeFolder(makeFolder());
+  /** Throws if there is nowhere to put its folder. */
+  static async prepare(binary: Binary, log: Logger): Promise<Reader> {
+    removeFolder(makeFolder('reader'));
     if (!binary.readsHistograms)
       log.warn(
         { version: binary.version },
@@ -48,125 +78,100 @@ export class Reader {
     return new Reader(binary, await startRedirector(), log);
   }
 
-  /** `announce` gets the address each time that the reader is ready, and nothing when it has ended. */
-  start(announce: (address?: ReaderAddress) => void): void {
-    if (!this.#stopped.signal.aborted) this.#running = this.#keepRunning(announce);
+  /** Starts it, or starts another beside it if these settings are new. */
+  run(settings: QueryConfig, env: NodeJS.ProcessEnv): void {
+    const key = JSON.stringify([engineFlags(settings), settings.default_step, env.GOMEMLIMIT]);
+    if (key === this.#settingsKey || this.#isStopped) return;
+    this.#settingsKey = key;
+    const earlier = [...this.#processes];
+    const retireEarlier = (): void => {
+      for (const each of earlier.splice(0)) setTimeout(() => each.stop(), RETIRE_MS).unref();
+    };
+    const prepare = (run: Run): Launch =>
+      this.#launch(run, settings, env, () => {
+        retireEarlier();
+        return this.#processes.at(-1) === process;
+      });
+    const process: Supervised = new Supervised('reader', this.#log, prepare, () => this.restarts++);
+    this.#processes.push(process);
+  }
+
+  async residentBytes(): Promise<number | undefined> {
+    return this.#address && residentBytesOf(this.#address);
   }
 
   async stop(): Promise<void> {
-    this.#stopped.abort();
-    this.#keeper?.stdin?.destroy();
-    await this.#running;
+    this.#isStopped = true;
+    await Promise.all(this.#processes.map((each) => each.stop()));
   }
 
-  async #keepRunning(announce: (address?: ReaderAddress) => void): Promise<void> {
-    const { signal } = this.#stopped;
-    for (let pauseMs = FIRST_PAUSE_MS; !signal.aborted; ) {
-      const startedMs = performance.now();
-      const error = await this.#run(announce).catch(messageOf);
-      announce();
-      if (signal.aborted) return;
-      if (performance.now() - startedMs > STEADY_MS) pauseMs = FIRST_PAUSE_MS;
-      this.#log.error({ error, pause_ms: pauseMs }, 'the reader ended; restarting it');
-      await sleep(pauseMs, undefined, { signal }).catch(() => {});
-      pauseMs = Math.min(2 * pauseMs, LONGEST_PAUSE_MS);
-    }
+  #announce(address?: ReaderAddress): void {
+    this.#address = address;
+    this.onMoved(address);
   }
 
-  /** Runs the reader once, with a new folder and password. Gives the cause of its end. */
-  async #run(announce: (address: ReaderAddress) => void): Promise<string> {
-    const { command, version, readsHistograms } = this.#binary;
+  /** `takeOver` is called once it is ready, and says whether its settings are still the newest. */
+  #launch(
+    { folder, giveUp }: Run,
+    settings: QueryConfig,
+    env: NodeJS.ProcessEnv,
+    takeOver: () => boolean,
+  ): Launch {
+    const { command, version, major, readsHistograms } = this.#binary;
+    const { url, bearerToken } = this.#redirector;
     const password = randomBytes(24).toString('hex');
-    const folder = makeFolder();
-    let timer: NodeJS.Timeout | undefined;
-    try {
-      const flags = configure(folder, this.#binary, this.#redirector, password);
-      // In its own process group, Ctrl-C does not reach the reader, and running queries can finish.
-      const keeper = spawn(process.execPath, [KEEPER, folder, command, ...flags], {
-        detached: true,
-      });
-      this.#keeper = keeper;
-      let cause = '';
-      keeper.stdout.on('data', (text) => {
-        cause ||= text;
-      });
-      const giveUp = (why: string): void => {
-        cause ||= why;
-        keeper.stdin.destroy();
-      };
-      timer = setTimeout(giveUp, START_TIMEOUT_MS, 'it did not become ready');
-      // A keeper that is killed leaves the reader behind in its group.
-      keeper.once('exit', () => killGroup(keeper));
-      let complaint = '';
-      followLog(keeper.stderr, {
-        onReady: async (host) => {
-          const url = `http://${host}`;
-          const hasTracing = await probeTracing(url, password).catch((error) =>
-            giveUp(`its first query failed: ${messageOf(error)}`),
-          );
-          if (hasTracing === undefined || keeper.stdin.destroyed) return;
-          clearTimeout(timer);
-          announce({ url, password, hasTracing, readsHistograms });
-          this.#log.info({ version, address: host }, 'the reader is ready');
+    const timer = setTimeout(giveUp, START_TIMEOUT_MS, 'it did not become ready');
+    let hasEnded = false;
+    const config = writePrivate(folder, 'prometheus.yml', {
+      global: { evaluation_interval: formatDuration(settings.default_step) },
+      remote_read: [
+        {
+          url,
+          authorization: { credentials: bearerToken },
+          read_recent: true,
+          follow_redirects: true,
+          remote_timeout: NO_TIMEOUT,
         },
-        onComplaint: (line) => {
-          complaint = line;
-          this.#log.warn({ line }, 'the reader complains');
-        },
-      });
-      await once(keeper, 'close');
-      return [cause || 'its keeper was killed', complaint].filter(Boolean).join(': ');
-    } finally {
-      clearTimeout(timer);
-      removeFolder(folder);
-    }
-  }
-}
-
-function killGroup({ pid }: ChildProcess): void {
-  try {
-    if (pid) process.kill(-pid, 'SIGKILL');
-  } catch {
-    // The group is empty, as it should be.
-  }
-}
-
-interface LogListener {
-  onReady(host: string): void;
-  /** An error, or a line that is no log entry, such as the first of a panic. */
-  onComplaint(line: string): void;
-}
-
-/** Learns from Prometheus's log where it listens and that it is ready, which come in either order. */
-function followLog(input: NodeJS.ReadableStream, { onReady, onComplaint }: LogListener): void {
-  let host: string | undefined;
-  let isReady = false;
-  let isAnnounced = false;
-  let wasEntry = true;
-  createInterface({ input }).on('line', (line) => {
-    const entry = parseEntry(line);
-    if (entry ? /^error$/i.test(String(entry.level)) : wasEntry)
-      onComplaint(shorten(line, LOGGED_LINE_LENGTH));
-    wasEntry = entry !== undefined;
-    if (entry?.msg === 'Listening on') host = String(entry.address);
-    isReady ||= String(entry?.msg).startsWith('Server is ready');
-    if (isAnnounced || !isReady || !host) return;
-    isAnnounced = true;
-    onReady(host);
-  });
-}
-
-function parseEntry(line: string): Record<string, unknown> | undefined {
-  try {
-    return line.startsWith('{') ? JSON.parse(line) : undefined;
-  } catch {
-    return undefined;
+      ],
+    });
+    return {
+      keeper: KEEPER,
+      command,
+      env,
+      password,
+      port: 0,
+      flags: [
+        `--config.file=${config}`,
+        `--storage.tsdb.path=${join(folder, 'data')}`,
+        `--query.timeout=${NO_TIMEOUT}`,
+        ...(this.#setsConcurrency ? [CONCURRENCY_FLAG] : []),
+        ...(major === 2 ? ['--enable-feature=native-histograms'] : []),
+        ...engineFlags(settings),
+      ],
+      onReady: async (address) => {
+        const hasTracing = await probeTracing(address).catch((error) =>
+          giveUp(`its first query failed: ${messageOf(error)}`),
+        );
+        if (hasTracing === undefined || hasEnded) return;
+        clearTimeout(timer);
+        if (!takeOver() && this.#address) return;
+        this.#announce({ ...address, hasTracing, readsHistograms, version });
+        this.#log.info({ version, address: new URL(address.url).host }, 'the reader is ready');
+      },
+      onEnd: (cause) => {
+        hasEnded = true;
+        clearTimeout(timer);
+        // A wrapper script may set this flag itself.
+        if (/max-concurrency' cannot be repeated/.test(cause)) this.#setsConcurrency = false;
+        if (this.#address?.password === password) this.#announce();
+      },
+    };
   }
 }
 
 /** Runs one query, and tells whether its read had the trace id. Throws if no read reached us. */
-async function probeTracing(url: string, password: string): Promise<boolean> {
-  const client = clientOf({ url, password });
+async function probeTracing(address: Address): Promise<boolean> {
+  const client = clientOf(address);
   try {
     const { warnings } = await client.api('query?query=up', {
       timeoutMs: START_TIMEOUT_MS,

@@ -5,7 +5,6 @@ import { decodeLabels, type Labels, METRIC_NAME } from '../../model/labels.ts';
 import type { Matcher } from '../../model/matchers.ts';
 import { intersect, isEmpty, type TimeRange } from '../../model/time.ts';
 import { fleet } from '../compose.ts';
-import { checkStats } from '../limits.ts';
 import { type Plan, type SetPlan, whyUnidentified } from '../plan/plan.ts';
 import { isInScope, type ResolvedQuery } from '../plan/resolved-query.ts';
 import type { RequestContext } from '../request.ts';
@@ -55,14 +54,14 @@ class CoverageRead {
   }
 
   async addTargets(matchers: readonly Matcher[]): Promise<void> {
-    const { report, config } = this.#request;
+    const { report } = this.#request;
     const isInRange = ({ range }: SetPlan): boolean => !isEmpty(intersect(range, this.#range));
     const isNew = (labels: Labels): boolean =>
       !this.#done.some(({ resolved }) => isInScope(labels, resolved.query));
     const plan = await this.#survey(matchers, isInRange, (labels, live, histories) => {
       if (!isNew(labels)) return;
       report.stats.series++;
-      checkStats(report.stats, config.limits);
+      this.#request.checkSize();
       const replicas = live.flatMap(({ plan }) => this.#replicas.get(plan.backend) ?? []);
       const nameOf = (): string => formatSeries(decodeLabels(labels));
       this.#sets.get(live[0].set.name)?.add(nameOf, replicas, histories);

@@ -127,10 +127,12 @@ export class FanOut<R extends Reply> {
     );
     const startedMs = performance.now();
     const stopClock = deadlines.startWaiting(blocking);
+    const stopWaiting = this.#request.place?.startWaiting();
     this.#isWaiting = true;
     await this.#wakeup.sleep(maxWaitMs);
     this.#isWaiting = false;
     stopClock();
+    stopWaiting?.();
     const waitedMs = performance.now() - startedMs;
     for (const [{ reply, waitBudget }, peers] of awaited)
       if (!reply.downloaded) waitBudget.spend(waitedMs, peers.length > 0);
@@ -150,9 +152,10 @@ export class FanOut<R extends Reply> {
     for (const { live } of this.#sets) for (const { plan } of live) plan.backend.readSucceeded();
   }
 
-  /** Tells the report which replicas the sets have answered without. */
+  /** Tells the report which sets have answered, and without which replicas. */
   reportLeftOut(): void {
     for (const { plan, live, failover } of this.#sets) {
+      this.#request.report.sets.add(plan.name);
       for (const replica of plan.replicas) {
         const isLive = live.some((each) => each.plan === replica);
         const cause = failover.whyLeftOut(replica, isLive);

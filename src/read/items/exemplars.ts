@@ -3,7 +3,6 @@ import { HOP_LABEL } from '../../fleet/fleet.ts';
 import { compareText, isPlainName } from '../../model/labels.ts';
 import { formatSelector, type Matcher } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
-import { checkStats } from '../limits.ts';
 import { rangeParameters } from '../metadata/backend-api.ts';
 import { nonEmpty } from '../plan/backend-queries.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
@@ -57,7 +56,7 @@ export async function findExemplars(
     for (const [key, copies] of groupBy(all, (each) => JSON.stringify(each.seriesLabels)))
       found.set(key, mergeSeries(copies));
     request.report.stats.series = found.size;
-    checkStats(request.report.stats, request.config.limits);
+    request.checkSize();
   }
   return [...found].sort(([a], [b]) => compareText(a, b)).map(([, series]) => series);
 }

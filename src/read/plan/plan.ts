@@ -63,6 +63,8 @@ export interface PrunedSet {
 
 export interface Plan {
   readonly resolved: ResolvedQuery;
+  /** If set, it takes the place of every group's `optional`. */
+  readonly partialResponse?: boolean;
   sets: SetPlan[];
   /** For `prunedSets` to call. Few reads need the list, and it can be far longer than `sets`. */
   readonly pruned: (() => PrunedSet[])[];
@@ -93,9 +95,10 @@ export async function planRead(
   fleet: Fleet,
   scope: Scope,
   dedup: boolean,
+  partialResponse?: boolean,
 ): Promise<Plan> {
   const build = (): Plan =>
-    buildPlan(resolveQuery(query, fleet, scope, dedup), groupsIn(fleet, scope));
+    buildPlan(resolveQuery(query, fleet, scope, dedup), groupsIn(fleet, scope), partialResponse);
   const plan = build();
   const learning: Promise<unknown>[] = [...plan.unsettled].map((group) => group.settle());
   if (plan.sets.length === 0) {
@@ -115,9 +118,14 @@ function briefly(work: Promise<unknown>): Promise<unknown> {
   return Promise.race([work, new Promise((resolve) => setTimeout(resolve, FRESH_MS / 4).unref())]);
 }
 
-function buildPlan(resolved: ResolvedQuery, groups: readonly Group[]): Plan {
+function buildPlan(
+  resolved: ResolvedQuery,
+  groups: readonly Group[],
+  partialResponse?: boolean,
+): Plan {
   const plan: Plan = {
     resolved,
+    partialResponse,
     sets: [],
     pruned: [],
     unidentified: [],
@@ -157,6 +165,7 @@ function prune({ name, members }: ReplicaSet, label: string): PrunedSet {
 function planSet(plan: Plan, group: Group, set: ReplicaSet, range: TimeRange): void {
   const { config } = group;
   const { resolved } = plan;
+  const optional = plan.partialResponse ?? config.optional;
   const all = identifiedIn(set);
   if (hasReadyAbsentPod(set) && group.isSettling) plan.unsettled.add(group);
   const stored = (name: string): string[] | undefined => storedValuesOf(all, name);
@@ -176,14 +185,14 @@ function planSet(plan: Plan, group: Group, set: ReplicaSet, range: TimeRange): v
     }))
     .sort((a, b) => Number(b.isCaller) - Number(a.isCaller));
   plan.unidentified.push(...set.absent);
-  if (dependsOnFirstContact(set) && !config.optional) plan.unsettled.add(group);
+  if (dependsOnFirstContact(set) && !optional) plan.unsettled.add(group);
   const summary = set.absent.length > 0 ? 'its pods are down' : LEFT_DISCOVERY;
   const absence = replicas.length > 0 ? undefined : explainAbsence(summary, set.absent, group);
   plan.sets.push({
     name: set.name,
     group: config.name,
-    optional: config.optional,
-    timeoutMs: config.timeout ?? (config.optional ? OPTIONAL_TIMEOUT_MS : undefined),
+    optional,
+    timeoutMs: config.timeout ?? (optional ? OPTIONAL_TIMEOUT_MS : undefined),
     range,
     replicas,
     absent: set.absent,
@@ -198,7 +207,7 @@ function planUnidentified(
   range: TimeRange,
   hasOtherGroups: boolean,
 ): void {
-  const { optional } = group.config;
+  const optional = plan.partialResponse ?? group.config.optional;
   const name = unidentified.name ?? group.config.name;
   const mismatch = findMismatch(unidentified.labels, plan.resolved.query.matchers, () => []);
   if (mismatch !== undefined) {

@@ -3,7 +3,7 @@ import { chmodSync } from 'node:fs';
 import { test } from 'node:test';
 import { Command } from 'commander';
 import { suggestFlags } from '../../../src/cli/flags.ts';
-import { checkBinary } from '../../../src/promql/reader/binary.ts';
+import { checkBinary } from '../../../src/promql/process/binary.ts';
 import { tempFile } from '../../support/fleets.ts';
 import { runCli } from '../../support/gateway.ts';
 

@@ -1,6 +1,6 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
-import { addMatcher } from '../../../src/promql/reader/add-matcher.ts';
+import { addMatcher } from '../../../src/model/expression.ts';
 
 // Each case is the result; without `{M}` and `M,` it is the expression.
 for (const marked of [

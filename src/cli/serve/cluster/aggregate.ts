@@ -1,24 +1,27 @@
 import { AggregatorRegistry, Counter, Registry } from 'prom-client';
+import { type Activity, joinActivities } from '../../../read/query-log.ts';
 import { PREFIX } from '../../../telemetry/metrics.ts';
-import type { Snapshot } from './messages.ts';
+import type { Collected, Snapshot } from './messages.ts';
 
 /** A worker that is this slow to report is counted as it last stood. */
 const SNAPSHOT_TIMEOUT_MS = 2000;
 
 /** One exposition for all workers. What a dead worker counted stays, so that no counter falls. */
 export class Aggregate {
-  readonly #own = new Registry();
+  /** The primary's own metrics. */
+  readonly registry = new Registry();
   readonly restarts = new Counter({
     name: `${PREFIX}worker_restarts_total`,
     help: 'Workers that died and were replaced.',
-    registers: [this.#own],
+    registers: [this.registry],
   });
   readonly #latest = new Map<number, Snapshot>();
+  readonly #activities = new Map<number, Activity>();
   readonly #waiting = new Map<number, (() => void)[]>();
   #retired: Promise<Snapshot> = Promise.resolve([]);
 
   /** Waits for the next snapshot of each of the workers, which the caller asks for. */
-  async exposition(workers: readonly number[]): Promise<string> {
+  async collect(workers: readonly number[]): Promise<Collected> {
     const next = (id: number): Promise<void> =>
       new Promise((resolve) => {
         this.#waiting.set(id, [...(this.#waiting.get(id) ?? []), resolve]);
@@ -26,12 +29,14 @@ export class Aggregate {
       });
     await Promise.all(workers.map(next));
     const live = [...this.#latest.values()];
-    const [retired, own] = await Promise.all([this.#retired, this.#own.getMetricsAsJSON()]);
+    const [retired, own] = await Promise.all([this.#retired, this.registry.getMetricsAsJSON()]);
     const all = [...live, withoutRemoved(retired, live), own];
-    return AggregatorRegistry.aggregate(all).metrics();
+    const exposition = await AggregatorRegistry.aggregate(all).metrics();
+    return { exposition, activity: joinActivities([...this.#activities.values()]) };
   }
 
-  received(id: number, snapshot: Snapshot): void {
+  received(id: number, snapshot: Snapshot, activity?: Activity): void {
+    if (activity) this.#activities.set(id, activity);
     this.#latest.set(id, snapshot);
     this.#wake(id);
   }
@@ -41,6 +46,7 @@ export class Aggregate {
       ({ type }) => type === 'counter' || type === 'histogram',
     );
     this.#latest.delete(id);
+    this.#activities.delete(id);
     this.#retired = this.#retired.then((retired) =>
       AggregatorRegistry.aggregate([retired, counted]).getMetricsAsJSON(),
     );

@@ -1,13 +1,20 @@
 import type { Sources } from '../../../config/settings.ts';
 import type { Warning } from '../../../fleet/warnings/warnings.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
-import type { ReaderAddress } from '../../../promql/reader/address.ts';
+import type { ReaderAddress } from '../../../promql/reader/reader.ts';
+import type { Activity } from '../../../read/query-log.ts';
 
 /** A registry's `getMetricsAsJSON`. */
 export type Snapshot = readonly {
   readonly type: unknown;
   readonly values: readonly { readonly labels: Partial<Record<string, string | number>> }[];
 }[];
+
+/** What all the workers together have to show. */
+export interface Collected {
+  readonly exposition: string;
+  readonly activity: Activity;
+}
 
 /** How reloads have gone so far, for a new worker to count on from. */
 export interface Reloads {
@@ -27,7 +34,7 @@ export type ToWorker =
   | { readonly kind: 'reload-answered'; readonly error?: string }
   | { readonly kind: 'reader'; readonly address?: ReaderAddress }
   | { readonly kind: 'snapshot' }
-  | { readonly kind: 'exposition'; readonly text: string }
+  | { readonly kind: 'collected'; readonly collected: Collected }
   | { readonly kind: 'starved'; readonly backend: string }
   | { readonly kind: 'shut-down'; readonly withDelay: boolean };
 
@@ -35,9 +42,9 @@ export type ToPrimary =
   | { readonly kind: 'hello' }
   | { readonly kind: 'listening'; readonly url: string }
   | { readonly kind: 'failed'; readonly error: string }
-  | { readonly kind: 'scraped' }
+  | { readonly kind: 'collect' }
   | { readonly kind: 'warnings'; readonly warnings: readonly Warning[] }
   | { readonly kind: 'reload-asked' }
   | { readonly kind: 'confirmed'; readonly reloadError?: string }
-  | { readonly kind: 'snapshot'; readonly snapshot: Snapshot }
+  | { readonly kind: 'snapshot'; readonly snapshot: Snapshot; readonly activity?: Activity }
   | { readonly kind: 'starved'; readonly backend: string };

@@ -2,7 +2,7 @@ import cluster, { type Worker } from 'node:cluster';
 import { WarningLog } from '../../../fleet/warnings/watch.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
 import { UsageError } from '../../../model/errors.ts';
-import type { ReaderAddress } from '../../../promql/reader/address.ts';
+import type { ReaderAddress } from '../../../promql/reader/reader.ts';
 import type { Logger } from '../../../telemetry/log.ts';
 import type { Loaded, Reload, Runner } from '../reload.ts';
 import { Aggregate } from './aggregate.ts';
@@ -17,6 +17,7 @@ export class Primary implements Runner {
   readonly #log: Logger;
   readonly #warnings: WarningLog;
   readonly #aggregate = new Aggregate();
+  readonly registry = this.#aggregate.registry;
   /** The workers that have said hello, and so can take messages. */
   readonly #workers = new Set<Worker>();
   /** For each worker, who waits for its `confirmed` messages, in order. */
@@ -120,7 +121,7 @@ export class Primary implements Runner {
 
   /** Gives the error of a reload, if it has one, once every worker has taken the reload up. */
   async #reloadEverywhere(): Promise<string | undefined> {
-    const error = this.#reloadNow();
+    const error = await this.#reloadNow();
     const errors = [...this.#confirming].map(([worker, waiting]) => {
       send(worker, { kind: 'confirm' });
       return new Promise<string | undefined>((resolve) => waiting.push(resolve));
@@ -144,14 +145,15 @@ export class Primary implements Runner {
       send(worker, { kind: 'reload-answered', error: await this.#reloadEverywhere() });
     else if (message.kind === 'confirmed')
       this.#confirming.get(worker)?.shift()?.(message.reloadError);
-    else if (message.kind === 'snapshot') this.#aggregate.received(worker.id, message.snapshot);
+    else if (message.kind === 'snapshot')
+      this.#aggregate.received(worker.id, message.snapshot, message.activity);
     else if (message.kind === 'warnings') this.#warnings.update(message.warnings, worker.id);
     else if (message.kind === 'starved') {
       for (const other of this.#workers) if (other !== worker) send(other, message);
-    } else if (message.kind === 'scraped') {
-      const text = this.#aggregate.exposition([...this.#workers].map(({ id }) => id));
+    } else if (message.kind === 'collect') {
+      const collecting = this.#aggregate.collect([...this.#workers].map(({ id }) => id));
       for (const each of this.#workers) send(each, { kind: 'snapshot' });
-      send(worker, { kind: 'exposition', text: await text });
+      send(worker, { kind: 'collected', collected: await collecting });
     }
   }
 }

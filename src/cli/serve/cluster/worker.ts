@@ -6,14 +6,19 @@ import { createLogger } from '../../../telemetry/log.ts';
 import { exposeProcess } from '../../../telemetry/state.ts';
 import { Instance } from '../instance.ts';
 import type { ServeFlags } from '../reload.ts';
-import type { Reloads, ToPrimary, ToWorker } from './messages.ts';
+import type { Collected, Reloads, ToPrimary, ToWorker } from './messages.ts';
 
 /** One of several gateways behind one port, doing as the primary says. */
 export function runWorker(flags: ServeFlags): void {
   const log = createLogger(flags.logLevel, { worker: cluster.worker?.id });
   const send = (message: ToPrimary): void =>
     void process.send?.(message, undefined, undefined, () => {});
-  const scrapes: ((text: string) => void)[] = [];
+  const collecting: ((collected: Collected) => void)[] = [];
+  const collect = (): Promise<Collected> =>
+    new Promise((resolve) => {
+      collecting.push(resolve);
+      send({ kind: 'collect' });
+    });
   const askedReloads: ((error?: string) => void)[] = [];
   const askReload = (): Promise<string | undefined> =>
     new Promise((resolve) => {
@@ -30,11 +35,8 @@ export function runWorker(flags: ServeFlags): void {
       hasReader: flags.prometheus !== undefined,
       reload: flags.enableLifecycle ? askReload : undefined,
       onStarved: (backend) => send({ kind: 'starved', backend }),
-      exposition: () =>
-        new Promise((resolve) => {
-          scrapes.push(resolve);
-          send({ kind: 'scraped' });
-        }),
+      exposition: async () => (await collect()).exposition,
+      activity: async () => (await collect()).activity,
     });
     exposeProcess(instance.registry);
     void watchWarnings(instance.gateway, (warnings) => send({ kind: 'warnings', warnings }));
@@ -76,9 +78,10 @@ export function runWorker(flags: ServeFlags): void {
         return send({
           kind: 'snapshot',
           snapshot: (await instance?.registry.getMetricsAsJSON()) ?? [],
+          activity: instance?.gateway.queryLog.activity,
         });
-      case 'exposition':
-        return scrapes.shift()?.(message.text);
+      case 'collected':
+        return collecting.shift()?.(message.collected);
       case 'starved':
         return instance?.gateway.relieve(message.backend);
       case 'shut-down':

@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { UsageError } from '../../model/errors.ts';
+import { messageOf, UsageError } from '../../model/errors.ts';
 
 const VERSION_TIMEOUT_MS = 10_000;
 const MAX_VERSION_BYTES = 64 * 1024;
@@ -35,11 +35,20 @@ export async function checkBinary(command: string): Promise<Binary> {
   return { command, version, major: Number(major), readsHistograms: isFrom2(44) };
 }
 
-function askVersion(command: string): Promise<string> {
+/** Throws unless the binary knows these flags. It stops at the first that it does not, before `--version`. */
+export async function checkFlags({ command }: Binary, flags: readonly string[]): Promise<void> {
+  if (flags.length === 0) return;
+  await askVersion(command, flags).catch((error) => {
+    const [, unknown = 'one of them'] = /unknown \w+ flag '([^'=]+)/.exec(messageOf(error)) ?? [];
+    throw new UsageError(`query.extra_flags: ${command} does not take ${unknown}`);
+  });
+}
+
+function askVersion(command: string, flags: readonly string[] = []): Promise<string> {
   return new Promise((resolve, reject) => {
     execFile(
       command,
-      ['--version'],
+      [...flags, '--version'],
       { timeout: VERSION_TIMEOUT_MS, killSignal: 'SIGKILL', maxBuffer: MAX_VERSION_BYTES },
       (error, stdout, stderr) => (error ? reject(error) : resolve(`${stdout}\n${stderr}`)),
     ).stdin?.end();

@@ -1,20 +1,36 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { Registry } from 'prom-client';
 import { parse } from 'yaml';
 import { FAULTS, OUTCOMES, READ_TYPES } from '../../../src/telemetry/metrics.ts';
+import { exposeOwnPrometheus } from '../../../src/telemetry/state.ts';
 import { startFake } from '../../support/fake.ts';
-import { serveCli } from '../../support/gateway.ts';
+import { serveFile } from '../../support/fleets.ts';
+import { group } from '../../support/gateway.ts';
 import { eventually } from '../../support/net.ts';
 import { CHART, textOf } from '../../support/repository.ts';
 
 const all = (text: string, pattern: RegExp) => [...text.matchAll(pattern)].map(([, ...got]) => got);
 const { rules } = parse(textOf(`${CHART}/files/alerts.yml`)).groups[0];
 
+/** The metrics that `--query.prometheus` adds, without the need for that binary. */
+function ownPrometheusExposition() {
+  const registry = new Registry();
+  const stopped = { restarts: 0, residentBytes: async () => undefined };
+  for (const role of ['reader'] as const) exposeOwnPrometheus(registry, role, stopped);
+  return registry.metrics();
+}
+
 test('docs/metrics.md has every metric, with its type and labels', async (t) => {
-  const backend = await startFake(t);
-  const { url, metric } = await serveCli(t, [`--backend=${backend.url}`, '--workers=2']);
-  await eventually('the set', () => metric('set_replicas_up'));
-  const exposition = await (await fetch(`${url}/metrics`)).text();
+  const groups = [group('default', [await startFake(t)])];
+  const clients = [{ name: 'team', bearer_token: 'token' }];
+  const { url } = await serveFile(t, { groups, clients }, ['--workers=2']);
+  const served = await eventually('the set', async () => {
+    const response = await fetch(`${url}/metrics`, { headers: { authorization: 'Bearer token' } });
+    const text = await response.text();
+    return text.includes('set_replicas_up{') && text;
+  });
+  const exposition = `${served}\n${await ownPrometheusExposition()}`;
   const exposed = all(exposition, /^# TYPE promweave_(?!nodejs_|process_)(\w+) (\w+)/gm).map(
     ([name, type]) => {
       const series = new RegExp(`^promweave_${name}(?:_count)?\\{(.*)\\}`, 'm');

@@ -11,12 +11,20 @@ const WARM_UP_READS = 1000;
 const READS = 2000;
 const MOST_FIRST_READ_MS = 10_000;
 
+/** As on Prometheus, this route shows that nothing has changed, which spares the fetch of the config. */
+function withRuntimeInfo(request, response) {
+  if (!request.url.endsWith('/status/runtimeinfo')) return false;
+  const data = { lastConfigTime: '2020-01-01T00:00:00Z' };
+  return response.end(JSON.stringify({ status: 'success', data }));
+}
+
 /** The CPU time is all that the gateway uses meanwhile, its background work included. */
 function measure(sets: number) {
   return within(async (scope) => {
+    const each = { series: SERIES, intercept: withRuntimeInfo };
     const servers = [];
     for (let i = 0; i < sets; i++)
-      servers.push(...(await startPair(scope, { series: SERIES, external: { cluster: `c${i}` } })));
+      servers.push(...(await startPair(scope, { ...each, external: { cluster: `c${i}` } })));
     const startedMs = performance.now();
     const { url, child } = await serveFile(scope, { groups: [group('all', servers)] });
     const readOneSet = async (times: number) => {

@@ -52,6 +52,11 @@ export class Report {
   readonly sets = new Set<string>();
   type: ReadType;
   promql: PromqlQuery | undefined;
+  /**
+   * Unset while pushdown is off. `outcome` is `pushed` or a short reason why not, and `expressions`
+   * are the aggregations that went to the replicas.
+   */
+  pushdown?: { readonly outcome: string; readonly expressions: readonly string[] };
   /** How long it has waited for a place, and whether it does so now. */
   queuedMs = 0;
   isQueued = false;

@@ -130,7 +130,7 @@ function Selector({ read: { queries, expression } }: { read: RecentRead }): JSX.
   if (queries.length === 0) return <span>–</span>;
   const [{ matchers: selector, start, end }] = queries;
   return (
-    <a href={`?${new URLSearchParams({ selector, start, end })}#explain`}>
+    <a href={`coverage?${new URLSearchParams({ selector, start, end })}#explain`}>
       <code>{shorten(selector, 200)}</code>
     </a>
   );

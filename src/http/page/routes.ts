@@ -1,12 +1,13 @@
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import { Hono } from 'hono';
-import { type AppEnv, refuseBound, type Services } from '../context.ts';
+import { Hono, type Next } from 'hono';
+import { type AppContext, type AppEnv, refuseBound, type Services } from '../context.ts';
 
 const { resolve } = createRequire(import.meta.url);
 const ASSETS = new Map<string, () => string | URL>([
   ['page.css', () => new URL('assets/page.css', import.meta.url)],
   ['plots.js', () => new URL('assets/plots.js', import.meta.url)],
+  ['sections.js', () => new URL('assets/sections.js', import.meta.url)],
   ['uplot.css', () => resolve('uplot/dist/uPlot.min.css')],
   ['uplot.js', () => resolve('uplot/dist/uPlot.iife.min.js')],
 ]);
@@ -20,20 +21,32 @@ const HEADERS = {
   'cache-control': 'no-cache',
 };
 
-/** The status page and its assets. */
-export function pageRoutes(services: Services): Hono<AppEnv> {
-  const { routePrefix } = services;
-  return new Hono<AppEnv>()
-    .get('/', async (c) => {
-      refuseBound(c);
-      const url = new URL(c.req.url);
-      // Its links are relative, so that it also works behind a proxy that rewrites the path.
-      if (!url.pathname.endsWith('/'))
-        return c.redirect(`${routePrefix.split('/').at(-1)}/${url.search}`);
-      // Most processes never serve it, and need not load its code.
-      const { renderPage } = await import('./page.tsx');
+type PageName = keyof typeof import('./page.tsx');
 
-      return c.html(await renderPage(c, services), 200, HEADERS);
+/** The pages and their assets. */
+export function pageRoutes(services: Services): Hono<AppEnv> {
+  const show = async (c: AppContext, name: PageName): Promise<Response> => {
+    // Most processes never serve a page, and need not load the code.
+    const pages = await import('./page.tsx');
+    return c.html(await pages[name](c, services), 200, HEADERS);
+  };
+  return new Hono<AppEnv>()
+    .get('/', (c) => {
+      refuseBound(c);
+      const { pathname, search, searchParams } = new URL(c.req.url);
+      if (!pathname.endsWith('/'))
+        return c.redirect(`${services.routePrefix.split('/').at(-1)}/${search}`);
+      // Links to a timeline or to Explain may name the root.
+      const isCoverage = searchParams.has('selector') || searchParams.has('coverage');
+      return show(c, isCoverage ? 'coveragePage' : 'fleetPage');
+    })
+    .get('/coverage', withoutSlash, (c) => {
+      refuseBound(c);
+      return show(c, 'coveragePage');
+    })
+    .get('/activity', withoutSlash, (c) => {
+      refuseBound(c);
+      return show(c, 'activityPage');
     })
     .get('/assets/:name', async (c) => {
       const name = c.req.param('name');
@@ -45,4 +58,12 @@ export function pageRoutes(services: Services): Hono<AppEnv> {
         'content-type': `${type}; charset=utf-8`,
       });
     });
+}
+
+/** A page's links are relative, so a slash after its name would break them. */
+async function withoutSlash(c: AppContext, next: Next): Promise<Response | undefined> {
+  const { pathname, search } = new URL(c.req.url);
+  if (pathname.endsWith('/')) return c.redirect(`../${pathname.split('/').at(-2)}${search}`);
+  await next();
+  return undefined;
 }

@@ -33,6 +33,16 @@ function shadedAt(canvas, fractions) {
     .map(([red, , blue]) => red > 200 && blue < 100);
 }
 
+function cellsOffScreen(page) {
+  return page
+    .locator('td')
+    .evaluateAll((cells) =>
+      cells
+        .filter((cell) => cell.getBoundingClientRect().right > innerWidth)
+        .map((cell) => cell.textContent),
+    );
+}
+
 test('the status page in a browser, under a prefix, with labels full of markup', async (t) => {
   const gapless = floats({ __name__: 'm', [MARKUP]: MARKUP }, 241);
   const holed = { ...gapless, samples: gapless.samples.toSpliced(100, 40) };
@@ -65,7 +75,15 @@ test('the status page in a browser, under a prefix, with labels full of markup',
         (request) => request.url().startsWith(url) || problems.push(request.url()),
       );
 
-      await page.goto(url);
+      for (const part of ['#troubled', '#fleet']) {
+        await page.goto(`${url}/${part}`);
+        assert.match(await page.locator(part).innerText(), /<img src=x onerror=/, part);
+        assert.equal(await page.locator('img, body script').count(), 0);
+        await page.setViewportSize({ width: 375, height: 800 });
+        assert.deepEqual(await cellsOffScreen(page), []);
+        await page.setViewportSize({ width: 1280, height: 720 });
+      }
+      await page.getByRole('link', { name: 'Coverage' }).click();
       const selector = `m{dc=${JSON.stringify(MARKUP)}}`;
       await page.getByLabel('Selector').fill(selector);
       await page.getByLabel('From').fill('1970-01-01T00:00:00Z');
@@ -79,7 +97,7 @@ test('the status page in a browser, under a prefix, with labels full of markup',
       assert.deepEqual(await merged.evaluate(shadedAt, [0.2, 0.49, 0.8]), [false, true, false]);
       await page.locator('.merged .u-over').hover();
       await page.locator('.merged output', { hasText: / at 00:\d\d:\d\d UTC/ }).waitFor();
-      for (const part of ['#fleet', '#troubled', '#explain .notice', 'figcaption']) {
+      for (const part of ['#explain .notice', 'figcaption']) {
         assert.match(await page.locator(part).innerText(), /<img src=x onerror=/, part);
       }
       assert.deepEqual(
@@ -88,14 +106,7 @@ test('the status page in a browser, under a prefix, with labels full of markup',
       );
       assert.equal(await page.evaluate('document.documentElement.scrollWidth <= innerWidth'), true);
       await page.setViewportSize({ width: 375, height: 800 });
-      const offScreen = await page
-        .locator('td')
-        .evaluateAll((cells) =>
-          cells
-            .filter((cell) => cell.getBoundingClientRect().right > 375)
-            .map((cell) => cell.textContent),
-        );
-      assert.deepEqual(offScreen, []);
+      assert.deepEqual(await cellsOffScreen(page), []);
       assert.deepEqual(problems, []);
       backgrounds.add(await page.evaluate('getComputedStyle(document.body).backgroundColor'));
     });
@@ -112,7 +123,7 @@ test('the status page in a browser, under a prefix, with labels full of markup',
     const gateway = await startGateway(t, replicas, { routePrefix: '/weave' });
     const page = await browser.newPage({ viewport: { width: 375, height: 800 } });
     for (const open of [(gap) => gap.click(), (gap) => gap.press('Enter')]) {
-      await page.goto(gateway.url);
+      await page.goto(`${gateway.url}/#coverage`);
       await page.getByRole('link', { name: '1d', exact: true }).click();
       const gap = page.locator('.strip').getByRole('link', { name: /2 targets.*away/ });
       await gap.waitFor();

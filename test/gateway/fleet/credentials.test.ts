@@ -65,7 +65,7 @@ test('replicas with a password each are deduplicated, and no password shows', as
   const { url, logs } = await startGateway(t, { groups: [{ replicas, bearer_token: 'hunter2' }] });
   assert.equal(await namesAt(url), 'm m');
   assert.equal(await namesAt(url, { search: '?dedup=false' }), 'm m m m');
-  const pages = ['/', '/metrics', '/api/v1/status/config'].map(async (path) =>
+  const pages = ['/', '/activity', '/metrics', '/api/v1/status/config'].map(async (path) =>
     (await fetch(url + path)).text(),
   );
   assert.doesNotMatch(JSON.stringify([await Promise.all(pages), logs]), /hunter2/);

@@ -5,8 +5,8 @@ import { floats, manySeries, startFake, startPair } from '../../support/fake.ts'
 import { group, startGateway } from '../../support/gateway.ts';
 
 /** The page as a person reads it. */
-async function textOf(url: string, parameters = {}) {
-  const html = await (await fetch(`${url}/?${new URLSearchParams(parameters)}`)).text();
+async function textOf(url: string, parameters = {}, page = '') {
+  const html = await (await fetch(`${url}/${page}?${new URLSearchParams(parameters)}`)).text();
   return html
     .replace(/<[^>]*>/g, ' ')
     .replaceAll('&quot;', '"')
@@ -56,12 +56,12 @@ test('the page names the cause of bad input, of failed reads and of empty ones',
   assert.match(await textOf(url, { selector: 'm', start: 'noon' }), /expected a time/);
   await read(url, { selector: 'm{monitor="global"}' });
   assert.match(
-    await textOf(url),
+    await textOf(url, {}, 'activity'),
     /Recent empty reads.*monitor="global".*client's own external labels/,
   );
   await backend.stop();
   await read(url, { selector: 'm{i="000"}' });
-  const text = await textOf(url);
+  const text = (await textOf(url)) + (await textOf(url, {}, 'activity'));
   assert.match(
     text,
     /0 of 1 set up.*down.*slow and failed reads.*\{__name__="m", i="000"\}.*unavailable.*ECONNREFUSED/,
@@ -109,10 +109,13 @@ test('under a route prefix the page, its assets and the block to paste all have 
   for (const typed of [url, new URL(url).origin]) assert.equal((await fetch(typed)).url, `${url}/`);
   const html = await (await fetch(`${url}/`)).text();
   assert.ok(html.includes(`url: ${url}/api/v1/read`));
-  const assets = [...html.matchAll(/(?:src|href)="([^"]+\.(?:js|css))"/g)].map(
+  for (const page of ['coverage', 'activity'])
+    assert.equal((await fetch(`${url}/${page}/?a=b`)).url, `${url}/${page}?a=b`);
+  const coverage = await (await fetch(`${url}/coverage`)).text();
+  const assets = [...coverage.matchAll(/(?:src|href)="([^"]+\.(?:js|css))"/g)].map(
     ([, link]) => new URL(link, `${url}/`).href,
   );
-  assert.equal(assets.length, 4);
+  assert.equal(assets.length, 5);
   for (const asset of assets)
     assert.deepEqual([asset.startsWith(url), (await fetch(asset)).status], [true, 200]);
 });

@@ -32,6 +32,7 @@ interface SettingsOptions {
 interface ServeOptions extends SettingsOptions {
   'web.listenAddress': ListenAddress;
   'web.routePrefix'?: string;
+  'web.cors.origin'?: string;
   'log.level': LogLevel;
   'web.enableLifecycle'?: boolean;
   'query.prometheus'?: string;
@@ -104,6 +105,7 @@ commandWithSettings('serve')
     listenOption().default(parseListenAddress(DEFAULT_LISTEN_ADDRESS), DEFAULT_LISTEN_ADDRESS),
   )
   .option('--web.route-prefix <path>', 'serve every route under this path', parseRoutePrefix)
+  .option('--web.cors.origin <regex>', 'let pages from these origins call the API; fully anchored')
   .option('--web.enable-lifecycle', 'reload on POST /-/reload')
   .addOption(
     new Option('--log.level <level>', 'debug logs every read').choices(LOG_LEVELS).default('info'),
@@ -123,6 +125,7 @@ commandWithSettings('serve')
       ...settingsFlags(options),
       listenAddress: options['web.listenAddress'],
       routePrefix: options['web.routePrefix'] ?? '',
+      corsOrigin: options['web.cors.origin'],
       logLevel: options['log.level'],
       workers: options.workers,
       enableLifecycle: options['web.enableLifecycle'] ?? false,

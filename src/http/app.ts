@@ -12,11 +12,13 @@ import {
   refuseBound,
   type Services,
 } from './context.ts';
+import { cors } from './cors.ts';
+import { federateRoute } from './federate/route.ts';
+import { EXPOSITION_TYPE } from './federate/text-format.ts';
 import { checkHead } from './head.ts';
 import { pageRoutes } from './page/routes.ts';
 import { readRoute } from './remote-read/route.ts';
 
-const EXPOSITION_TYPE = 'text/plain; version=0.0.4; charset=utf-8';
 const ERROR_TYPES: Partial<Record<number, string>> = {
   400: 'bad_data',
   401: 'unauthorized',
@@ -51,6 +53,7 @@ export function createApp(services: Services, promql: Hono<AppEnv>): Hono<AppEnv
     });
   }
 
+  if (services.corsOrigin) app.use(`${prefix}/api/v1/*`, cors(services.corsOrigin));
   app.use(async (c, next) => {
     const { incoming } = c.env;
     checkHead(incoming, gateway.config.limits);
@@ -73,6 +76,7 @@ export function createApp(services: Services, promql: Hono<AppEnv>): Hono<AppEnv
   app.route(`${prefix}/api/v1/status`, statusApi(gateway));
   app.route(`${prefix}/api/v1`, metadataApi(gateway));
   app.route(`${prefix}/api/v1`, promql);
+  app.get(`${prefix}/federate`, federateRoute(gateway));
   app.route(`${prefix}/-`, lifecycleRoutes(services));
   app.route(prefix || '/', pageRoutes(services));
   if (prefix) app.get('/', (c) => c.redirect(`${prefix}/`));

@@ -36,6 +36,8 @@ export interface Services extends Telemetry {
   readonly gateway: Gateway;
   /** '' or `/path`. */
   readonly routePrefix: string;
+  /** The pattern of `--web.cors.origin`. */
+  readonly corsOrigin?: string;
   readonly web: () => WebConfig;
   readonly isReady: () => boolean;
   /** Whether the reader of `--query.prometheus` is still to start. */

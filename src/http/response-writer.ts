@@ -1,4 +1,4 @@
-import type { OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { TLSSocket } from 'node:tls';
 import { formatDuration } from '../model/units.ts';
 import { CanceledError } from '../read/report.ts';
@@ -11,6 +11,16 @@ export const SLICE_BYTES = 256 * 1024;
 /** A read blocked this long gives up its place: PromQL opens all streams before reading. */
 const GIVE_UP_PLACE_MS = 100;
 const RESET_GRACE_MS = 1000;
+
+export function acceptsGzip(headers: IncomingHttpHeaders): boolean {
+  return /(^|,)\s*gzip\s*(,|$|;\s*q=(1|0\.\d*[1-9]))/i.test(String(headers['accept-encoding']));
+}
+
+/** Whether to compress an answer. It tells caches so, beside any other header that they must heed. */
+export function negotiateGzip(outgoing: ServerResponse): boolean {
+  outgoing.appendHeader('vary', 'accept-encoding');
+  return acceptsGzip(outgoing.req.headers);
+}
 
 /** The body of a 200, with backpressure. The status goes out with the first bytes. */
 export class ResponseWriter {

@@ -15,6 +15,11 @@ export function formatValue(value: number): string {
   return Math.abs(value) === Infinity ? `${value > 0 ? '+' : '-'}Inf` : String(value);
 }
 
+/** For the text format and OpenMetrics, which have three escapes. Even a carriage return stays as it is. */
+export function quoteExposed(text: string): string {
+  return `"${text.replace(/[\\"\n]/g, (char) => (char === '\n' ? '\\n' : `\\${char}`))}"`;
+}
+
 export function plural(count: number, one: string, many = `${one}s`): string {
   return `${String(count).replace(/\B(?=(\d{3})+$)/g, ',')} ${count === 1 ? one : many}`;
 }

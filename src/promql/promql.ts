@@ -3,6 +3,7 @@ import type { Request } from '../backend/client/exchange.ts';
 import { HttpClient } from '../backend/client/http-client.ts';
 import { makeTarget } from '../backend/client/target.ts';
 import { type AppContext, type AppEnv, answerRequest, refuseBound } from '../http/context.ts';
+import { acceptsGzip } from '../http/response-writer.ts';
 import { GatewayError, UnavailableError } from '../model/errors.ts';
 import { formatDuration } from '../model/units.ts';
 import type { Gateway } from '../read/gateway.ts';
@@ -10,7 +11,7 @@ import type { RequestContext } from '../read/request.ts';
 import { Places } from './places.ts';
 import { checkSubqueries, type ReceivedQuery, receiveQuery } from './query.ts';
 import { ReaderLink } from './reader/link.ts';
-import { acceptsGzip, pick, relay } from './relay.ts';
+import { pick, relay } from './relay.ts';
 import { type Annotations, failedRead, isFailedRead } from './warnings.ts';
 
 const ROUTES = ['/query', '/query_range', '/format_query', '/parse_query'];

@@ -3,7 +3,7 @@ import { pipeline, Readable } from 'node:stream';
 import { constants, createGunzip, createGzip } from 'node:zlib';
 import type { Request } from '../backend/client/exchange.ts';
 import type { HttpClient } from '../backend/client/http-client.ts';
-import { ResponseWriter } from '../http/response-writer.ts';
+import { negotiateGzip, ResponseWriter } from '../http/response-writer.ts';
 import { GatewayError, UnavailableError } from '../model/errors.ts';
 import { formatDuration } from '../model/units.ts';
 import type { RequestContext } from '../read/request.ts';
@@ -41,10 +41,6 @@ export function pick(
   );
 }
 
-export function acceptsGzip(headers: IncomingHttpHeaders): boolean {
-  return /(^|,)\s*gzip\s*(,|$|;\s*q=(1|0\.\d*[1-9]))/i.test(String(headers['accept-encoding']));
-}
-
 /** Sends a request, and passes the answer on: a 200 with JSON after its review, any other as it is. */
 export async function relay(
   evaluator: Evaluator,
@@ -67,12 +63,11 @@ export async function relay(
       request.lease,
       evaluator.review,
     );
-    const compresses = acceptsGzip(outgoing.req.headers);
+    const compresses = negotiateGzip(outgoing);
     await send(
       compresses ? pipeline(json, createGzip({ level: constants.Z_BEST_SPEED }), () => {}) : json,
       new ResponseWriter(outgoing, request, {
         'content-type': type,
-        vary: 'accept-encoding',
         ...(compresses && { 'content-encoding': 'gzip' }),
         ...NO_SNIFFING,
       }),

@@ -10,6 +10,7 @@ export const READ_TYPES = [
   'samples',
   'metadata',
   'query',
+  'federate',
   'explain',
   'unknown',
 ] as const;

@@ -42,13 +42,17 @@ export function metricIn(exposition: string, name: string, labels: Record<string
 export async function startGateway(
   t: Scope,
   config: object | readonly (Server | string)[],
-  { web, routePrefix, port = 0 }: { web?: object; routePrefix?: string; port?: number } = {},
+  {
+    web,
+    port = 0,
+    ...flags
+  }: { web?: object; port?: number; routePrefix?: string; corsOrigin?: string } = {},
 ) {
   const logs = [];
   const log = createLogger('debug', {}, { write: (line) => logs.push(JSON.parse(line)) });
   const instance = new Instance(
     settingsOf(Array.isArray(config) ? { groups: [group('default', config)] } : config, web),
-    { log, routePrefix },
+    { log, ...flags },
   );
   t.after(() => instance.close());
   const url = await instance.listen({ host: '127.0.0.1', port });

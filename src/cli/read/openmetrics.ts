@@ -2,7 +2,7 @@
 //
 // There are no `# TYPE` lines. Remote read carries no types, and given one, promtool 3 would rewrite
 // `le="1"` as `le="1.0"`.
-import { formatValue, plural } from '../../model/format.ts';
+import { formatValue, plural, quoteExposed } from '../../model/format.ts';
 import { isPlainName, type LabelMap, METRIC_NAME } from '../../model/labels.ts';
 import type { SampleIndexes, Samples } from '../../model/samples.ts';
 import type { Format } from './formats.ts';
@@ -45,11 +45,6 @@ export function formatSeconds(timeMs: number): string | undefined {
   for (let digit = 1; digit <= 9; digit++)
     if (Math.trunc(Number(text + digit) * 1000) === timeMs) return text + digit;
   return undefined;
-}
-
-/** The format has three escapes. Every other character, a carriage return too, stands for itself. */
-function quote(text: string): string {
-  return `"${text.replace(/[\\"\n]/g, (char) => (char === '\n' ? '\\n' : `\\${char}`))}"`;
 }
 
 /** Writes one answer. A long series may come in parts, which share one `labels` object. */
@@ -109,9 +104,9 @@ export class OpenMetrics implements Format {
     const isPlainMetric = isPlainName(metric.replaceAll(':', '_'));
     if (!isPlainMetric || !others.every(([name]) => isPlainName(name))) this.#quotedSeries++;
     const pairs = others.map(
-      ([name, value]) => `${isPlainName(name) ? name : quote(name)}=${quote(value)}`,
+      ([name, value]) => `${isPlainName(name) ? name : quoteExposed(name)}=${quoteExposed(value)}`,
     );
-    if (!isPlainMetric) return `{${[quote(metric), ...pairs].join(',')}} `;
+    if (!isPlainMetric) return `{${[quoteExposed(metric), ...pairs].join(',')}} `;
     return pairs.length > 0 ? `${metric}{${pairs.join(',')}} ` : `${metric} `;
   }
 

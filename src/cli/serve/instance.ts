@@ -16,6 +16,7 @@ import { memoryShare } from './memory.ts';
 export interface InstanceOptions {
   readonly log: Logger;
   readonly routePrefix?: string;
+  readonly corsOrigin?: string;
   /** How many instances share the memory budget. */
   readonly workers?: number;
   /** Gives the metrics of all workers together, as text. */
@@ -74,6 +75,7 @@ export class Instance {
       log,
       metrics,
       routePrefix,
+      corsOrigin: options.corsOrigin,
       web: () => this.#settings.web,
       isReady: () => this.#ready,
       awaitsReader: () => hasReader && !this.promql.link?.reader,

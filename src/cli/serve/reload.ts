@@ -90,6 +90,7 @@ export function reloadOnChange(
 export interface ServeFlags extends SettingsFlags {
   readonly listenAddress: ListenAddress;
   readonly routePrefix: string;
+  readonly corsOrigin?: string;
   readonly logLevel: LogLevel;
   readonly workers: number;
   readonly enableLifecycle: boolean;

@@ -16,6 +16,8 @@ import {
 export async function serve(flags: ServeFlags): Promise<void> {
   if (cluster.isWorker) return (await import('./cluster/worker.ts')).runWorker(flags);
   const loaded = load(flags);
+  // Checked now, so that a bad pattern is one error, and not one from each worker.
+  if (flags.corsOrigin) (await import('../../http/cors.ts')).compileOrigins(flags.corsOrigin);
   const log = createLogger(flags.logLevel);
   const own =
     flags.prometheus === undefined
@@ -56,6 +58,7 @@ async function inThisProcess(
   const instance = new Instance(settings, {
     log,
     routePrefix: flags.routePrefix,
+    corsOrigin: flags.corsOrigin,
     hasReader: flags.prometheus !== undefined,
     reload: flags.enableLifecycle ? reload : undefined,
   });

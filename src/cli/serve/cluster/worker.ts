@@ -31,6 +31,7 @@ export function runWorker(flags: ServeFlags): void {
     instance = new Instance(parseSettings(sources), {
       log,
       routePrefix: flags.routePrefix,
+      corsOrigin: flags.corsOrigin,
       workers: flags.workers,
       hasReader: flags.prometheus !== undefined,
       reload: flags.enableLifecycle ? askReload : undefined,

@@ -299,6 +299,7 @@ test('the gateway starts on the rendered arguments, config and mounts', async (t
     secrets: ['eu'],
     webConfig: { secretName: 'web' },
     routePrefix: '/x',
+    corsOrigin: 'https://(a|b)\\.example',
     workers: 2,
     serviceMonitor: on,
   });

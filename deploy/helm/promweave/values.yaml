@@ -77,6 +77,8 @@ webConfig:
 
 # -- Set to serve under a path, such as /promweave. The ingress follows.
 routePrefix: ''
+# -- Set to let pages from other origins call the API, such as 'https://.*\.example\.com'.
+corsOrigin: ''
 logLevel: info
 # -- Processes in each pod. Give each a core, and 192Mi on top of the memory for reads.
 workers: 1

@@ -66,6 +66,9 @@ spec:
             {{- with .Values.routePrefix }}
             - --web.route-prefix={{ . }}
             {{- end }}
+            {{- with .Values.corsOrigin }}
+            - {{ printf "--web.cors.origin=%s" . | quote }}
+            {{- end }}
             {{- if .Values.webConfig.secretName }}
             - --web.config.file=/etc/promweave/web/web.yml
             {{- end }}

@@ -4,51 +4,56 @@
 import { tokensOf } from '../model/expression.ts';
 import { parseDuration } from '../model/units.ts';
 
+const GROUPING = /^(by|without)$/;
+/** Bounds the depth to which `evaluate` recurses. */
+const MAX_DURATIONS_LENGTH = 1000;
+
 /** The range and step of a query. Both are 0 for an instant query. */
 export interface Steps {
   readonly rangeMs: number;
   readonly stepMs: number;
 }
 
-/** A subquery is evaluated once, over the query's range, its own, and those of the subqueries around it. */
+/**
+ * A subquery is evaluated once, over the query's range, its own, and those of the subqueries around it.
+ * So in `f(g(x[1h:1s])[1d:1m])` the outer one takes 1d / 1m steps, and the inner one (1d + 1h) / 1s.
+ */
 export function countSubquerySteps(
   expression: string,
   query: Steps,
   defaultStepMs: number,
 ): number {
-  const tokens = Array.from(tokensOf(expression), ({ text }) => text);
-  const found: { at: number; spanMs: number; stepMs: number }[] = [];
+  let steps = 0;
+  /** The steps that a millisecond more of range would add to the subqueries so far. */
+  let perMs = 0;
+  /** What `perMs` was at each open parenthesis, and where the latest operand began. */
   const opened: number[] = [];
-  /** For each closing parenthesis, where the operand that it ends begins. */
-  const starts = new Map<number, number>();
-  for (let at = 0; at < tokens.length; at++) {
-    if (tokens[at] === '(') opened.push(at);
-    if (tokens[at] === ')') {
-      const open = opened.pop() ?? 0;
-      // In `sum(x) by (a)`, the operand began with the parenthesis before.
-      const isGrouping = /^(by|without)$/.test(tokens[open - 1]);
-      starts.set(at, (isGrouping ? starts.get(open - 2) : undefined) ?? open);
-    }
-    if (tokens[at] !== '[') continue;
-    const end = tokens.indexOf(']', at);
-    if (end < 0) break;
-    const [range, step] = tokens
-      .slice(at + 1, end)
-      .join(' ')
-      .split(':');
-    if (step !== undefined) {
-      const rangeMs = Math.max(0, evaluate(range, query) || 0);
-      const from = starts.get(at - 1) ?? at;
-      for (let i = found.length - 1; i >= 0 && found[i].at > from; i--) found[i].spanMs += rangeMs;
-      const stepMs = step.trim() ? Math.max(1, evaluate(step, query) || 1) : defaultStepMs;
-      found.push({ at, spanMs: query.rangeMs + rangeMs, stepMs });
-    }
-    at = end;
+  let beforeOperand = 0;
+  let previous = '';
+  /** The text so far within square brackets. */
+  let durations: string | undefined;
+  for (const { text } of tokensOf(expression)) {
+    if (durations !== undefined && text !== ']') {
+      if (durations.length <= MAX_DURATIONS_LENGTH) durations += text;
+    } else if (durations !== undefined) {
+      if (durations.length > MAX_DURATIONS_LENGTH) return Infinity;
+      const [range, step] = durations.split(':');
+      durations = undefined;
+      if (step === undefined) continue;
+      // The reader refuses a duration that is malformed or not positive, and says why.
+      const stepMs = evaluate(step, query);
+      perMs += 1 / (stepMs > 0 ? Math.max(1, Math.floor(stepMs)) : defaultStepMs);
+      steps += (Math.max(0, evaluate(range, query)) || 0) * (perMs - beforeOperand) || 0;
+    } else if (text === '[') durations = '';
+    // In `sum(x) by (a)`, the operand began with the parenthesis before.
+    else if (text === '(') opened.push(GROUPING.test(previous) ? beforeOperand : perMs);
+    else if (text === ')') beforeOperand = opened.pop() ?? 0;
+    else if (!GROUPING.test(text)) beforeOperand = perMs;
+    previous = text;
   }
-  return Math.round(found.reduce((sum, { spanMs, stepMs }) => sum + spanMs / stepMs, 0));
+  return Math.round(steps + query.rangeMs * perMs);
 }
 
-const MAX_DURATION_TOKENS = 200;
 const OPERATORS: Record<string, readonly [number, (a: number, b: number) => number]> = {
   '+': [1, (a, b) => a + b],
   '-': [1, (a, b) => a - b],
@@ -60,9 +65,7 @@ const OPERATORS: Record<string, readonly [number, (a: number, b: number) => numb
 
 /** A duration in milliseconds, which Prometheus 3 lets be arithmetic such as `2 * step() + 1h`. */
 function evaluate(text: string, query: Steps): number {
-  const tokens: string[] =
-    text.replace(/(\de) ([+-]) /g, '$1$2').match(/[\w.]+(?:(?<=\de)[+-]\d+)?|\S/g) ?? [];
-  if (tokens.length > MAX_DURATION_TOKENS) return Infinity;
+  const tokens: string[] = text.match(/0x\w+|[\w.]+(?:(?<=[\d.]e)[+-]\d+)?|\S/g) ?? [];
   const operand = (): number => {
     const token = tokens.shift() ?? '';
     if (token === '-' || token === '+') return (token === '-' ? -1 : 1) * expression(3);
@@ -70,7 +73,7 @@ function evaluate(text: string, query: Steps): number {
       const seconds = Number(token.replaceAll('_', ''));
       return Number.isNaN(seconds) ? (parseDuration(token) ?? Number.NaN) / 1000 : seconds;
     }
-    if (token !== '(') tokens.shift();
+    if (token !== '(' && tokens.shift() !== '(') return Number.NaN;
     const values: number[] = [];
     if (tokens[0] === ')') tokens.shift();
     else {

@@ -3,60 +3,65 @@ import { availableParallelism } from 'node:os';
 import type { Place, RequestContext } from '../read/request.ts';
 
 /** A query gives its place up once its reads have waited for backends this long. */
-const MAX_WAIT_MS = 200;
-/** A client is heavy if its queries keep a place for longer than this on average. */
-const HEAVY_MS = 250;
-/** For this long after a light client's query, a core is kept free of heavy clients' queries. */
+const MAX_WAIT_MS = 150;
+/** A client is heavy if its queries work this long on average, and this many times as long as another's. */
+const HEAVY_MS = 100;
+const HEAVY_FACTOR = 4;
+/** That other client must have asked within this time. */
 const RECENT_MS = 10_000;
+/** A heavy client's queries do not wait behind one that has had its place for this long. */
+const LONG_MS = 3000;
 const MAX_IDLE_CLIENTS = 1000;
 
+/** One client's queries. Each is in one of the three collections until it is released. */
 class Client {
-  running = 0;
-  /** A moving average of how long its queries keep a place. */
+  /** Those that have begun already come first. */
+  readonly queued: QueryPlace[] = [];
+  readonly running = new Set<QueryPlace>();
+  /** These gave up their places to wait for backends. */
+  readonly waiting = new Set<QueryPlace>();
+  /** A moving average of how long its queries work, which leaves out their waits for backends. */
   meanMs = 0;
   lastAskedMs = 0;
-  /** Each starts a query. Those that have begun already come first. */
-  readonly waiting: (() => void)[] = [];
+
+  get wantsPlaces(): boolean {
+    return this.running.size + this.queued.length > 0;
+  }
+
+  /**
+   * How many queries it may run while it is heavy. Each that waits for a backend allows one more, so
+   * that a queue of queries for a hung site is gone through in a few rounds.
+   */
+  mostWhileHeavy(cores: number): number {
+    const hasLong = [...this.running].some(({ isLong }) => isLong);
+    return cores + this.waiting.size + Number(hasLong);
+  }
 }
 
 /**
  * Shares the reader's places among clients. A running query cannot be stopped, so a client that has
  * less than its share gets a place at once, even if another has taken them all. With 20 places and
  * two busy clients, the second may run 10 queries, and the first starts none until it is below 10 too.
+ * A place is of little use without CPU time, so a heavy client also leaves one core to the others.
  */
 export class Places {
-  /** The places of this process, and the cores that it may keep busy. */
+  /** The places of this process. */
   count: number;
+  /** The cores that a heavy client may keep busy through this process. */
   readonly #cores: number;
   readonly #clients = new Map<string, Client>();
-  #running = 0;
 
-  constructor(count: number, workers: number) {
+  constructor(count: number, workers: number, cores = availableParallelism()) {
     this.count = count;
-    this.#cores = Math.max(1, Math.floor((availableParallelism() - 1) / workers));
+    this.#cores = Math.max(1, Math.floor((cores - 1) / workers));
   }
 
   /** Waits for the request's turn. The place is given back when the request ends, if not before. */
-  async take(request: RequestContext): Promise<HeldPlace> {
+  async take(request: RequestContext): Promise<Place> {
     const { client: name, address } = request.caller;
     const client = this.#clientOf(name ?? `at ${address}`);
     client.lastAskedMs = performance.now();
-    const place = new HeldPlace(request, {
-      enter: (start, hasBegun) => {
-        if (hasBegun) client.waiting.unshift(start);
-        else client.waiting.push(start);
-        this.#dispatch();
-      },
-      withdraw: (start) => client.waiting.splice(client.waiting.indexOf(start), 1),
-      leave: () => {
-        client.running--;
-        this.#running--;
-        this.#dispatch();
-      },
-      ended(heldMs) {
-        client.meanMs = 0.7 * client.meanMs + 0.3 * heldMs;
-      },
-    });
+    const place = new QueryPlace(request, client, () => this.#dispatch());
     request.whenStopped(() => place.release());
     await place.resume();
     return place;
@@ -65,123 +70,140 @@ export class Places {
   #clientOf(key: string): Client {
     const client = this.#clients.get(key) ?? new Client();
     if (this.#clients.size > MAX_IDLE_CLIENTS)
-      for (const [other, each] of this.#clients) if (!isBusy(each)) this.#clients.delete(other);
+      for (const [other, { wantsPlaces, waiting }] of this.#clients)
+        if (!wantsPlaces && waiting.size === 0) this.#clients.delete(other);
     this.#clients.set(key, client);
     return client;
   }
 
   #dispatch(): void {
     const all = [...this.#clients.values()];
-    const share = Math.max(1, Math.floor(this.count / all.filter(isBusy).length));
-    const sinceMs = performance.now() - RECENT_MS;
-    const hasLight = all.some(
-      ({ meanMs, lastAskedMs }) => meanMs <= HEAVY_MS && lastAskedMs > sinceMs,
-    );
-    const mayStart = ({ waiting, running, meanMs }: Client): boolean =>
-      waiting.length > 0 &&
-      (running < share || this.#running < this.count) &&
-      (meanMs <= HEAVY_MS || !hasLight || running < this.#cores);
-    for (;;) {
-      const [next] = all.filter(mayStart).sort((a, b) => a.running - b.running);
+    const busy = all.filter(({ wantsPlaces }) => wantsPlaces);
+    const share = Math.max(1, Math.floor(this.count / busy.length));
+    const recent = all.filter(({ lastAskedMs }) => lastAskedMs > performance.now() - RECENT_MS);
+    const lightestMs = recent.reduce((least, { meanMs }) => Math.min(least, meanMs), Infinity);
+    const heavyMs = Math.max(HEAVY_MS, HEAVY_FACTOR * lightestMs);
+    let free = busy.reduce((left, { running }) => left - running.size, this.count);
+    const mayStart = (client: Client): boolean =>
+      client.queued.length > 0 &&
+      (client.running.size < share || free > 0) &&
+      (client.meanMs <= heavyMs || client.running.size < client.mostWhileHeavy(this.#cores));
+    for (; ; free--) {
+      const [next] = busy.filter(mayStart).sort((a, b) => a.running.size - b.running.size);
       if (!next) return;
-      next.running++;
-      this.#running++;
-      next.waiting.shift()?.();
+      next.queued[0].start();
     }
   }
-}
-
-function isBusy({ running, waiting }: Client): boolean {
-  return running + waiting.length > 0;
-}
-
-interface Queue {
-  enter(start: () => void, hasBegun: boolean): void;
-  withdraw(start: () => void): void;
-  leave(): void;
-  ended(heldMs: number): void;
 }
 
 /** One query's place, which it gives up while it only waits for backends. */
-export class HeldPlace implements Place {
+class QueryPlace implements Place {
+  /** Whether it has had its place for `LONG_MS` without a break. */
+  isLong = false;
   readonly #request: RequestContext;
-  readonly #queue: Queue;
-  /** Set while it has the place. */
-  #heldSinceMs: number | undefined;
-  #heldMs = 0;
+  readonly #client: Client;
+  readonly #dispatch: () => void;
   /** Set while it is in the queue. */
-  #queued: { readonly done: Promise<void>; readonly start: () => void; stop(): void } | undefined;
+  #turn: { readonly reached: Promise<void>; readonly resolve: () => void } | undefined;
+  /** The number of its reads that wait for backends now. */
   #waiters = 0;
+  /** When it last began or ceased to be queued, to work or to wait. */
+  #changedMs = performance.now();
+  #workedMs = 0;
+  /** The waits since it last got its place. */
   #waitedMs = 0;
-  #waitingSinceMs = 0;
-  #timer: NodeJS.Timeout | undefined;
+  #waitTimer: NodeJS.Timeout | undefined;
+  #longTimer: NodeJS.Timeout | undefined;
   #isReleased = false;
 
-  constructor(request: RequestContext, queue: Queue) {
+  constructor(request: RequestContext, client: Client, dispatch: () => void) {
     this.#request = request;
-    this.#queue = queue;
+    this.#client = client;
+    this.#dispatch = dispatch;
   }
 
   startWaiting(): () => void {
-    if (this.#waiters++ === 0) this.#startTimer();
-    return () => {
-      if (--this.#waiters > 0) return;
-      clearTimeout(this.#timer);
-      this.#waitedMs += performance.now() - this.#waitingSinceMs;
-    };
+    this.#addWaiters(1);
+    return () => this.#addWaiters(-1);
   }
 
   async resume(): Promise<void> {
-    const { report, signal } = this.#request;
-    if (this.#heldSinceMs === undefined && !this.#queued && !this.#isReleased) {
-      const queuedMs = performance.now();
-      let settle = (): void => {};
-      const done = new Promise<void>((resolve) => {
-        settle = resolve;
+    const { queued, running, waiting } = this.#client;
+    if (!running.has(this) && !this.#turn && !this.#isReleased) {
+      this.#account();
+      let resolve = (): void => {};
+      const reached = new Promise<void>((settle) => {
+        resolve = settle;
       });
-      const stop = (): void => {
-        report.queuedMs += performance.now() - queuedMs;
-        report.isQueued = false;
-        this.#queued = undefined;
-        settle();
-      };
-      const start = (): void => {
-        this.#heldSinceMs = performance.now();
-        this.#waitedMs = 0;
-        if (this.#waiters > 0) this.#startTimer();
-        stop();
-      };
-      report.isQueued = true;
-      this.#queued = { done, start, stop };
-      this.#queue.enter(start, this.#heldMs > 0);
+      this.#turn = { reached, resolve };
+      this.#request.report.isQueued = true;
+      if (waiting.delete(this)) queued.unshift(this);
+      else queued.push(this);
+      this.#dispatch();
     }
-    await this.#queued?.done;
-    signal.throwIfAborted();
+    await this.#turn?.reached;
+    this.#request.signal.throwIfAborted();
+  }
+
+  start(): void {
+    this.#leaveQueue();
+    this.#client.running.add(this);
+    this.#waitedMs = 0;
+    this.#addWaiters(0);
+    this.#longTimer = setTimeout(() => {
+      this.isLong = true;
+      this.#dispatch();
+    }, LONG_MS);
   }
 
   /** For good. */
   release(): void {
     if (this.#isReleased) return;
     this.#isReleased = true;
-    if (this.#queued) this.#queue.withdraw(this.#queued.start);
-    this.#queued?.stop();
-    const hasRun = this.#heldMs > 0 || this.#heldSinceMs !== undefined;
-    const nowMs = performance.now();
-    if (hasRun) this.#queue.ended(this.#heldMs + nowMs - (this.#heldSinceMs ?? nowMs));
-    this.#leave();
+    const client = this.#client;
+    if (this.#turn) this.#leaveQueue();
+    this.#leavePlace();
+    client.waiting.delete(this);
+    if (this.#workedMs > 0) client.meanMs = 0.7 * client.meanMs + 0.3 * this.#workedMs;
+    this.#dispatch();
   }
 
-  #startTimer(): void {
-    clearTimeout(this.#timer);
-    this.#waitingSinceMs = performance.now();
-    this.#timer = setTimeout(() => this.#leave(), Math.max(0, MAX_WAIT_MS - this.#waitedMs));
+  #addWaiters(count: number): void {
+    this.#account();
+    this.#waiters += count;
+    clearTimeout(this.#waitTimer);
+    if (this.#waiters === 0 || !this.#client.running.has(this)) return;
+    const giveUp = (): void => {
+      this.#leavePlace();
+      this.#client.waiting.add(this);
+      this.#dispatch();
+    };
+    this.#waitTimer = setTimeout(giveUp, Math.max(0, MAX_WAIT_MS - this.#waitedMs));
   }
 
-  #leave(): void {
-    clearTimeout(this.#timer);
-    if (this.#heldSinceMs === undefined) return;
-    this.#heldMs += performance.now() - this.#heldSinceMs;
-    this.#heldSinceMs = undefined;
-    this.#queue.leave();
+  #leaveQueue(): void {
+    const { queued } = this.#client;
+    this.#account();
+    queued.splice(queued.indexOf(this), 1);
+    this.#request.report.isQueued = false;
+    this.#turn?.resolve();
+    this.#turn = undefined;
+  }
+
+  #leavePlace(): void {
+    this.#account();
+    clearTimeout(this.#waitTimer);
+    clearTimeout(this.#longTimer);
+    this.isLong = false;
+    this.#client.running.delete(this);
+  }
+
+  /** Adds the time since the last change to the total of the state that it was in. */
+  #account(): void {
+    const elapsedMs = performance.now() - this.#changedMs;
+    this.#changedMs += elapsedMs;
+    if (this.#turn) this.#request.report.queuedMs += elapsedMs;
+    else if (this.#waiters > 0) this.#waitedMs += elapsedMs;
+    else if (this.#client.running.has(this)) this.#workedMs += elapsedMs;
   }
 }

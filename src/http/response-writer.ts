@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders, OutgoingHttpHeaders, ServerResponse } from 'node:http';
 import { TLSSocket } from 'node:tls';
 import { formatDuration } from '../model/units.ts';
+import { checkAnswered } from '../read/partial.ts';
 import { CanceledError } from '../read/report.ts';
 import type { RequestContext } from '../read/request.ts';
 import { PARTIAL_HEADER } from '../wire/frames.ts';
@@ -64,6 +65,7 @@ export class ResponseWriter {
    */
   async end(pieces: Uint8Array[], onSent?: (bytes: number) => void): Promise<void> {
     this.#request.signal.throwIfAborted();
+    checkAnswered(this.#request);
     this.#begin(pieces.reduce((sum, piece) => sum + piece.length, 0));
     const last = (pieces.at(-1)?.length ?? Infinity) <= SLICE_BYTES ? pieces.pop() : undefined;
     // Small pieces are queued together, so that they leave in one system call.

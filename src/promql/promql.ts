@@ -7,6 +7,7 @@ import { acceptsGzip } from '../http/response-writer.ts';
 import { GatewayError, UnavailableError } from '../model/errors.ts';
 import { formatDuration } from '../model/units.ts';
 import type { Gateway } from '../read/gateway.ts';
+import { mayAnswerInPart } from '../read/partial.ts';
 import type { RequestContext } from '../read/request.ts';
 import { Places } from './places.ts';
 import { checkSubqueries, type ReceivedQuery, receiveQuery } from './query.ts';
@@ -18,6 +19,9 @@ const ROUTES = ['/query', '/query_range', '/format_query', '/parse_query'];
 /** Marks a query that we passed on, should `query_url` lead back here. */
 const VIA_HEADER = 'x-promweave-via';
 const READ_ERROR_MS = 1000;
+const NO_WHOLE_ANSWER =
+  'partial_response=false cannot be enforced through query_url, whose reads may lack an optional group; ' +
+  'use --query.prometheus, or leave the parameter out and put it on the remote_read URL of that Prometheus';
 
 /** Passes PromQL to the gateway's own reader or to `query_url`, so that one data source does for all. */
 export class Promql {
@@ -68,7 +72,6 @@ export class Promql {
     link: ReaderLink,
     { route, parameters, query }: ReceivedQuery,
   ): Promise<void> {
-    request.choosePartial(parameters.get('partial_response'));
     if (query) checkSubqueries(query, request);
     const { outgoing } = c.env;
     const { timeouts, query: settings } = request.config;
@@ -103,6 +106,11 @@ async function askQueryUrl(
       422,
       `${cause} set query_url in its config to a Prometheus that reads through it`,
     );
+  }
+  // Its reads cannot be told from other queries' reads, so nobody knows whether this answer is whole.
+  if (mayAnswerInPart(request.fleet)) {
+    if (request.partialResponse === false) throw new GatewayError(422, NO_WHOLE_ANSWER);
+    outgoing.setHeader('cache-control', 'no-store');
   }
   await client.locateApi({ timeoutMs: request.config.timeouts.read, signal: request.signal });
   const name = `query_url ${client.target.name}`;

@@ -33,6 +33,7 @@ export async function receiveQuery(c: AppContext, request: RequestContext): Prom
   const route = c.req.path.replace(/\/$/, '').split('/').at(-1) ?? '';
   const query = route.startsWith('query') ? queryOf(route, parameters) : undefined;
   request.report.promql = query;
+  request.choosePartial(parameters.get('partial_response'));
   return { route, body, parameters, query };
 }
 

@@ -1,8 +1,8 @@
-import { UnavailableError } from '../model/errors.ts';
 import type { Query } from '../model/query.ts';
 import { isEmpty } from '../model/time.ts';
 import { diagnoseEmpty } from './diagnosis.ts';
 import { SetDownError } from './fanout/failover.ts';
+import { checkPartial } from './partial.ts';
 import { type Plan, planRead, whyUnidentified } from './plan/plan.ts';
 import { isEcho, isInScope } from './plan/resolved-query.ts';
 import type { Querier, SelectOptions } from './querier.ts';
@@ -35,25 +35,16 @@ function limited(inner: Querier<Query>): Querier<Query> {
           await request.place.resume();
         yield batch;
       }
-      checkPartial(request, request.root === request);
+      checkPartial(request);
       if (request.place) await request.place.resume();
     },
     async ask(query, request, question) {
       await request.admit();
       const answers = await inner.ask(query, request, question);
-      checkPartial(request, request.root === request);
+      checkPartial(request);
       return answers;
     },
   };
-}
-
-/** Throws where `partial_response` rules out what is missing, or once all is read and no set has answered. */
-export function checkPartial({ partialResponse, report }: RequestContext, isAtEnd = false): void {
-  if (partialResponse === undefined || report.missing.size === 0) return;
-  const causes = [...report.missing.values()].join('; ');
-  if (!partialResponse) throw new UnavailableError(`${causes}; and partial_response is false`);
-  if (isAtEnd && [report, ...report.children].every(({ sets }) => sets.size === 0))
-    throw new UnavailableError(`no replica set has answered: ${causes}`);
 }
 
 /** Checks each series against the matchers that the client is bound to. The plan has them too. */
@@ -79,13 +70,15 @@ function planned(sets: Querier<Plan>): Querier<Query> {
     request: RequestContext,
     onPlan: SelectOptions['onPlan'],
   ): Promise<Plan> => {
+    // Planning waits for backends that have yet to say what they hold.
+    const stopWaiting = request.place?.startWaiting();
     const plan = await planRead(
       query,
       request.fleet,
       request.scope,
       request.dedup,
       request.partialResponse,
-    );
+    ).finally(stopWaiting);
     request.signal.throwIfAborted();
     // The fleet has logged these failures already.
     for (const backend of plan.unidentified) {

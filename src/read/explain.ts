@@ -8,6 +8,7 @@ import type { Chunks, Series } from '../model/series.ts';
 import type { TimeRange } from '../model/time.ts';
 import { fleet } from './compose.ts';
 import type { ReplicaCopy } from './merge/copies.ts';
+import { checkAnswered } from './partial.ts';
 import type { Plan } from './plan/plan.ts';
 import type { RequestContext } from './request.ts';
 
@@ -63,6 +64,7 @@ export async function explain(
   };
   for await (const _ of fleet.select(query, request, { onPlan, onMerged }))
     if (into.truncated) break;
+  checkAnswered(request);
 }
 
 function explainSeries(

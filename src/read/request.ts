@@ -211,11 +211,14 @@ export class RequestContext implements RequestOptions {
   }
 
   async #queued(entering: Promise<Leave> | undefined): Promise<Leave | undefined> {
+    const { report } = this.root;
     const startedMs = performance.now();
+    report.isQueued = true;
     try {
       return await entering;
     } finally {
-      this.root.report.queuedMs += performance.now() - startedMs;
+      report.isQueued = false;
+      report.queuedMs += performance.now() - startedMs;
     }
   }
 

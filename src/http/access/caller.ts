@@ -78,8 +78,10 @@ export function forwardedHeaders(
 
 /** The headers by which Grafana names the panel and the person behind a request. */
 export function grafanaOf({ headers }: IncomingMessage): Caller['grafana'] {
+  // Grafana sends UTF-8, and Node reads a header as Latin-1.
   const text = (name: string): string | undefined =>
-    headers[name] && shorten(String(headers[name]), MAX_GRAFANA_LENGTH);
+    headers[name] &&
+    shorten(Buffer.from(String(headers[name]), 'latin1').toString(), MAX_GRAFANA_LENGTH);
   return {
     dashboard_uid: text('x-dashboard-uid'),
     panel_id: text('x-panel-id'),

@@ -14,7 +14,7 @@ const DEFAULT_RANGE_MS = 24 * 3_600_000;
 export async function coverage(request: RequestContext, form: Form): Promise<SetCoverage[]> {
   if (!request.dedup)
     throw new BadRequestError('coverage compares replicas, so it does not take dedup=false');
-  const range = judgedRange(form, request.config.limits.range);
+  const range = judgedRange(form, request.clientLimits?.range ?? request.config.limits.range);
   const selectors = parseSelectors(form.get('match[]') ?? [], request.config.limits);
   // Patterns are compiled below, so they must pass the limits first.
   request.accept(selectors.map((matchers) => ({ range, matchers })));

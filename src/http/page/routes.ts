@@ -28,7 +28,9 @@ export function pageRoutes(services: Services): Hono<AppEnv> {
   const show = async (c: AppContext, name: PageName): Promise<Response> => {
     // Most processes never serve a page, and need not load the code.
     const pages = await import('./page.tsx');
-    return c.html(await pages[name](c, services), 200, HEADERS);
+    // Explain and Coverage may be partial answers.
+    const headers = { ...HEADERS, 'cache-control': 'no-store' };
+    return c.html(await pages[name](c, services), 200, headers);
   };
   return new Hono<AppEnv>()
     .get('/', (c) => {

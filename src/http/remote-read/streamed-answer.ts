@@ -2,6 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { encodeLabels, METRIC_NAME } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import { fleet } from '../../read/compose.ts';
+import { mayAnswerInPart } from '../../read/partial.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { writeFrames } from '../../wire/chunked.ts';
 import {
@@ -102,6 +103,10 @@ export class StreamedAnswer {
   #take(): Uint8Array {
     clearTimeout(this.#timer);
     this.#timer = undefined;
+    // The headers go out with these bytes, and a set may yet be lost after them.
+    const { partialResponse, fleet } = this.#request;
+    if (!this.#outgoing.headersSent && (partialResponse ?? mayAnswerInPart(fleet)))
+      this.#outgoing.setHeader('cache-control', 'no-store');
     return this.#writer.take(KEPT_BACK_BYTES);
   }
 }

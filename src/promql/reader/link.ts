@@ -10,8 +10,8 @@ import { shownInfos, shownWarnings } from '../../http/disclosure.ts';
 import { readRoute } from '../../http/remote-read/route.ts';
 import { GatewayError, UnavailableError } from '../../model/errors.ts';
 import { addMatcher } from '../../model/expression.ts';
-import { checkPartial } from '../../read/compose.ts';
 import type { Gateway } from '../../read/gateway.ts';
+import { checkAnswered } from '../../read/partial.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { clientOf } from '../process/supervised.ts';
 import { formRequest } from '../query.ts';
@@ -131,7 +131,7 @@ function evaluatorOf(
       if (status !== 400) request.place?.release();
       for (const { missing } of report.children)
         for (const [group, cause] of missing) report.missing.set(group, cause);
-      checkPartial(request, true);
+      checkAnswered(request);
     },
     review(warnings) {
       // A read that fails here has ended the query already, but one may also fail in the reader.

@@ -38,7 +38,8 @@ export async function findSeries(
   warnings: Set<string>,
 ): Promise<Labels[]> {
   const lists: Labels[][] = [];
-  const isLimited = limit <= request.config.limits.series && limit < Infinity;
+  const most = request.clientLimits?.series ?? request.config.limits.series;
+  const isLimited = limit <= most && limit < Infinity;
   for (const query of queries.filter(({ range }) => !isEmpty(range))) {
     lists.push(
       await (isLimited ? firstSeries(request, query, limit, warnings) : allSeries(request, query)),

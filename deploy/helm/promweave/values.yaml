@@ -33,6 +33,10 @@ kubePrometheusStack:
 # -- The gateway's configuration; pods reload it by themselves. Name secrets by their *_file keys.
 config:
   groups: []
+  # -- The reader's settings, such as default_step: 30s, lookback_delta, max_samples or timeout.
+  # query: {}
+  # -- Set to share the gateway among teams: a name, a bearer_token_file and limits for each.
+  # clients: []
   # -- The ingress's timeouts and the pods' grace period follow from these three.
   timeouts:
     read: 2m

@@ -45,7 +45,8 @@ labels:
 
 {{/* In seconds. A client or proxy waits longer than the gateway, so that it gets the gateway's error. */}}
 {{- define "promweave.clientTimeout" -}}
-{{- add (include "promweave.seconds" .Values.config.timeouts.read) 30 }}
+{{- $query := include "promweave.seconds" ((.Values.config.query).timeout | default 0) }}
+{{- include "promweave.seconds" .Values.config.timeouts.read | max $query | add 30 }}
 {{- end }}
 
 {{/* A quantity such as 1.5Gi in whole MiB, rounded down. */}}

@@ -100,6 +100,15 @@ test("the grace period and the clients' timeouts follow the gateway's timeouts",
   assert.equal(datasourceOf(chart).jsonData.timeout, 3720);
 });
 
+test("the reader's settings and clients' limits reach the gateway, and Grafana waits for query.timeout", async () => {
+  const query = { timeout: '10m', max_samples: 100_000_000, default_step: '30s' };
+  const clients = [{ name: 'team', bearer_token: 'token', limits: { samples: 50_000_000 } }];
+  const chart = await renderChart({ ...STACK, reader: on, config: { query, clients } });
+  const { config } = settingsOf(configOf(chart));
+  assert.deepEqual([config.query.max_samples, config.clients[0].limits.samples], [1e8, 5e7]);
+  assert.equal(datasourceOf(chart).jsonData.timeout, 630);
+});
+
 test('the ingress asks for the settings of nginx.conf, which the proxy tests run', async () => {
   const { annotations } = (await renderChart({ ...STACK, ingress })).ingress.metadata;
   const renamed = { 'proxy-body-size': 'client_max_body_size', 'upstream-hash-by': 'hash' };

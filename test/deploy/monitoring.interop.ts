@@ -4,9 +4,10 @@ import { test } from 'node:test';
 import { parse } from 'yaml';
 import { read } from '../support/client.ts';
 import { manySeries, startPair } from '../support/fake.ts';
-import { serveCli } from '../support/gateway.ts';
+import { group } from '../support/gateway.ts';
 import { eventually } from '../support/net.ts';
 import { startPrometheus } from '../support/prometheus.ts';
+import { serveWithReader } from '../support/reader.ts';
 import { CHART, ROOT, textOf } from '../support/repository.ts';
 import { requireTool } from '../support/require-tool.ts';
 import { run } from './tools.ts';
@@ -29,14 +30,19 @@ test('the alerts pass their cases', async () => {
 for (const workers of [1, 2]) {
   test(`a Prometheus scrapes a gateway with --workers=${workers}`, async (t) => {
     const pair = await startPair(t, { series: manySeries(3) });
-    const backends = pair.map(({ url }) => `--backend=${url}`);
-    const { url } = await serveCli(t, [...backends, `--workers=${workers}`]);
+    const clients = [{ name: 'team', bearer_token: 'token' }];
+    const config = { groups: [group('default', pair)], clients };
+    const { url } = await serveWithReader(t, config, [`--workers=${workers}`]);
     const prometheus = await startPrometheus(t, {
       config: {
         global: { scrape_interval: '1s', evaluation_interval: '1s' },
         rule_files: [join(ROOT, ALERTS)],
         scrape_configs: [
-          { job_name: 'promweave', static_configs: [{ targets: [new URL(url).host] }] },
+          {
+            job_name: 'promweave',
+            authorization: { credentials: 'token' },
+            static_configs: [{ targets: [new URL(url).host] }],
+          },
         ],
       },
     });
@@ -66,7 +72,7 @@ for (const workers of [1, 2]) {
       await eventually('quiet', async () => (await raised()) === '');
       await Promise.all(pair.map(({ stop }) => stop()));
       await eventually('alerts', async () => {
-        await read(url);
+        await read(url, { http: { headers: { authorization: 'Bearer token' } } });
         return (await raised()) === 'PromweaveReadErrors PromweaveReplicaDown PromweaveSetDown';
       });
     });

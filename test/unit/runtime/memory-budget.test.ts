@@ -2,7 +2,7 @@ import assert from 'node:assert/strict';
 import { totalmem } from 'node:os';
 import { test } from 'node:test';
 import { getHeapStatistics } from 'node:v8';
-import { memoryShare } from '../../../src/cli/serve/memory.ts';
+import { memoryShare, readerEnvironment } from '../../../src/cli/serve/memory.ts';
 import { MemoryBudget } from '../../../src/runtime/memory-budget.ts';
 import { group, settingsOf } from '../../support/gateway.ts';
 
@@ -48,4 +48,13 @@ test("the default budget leaves out the reader's memory", () => {
   for (const none of [undefined, 'off']) assert.equal(shareMiB(none), 100);
   assert.equal(shareMiB('2GiB'), 16);
   assert.equal(shareMiB('2GiB', { memory: '300MiB' }), 300);
+});
+
+test('the reader gets the GOMEMLIMIT that the budget assumes, unless it has one', () => {
+  const env = readerEnvironment({ PATH: '/bin' }, 1112 * MIB);
+  assert.deepEqual(env, { PATH: '/bin', GOMEMLIMIT: String(556 * MIB) });
+  const shareWith = (reader) => memoryShare(configWith({}), 1, 1112 * MIB, reader);
+  assert.equal(shareWith(env), shareWith({}));
+  assert.equal(readerEnvironment({ GOMEMLIMIT: '1GiB' }, 1112 * MIB).GOMEMLIMIT, '1GiB');
+  for (const noLimit of [0, 2 ** 63]) assert.deepEqual(readerEnvironment({}, noLimit), {});
 });

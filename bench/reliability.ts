@@ -1,14 +1,16 @@
-// The figures of docs/reliability.md. Needs Linux and a build. It fails on a wrong or failed read.
+// The figures of docs/reliability.md. Needs Linux, Prometheus and a build.
+// It fails on a wrong or failed read.
 //
 //   node --import tsx bench/reliability.ts [slow-client] [churn] [budget] [cost] [coverage]
-//     [many-sets] [--megabytes=400,4000] [--rate=40] [--readers=200] [--seconds=300] [--memory=64MiB]
-//     [--rounds=100] [--cpu-ms=500] [--sets=500]
+//     [many-sets] [noisy-neighbour] [--megabytes=400,4000] [--rate=40] [--readers=200] [--seconds=300]
+//     [--memory=64MiB] [--rounds=100] [--cpu-ms=500] [--sets=500] [--queries=1000]
 import { parseArgs } from 'node:util';
 import { overBudget } from './reliability/budget.ts';
 import { churn } from './reliability/churn.ts';
 import { requestCost } from './reliability/cost.ts';
 import { coverageCost } from './reliability/coverage.ts';
 import { manySets } from './reliability/many-sets.ts';
+import { noisyNeighbour } from './reliability/noisy-neighbour.ts';
 import { slowClient } from './reliability/slow-client.ts';
 
 const { values, positionals } = parseArgs({
@@ -21,6 +23,7 @@ const { values, positionals } = parseArgs({
     memory: { type: 'string', default: '64MiB' },
     rounds: { type: 'string', default: '100' },
     sets: { type: 'string', default: '500' },
+    queries: { type: 'string', default: '1000' },
     'cpu-ms': { type: 'string', default: '500' },
   },
 });
@@ -53,6 +56,9 @@ const parts: Record<string, () => Promise<void>> = {
   },
   async 'many-sets'() {
     report(await manySets(positive('sets')));
+  },
+  async 'noisy-neighbour'() {
+    report(await noisyNeighbour(positive('queries')));
   },
   async cost() {
     for (const result of await requestCost(positive('rounds'), positive('cpu-ms'))) report(result);

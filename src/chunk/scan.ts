@@ -10,28 +10,30 @@ import * as abi from '../wasm/abi.ts';
 import { workspace } from '../wasm/workspace.ts';
 
 /** A summary of a series' samples. */
-export interface Scan {
-  readonly count: number;
-  readonly firstMs: number;
-  readonly lastMs: number;
+export class Scan {
+  count = 0;
+  firstMs = 0;
+  lastMs = 0;
   /** Between successive samples; Infinity for fewer than two. */
-  readonly minGapMs: number;
-  readonly maxGapMs: number;
+  minGapMs = Infinity;
+  maxGapMs = 0;
   /** Whether any sample, float or histogram, is a stale marker. */
-  readonly hasMarker: boolean;
+  hasMarker = false;
   /** The float that all the samples have, or NaN. */
-  readonly constant: number;
+  constant = Number.NaN;
 }
 
 /**
  * Validates every sample of one series without keeping any. Gives nothing unless all its chunks can
  * be sent unchanged. Only the classic encodings can, unless `anyEncoding`. Chunks that end before
  * `fromMs` are not looked into: they add only their stated bounds and numbers of samples.
+ * The summary overwrites `into`.
  */
 export function scanEncoded(
   pieces: readonly EncodedChunks[],
   anyEncoding = false,
   fromMs = -Infinity,
+  into = new Scan(),
 ): Scan | undefined {
   const { wasm, bytes, rows } = workspace;
   if (pieces.length === 0) return undefined;
@@ -42,15 +44,14 @@ export function scanEncoded(
     wasm.scanChunks(encoded.length, Math.min(i, 1), Number(anyEncoding), fromMs);
     if (rows[abi.SCAN_COUNT] === 0) return undefined;
   }
-  return {
-    count: rows[abi.SCAN_COUNT],
-    firstMs: rows[abi.SCAN_FIRST_MS],
-    lastMs: rows[abi.SCAN_LAST_MS],
-    minGapMs: rows[abi.SCAN_MIN_GAP_MS],
-    maxGapMs: rows[abi.SCAN_MAX_GAP_MS],
-    hasMarker: rows[abi.SCAN_STALE] !== 0,
-    constant: rows[abi.SCAN_CONSTANT],
-  };
+  into.count = rows[abi.SCAN_COUNT];
+  into.firstMs = rows[abi.SCAN_FIRST_MS];
+  into.lastMs = rows[abi.SCAN_LAST_MS];
+  into.minGapMs = rows[abi.SCAN_MIN_GAP_MS];
+  into.maxGapMs = rows[abi.SCAN_MAX_GAP_MS];
+  into.hasMarker = rows[abi.SCAN_STALE] !== 0;
+  into.constant = rows[abi.SCAN_CONSTANT];
+  return into;
 }
 
 /** The number of samples that a chunk's header states. */

@@ -1,7 +1,7 @@
 // Most series need no decision: the leader's samples are sound, in range, evenly spaced and free of
 // stale markers, and no peer reaches further. After a restart of the leader, the same holds for its
 // peer. Both are told from scans of the chunks and from their time bounds, with next to nothing decoded.
-import { type Scan, scanEncoded } from '../chunk/scan.ts';
+import { Scan, scanEncoded } from '../chunk/scan.ts';
 import { FormatError } from '../model/errors.ts';
 import { hasMetricName, type Labels, METRIC_NAME, UP } from '../model/labels.ts';
 import { matches } from '../model/matchers.ts';
@@ -44,6 +44,9 @@ export class FastPath {
   readonly #maySelectUp: boolean;
   readonly #scratch: Samples;
   readonly #anyEncoding: boolean;
+  /** Each series overwrites these. New ones would be a fifth of the garbage of a short read. */
+  readonly #ownScan = new Scan();
+  readonly #peerScan = new Scan();
 
   /** Only chunks in the classic encodings pass, unless `anyEncoding`. */
   constructor(query: Query, nowMs: number, scratch: Samples, anyEncoding = false) {
@@ -60,7 +63,7 @@ export class FastPath {
   pass(labels: Labels, copies: readonly Copy[]): Passed | undefined {
     let first = 0;
     while (first < copies.length - 1 && copies[first].chunks.length === 0) first++;
-    const scan = this.#scan(copies[first], this.#anyEncoding);
+    const scan = this.#scan(copies[first], this.#ownScan, this.#anyEncoding);
     if (!scan) return undefined;
     if (copies.length === 1)
       return { copy: 0, samples: scan.count, filled: 0, lifetime: undefined };
@@ -87,7 +90,7 @@ export class FastPath {
       isThroughout &&= chunks.length > 0;
       if (chunks.length === 0) continue;
       const fromMs = chunks[chunks.length - 1].maxMs - SEARCHED_SCRAPES * intervalMs;
-      const peer = this.#scan(copies[i], true, fromMs);
+      const peer = this.#scan(copies[i], this.#peerScan, true, fromMs);
       if (!peer || peer.hasMarker || !needsNoPeer(own, peer, strictEnds)) return undefined;
       const gaps = Math.round((peer.lastMs - peer.firstMs) / intervalMs);
       // A peer that scrapes more often may give the values.
@@ -111,7 +114,7 @@ export class FastPath {
     leader: Scan,
     ends: RangeEnds,
   ): Passed | undefined {
-    const peer = this.#scan(copies[1], this.#anyEncoding);
+    const peer = this.#scan(copies[1], this.#peerScan, this.#anyEncoding);
     if (!peer || peer.hasMarker || this.#mayBeDown(peer, labels)) return undefined;
     const strictEnds = this.#isForRate ? ends.strict() : ends;
     const filled = countMissed(leader, peer);
@@ -152,8 +155,13 @@ export class FastPath {
   }
 
   /** Nothing unless the chunks pass their checks, are in order, and lie within the range. */
-  #scan({ chunks, set: { range } }: Copy, anyEncoding: boolean, fromMs?: number): Scan | undefined {
-    const scan = scanEncoded(chunks, anyEncoding, fromMs);
+  #scan(
+    { chunks, set: { range } }: Copy,
+    into: Scan,
+    anyEncoding: boolean,
+    fromMs = -Infinity,
+  ): Scan | undefined {
+    const scan = scanEncoded(chunks, anyEncoding, fromMs, into);
     return scan && scan.minGapMs > 0 && scan.firstMs >= range.startMs && scan.lastMs <= range.endMs
       ? scan
       : undefined;

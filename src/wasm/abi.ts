@@ -67,6 +67,12 @@ export const SUMMARY_CONSTANT = 11;
 /** 1 if any sample has a start time. Classic XOR chunks leave this cell as it was. */
 export const SUMMARY_HAS_START_TIMES = 12;
 
+// What `hashTarget` puts in SUMMARY. Each hash has 52 bits.
+/** Of the metric name, `job` and `instance` together. */
+export const TARGET_HASH = 0;
+export const TARGET_NAME_HASH = 1;
+export const TARGET_HAS_INSTANCE = 2;
+
 // A label edit's flags, and the size of its header; see assembly/wire/labels.ts.
 export const EDIT_SERVED = 1;
 export const EDIT_DROPS_EXTERNAL = 2;

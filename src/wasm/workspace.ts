@@ -17,6 +17,8 @@ interface WasmExports {
   readSeries(): number;
   /** Applies the label edits to a single label set in BYTES, as `readSeries` does for each series. */
   editLoneLabels(size: number, editsSize: number): void;
+  /** Hashes the label set in BYTES into SUMMARY. It may read eight bytes too far. */
+  hashTarget(size: number): void;
   /** Fills in the checksums of the frames in BYTES. */
   sealFrames(size: number): void;
 

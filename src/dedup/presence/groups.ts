@@ -4,6 +4,7 @@ import { compareBytes, LabelCursor, type Labels, METRIC_NAME } from '../../model
 import { overlap, type Ranges, subtract } from '../../model/ranges.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { Copy } from '../copy.ts';
+import { GroupKey, type Kind } from './group-key.ts';
 import { type Lifetime, type Run, shownIn, spansRange, THROUGHOUT } from './lifetime.ts';
 import type { Verdict } from './presence.ts';
 import { type Member, Replacements } from './replacements.ts';
@@ -14,15 +15,8 @@ const RUN_BYTES = 120;
 /** Replicas that differ for no longer than this many intervals have seen one change a scrape apart. */
 const BRIEF = 1.5;
 
-const [NAME, INSTANCE, JOB, ALERT_STATE, ALERTS, ALERTS_FOR_STATE, FIRING] = [
-  METRIC_NAME,
-  'instance',
-  'job',
-  'alertstate',
-  'ALERTS',
-  'ALERTS_FOR_STATE',
-  'firing',
-].map((text) => Buffer.from(text));
+const NO_NAME = new Uint8Array(0);
+const NAME = Buffer.from(METRIC_NAME);
 
 /** Series that replicas have at different times, so that other series may decide where they exist. */
 export interface Dispute {
@@ -31,9 +25,6 @@ export interface Dispute {
   /** False where the union, with the leader's times, is right in all but rare cases. */
   readonly isLasting: boolean;
 }
-
-/** `alert` is one alert in its two states. The others share a metric name, `job` and `instance`. */
-type Kind = 'target' | 'no instance' | 'alert';
 
 /** A member of a group, and its dispute if it has one. */
 interface Judged {
@@ -136,10 +127,11 @@ export class Group {
 export class Groups {
   /** An estimate of the memory that they take. */
   bytes = 0;
-  readonly #groups = new Map<number, Group>();
+  readonly #groups = new Map<number | string, Group>();
   readonly #key = new GroupKey();
-  /** The greatest metric name so far. */
-  #name: Uint8Array = new Uint8Array(0);
+  /** The greatest metric name so far, and the hash of the last one. */
+  #name: Uint8Array = NO_NAME;
+  #lastNameHash = -1;
   readonly #charge = (bytes: number): void => {
     this.bytes += bytes;
   };
@@ -149,8 +141,10 @@ export class Groups {
    * `__name__`, so a series that has one says nothing about that.
    */
   hasPassed(labels: Labels): boolean {
+    if (this.#groups.size === 0 || this.#key.read(labels).nameHash === this.#lastNameHash)
+      return false;
     const first = cursor.open(labels);
-    if (this.#groups.size === 0 || !first.next() || first.compareName(NAME) !== 0) return false;
+    if (!first.next() || first.compareName(NAME) !== 0) return false;
     return compareValue(first, this.#name) > 0;
   }
 
@@ -164,14 +158,14 @@ export class Groups {
     copies: readonly Copy[],
     lifetime: Lifetime,
   ): Dispute | undefined {
-    const key = this.#key.read(comparison, labels);
-    let group = this.#groups.get(key.hash);
+    const key = this.#key.read(labels);
+    if (key.nameHash !== this.#lastNameHash) this.#noteName(labels, key);
+    const id = key.idIn(comparison);
+    let group = this.#groups.get(id);
     if (!group) {
-      if (compareBytes(labels, key.nameStart, key.nameEnd, this.#name, 0, this.#name.length) > 0)
-        this.#name = labels.subarray(key.nameStart, key.nameEnd);
       group = new Group(key.kind, copies[0].set.range);
-      this.#groups.set(key.hash, group);
-      this.bytes += GROUP_BYTES;
+      this.#groups.set(id, group);
+      this.bytes += GROUP_BYTES + (typeof id === 'string' ? id.length : 0);
     }
     if (lifetime === THROUGHOUT) group.addThroughout(copies);
     if (key.isFiring) group.setFiring(lifetime);
@@ -182,8 +176,16 @@ export class Groups {
 
   clear(): void {
     this.#groups.clear();
-    this.#name = this.#name.subarray(0, 0);
+    this.#name = NO_NAME;
+    this.#lastNameHash = -1;
     this.bytes = 0;
+  }
+
+  #noteName(labels: Labels, { nameHash }: GroupKey): void {
+    this.#lastNameHash = nameHash;
+    for (cursor.open(labels); cursor.next(); )
+      if (cursor.compareName(NAME) === 0 && compareValue(cursor, this.#name) > 0)
+        this.#name = labels.subarray(cursor.valueStart, cursor.end);
   }
 }
 
@@ -238,47 +240,4 @@ const cursor = new LabelCursor();
 
 function compareValue({ bytes, valueStart, end }: LabelCursor, value: Uint8Array): number {
   return compareBytes(bytes, valueStart, end, value, 0, value.length);
-}
-
-/** Finds the group of a series without making a string, as nearly every series passes through here. */
-class GroupKey {
-  /** 52 bits of the labels that the series of a group share. */
-  hash = 0;
-  kind: Kind = 'target';
-  isFiring = false;
-  nameStart = 0;
-  nameEnd = 0;
-
-  read(comparison: number, labels: Labels): this {
-    let low = comparison;
-    let high = comparison;
-    this.kind = 'no instance';
-    this.isFiring = false;
-    this.nameStart = this.nameEnd = 0;
-    for (cursor.open(labels); cursor.next(); ) {
-      if (this.kind === 'alert') {
-        if (cursor.compareName(ALERT_STATE) === 0) {
-          this.isFiring = cursor.hasValue(FIRING);
-          continue;
-        }
-      } else if (cursor.compareName(NAME) === 0) {
-        this.nameStart = cursor.valueStart;
-        this.nameEnd = cursor.end;
-        if (cursor.hasValue(ALERTS) || cursor.hasValue(ALERTS_FOR_STATE)) this.kind = 'alert';
-      } else if (cursor.compareName(INSTANCE) === 0) this.kind = 'target';
-      else {
-        const order = cursor.compareName(JOB);
-        if (order > 0) break;
-        if (order < 0) continue;
-      }
-      // An alert's labels in upper case came before its name, and belong to its key too.
-      const isAlertName = this.kind === 'alert' && cursor.end === this.nameEnd;
-      for (let at = isAlertName ? 0 : cursor.start; at < cursor.end; at++) {
-        low = Math.imul(low ^ labels[at], 0x01000193);
-        high = Math.imul(high ^ labels[at], 0x5bd1e995) ^ (high >>> 15);
-      }
-    }
-    this.hash = (high >>> 12) * 2 ** 32 + (low >>> 0);
-    return this;
-  }
 }

@@ -1,10 +1,9 @@
-import type { Copy } from '../../dedup/copy.ts';
 import { type Decision, UNCHANGED } from '../../dedup/decision.ts';
 import type { Deduplicated, Deduplicator } from '../../dedup/deduplicator.ts';
 import type { Dispute } from '../../dedup/presence/groups.ts';
 import { compareLabels, type Labels } from '../../model/labels.ts';
 import { searchFirst } from '../../model/search.ts';
-import type { Series } from '../../model/series.ts';
+import type { EncodedChunks, Series } from '../../model/series.ts';
 import type { Lease } from '../../runtime/memory-budget.ts';
 import type { ReadStats } from '../../telemetry/metrics.ts';
 import { SeriesBlock, type SeriesOrBlock } from '../../wasm/series-block.ts';
@@ -133,16 +132,19 @@ export class SeriesMerger implements Merger {
     const replicas = comparison?.replicas ?? ranked.map(({ replica }) => replica);
     // A replica without a block has answered, and lacks these series.
     const blockOf = replicas.map((each) => blocks[ranked.findIndex((i) => i.replica === each)]);
+    // Nothing keeps the copies of a series that passes, so the next series uses them again.
+    const copies = replicas.map(({ plan: { isCaller } }) => ({
+      chunks: [] as EncodedChunks[],
+      set,
+      isCaller,
+    }));
     let source = 0;
     let count = 0;
     for (; count < length; count++) {
       const labels = blocks[0].labelsAt(count);
       if (!holdback.admits(labels)) break;
-      const copies: Copy[] = [];
-      for (let i = 0; i < replicas.length; i++) {
-        const chunks = blockOf[i] ? [blockOf[i].chunksAt(count)] : [];
-        copies.push({ chunks, set, isCaller: replicas[i].plan.isCaller });
-      }
+      for (let i = 0; i < copies.length; i++)
+        if (blockOf[i]) copies[i].chunks[0] = blockOf[i].chunksAt(count);
       const result = deduplicator.pass(labels, copies);
       if (!result || (count > 0 && result.decision.usedCopies[0] !== source)) break;
       const { lifetime } = result;

@@ -19,5 +19,6 @@ export { crc32c } from './wire/crc32c';
 export { sealFrames } from './wire/frames';
 export { editLoneLabels, openSeries, readSeries } from './wire/series';
 export { compressPart } from './wire/snappy';
+export { hashTarget } from './wire/target';
 
 buildCrcTables();

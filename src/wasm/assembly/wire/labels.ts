@@ -14,14 +14,14 @@ import { sharedBytes } from '../memory';
 /** The label last opened: where its name starts and ends, and where its value starts. */
 let name: usize = 0;
 let nameEnd: usize = 0;
-let inside: usize = 0;
+export let inside: usize = 0;
 
 /** Where `editLabels` stopped reading, and where it stopped writing. */
 export let readEnd: usize = 0;
 export let writtenEnd: usize = 0;
 
 /** Steps into a field, and returns its end; 0 if it is empty, or not in its shortest form. */
-function enter(at: usize, tag: u32, end: usize): usize {
+export function enter(at: usize, tag: u32, end: usize): usize {
   if (at + 2 > end || load<u8>(at) !== tag) return 0;
   let byte = usize(load<u8>(at, 1));
   let size = byte & 0x7f;

@@ -170,7 +170,7 @@ function chunkAt(rows: Float64Array, row: number, source: Uint8Array, fresh: boo
     encoding: rows[row + abi.CHUNK_ENCODING] | 0,
     minMs: rows[row + abi.CHUNK_MIN_MS],
     maxMs: rows[row + abi.CHUNK_MAX_MS],
-    data: new Uint8Array(source.buffer, source.byteOffset + start, end - start),
+    data: source.subarray(start, end),
     fresh,
   };
 }

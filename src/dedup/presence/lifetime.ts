@@ -107,10 +107,15 @@ export function runsInChunks(
       continue;
     }
     decodeChunk(chunk, scratch);
-    for (let at = 0; at < scratch.length; at++) {
-      const timeMs = scratch.times[at];
-      if (scratch.isStale(at)) builder.addMarker(timeMs, intervalMs);
-      else builder.addValues(timeMs, timeMs, intervalMs);
+    const { times, length } = scratch;
+    const holeMs = HOLE * intervalMs;
+    for (let from = 0, to = 1; from < length; from = to++) {
+      if (scratch.isStale(from)) {
+        builder.addMarker(times[from], intervalMs);
+        continue;
+      }
+      while (to < length && times[to] - times[to - 1] <= holeMs && !scratch.isStale(to)) to++;
+      builder.addValues(times[from], times[to - 1], intervalMs);
     }
     scratch.clear();
   }

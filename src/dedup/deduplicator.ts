@@ -89,7 +89,7 @@ export class Deduplicator {
     const decision: Decision =
       copy === 0
         ? UNCHANGED
-        : { ...UNCHANGED, usedCopies: [copy], flaw: filled > 0 ? 'hole' : 'absent', filled };
+        : { usedCopies: [copy], flaw: filled > 0 ? 'hole' : 'absent', filled, overruled: [] };
     const { chunks } = copies[copy];
     return { chunks, samples, startTimesDropped: 0, decision, lifetime, wasDecoded: false };
   }
@@ -119,16 +119,18 @@ export class Deduplicator {
     const hasValues = series.valuesByCopy.some(({ length }) => length > 0);
     const isAlone = copies.every((copy, i) => i === first || copy.length === 0);
     if ((isAlone && verdict.overrulings.length === 0) || !hasValues) {
-      const ofPeer: Decision = { ...UNCHANGED, usedCopies: [first], flaw: 'absent' };
+      const ofPeer: Decision = { usedCopies: [first], flaw: 'absent', filled: 0, overruled: [] };
       return { indexes: copies[first], decision: first === 0 ? UNCHANGED : ofPeer };
     }
     const presence = presenceOf(series, verdict);
     const candidates = candidatesOf(series, presence);
-    const { valueIndexes, ...why } = this.#values.choose(labels, series, presence, candidates);
+    const choice = this.#values.choose(labels, series, presence, candidates);
+    const { valueIndexes, flaw, hasDifferentCounters } = choice;
     return {
       indexes: withMarkers(series, valueIndexes, presence),
       decision: {
-        ...why,
+        flaw,
+        hasDifferentCounters,
         usedCopies: usedCopiesOf(series, valueIndexes),
         filled: countFills(series, valueIndexes, first),
         overruled: findOverruled(series, verdict),

@@ -164,7 +164,9 @@ export function encodeRequest(query: Query, accepted: readonly ResponseType[]): 
     endMs,
     matchers: matchers.map(({ name, op, value }) => ({ type: OPERATORS.indexOf(op), name, value })),
     hints: hints && {
-      ...hints,
+      func: hints.func,
+      grouping: hints.grouping,
+      by: hints.by,
       startMs,
       endMs,
       stepMs: toInt64(hints.stepMs),

@@ -1,6 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { finished } from 'node:stream/promises';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { openRead, requestMessage } from '../../test/support/client.ts';
 import { compress } from '../../test/support/protocol.ts';
 import { SELECTOR } from './data.ts';
@@ -45,6 +46,9 @@ export async function timeRead(
 }
 
 export async function bodyOf(url: string, request: Uint8Array) {
+  // Checking the last answer may have blocked this process while servers closed idle connections.
+  agent.destroy();
+  await sleep(0);
   const pieces: Buffer[] = [];
   await timeRead(url, request, (piece) => pieces.push(piece));
   return Buffer.concat(pieces);

@@ -9,7 +9,7 @@ const HEAVY_MS = 100;
 const HEAVY_FACTOR = 4;
 /** That other client must have asked within this time. */
 const RECENT_MS = 10_000;
-/** A heavy client's queries do not wait behind one that has had its place for this long. */
+/** A heavy client may start one more query once all that it runs have had their places for this long. */
 const LONG_MS = 3000;
 const MAX_IDLE_CLIENTS = 1000;
 
@@ -29,12 +29,12 @@ class Client {
   }
 
   /**
-   * How many queries it may run while it is heavy. Each that waits for a backend allows one more, so
-   * that a queue of queries for a hung site is gone through in a few rounds.
+   * Whether it may start a query though it is heavy. Each query that waits for a backend allows one
+   * more, so that a queue of queries for a hung site is gone through in a few rounds.
    */
-  mostWhileHeavy(cores: number): number {
-    const hasLong = [...this.running].some(({ isLong }) => isLong);
-    return cores + this.waiting.size + Number(hasLong);
+  hasRoomOn(cores: number): boolean {
+    const { running, waiting } = this;
+    return running.size < cores + waiting.size || [...running].every(({ isLong }) => isLong);
   }
 }
 
@@ -87,7 +87,7 @@ export class Places {
     const mayStart = (client: Client): boolean =>
       client.queued.length > 0 &&
       (client.running.size < share || free > 0) &&
-      (client.meanMs <= heavyMs || client.running.size < client.mostWhileHeavy(this.#cores));
+      (client.meanMs <= heavyMs || client.hasRoomOn(this.#cores));
     for (; ; free--) {
       const [next] = busy.filter(mayStart).sort((a, b) => a.running.size - b.running.size);
       if (!next) return;

@@ -85,9 +85,10 @@ test('a heavy client leaves a core free while a light one is about, and no longe
   assert.equal(states(heavy), 'rrqqq');
   await clock.advance(3500);
   assert.equal(states(heavy), 'rrrqq', 'long queries let one more pass');
+  await clock.advance(3500);
+  assert.equal(states(heavy), 'rrrrq', 'and another, once that is long too');
   await clock.advance(10_000);
-  heavy.shift().end();
-  assert.equal(states(heavy), 'rrrr');
+  assert.equal(states(ask('heavy', 5)), 'rrrrr');
 });
 
 test('waiting for a distant backend does not make a client heavy', async (t) => {

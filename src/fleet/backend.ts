@@ -112,6 +112,11 @@ export class Backend implements StreamBackend {
     return this.external.ofSet;
   }
 
+  /** The labels that tell it from its peers. */
+  get replicaLabels(): LabelMap {
+    return new Map([...this.labels].filter(([name]) => !this.setLabels.has(name)));
+  }
+
   get setKey(): string {
     return this.external.setKey;
   }

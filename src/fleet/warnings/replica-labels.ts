@@ -8,14 +8,24 @@ const NAMES_DATA =
 
 /** Two sets that look like one pair whose replica label the gateway does not know. */
 export interface SplitPair {
-  readonly first: ReplicaSet;
-  readonly second: ReplicaSet;
+  readonly first: LoneSet;
+  readonly second: LoneSet;
   readonly label: string;
+}
+
+interface LoneSet {
+  readonly set: ReplicaSet;
+  readonly server: Backend;
 }
 
 /** The labels that whole sets have, which therefore tell sets apart, not replicas. */
 export function labelsOfWholeSets(sets: readonly ReplicaSet[]): Set<string> {
-  return new Set(sets.flatMap(({ members, labels }) => (members[1] ? [...labels.keys()] : [])));
+  return new Set(sets.flatMap((set) => (serversOf(set).length > 1 ? [...set.labels.keys()] : [])));
+}
+
+/** Those that are down count too, and those that have left while they keep the set required. */
+function serversOf({ members, absent, departed }: ReplicaSet): Backend[] {
+  return members.length + absent.length > 0 ? [...members, ...absent] : departed.slice(-1);
 }
 
 /** Finds lone servers among one group's sets that differ only in the value of one label. */
@@ -23,17 +33,20 @@ export function findSplitPairs(
   sets: readonly ReplicaSet[],
   ruledOut: ReadonlySet<string>,
 ): SplitPair[] {
-  const firsts = new Map<string, ReplicaSet>();
-  return sets.filter(isLoneAndWorking).flatMap((second) => {
-    const pairs = [...second.labels.keys()].flatMap((label) => {
+  const firsts = new Map<string, LoneSet>();
+  return sets.flatMap((set) => {
+    const servers = serversOf(set);
+    if (servers.length !== 1) return [];
+    const second = { set, server: servers[0] };
+    const pairs = [...set.labels.keys()].flatMap((label) => {
       if (ruledOut.has(label) || NAMES_DATA.test(label)) return [];
-      const rest = new Map([...second.labels].filter(([name]) => name !== label));
+      const rest = new Map([...set.labels].filter(([name]) => name !== label));
       const key = formatLabels(rest) + label;
       const first = firsts.get(key);
       if (!first) firsts.set(key, second);
       return first &&
-        first.owner === second.owner &&
-        !shareReplicaName(first.members[0], second.members[0])
+        first.set.owner === set.owner &&
+        !shareReplicaName(first.server, second.server)
         ? [{ first, second, label }]
         : [];
     });
@@ -42,23 +55,13 @@ export function findSplitPairs(
   });
 }
 
-function isLoneAndWorking({ members, absent }: ReplicaSet): boolean {
-  return (
-    members.length === 1 &&
-    absent.length === 0 &&
-    (members[0].health.up || !members[0].health.lastError)
-  );
-}
-
 /** Two servers that both have `replica="a"` are the first replicas of two sets. */
 function shareReplicaName(a: Backend, b: Backend): boolean {
-  return [...a.labels].some(
-    ([name, value]) => !a.setLabels.has(name) && b.labels.get(name) === value,
-  );
+  return [...a.replicaLabels].some(([name, value]) => b.labels.get(name) === value);
 }
 
 export function describeSplitPair({ first, second, label }: SplitPair): string {
-  const [a, b] = [first.members[0], second.members[0]];
+  const [a, b] = [first.server, second.server];
   const { config } = a.env;
   // Setting the key ends the defaults, which other sets may rely on.
   const fix = config.flags?.hasFile
@@ -66,6 +69,6 @@ export function describeSplitPair({ first, second, label }: SplitPair): string {
     : `add --dedup.replica-label=${formatName(label)}`;
   return (
     `${a.name} and ${b.name} differ only in the label ${formatName(label)}, which is not a replica label, so their ` +
-    `series are not deduplicated. If they scrape the same targets, ${fix}. If not, that would merge different series.`
+    `series are not deduplicated, and neither covers for the other. If they scrape the same targets, ${fix}. If not, that would merge different series.`
   );
 }

@@ -73,14 +73,14 @@ function loneServers(group: Group, ruledOut: ReadonlySet<string>): Warning[] {
   if (group.isSettling) return [];
   const { sets, unidentified } = group.topology();
   const pairs = findSplitPairs(sets, ruledOut);
-  const paired = new Set(pairs.flatMap(({ first, second }) => [first, second]));
+  const paired = new Set(pairs.flatMap(({ first, second }) => [first.set, second.set]));
   // A server that has never answered may be the peer.
   const lone = unidentified.some(({ name }) => !name)
     ? []
     : sets.filter(({ members, absent }) => members.length === 1 && absent.length === 0);
   return [
     ...pairs.map((pair) =>
-      warning(['replica label', pair.second.name, pair.label], describeSplitPair(pair)),
+      warning(['replica label', pair.second.set.name, pair.label], describeSplitPair(pair)),
     ),
     ...lone
       .filter((set) => !paired.has(set) && needsPeer(group.config, set.members[0]))

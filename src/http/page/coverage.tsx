@@ -4,6 +4,7 @@ import { plural } from '../../model/format.ts';
 import { METRIC_NAME } from '../../model/labels.ts';
 import { formatSelector, type Matcher } from '../../model/matchers.ts';
 import { parseSelector } from '../../model/selector.ts';
+import type { TimeRange } from '../../model/time.ts';
 import { parseDuration } from '../../model/units.ts';
 import type { Gap, SetCoverage } from '../../read/coverage/answer.ts';
 import { beforeData, rowsOf } from '../../read/coverage/rows.ts';
@@ -22,7 +23,7 @@ import type { Gateway } from '../../read/gateway.ts';
 import { coverage } from '../api/coverage.ts';
 import { type AppContext, withRequest } from '../context.ts';
 import { shownWarnings } from '../disclosure.ts';
-import { Notices } from './parts.tsx';
+import { AsOf, Notices } from './parts.tsx';
 
 const SPANS = ['1h', '6h', '1d', '3d', '1w'];
 const MAX_SPAN_MS = 7 * 86_400_000;
@@ -66,6 +67,8 @@ const MAX_LISTED_GAPS = 20;
 const MAX_LINKED_GAPS = 200;
 /** A set that began a minute ago still shows on a strip of a week. */
 const MIN_DATA_SHARE = 0.005;
+/** A click this near to a gap, as a share of the strip, opens it, unless another gap is nearer. */
+const REACH_SHARE = 0.02;
 
 export function CoverageSection({ request }: { request: CoverageRequest }): JSX.Element {
   const { span, findings, error } = request;
@@ -74,9 +77,10 @@ export function CoverageSection({ request }: { request: CoverageRequest }): JSX.
       <h2>Coverage</h2>
       <nav class="spans" aria-label="Range of the timeline">
         <span class="quiet">Show who missed what in the last</span>
+        {/* With a fragment, the browser would not ask again for the range that it shows. */}
         {SPANS.map((each) => (
           <a
-            href={`?coverage=${each}#coverage`}
+            href={`?coverage=${each}`}
             aria-current={each === span ? 'true' : undefined}
             rel="nofollow"
           >
@@ -118,7 +122,8 @@ function Timeline({ set, findings }: { set: SetCoverage; findings: Findings }): 
   return (
     <figure class="card timeline">
       <figcaption>
-        <code>{set.set}</code> <span class="quiet">{plural(set.targets, 'target')}</span>
+        <code>{set.set}</code> <span class="quiet">{plural(set.targets, 'target')},</span>{' '}
+        <AsOf atMs={findings.range.endMs} />
       </figcaption>
       {rows.map(({ name, labels, gaps }) => (
         <div class="strip">
@@ -176,6 +181,7 @@ function Strip({ gaps, set }: { gaps: readonly Gap[]; set: SetCoverage }): JSX.E
     Math.max(0, Math.min(1, (ms - range.startMs) / (range.endMs - range.startMs)));
   const dataFrom = shareAt(beforeData(set)?.endMs ?? range.startMs);
   const linked = new Set(longest(gaps, MAX_LINKED_GAPS));
+  const reachMs = REACH_SHARE * (range.endMs - range.startMs);
   return (
     // biome-ignore lint/a11y/noSvgWithoutTitle: it holds links, and each has its own title
     <svg>
@@ -186,16 +192,29 @@ function Strip({ gaps, set }: { gaps: readonly Gap[]; set: SetCoverage }): JSX.E
         const [from, to] = [startMs, endMs].map(shareAt);
         const bar = <Bar kind={gap.cause} from={from} to={to} />;
         if (!linked.has(gap)) return bar;
+        const reach = reachOf(gap, gaps, reachMs);
         return (
           <a href={explainLink(gap)}>
             <title>{describeGap(gap)}</title>
-            <Bar kind="reach" from={from} to={to} />
+            <Bar kind="reach" from={shareAt(reach.startMs)} to={shareAt(reach.endMs)} />
             {bar}
           </a>
         );
       })}
     </svg>
   );
+}
+
+/** The gap with a margin on each side, which ends halfway to the next gap at the latest. */
+function reachOf(gap: Gap, all: readonly Gap[], maxMarginMs: number): TimeRange {
+  let [beforeMs, afterMs] = [maxMarginMs, maxMarginMs];
+  const halfMs = (seconds: number): number => Math.max(0, (1000 * seconds) / 2);
+  for (const { start, end } of all) {
+    if (start < gap.start) beforeMs = Math.min(beforeMs, halfMs(gap.start - end));
+    if (end > gap.end) afterMs = Math.min(afterMs, halfMs(start - gap.end));
+  }
+  const { startMs, endMs } = rangeInMs(gap);
+  return { startMs: startMs - beforeMs, endMs: endMs + afterMs };
 }
 
 /** Unreachable targets get half the height, so that colour is not all that tells the causes apart. */
@@ -220,8 +239,10 @@ function explainLink(gap: Gap): string {
     selector: selectorOfAll(gap.examples),
     start: formatSecond(startMs - marginMs),
     end: formatSecond(endMs + marginMs),
+    gap_start: String(gap.start),
+    gap_end: String(gap.end),
   });
-  return `?${search}#explain`;
+  return `?${search}`;
 }
 
 /** `up{a="1"}` and `up{a="2"}` give `up{a=~"1|2"}`. */

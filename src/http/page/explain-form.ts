@@ -4,7 +4,9 @@ import { shorten } from '../../model/format.ts';
 import { LABELS_ONLY, type Query } from '../../model/query.ts';
 import {
   findWrongUnit,
+  intersect,
   isEmpty,
+  parseApiTime,
   parseTypedTime,
   type TimeRange,
   TYPED_TIME_HELP,
@@ -15,7 +17,7 @@ import {
   type LabelLookup,
   LOOKUP_TIMEOUT_MS,
 } from '../../read/diagnosis.ts';
-import { Explanation, explain } from '../../read/explain.ts';
+import { Explanation, explain } from '../../read/explain/explain.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import { parseSelectors } from '../../read/limits.ts';
 import { findLabels } from '../../read/metadata/labels.ts';
@@ -36,7 +38,10 @@ export interface ExplainForm {
   readonly notes: string[];
   /** Why no series matches. */
   cause?: string;
+  readonly atMs: number;
   range?: TimeRange;
+  /** The gap of the timeline that was clicked, as far as it lies in the range. */
+  gap?: TimeRange;
   report?: Report;
   error?: string;
 }
@@ -50,6 +55,7 @@ export async function runExplainForm(c: AppContext, gateway: Gateway): Promise<E
     dedup: !/^(false|0)$/i.test(dedup),
     explanation: new Explanation(),
     notes: [],
+    atMs: Date.now(),
   };
   if (selector.trim() === '') return form;
   for (const text of [form.start, form.end]) {
@@ -62,10 +68,11 @@ export async function runExplainForm(c: AppContext, gateway: Gateway): Promise<E
     if (query.matchers.length === 0)
       throw new BadRequestError('the selector needs a metric name or a matcher');
     form.range = range;
+    form.gap = gapIn(c, range);
     await withRequest(c, gateway, 'explain', (request) => {
       form.report = request.report;
       request.accept([query]);
-      return explain(request, query, form.explanation);
+      return explain(request, { ...query, gap: form.gap }, form.explanation);
     });
     await advise(c, gateway, query, form);
   } catch (error) {
@@ -120,8 +127,17 @@ function labelsOf(c: AppContext, gateway: Gateway, { range }: Query): GatewayLab
   return { asRead: lookupWith(), apart: lookupWith('false'), isPartial: () => isPartial };
 }
 
-function rangeOf({ start, end }: ExplainForm): TimeRange {
-  const nowMs = Date.now();
+function gapIn(c: AppContext, range: TimeRange): TimeRange | undefined {
+  const { gap_start: start, gap_end: end } = c.req.query();
+  if (!start && !end) return undefined;
+  const [startMs, endMs] = [start, end].map((text = '') => parseApiTime(text));
+  if (startMs === undefined || endMs === undefined)
+    throw new BadRequestError('gap_start and gap_end must both be RFC 3339 or Unix seconds');
+  const gap = intersect(range, { startMs, endMs });
+  return gap.startMs < gap.endMs ? gap : undefined;
+}
+
+function rangeOf({ start, end, atMs: nowMs }: ExplainForm): TimeRange {
   const [startMs, endMs] = [start, end].map((text) => {
     const timeMs = parseTypedTime(text, nowMs);
     if (timeMs === undefined)

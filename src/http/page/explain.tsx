@@ -1,23 +1,28 @@
 import type { Child } from 'hono/jsx';
 import type { JSX } from 'hono/jsx/jsx-runtime';
+import type { Backend } from '../../fleet/backend.ts';
 import { plural } from '../../model/format.ts';
+import type { Ranges } from '../../model/ranges.ts';
 import { formatTime, type TimeRange } from '../../model/time.ts';
 import { formatBytes } from '../../model/units.ts';
-import type { ExplainedSeries, Line } from '../../read/explain.ts';
+import { formatSecond, formatSeconds } from '../../read/coverage/words.ts';
+import type { GapCover } from '../../read/explain/compare.ts';
+import type { ExplainedSeries, Line, ReplicaLine } from '../../read/explain/explain.ts';
 import { type Plan, prunedSets, type SetPlan } from '../../read/plan/plan.ts';
-import type { Report } from '../../read/report.ts';
+import type { BackendReport, Report } from '../../read/report.ts';
 import type { ExplainForm } from './explain-form.ts';
-import { Notices, Pill, Table, type Tone } from './parts.tsx';
+import { AsOf, Notices, Pill, Table, type Tone } from './parts.tsx';
 
 const MAX_SHADED = 200;
 
 export function ExplainSection({ form }: { form: ExplainForm }): JSX.Element {
-  const { explanation, report, range, error } = form;
+  const { explanation, report, range, gap, error } = form;
   const { plan, series, truncated } = explanation;
   return (
     <section id="explain">
-      <h2>Explain a read</h2>
-      <form action="./#explain">
+      <h2>Explain a read {report && <AsOf atMs={form.atMs} />}</h2>
+      {/* With a fragment in its action, the browser would not send the same form twice. */}
+      <form action="coverage">
         <label class="wide">
           Selector
           <input
@@ -40,11 +45,18 @@ export function ExplainSection({ form }: { form: ExplainForm }): JSX.Element {
           <input type="checkbox" name="dedup" value="false" checked={!form.dedup} />
           Keep replicas apart
         </label>
+        {gap && (
+          <>
+            <input type="hidden" name="gap_start" value={gap.startMs / 1000} />
+            <input type="hidden" name="gap_end" value={gap.endMs / 1000} />
+          </>
+        )}
         <button type="submit">Explain</button>
       </form>
       {error && <p class="notice bad">{error}</p>}
       <Notices texts={form.notes} />
       <Notices texts={[...(report?.missing ?? [])].map(([, cause]) => `Partial: ${cause}`)} />
+      {plan && report && <Notices texts={outsideSets(plan, report)} />}
       {report && !error && series.length === 0 && (
         <p class="notice warn">{`No series matches. ${form.cause ?? ''}`}</p>
       )}
@@ -52,9 +64,27 @@ export function ExplainSection({ form }: { form: ExplainForm }): JSX.Element {
       {truncated && (
         <p class="notice warn">{`Only the first ${series.length > 1 ? `${series.length} series are` : 'series is'} shown. Narrow the selector to see the others.`}</p>
       )}
-      {range && !error && series.map((each) => <SeriesCard series={each} range={range} />)}
+      {series.length > 0 && !error && (
+        <p class="quiet">
+          {gap &&
+            `Dashed lines mark the gap of ${formatSeconds((gap.endMs - gap.startMs) / 1000)}, ` +
+              `from ${formatSecond(gap.startMs)} to ${formatSecond(gap.endMs)}. `}
+          Times are in UTC. Drag to zoom.
+        </p>
+      )}
+      {range &&
+        !error &&
+        series.map((each) => <SeriesCard series={each} range={range} gap={gap} />)}
     </section>
   );
+}
+
+/** The replicas that were left out and have no row in the table, as their set is unknown. */
+function outsideSets({ sets, unidentified }: Plan, { leftOut }: Report): string[] {
+  const listed = new Set(sets.flatMap(({ absent = [] }) => absent));
+  return unidentified
+    .filter((backend) => leftOut.has(backend) && !listed.has(backend))
+    .map((backend) => `${backend.name} was left out: ${leftOut.get(backend)}`);
 }
 
 function PlanTable({ plan, report }: { plan: Plan; report: Report }): JSX.Element {
@@ -74,23 +104,64 @@ function PlanTable({ plan, report }: { plan: Plan; report: Report }): JSX.Elemen
       {plan.sets.map((set) =>
         set.absence
           ? row(set.name, 'bad', 'down', set.absence)
-          : row(set.name, 'good', 'asked', <Replies set={set} report={report} />),
+          : row(set.name, ...outcomeOf(set, report), <Replies set={set} report={report} />),
       )}
       {prunedSets(plan).map(({ name, reason }) => row(name, 'plain', 'pruned', reason))}
     </Table>
   );
 }
 
+function replyOf(backend: Backend, report: Report): BackendReport | undefined {
+  return report.backends.findLast((each) => each.backend === backend.name);
+}
+
+function outcomeOf({ replicas, absent = [] }: SetPlan, report: Report): [Tone, string] {
+  const replies = replicas.flatMap(({ backend }) => replyOf(backend, report) ?? []);
+  const answered = replies.filter(({ error }) => !error).length;
+  const all = replicas.length + absent.length;
+  if (replies.length === 0) return ['plain', 'not asked'];
+  if (answered === 0) return ['bad', 'failed'];
+  // The read has ended for another cause, so this set's answer may not have been complete.
+  if (!report.succeeded) return ['plain', 'asked'];
+  return answered < all ? ['warn', `${answered} of ${all} answered`] : ['good', 'asked'];
+}
+
+/** Such as `replica=a`, as the timeline has it. Empty for a backend without replica labels. */
+function labelOf({ replicaLabels }: Backend, variant = ''): string {
+  return [...Array.from(replicaLabels, (pair) => pair.join('=')), variant].join(' ').trim();
+}
+
+function ReplicaName({ backend, variant }: { backend: Backend; variant?: string }): JSX.Element {
+  const label = labelOf(backend, variant);
+  return (
+    <>
+      {label && <code>{label}</code>} <code class={label && 'quiet'}>{backend.name}</code>
+    </>
+  );
+}
+
+/** For sentences. A label stands alone where it tells the replica from the others. */
+function namesOf(replicas: readonly Pick<ReplicaLine, 'backend' | 'variant'>[]): string[] {
+  const labels = replicas.map(({ backend, variant }) => labelOf(backend, variant));
+  return labels.map((label, i) => {
+    const { name } = replicas[i].backend;
+    if (!label) return name;
+    return labels.indexOf(label) === labels.lastIndexOf(label) ? label : `${label} (${name})`;
+  });
+}
+
 function Replies({ set, report }: { set: SetPlan; report: Report }): JSX.Element {
+  const backends = [...set.replicas.map(({ backend }) => backend), ...(set.absent ?? [])];
   return (
     <>
       <div class="quiet">its labels and its time range can match</div>
-      {set.replicas.map(({ backend }) => {
-        const reply = report.backends.findLast((each) => each.backend === backend.name);
+      {backends.map((backend) => {
+        const reply = replyOf(backend, report);
+        const problem = reply ? reply.error : report.leftOut.get(backend);
+        const outcome = reply ? `sent ${formatBytes(reply.bytes)}` : 'was not asked';
         return (
-          <div class={reply?.error ? 'problem' : undefined}>
-            <code>{backend.name}</code>{' '}
-            {reply ? (reply.error ?? `sent ${formatBytes(reply.bytes)}`) : 'was not asked'}
+          <div class={problem && 'problem'}>
+            <ReplicaName backend={backend} /> {problem ?? outcome}
           </div>
         );
       })}
@@ -98,23 +169,33 @@ function Replies({ set, report }: { set: SetPlan; report: Report }): JSX.Element
   );
 }
 
-function SeriesCard({ series, range }: { series: ExplainedSeries; range: TimeRange }): JSX.Element {
+interface SeriesProps {
+  readonly series: ExplainedSeries;
+  readonly range: TimeRange;
+  readonly gap?: TimeRange;
+}
+
+function SeriesCard({ series, range, gap }: SeriesProps): JSX.Element {
   const { name, merged, replicas, fills, histograms, decision } = series;
-  const { filled } = decision;
   return (
-    <figure class="card series" data-range={JSON.stringify(range)}>
+    <figure class="card series" data-range={JSON.stringify({ ...range, gap })}>
       <figcaption>
         <code>{name}</code> {histograms && <Pill tone="plain">histogram counts</Pill>}{' '}
-        <Pill tone={filled > 0 ? 'warn' : 'plain'}>
-          {filled > 0 ? `${plural(filled, 'sample')} filled` : 'nothing filled'}
+        <Pill tone={fills.samples > 0 ? 'warn' : 'plain'}>
+          {fills.samples > 0 ? `${plural(fills.samples, 'sample')} filled` : 'nothing filled'}
         </Pill>{' '}
         {decision.overruled.length > 0 && <Pill tone="bad">overruled</Pill>}
       </figcaption>
       <DecisionList series={series} />
       {replicas.map((line, i) => (
-        <Plot line={line} overruled={decision.overruled.filter(({ copy }) => copy === i)} />
+        <Plot line={line} overruled={decision.overruled.filter(({ copy }) => copy === i)}>
+          <ReplicaName backend={line.backend} variant={line.variant} />
+          {line.isCorrupt && <span class="problem">has a corrupt chunk</span>}
+        </Plot>
       ))}
-      <Plot line={merged} fills={fills} />
+      <Plot line={merged} fills={fills.stretches}>
+        <code>merged</code>
+      </Plot>
     </figure>
   );
 }
@@ -122,21 +203,29 @@ function SeriesCard({ series, range }: { series: ExplainedSeries; range: TimeRan
 interface PlotProps {
   readonly line: Line;
   /** Only the merged line has these. */
-  readonly fills?: readonly TimeRange[];
-  readonly overruled?: readonly TimeRange[];
+  readonly fills?: Ranges;
+  readonly overruled?: Ranges;
+  /** The line's name. */
+  readonly children: Child;
 }
 
 /** The page's script draws into it. */
-function Plot({ line, fills, overruled = [] }: PlotProps): JSX.Element {
-  const { name, samples, holes, timesMs, values } = line;
-  const data = { timesMs, values, fills, overruled: overruled.slice(0, MAX_SHADED) };
+function Plot({ line, fills, overruled = [], children }: PlotProps): JSX.Element {
+  const { samples, holes, failedScrapes, timesMs, values } = line;
+  const shaded = fills ?? overruled;
+  const data = { timesMs, values, isMerged: !!fills, shaded: shaded.slice(0, MAX_SHADED) };
   return (
     <div class={fills ? 'line merged' : 'line'}>
       <div class="legend">
-        <code>{name}</code>
+        {children}
         <span class="quiet">{`${plural(samples, 'sample')}, ${plural(holes, 'hole')}`}</span>
-        {overruled.length > 0 && <span class="quiet">Shaded: left out.</span>}
-        {fills && <span class="quiet">Shaded: from a peer. Times are in UTC; drag to zoom.</span>}
+        {failedScrapes > 0 && <span class="quiet">{plural(failedScrapes, 'failed scrape')}</span>}
+        {shaded.length > 0 && (
+          <span class="quiet">
+            {`Shaded: ${fills ? 'filled from a peer' : 'left out'}`}
+            {shaded.length > MAX_SHADED ? `, the first ${MAX_SHADED} times.` : '.'}
+          </span>
+        )}
         <output />
       </div>
       <div class="plot" data-line={JSON.stringify(data)} />
@@ -158,13 +247,15 @@ const FLAWS: Record<NonNullable<Decision['flaw']>, string> = {
 
 /** Explains which replica led, what was overruled, and why. */
 function DecisionList({
-  series: { decision, replicas },
+  series: { decision, replicas, unread, gapCover },
 }: {
   series: ExplainedSeries;
 }): JSX.Element {
-  const names = replicas.map(({ name }) => name);
+  const names = namesOf([...replicas, ...unread.map((backend) => ({ backend, variant: '' }))]);
   const { overruled, hasDifferentCounters } = decision;
   const sentences = [
+    gapCover && whoCovered(gapCover, names, unread.length > 0),
+    unread.length > 0 && `${names.slice(replicas.length).join(' and ')} could not be read.`,
     whoseValues(decision, names),
     hasDifferentCounters && 'The replicas count different things, so their values are not woven.',
     ...overruled
@@ -178,6 +269,18 @@ function DecisionList({
     overruled.length > 0 && 'If the replicas differ on purpose, set dedup.presence: union.',
   ];
   return <ul class="decision">{sentences.map((sentence) => sentence && <li>{sentence}</li>)}</ul>;
+}
+
+function whoCovered(
+  { by, uncoveredMs }: GapCover,
+  names: readonly string[],
+  hasUnread: boolean,
+): string {
+  const nobody = hasUnread ? 'No replica that was read' : 'No replica';
+  if (by.length === 0) return `${nobody} covered the gap.`;
+  const who = by.map((at) => names[at]).join(' and ');
+  if (uncoveredMs === 0) return `${who} covered the gap.`;
+  return `${who} covered part of the gap. ${nobody} covered ${formatSeconds(uncoveredMs / 1000)} of it.`;
 }
 
 function whoseValues({ usedCopies, flaw }: Decision, names: readonly string[]): string {

@@ -9,7 +9,17 @@ import { formatTime, type Moment } from '../../model/time.ts';
 import { formatBytes, formatDuration } from '../../model/units.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import type { Services } from '../context.ts';
-import { Ago, Cell, Chips, formatLatency, Notices, Pill, Table, type Tone } from './parts.tsx';
+import {
+  Ago,
+  AsOf,
+  Cell,
+  Chips,
+  formatLatency,
+  Notices,
+  Pill,
+  Table,
+  type Tone,
+} from './parts.tsx';
 
 const COLUMNS = ['Replica', 'Health', 'Labels', 'Version', 'First byte', 'Last error'];
 
@@ -46,7 +56,9 @@ export function Summary({ gateway: { fleet, budget } }: { gateway: Gateway }): J
 export function FleetSection({ fleet }: { fleet: Fleet }): JSX.Element {
   return (
     <section id="fleet">
-      <h2>Fleet</h2>
+      <h2>
+        Fleet <AsOf atMs={Date.now()} />
+      </h2>
       <Table columns={COLUMNS}>
         {fleet.groups.map((group) => (
           <GroupRows group={group} />
@@ -99,6 +111,7 @@ function SetRows({ set }: { set: ReplicaSet }): JSX.Element {
   const { name, owner, labels, members, absent, departed } = set;
   const all = members.length + absent.length;
   const up = upCount(members);
+  const leader = all > 1 ? members.find(({ health }) => health.up) : undefined;
   return (
     <>
       <tr class="set">
@@ -108,8 +121,8 @@ function SetRows({ set }: { set: ReplicaSet }): JSX.Element {
           {up < Math.max(1, all) && <Pill tone={toneOf(up, all)}>{`${up} of ${all} up`}</Pill>}
         </td>
       </tr>
-      {members.map((backend, i) => (
-        <ReplicaRow backend={backend} is={i === 0 && members.length > 1 ? 'leader' : undefined} />
+      {members.map((backend) => (
+        <ReplicaRow backend={backend} is={backend === leader ? 'leader' : undefined} />
       ))}
       {absent.map((backend) => (
         <ReplicaRow backend={backend} />
@@ -137,9 +150,6 @@ function ReplicaRow({
 }): JSX.Element {
   const { latencyMs, lastError, up } = backend.health;
   const [tone, state] = stateOf(backend, is === 'departed');
-  const ownLabels = [...backend.labels].filter(
-    ([name]) => !backend.identity || !backend.setLabels.has(name),
-  );
   return (
     <tr class="replica">
       <td class="name">
@@ -150,7 +160,7 @@ function ReplicaRow({
         <Pill tone={tone}>{state}</Pill>
       </td>
       <td>
-        <Chips labels={new Map(ownLabels)} />
+        <Chips labels={backend.identity ? backend.replicaLabels : backend.labels} />
       </td>
       <Cell label="version">{backend.identity?.version}</Cell>
       <Cell label="first byte" kind="tight">

@@ -26,6 +26,7 @@ export async function renderPage(c: AppContext, services: Services, page: Page):
         <link rel="icon" href="data:," />
         <link rel="stylesheet" href="assets/page.css" />
         <script type="module" src="assets/sections.js" />
+        <script type="module" src="assets/age.js" />
         {page.head}
       </head>
       <body>

@@ -6,6 +6,7 @@ import { ExplainSection } from './explain.tsx';
 import { runExplainForm } from './explain-form.ts';
 import { Banner, FleetSection } from './fleet.tsx';
 import { renderPage } from './layout.tsx';
+import { Snippet } from './parts.tsx';
 import { ActivitySections } from './reads.tsx';
 
 export function fleetPage(c: AppContext, services: Services): Promise<string> {
@@ -20,10 +21,7 @@ export function fleetPage(c: AppContext, services: Services): Promise<string> {
       <section id="connect">
         <h2>Read through this gateway</h2>
         {remoteReadSnippets(url).map(({ title, yaml }) => (
-          <>
-            <p>{title}:</p>
-            <pre>{yaml}</pre>
-          </>
+          <Snippet title={title} text={yaml} />
         ))}
         <p class="quiet">
           Without <code>read_recent</code> Prometheus does not ask for recent data. A replica also
@@ -33,7 +31,8 @@ export function fleetPage(c: AppContext, services: Services): Promise<string> {
       </section>
     </>
   );
-  return renderPage(c, services, { title: 'Fleet', main });
+  const head = <script type="module" src="assets/copy.js" />;
+  return renderPage(c, services, { title: 'Fleet', head, main });
 }
 
 export async function coveragePage(c: AppContext, services: Services): Promise<string> {

@@ -73,6 +73,33 @@ export function Ago({ atMs }: { atMs: number }): JSX.Element {
   );
 }
 
+/** When a result was made. age.js adds how long ago that is. */
+export function AsOf({ atMs }: { atMs: number }): JSX.Element {
+  const time = formatTime(atMs);
+  return (
+    <span class="quiet as-of">
+      as of <time datetime={time}>{`${time.slice(0, 19).replace('T', ' ')} UTC`}</time>{' '}
+      <span class="age" />
+    </span>
+  );
+}
+
+/** Text to paste elsewhere. copy.js shows the button. */
+export function Snippet({ title, text }: { title: string; text: string }): JSX.Element {
+  return (
+    <figure class="snippet">
+      <figcaption>
+        <span>{title}:</span>
+        <span class="quiet" role="status" />
+        <button type="button" aria-label={`Copy: ${title}`} hidden>
+          Copy
+        </button>
+      </figcaption>
+      <pre tabindex={0}>{text}</pre>
+    </figure>
+  );
+}
+
 export function formatLatency(ms: number): string {
   return ms < 1000 ? `${ms.toFixed(ms < 10 ? 1 : 0)} ms` : `${(ms / 1000).toFixed(1)} s`;
 }

@@ -5,6 +5,8 @@ import { type AppContext, type AppEnv, refuseBound, type Services } from '../con
 
 const { resolve } = createRequire(import.meta.url);
 const ASSETS = new Map<string, () => string | URL>([
+  ['age.js', () => new URL('assets/age.js', import.meta.url)],
+  ['copy.js', () => new URL('assets/copy.js', import.meta.url)],
   ['page.css', () => new URL('assets/page.css', import.meta.url)],
   ['plots.js', () => new URL('assets/plots.js', import.meta.url)],
   ['sections.js', () => new URL('assets/sections.js', import.meta.url)],

@@ -58,6 +58,24 @@ function shade(plot, stretches, tone) {
   ctx.restore();
 }
 
+/** Draws a dashed line at each end of the gap that was clicked on the timeline. */
+function markGap(plot, gap) {
+  const { ctx, bbox } = plot;
+  ctx.save();
+  ctx.strokeStyle = color('text');
+  ctx.lineWidth = uPlot.pxRatio;
+  ctx.setLineDash([4 * uPlot.pxRatio, 3 * uPlot.pxRatio]);
+  ctx.beginPath();
+  for (const ms of [gap.startMs, gap.endMs]) {
+    if (ms < plot.scales.x.min || ms > plot.scales.x.max) continue;
+    const x = plot.valToPos(ms, 'x', true);
+    ctx.moveTo(x, bbox.top);
+    ctx.lineTo(x, bbox.top + bbox.height);
+  }
+  ctx.stroke();
+  ctx.restore();
+}
+
 function showValue(plot, values, output) {
   const at = plot.cursor.idx;
   const value = values[at] ?? null;
@@ -67,7 +85,7 @@ function showValue(plot, values, output) {
 
 /** The lines of one series share their scales, their cursor and their zoom. */
 function drawSeries(figure, key) {
-  const { startMs, endMs } = JSON.parse(figure.dataset.range);
+  const { startMs, endMs, gap } = JSON.parse(figure.dataset.range);
   const holders = [...figure.querySelectorAll('.plot')];
   const lines = holders.map((holder) => JSON.parse(holder.dataset.line));
   const all = lines.flatMap(({ values }) => values).filter((value) => value !== null);
@@ -82,7 +100,7 @@ function drawSeries(figure, key) {
   const [firstMs, lastMs] = [Math.min(...allMs), Math.max(...allMs)];
   // A range far wider than its data, such as all of time, would leave nothing to see.
   const fullRange =
-    lastMs > firstMs && endMs - startMs > 50 * (lastMs - firstMs)
+    !gap && lastMs > firstMs && endMs - startMs > 50 * (lastMs - firstMs)
       ? [firstMs, lastMs]
       : [startMs, endMs];
   const axis = {
@@ -92,15 +110,15 @@ function drawSeries(figure, key) {
     ticks: { show: false },
   };
 
-  const plots = lines.map(({ timesMs, values, fills, overruled }, i) => {
+  const plots = lines.map(({ timesMs, values, isMerged, shaded }, i) => {
     const holder = holders[i];
-    const stroke = () => color(fills ? 'accent' : `replica-${i % 3}`);
+    const stroke = () => color(isMerged ? 'accent' : `replica-${i % 3}`);
     const options = {
       width: holder.clientWidth,
-      height: fills ? MERGED_HEIGHT : REPLICA_HEIGHT,
+      height: isMerged ? MERGED_HEIGHT : REPLICA_HEIGHT,
       ms: 1,
       tzDate: inUtc,
-      padding: [7, 20, fills ? 0 : 7, 0],
+      padding: [7, 20, isMerged ? 0 : 7, 0],
       legend: { show: false },
       cursor: { y: false, sync: { key }, bind: { dblclick: () => () => showWhole() } },
       scales: {
@@ -112,17 +130,18 @@ function drawSeries(figure, key) {
         { stroke, width: 1.5, points: { show: timesMs.length < 40, size: 4, fill: stroke } },
       ],
       axes: [
-        { ...axis, size: fills ? 26 : 0, space: 70, values: fills ? timeTicks : () => [] },
+        { ...axis, size: isMerged ? 26 : 0, space: 70, values: isMerged ? timeTicks : () => [] },
         {
           ...axis,
           size: axisWidth,
           space: 1,
-          splits: fills ? [...labels.keys()] : [0, lastTick],
+          splits: isMerged ? [...labels.keys()] : [0, lastTick],
           values: (_, ticks) => ticks.map((tick) => labels[tick]),
         },
       ],
       hooks: {
-        drawClear: [(plot) => shade(plot, fills ?? overruled, fills ? 'fill' : 'overruled')],
+        drawClear: [(plot) => shade(plot, shaded, isMerged ? 'fill' : 'overruled')],
+        draw: gap ? [(plot) => markGap(plot, gap)] : [],
         setCursor: [
           (plot) => showValue(plot, values, holder.parentElement.querySelector('output')),
         ],

@@ -136,6 +136,81 @@ test('the status page in a browser, under a prefix, with labels full of markup',
     }
   });
 
+  await t.test('each gap opens itself, and is marked at its own times', async (t) => {
+    const startMs = Date.now() - 6 * 3_600_000;
+    const up = floats({ __name__: 'up' }, 1440, { startMs, value: () => 1 });
+    // Replica a misses ten minutes of every half hour, and b the last of those too.
+    const missing = (from: number) => ({
+      series: [
+        { ...up, samples: up.samples.filter((_, i) => i < from || i % 120 < 60 || i % 120 >= 100) },
+      ],
+    });
+    const gateway = await startGateway(t, await startPair(t, {}, missing(0), missing(1320)));
+    const page = await browser.newPage();
+    for (const [width, span] of [
+      [1280, '1w'],
+      [375, '1d'],
+    ] as const) {
+      await page.setViewportSize({ width, height: 900 });
+      await page.goto(`${gateway.url}/coverage?coverage=${span}`);
+      const hits = await page.locator('.strip a').evaluateAll((links) =>
+        links.map((link) => {
+          const { x, y, width, height } = link.lastElementChild.getBoundingClientRect();
+          return document.elementFromPoint(x + width / 2, y + height / 2).closest('a') === link;
+        }),
+      );
+      assert.deepEqual(hits, Array(12 + 1 + 1).fill(true));
+    }
+    for (const [nth, sentence, shaded] of [
+      [5, 'replica=b covered the gap.', [false, true, true, false]],
+      [11, 'No replica covered the gap.', [false, false, false, false]],
+    ] as const) {
+      await page.goto(`${gateway.url}/coverage?coverage=6h`);
+      await page.locator('.strip a').nth(nth).click();
+      await page.getByText(sentence).waitFor();
+      await page.getByText(/Dashed lines mark the gap of 10m/).waitFor();
+      const merged = page.locator('.merged canvas');
+      assert.deepEqual(await merged.evaluate(shadedAt, [0.22, 0.28, 0.72, 0.78]), shaded);
+    }
+  });
+
+  await t.test('asking again sends a request, and a result shows its age', async () => {
+    const page = await browser.newPage();
+    await page.clock.install();
+    for (const [path, control] of [
+      ['/?coverage=1h#coverage', page.getByRole('link', { name: '1h', exact: true })],
+      ['/?selector=m&start=0&end=3600#explain', page.getByRole('button', { name: 'Explain' })],
+    ] as const) {
+      await page.goto(url + path);
+      const made = () => page.locator('.as-of time').first().getAttribute('datetime');
+      for (let presses = 0; presses < 2; presses++) {
+        const before = await made();
+        await Promise.all([page.waitForEvent('load'), control.click()]);
+        assert.ok(Date.parse(await made()) > Date.parse(before));
+      }
+    }
+    await page.clock.fastForward('10:30');
+    await page.getByText('10 minutes ago').waitFor();
+  });
+
+  await t.test('the remote_read block is copied by keyboard', async () => {
+    const permissions = ['clipboard-read', 'clipboard-write'];
+    const page = await browser.newPage({ permissions });
+    await page.goto(url);
+    const clipboardHandle = await page.evaluateHandle('navigator.clipboard');
+    for (const nth of [0, 1]) {
+      const block = page.locator('#connect pre').nth(nth);
+      await page.getByRole('button', { name: 'Copy' }).nth(nth).press('Enter');
+      await page.getByRole('status').nth(nth).getByText('Copied').waitFor();
+      const copied = await clipboardHandle.evaluate((clipboard) => clipboard.readText());
+      assert.equal(copied.trim(), (await block.textContent()).trim());
+      await page.keyboard.press('Tab');
+      assert.ok(await block.evaluate((pre) => pre === document.activeElement));
+      // The next is copied as on a page that came over plain HTTP from another machine.
+      await page.evaluate("Object.defineProperty(navigator, 'clipboard', { value: undefined })");
+    }
+  });
+
   await t.test('ticks can be told apart, whatever the size of the values', async (t) => {
     const cases = [
       ['large', (i) => 8.5e12 + i, ['8,500,000,000,000', '8,500,000,000,020', '8,500,000,000,040']],

@@ -43,6 +43,17 @@ for (const [behaviour, isAdvised, ...labels] of [
   });
 }
 
+test('the advice on a replica label stays while one of the pair is down', async (t) => {
+  const pair = await Promise.all(['1', '2'].map((ha) => startFake(t, { external: { ha } })));
+  const { url } = await startGateway(t, pair);
+  assert.equal((await fetch(`${url}/api/v1/labels`)).status, 200);
+  await pair[1].stop();
+  assert.equal((await fetch(`${url}/api/v1/labels`)).status, 503);
+  const page = await pageAt(url);
+  assert.match(page, /differ only in the label ha/);
+  assert.doesNotMatch(page, /has only one replica/);
+});
+
 test('a server under two names is told from its peer by what it says of itself', async (t) => {
   const [a, b] = await Promise.all(
     ['1', '2'].map((startTime) =>

@@ -3,6 +3,7 @@ import { test } from 'node:test';
 import { read } from '../../support/client.ts';
 import { floats, manySeries, startFake, startPair } from '../../support/fake.ts';
 import { group, startGateway } from '../../support/gateway.ts';
+import { parse } from '../../support/notation.ts';
 
 /** The page as a person reads it. */
 async function textOf(url: string, parameters = {}, page = '') {
@@ -40,6 +41,84 @@ test('Explain says which sets were asked or pruned, and what was filled', async 
   ]) {
     assert.ok(text.includes(part), `${part} in ${text}`);
   }
+});
+
+// The gap that was clicked is that of the scrapes in columns 7 to 10.
+const WHOLE = '1 1 1 1';
+for (const [behaviour, name, a, b, parts, range = [0, 239]] of [
+  ['a hole', 'm', '_ _ _ _', WHOLE, ['4 samples filled', 'replica=b covered the gap.']],
+  [
+    'failed scrapes',
+    'up',
+    '0 0 0 0',
+    WHOLE,
+    ['4 samples filled', '16 samples, 1 hole 4 failed scrapes', 'replica=b covered the gap.'],
+  ],
+  ['a stale marker', 'm', 'stale _ _ _', WHOLE, ['4 samples filled', '12 samples, 1 hole']],
+  [
+    'a range inside a hole',
+    'm',
+    '_ _ _ _',
+    WHOLE,
+    ['3 samples filled', '0 samples, 1 hole', 'replica=a leads, but has no value'],
+    [100, 145],
+  ],
+  ['a hole of the peer', 'm', WHOLE, '_ _ _ _', ['nothing filled', 'replica=a covered the gap.']],
+  [
+    'a hole of both',
+    'm',
+    '_ _ _ _',
+    '_ _ _ _',
+    ['nothing filled', 'No replica covered the gap.', 'merged 12 samples, 1 hole'],
+  ],
+  [
+    'a target that is down',
+    'up',
+    '0 0 0 0',
+    '0 0 0 0',
+    ['nothing filled', 'No replica covered the gap.', 'merged 16 samples, 0 holes 4 failed'],
+  ],
+  [
+    'a hole that the peer has in part',
+    'm',
+    '_ _ _ _',
+    '1 1 _ _',
+    ['2 samples filled', 'replica=b covered part of the gap. No replica covered 23s of it.'],
+  ],
+] as const) {
+  test(`Explain says who covered ${behaviour}`, async (t) => {
+    const stored = (text: string, startS: number) => ({
+      series: [
+        { labels: { __name__: name }, samples: parse(`1 1 1 1 1 1 ${text} 1 1 1 1 1 1`, startS) },
+      ],
+    });
+    const groups = [group('g', await startPair(t, {}, stored(a, 0), stored(b, 7)))];
+    const [start, end] = range;
+    for (const presence of ['leader', 'union']) {
+      const { url } = await startGateway(t, { groups, dedup: { presence } });
+      const text = await textOf(url, { selector: name, start, end, gap_start: 90, gap_end: 150 });
+      for (const part of parts) assert.ok(text.includes(part), `${part} in ${text}`);
+      assert.equal(text.includes('Shaded'), parts[0] !== 'nothing filled');
+    }
+  });
+}
+
+test('a replica that is down does not lead, and a set that failed is not green', async (t) => {
+  const [a, b] = await startPair(t, { series: manySeries(1) });
+  const { url } = await startGateway(t, [a, b]);
+  const explained = () => textOf(url, { selector: 'm', ...HOUR });
+  assert.match(await explained(), /default asked .* replica=a leads\./);
+  await a.stop();
+  assert.match(
+    await explained(),
+    /1 of 2 answered .*replica=a could not be read\. replica=b leads/,
+  );
+  assert.deepEqual((await textOf(url)).match(/\S+ leads/g), [`${b.url} leads`]);
+  await b.stop();
+  const html = await (await fetch(`${url}/coverage?selector=m`)).text();
+  assert.match(html, /pill bad">failed/);
+  assert.doesNotMatch(html, /pill good/);
+  assert.doesNotMatch(await textOf(url), /leads/);
 });
 
 test('Explain is bounded, and says so', async (t) => {
@@ -115,7 +194,7 @@ test('under a route prefix the page, its assets and the block to paste all have 
   const assets = [...coverage.matchAll(/(?:src|href)="([^"]+\.(?:js|css))"/g)].map(
     ([, link]) => new URL(link, `${url}/`).href,
   );
-  assert.equal(assets.length, 5);
+  assert.equal(assets.length, 6);
   for (const asset of assets)
     assert.deepEqual([asset.startsWith(url), (await fetch(asset)).status], [true, 200]);
 });

@@ -8,6 +8,8 @@ import {
   readSources,
   type Settings,
   type SettingsFlags,
+  type Sources,
+  withRuleFiles,
 } from '../config/settings.ts';
 import type { Config } from '../config/types.ts';
 import type { Backend } from '../fleet/backend.ts';
@@ -18,7 +20,9 @@ import { findWarnings } from '../fleet/warnings/warnings.ts';
 import { remoteReadAdvice } from '../http/snippet.ts';
 import { plural } from '../model/format.ts';
 import { formatSelector } from '../model/matchers.ts';
+import { checkBinary } from '../promql/process/binary.ts';
 import { Gateway } from '../read/gateway.ts';
+import { checkRuleSyntax, checkRules } from '../rules/validate.ts';
 import { createLogger } from '../telemetry/log.ts';
 import { createMetrics } from '../telemetry/metrics.ts';
 import { printable } from './terminal.ts';
@@ -52,14 +56,20 @@ function print(line = ''): void {
 }
 
 /** Gives the exit code: 1 if anything cannot be read, whatever the warnings. */
-export async function check(flags: SettingsFlags, offline: boolean): Promise<number> {
+export async function check(
+  flags: SettingsFlags,
+  offline: boolean,
+  prometheus?: string,
+): Promise<number> {
   const sources = readSources(flags);
   const settings = parseSettings(sources);
   if (sources.web) checkClients(settings, sources.config);
   const { groups } = settings.config;
+  const aboutRules = await checkRuleFiles(sources, settings.config, prometheus);
   print(
     `${flags.configFile ?? 'The list of backends'} is valid: ${plural(groups.length, 'group')}.`,
   );
+  if (aboutRules) print(aboutRules);
   if (!offline) {
     describeClients(settings);
     return contactAll(settings.config);
@@ -75,6 +85,24 @@ export async function check(flags: SettingsFlags, offline: boolean): Promise<num
   }
   describeClients(settings);
   return 0;
+}
+
+/** Throws for a mistake in them, and otherwise says what has been checked. */
+async function checkRuleFiles(
+  sources: Sources,
+  config: Config,
+  prometheus: string | undefined,
+): Promise<string | undefined> {
+  if (!config.rules?.files.length) return undefined;
+  const { ruleFiles = [] } = withRuleFiles(sources, config);
+  const count = plural(ruleFiles.length, 'rule file');
+  if (prometheus === undefined) {
+    checkRuleSyntax(ruleFiles);
+    return `${count}, with no mistake of syntax. Add --query.prometheus to check types and templates too.`;
+  }
+  const binary = await checkBinary(prometheus);
+  await checkRules(binary, config.rules, config.query, ruleFiles);
+  return `${count}, which Prometheus ${binary.version} accepts.`;
 }
 
 /** Prints who may read what. */

@@ -23,6 +23,13 @@ export function parseRoutePrefix(text: string): string {
   return prefix;
 }
 
+export function parseExternalUrl(text: string): URL {
+  const url = /^https?:\/\/[^?#@]+$/i.test(text) ? URL.parse(text) : null;
+  if (!url) throw new InvalidArgumentError('Expected a URL such as https://promweave.example.com.');
+  parseRoutePrefix(url.pathname);
+  return url;
+}
+
 export function parseWorkers(text: string): number {
   const count = /^\d+$/.test(text) ? Number(text) : 0;
   if (count < 1 || count > MAX_WORKERS)

@@ -12,6 +12,7 @@ import {
   COVERAGE_START,
   collect,
   parseBoolean,
+  parseExternalUrl,
   parseListenAddress,
   parseRoutePrefix,
   parseTimeout,
@@ -33,6 +34,7 @@ interface ServeOptions extends SettingsOptions {
   'web.listenAddress': ListenAddress;
   'web.routePrefix'?: string;
   'web.cors.origin'?: string;
+  'web.externalUrl'?: URL;
   'log.level': LogLevel;
   'web.enableLifecycle'?: boolean;
   'query.prometheus'?: string;
@@ -106,6 +108,11 @@ commandWithSettings('serve')
   )
   .option('--web.route-prefix <path>', 'serve every route under this path', parseRoutePrefix)
   .option('--web.cors.origin <regex>', 'let pages from these origins call the API; fully anchored')
+  .option(
+    '--web.external-url <url>',
+    'where people reach the gateway, for the links in alerts',
+    parseExternalUrl,
+  )
   .option('--web.enable-lifecycle', 'reload on POST /-/reload')
   .addOption(
     new Option('--log.level <level>', 'debug logs every read').choices(LOG_LEVELS).default('info'),
@@ -121,10 +128,13 @@ commandWithSettings('serve')
     const { tuneV8 } = await import('../runtime/v8.ts');
     await tuneV8(() => import('../wasm/workspace.ts'));
     const { serve } = await import('./serve/serve.ts');
+    const externalUrl = options['web.externalUrl'];
     await serve({
       ...settingsFlags(options),
       listenAddress: options['web.listenAddress'],
-      routePrefix: options['web.routePrefix'] ?? '',
+      // As in Prometheus, the URL's path is the prefix unless one is given.
+      routePrefix: options['web.routePrefix'] ?? parseRoutePrefix(externalUrl?.pathname ?? ''),
+      externalUrl: externalUrl?.href.replace(/\/$/, ''),
       corsOrigin: options['web.cors.origin'],
       logLevel: options['log.level'],
       workers: options.workers,
@@ -136,10 +146,15 @@ commandWithSettings('serve')
 commandWithSettings('check')
   .description('validate the configuration, then contact each backend and show the replica sets')
   .option('--offline', 'contact nothing')
+  .option('--query.prometheus <binary>', 'have this Prometheus judge the rule files')
   .addHelpText('after', example('check --config.file=promweave.yml'))
-  .action(async (options: SettingsOptions & { offline?: boolean }) => {
+  .action(async (options: SettingsOptions & { offline?: boolean; 'query.prometheus'?: string }) => {
     const { check } = await import('./check.ts');
-    process.exitCode = await check(settingsFlags(options), options.offline ?? false);
+    process.exitCode = await check(
+      settingsFlags(options),
+      options.offline ?? false,
+      options['query.prometheus'],
+    );
   });
 
 const readCommand = program

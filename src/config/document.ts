@@ -82,12 +82,12 @@ export function problemAt(file: SourceFile, keys: Path, message: string): UsageE
 /**
  * Parses YAML or JSON by a schema. Throws a `UsageError` with a line for each problem, which is
  * an `UnreadableFileError` if one of them is a file that cannot be read.
- * A key with no value counts as unset, unless it is one of `accessKeys`.
+ * Without `env`, `${NAME}` stays as it is. A key with no value counts as unset, unless it is one of `accessKeys`.
  */
 export function parseFile<T>(
   file: SourceFile,
   schema: z.ZodType<T>,
-  env: NodeJS.ProcessEnv,
+  env?: NodeJS.ProcessEnv,
   accessKeys: AccessKeys = {},
 ): T {
   const { document, masked, place } = readYaml(file);
@@ -132,6 +132,7 @@ export function parseFile<T>(
       node.value = node.value.replace(MASK, (mask, index: string) => {
         const [typed, escaped, name, fallback] = references[Number(index)] ?? [];
         if (typed === undefined) return mask;
+        if (!env) return typed;
         if (escaped) return typed.slice(1);
         const value = fallback === undefined ? env[name] : env[name] || fallback;
         if (value === undefined)

@@ -1,6 +1,8 @@
 import { X509Certificate } from 'node:crypto';
-import { resolve } from 'node:path';
+import { readdirSync } from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
 import { createSecureContext } from 'node:tls';
+import picomatch from 'picomatch';
 import type { z } from 'zod';
 import { messageOf } from '../model/errors.ts';
 import { readSecret, UnreadableFileError, whyUnreadable } from './text.ts';
@@ -37,6 +39,20 @@ export function fileKinds(folder: string): FileKinds {
       json,
     }),
   };
+}
+
+/** As in Prometheus, only the last part of the path may have wildcards. */
+export function matchingFiles(pattern: string): string[] {
+  // Only `*` and `?` are wildcards. All other punctuation is escaped.
+  const glob = basename(pattern)
+    .replace(/[^\w*?\-\u0080-\uffff]/g, '\\$&')
+    .replace(/\*+/g, '*');
+  const isMatch = picomatch(glob, { dot: true, windows: false, fastpaths: false });
+  // A mounted ConfigMap keeps its internals in entries such as `..data`.
+  const names = readdirSync(dirname(pattern), { withFileTypes: true })
+    .filter((entry) => isMatch(entry.name) && !entry.name.startsWith('..') && !entry.isDirectory())
+    .map((entry) => entry.name);
+  return names.sort().map((each) => join(dirname(pattern), each));
 }
 
 type PemKey = 'cert' | 'key' | 'ca' | 'client_ca';

@@ -1,14 +1,16 @@
 import { isIP } from 'node:net';
+import { resolve } from 'node:path';
 import { z } from 'zod';
 import { LIMITS } from '../model/limits.ts';
 import { groupSchema, isLabelName, isSettableHeader, replicaSchema } from './backend-schema.ts';
 import { type FileKinds, fileKinds } from './files.ts';
-import type { ClientConfig, Config } from './types.ts';
+import { type ClientConfig, type Config, RULES_GROUP, type RulesConfig } from './types.ts';
 import {
   addProblem,
   delay,
   duration,
   exclusive,
+  flag,
   headerValue,
   integer,
   limit,
@@ -111,6 +113,38 @@ function clientSchema({ file }: FileKinds): z.ZodType<ClientConfig> {
     );
 }
 
+function rulesSchema(files: FileKinds, folder: string): z.ZodType<RulesConfig> {
+  // The ruler runs in another folder than the config's.
+  const located = (value: unknown, key = ''): unknown => {
+    if (Array.isArray(value)) return value.map((item) => located(item, key));
+    if (typeof value === 'string')
+      return /_file$|^files$/.test(key) ? resolve(folder, value) : value;
+    return mapped(Object(value));
+  };
+  const mapped = (block: object): Record<string, unknown> =>
+    Object.fromEntries(Object.entries(block).map(([key, each]) => [key, located(each, key)]));
+  return section({
+    files: list(files.path)
+      .default([])
+      .describe("Rule files in Prometheus's format; the last part may have a *."),
+    evaluation_interval: timeout.prefault('1m').describe('For groups that set no interval.'),
+    storage_path: files.path
+      .optional()
+      .describe('Keeps recorded series and the state of `for`. Unset: a temporary folder.'),
+    alerting: map(Boolean, 'a key', z.unknown())
+      .transform(mapped)
+      .optional()
+      .describe("Prometheus's own alerting block."),
+    partial_response: flag
+      .prefault('false')
+      .describe('true: rules are evaluated without the groups that are down.'),
+    peers: list(replicaSchema(files))
+      .default([])
+      .describe('Gateways that evaluate the same rules. Their results fill the holes in ours.'),
+    extra_flags: list(extraFlag).default([]).describe('More flags for the ruler.'),
+  }).refine(({ files, peers }) => files.length + peers.length > 0, 'set files, or peers, or both');
+}
+
 /** The one schema: it validates, gives the defaults and makes the JSON Schema. */
 export function configSchema(folder: string): z.ZodType<Config> {
   const files = fileKinds(folder);
@@ -198,6 +232,7 @@ export function configSchema(folder: string): z.ZodType<Config> {
         .describe("The most samples that a query may hold at once. Unset: Prometheus's 50000000."),
       extra_flags: list(extraFlag).default([]).describe('More flags for the Prometheus binary.'),
     }).prefault({}),
+    rules: rulesSchema(files, folder).optional().describe('Rules to evaluate over all groups.'),
     query_url: replicaSchema(files)
       .refine(({ url }) => url.lookup === 'none', 'expected the URL of one server')
       .optional()
@@ -205,7 +240,7 @@ export function configSchema(folder: string): z.ZodType<Config> {
   }).superRefine(checkNames, { when: ({ issues }) => issues.length === 0 });
 }
 
-function checkNames({ groups, clients }: Config, context: z.RefinementCtx): void {
+function checkNames({ groups, clients, rules }: Config, context: z.RefinementCtx): void {
   const refuse = (path: PropertyKey[], message: string): void =>
     addProblem(context, message, ...path);
   const names = groups.map((group) => group.name);
@@ -213,6 +248,12 @@ function checkNames({ groups, clients }: Config, context: z.RefinementCtx): void
     if (names.indexOf(each) < i)
       refuse(['groups', i, 'name'], `another group is named "${each}"; give each its own name`);
   });
+  if (rules && names.includes(RULES_GROUP))
+    refuse(
+      ['groups', names.indexOf(RULES_GROUP), 'name'],
+      'is the name of the results of rules; give the group another',
+    );
+  if (rules) names.push(RULES_GROUP);
   clients.forEach((client, i) => {
     client.groups?.forEach((group, j) => {
       if (names.includes(group)) return;

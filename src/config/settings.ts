@@ -1,14 +1,15 @@
 import { readFileSync, statSync } from 'node:fs';
-import { dirname } from 'node:path';
+import { dirname, resolve } from 'node:path';
 import { messageOf, UsageError } from '../model/errors.ts';
 import { CONFIG_ACCESS_KEYS, WEB_ACCESS_KEYS } from './access.ts';
 import { parseAddress } from './address.ts';
 import { isLabelName } from './backend-schema.ts';
 import { parseFile, problemAt, type SourceFile } from './document.ts';
 import { translateForeign } from './foreign/translate.ts';
+import { readRuleFiles } from './rule-files.ts';
 import { configSchema } from './schema.ts';
 import { decodeText, whyUnreadable } from './text.ts';
-import type { Config, WebConfig } from './types.ts';
+import type { Config, RuleFile, WebConfig } from './types.ts';
 import { webSchema } from './web-schema.ts';
 
 const POLL_EVERY_MS = 500;
@@ -25,11 +26,13 @@ export interface SettingsFlags {
 export interface Sources extends Pick<SettingsFlags, 'backends' | 'replicaLabels'> {
   readonly config?: SourceFile;
   readonly web?: SourceFile;
+  readonly ruleFiles?: readonly RuleFile[];
 }
 
 export interface Settings {
   readonly config: Config;
   readonly web: WebConfig;
+  readonly ruleFiles?: readonly RuleFile[];
 }
 
 export function readSources(flags: SettingsFlags): Sources {
@@ -55,6 +58,15 @@ export function readSources(flags: SettingsFlags): Sources {
   };
 }
 
+/** Adds the rule files that the config names. */
+export function withRuleFiles(sources: Sources, { rules }: Config): Sources {
+  if (!rules || !sources.config) return sources;
+  return {
+    ...sources,
+    ruleFiles: readRuleFiles(rules.files, resolve(dirname(sources.config.path))),
+  };
+}
+
 export function parseSettings(sources: Sources, env: NodeJS.ProcessEnv = process.env): Settings {
   const { config: file, web: webFile } = sources;
   const config = file ? parseConfig(file, env) : configOf(sources.backends);
@@ -62,7 +74,8 @@ export function parseSettings(sources: Sources, env: NodeJS.ProcessEnv = process
     ? parseFile(webFile, webSchema(dirname(webFile.path)), env, WEB_ACCESS_KEYS)
     : webSchema('.').parse({});
   const replicaLabels = parseReplicaLabels(sources.replicaLabels ?? []);
-  return { config: { ...config, flags: { hasFile: file !== undefined, replicaLabels } }, web };
+  const flags = { hasFile: file !== undefined, replicaLabels };
+  return { config: { ...config, flags }, web, ruleFiles: sources.ruleFiles };
 }
 
 function parseConfig(file: SourceFile, env: NodeJS.ProcessEnv): Config {
@@ -118,6 +131,7 @@ export function watchSources(
   flags: SettingsFlags,
   initial: Sources,
   onChange: () => void,
+  latestConfig?: () => Config,
 ): () => void {
   // A pipe, such as /dev/stdin, gives its text only once.
   const isPipe = (path?: string): boolean =>
@@ -127,10 +141,14 @@ export function watchSources(
   let seen = reported;
   const timer = setInterval(() => {
     const before = seen;
+    seen = '';
     try {
-      seen = JSON.stringify(readSources(flags));
+      const sources = readSources(flags);
+      seen = JSON.stringify(sources);
+      // An error in the rule files must not hide a change of the config that cures it.
+      if (latestConfig) seen = JSON.stringify(withRuleFiles(sources, latestConfig()));
     } catch (error) {
-      seen = messageOf(error);
+      seen += messageOf(error);
     }
     // Waits to see the same text twice, as half of a file that is being written may be valid.
     if (seen !== before || seen === reported) return;

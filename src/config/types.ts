@@ -129,6 +129,25 @@ export interface QueryConfig {
   readonly extra_flags: readonly string[];
 }
 
+export interface RulesConfig {
+  /** Empty for a gateway that only reads its peers' results. */
+  readonly files: readonly string[];
+  readonly evaluation_interval: number;
+  readonly storage_path?: string;
+  /** Prometheus's block, with each scalar as the text that was typed. */
+  readonly alerting?: Readonly<Record<string, unknown>>;
+  readonly partial_response: boolean;
+  readonly peers: readonly ReplicaConfig[];
+  readonly extra_flags: readonly string[];
+}
+
+export interface RuleFile {
+  readonly path: string;
+  /** A relative path, by which the ruler and its API know the file. */
+  readonly name: string;
+  readonly text: string;
+}
+
 export interface Timeouts {
   readonly read: number;
   readonly straggler: number;
@@ -169,6 +188,7 @@ export interface Config {
   readonly forward_headers: readonly string[];
   readonly trusted_proxies: readonly string[];
   readonly query: QueryConfig;
+  readonly rules?: RulesConfig;
   readonly query_url?: ReplicaConfig;
   /** What the command line adds to the file. */
   readonly flags?: { readonly hasFile: boolean; readonly replicaLabels: readonly string[] };
@@ -203,6 +223,8 @@ export interface WebConfig {
 const DEFAULT_REPLICA_LABELS: readonly string[] = ['prometheus_replica', 'replica', '__replica__'];
 /** The user as whom the gateway calls the Prometheus servers that it runs. */
 export const OWN_USER = 'promweave';
+/** The group that holds the results of rules. */
+export const RULES_GROUP = 'rules';
 export const READ_PATH = '/api/v1/read';
 
 export function replicaLabelsOf(config: Config): readonly string[] {

@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { StatusError } from '../backend/errors.ts';
-import type { Config } from '../config/types.ts';
+import type { Config, GroupConfig } from '../config/types.ts';
+import { HOP_LABEL } from '../model/labels.ts';
 import type { Matcher } from '../model/matchers.ts';
 import type { Backend } from './backend.ts';
 import { sourcesOf } from './discovery/sources.ts';
@@ -9,8 +10,6 @@ import { Group, waitAtMost } from './group.ts';
 import { needsClientHeaders, Prober } from './probe.ts';
 import type { QueryUrlResult } from './warnings/query-url.ts';
 
-/** A matcher on this label marks a gateway's own queries, so that it can detect a loop. */
-export const HOP_LABEL = '__promweave_hop__';
 const TICK_MS = 500;
 /** How soon a backend that failed to identify itself is tried again. */
 const RETRY_MS = 1000;
@@ -23,6 +22,8 @@ const REDISCOVER_MS = 500;
 export class Fleet {
   readonly env: Environment;
   readonly groups: readonly Group[];
+  /** The rulers, whose series are the results of rules. They are no part of the configured groups. */
+  readonly rulers: Group | undefined;
   /** How `query_url` answered when it was last tried. */
   queryUrl: QueryUrlResult | undefined;
   /** Whether a backend has sent one of the gateway's own queries back to it. */
@@ -31,16 +32,17 @@ export class Fleet {
   readonly #timer: NodeJS.Timeout;
 
   /** Takes over from `earlier`, the fleet before a reload, and closes it. Running reads go on. */
-  constructor(env: Omit<Environment, 'hop'>, earlier?: Fleet) {
+  constructor(env: Omit<Environment, 'hop'>, earlier?: Fleet, rulers?: GroupConfig) {
     this.env = { ...env, hop: hopMatcher(env.config) };
     this.wasEchoed = earlier?.wasEchoed ?? false;
     this.groups = env.config.groups.map((group) => {
       const before = earlier?.groups.find(({ config }) => config.name === group.name);
       return new Group(group, this.env, before);
     });
-    const kept = new Set(this.backends.map(({ metrics }) => metrics));
-    for (const { metrics } of earlier?.backends ?? []) if (!kept.has(metrics)) metrics.forget();
-    env.metrics.setGroups(env.config.groups.map(({ name }) => name));
+    this.rulers = rulers && new Group(rulers, this.env, earlier?.rulers);
+    const kept = new Set(this.allBackends.map(({ metrics }) => metrics));
+    for (const { metrics } of earlier?.allBackends ?? []) if (!kept.has(metrics)) metrics.forget();
+    env.metrics.setGroups(this.allGroups.map(({ config }) => config.name));
     earlier?.close();
     this.#timer = setInterval(() => this.#tick(), TICK_MS).unref();
     this.#tick();
@@ -50,12 +52,20 @@ export class Fleet {
     return this.groups.flatMap((group) => group.backends);
   }
 
+  get allGroups(): readonly Group[] {
+    return this.rulers ? [...this.groups, this.rulers] : this.groups;
+  }
+
+  get allBackends(): Backend[] {
+    return this.allGroups.flatMap((group) => group.backends);
+  }
+
   /**
    * For a read that has failed in these groups, with a plan made at `plannedMs`. Looks for servers
    * that have become ready since, as in a rolling restart, and returns whether there are any.
    */
   async findNewBackends(groupNames: readonly string[], plannedMs: number): Promise<boolean> {
-    const groups = this.groups.filter(({ config }) => groupNames.includes(config.name));
+    const groups = this.allGroups.filter(({ config }) => groupNames.includes(config.name));
     const isNew = ({ firstIdentifiedMs }: Backend): boolean => firstIdentifiedMs >= plannedMs;
     await waitAtMost(REDISCOVER_MS, Promise.all(groups.map((group) => group.rediscover())));
     return groups.some(({ backends }) => backends.some(isNew));
@@ -63,13 +73,13 @@ export class Fleet {
 
   close(): void {
     clearInterval(this.#timer);
-    for (const group of this.groups) group.close();
+    for (const group of this.allGroups) group.close();
   }
 
   #tick(): void {
-    for (const group of this.groups) group.tick();
+    for (const group of this.allGroups) group.tick();
     const { refresh_interval } = this.env.config.discovery;
-    for (const backend of this.backends) {
+    for (const backend of this.allBackends) {
       const everyMs = backend.identified ? refresh_interval : Math.min(RETRY_MS, refresh_interval);
       if (performance.now() - backend.refreshStartedMs > everyMs) void backend.refresh('schedule');
       if (backend.health.failures > 0 && !backend.down) void this.#probe(backend);

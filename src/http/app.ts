@@ -31,8 +31,11 @@ const ERROR_TYPES: Partial<Record<number, string>> = {
   500: 'internal',
 };
 
-/** Every route of the gateway. `promql` has those that evaluate queries. */
-export function createApp(services: Services, promql: Hono<AppEnv>): Hono<AppEnv> {
+/** Every route of the gateway. `more` has those of PromQL and of rules, by their paths. */
+export function createApp(
+  services: Services,
+  more: Readonly<Record<string, Hono<AppEnv>>>,
+): Hono<AppEnv> {
   const { gateway, routePrefix: prefix, log, metrics } = services;
   const app = new Hono<AppEnv>({ strict: false });
   const access = new Access();
@@ -48,7 +51,8 @@ export function createApp(services: Services, promql: Hono<AppEnv>): Hono<AppEnv
     app.get(`${base}/-/healthy`, (c) => c.text('promweave is healthy.\n'));
     app.get(`${base}/-/ready`, (c) => {
       if (!services.isReady()) return c.text('promweave is shutting down.\n', 503);
-      if (services.awaitsReader()) return c.text('promweave is waiting for its reader.\n', 503);
+      const awaited = services.awaited();
+      if (awaited) return c.text(`promweave is waiting for its ${awaited}.\n`, 503);
       return c.text('promweave is ready.\n');
     });
   }
@@ -75,7 +79,7 @@ export function createApp(services: Services, promql: Hono<AppEnv>): Hono<AppEnv
   );
   app.route(`${prefix}/api/v1/status`, statusApi(gateway));
   app.route(`${prefix}/api/v1`, metadataApi(gateway));
-  app.route(`${prefix}/api/v1`, promql);
+  for (const [path, routes] of Object.entries(more)) app.route(prefix + path, routes);
   app.get(`${prefix}/federate`, federateRoute(gateway));
   app.route(`${prefix}/-`, lifecycleRoutes(services));
   app.route(prefix || '/', pageRoutes(services));

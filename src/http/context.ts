@@ -21,6 +21,8 @@ export interface AppEnv {
     callerAddress: string;
     /** Set in place of those on a read by the reader: the PromQL query that the read is for. */
     parent?: RequestContext;
+    /** Likewise, on a read by the ruler. */
+    options?: RequestOptions;
   };
 }
 
@@ -29,6 +31,13 @@ export type AppContext = Context<AppEnv>;
 export interface ReloadFailure {
   readonly error: string;
   readonly atMs: number;
+}
+
+export interface RuleGroupHealth {
+  readonly name: string;
+  readonly file: string;
+  readonly lastEvaluation: string;
+  readonly rules: readonly { name: string; health: string; lastError?: string }[];
 }
 
 /** What the routes are handed. */
@@ -40,8 +49,10 @@ export interface Services extends Telemetry {
   readonly corsOrigin?: string;
   readonly web: () => WebConfig;
   readonly isReady: () => boolean;
-  /** Whether the reader of `--query.prometheus` is still to start. */
-  readonly awaitsReader: () => boolean;
+  /** The Prometheus of `--query.prometheus` that is still to start, if one is. */
+  readonly awaited: () => 'reader' | 'ruler' | undefined;
+  /** The groups of the gateway's own ruler. It rejects while that does not answer. */
+  readonly ruleGroups: () => Promise<readonly RuleGroupHealth[]>;
   /** Set from a failed reload until one succeeds. */
   readonly reloadFailure: () => ReloadFailure | undefined;
   /** Reloads in every worker, and gives the error if that fails. Set by `--web.enable-lifecycle`. */
@@ -61,7 +72,8 @@ export async function withRequest<T>(
 ): Promise<T> {
   const { outgoing } = c.env;
   const request =
-    c.get('parent')?.child(type) ?? gateway.begin(optionsOf(c, gateway.config, dedup), type);
+    c.get('parent')?.child(type) ??
+    gateway.begin(c.get('options') ?? optionsOf(c, gateway.config, dedup), type);
   outgoing.setHeader(REQUEST_ID_HEADER, request.caller.requestId);
   const onClose = (): void => {
     if (!outgoing.writableFinished) request.abort(new CanceledError('the client went away'));

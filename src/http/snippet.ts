@@ -13,8 +13,8 @@ export interface Snippet {
  * gateway's error arrives.
  */
 export function remoteReadSnippets(gatewayUrl: string): Snippet[] {
-  const block = (filter: string): string => `remote_read:
-  - url: ${gatewayUrl}${READ_PATH}
+  const block = (filter: string, search = ''): string => `remote_read:
+  - url: ${gatewayUrl}${READ_PATH}${search}
     read_recent: true
     filter_external_labels: ${filter}
     remote_timeout: 2m30s`;
@@ -24,13 +24,18 @@ export function remoteReadSnippets(gatewayUrl: string): Snippet[] {
       yaml: block('false'),
     },
     {
+      title:
+        'The same for a Prometheus 3 that evaluates rules. It still evaluates them on nothing while it cannot reach the gateway, which `rules` in the config prevents',
+      yaml: block('false', '?on_failure=error'),
+    },
+    {
       title: 'In a replica that the gateway reads from, to fill its own holes',
       yaml: block('true  # false would count every series twice'),
     },
   ];
 }
 
-/** Both blocks, for a terminal. */
+/** All the blocks, for a terminal. */
 export function remoteReadAdvice(gatewayUrl: string): string {
   return remoteReadSnippets(gatewayUrl)
     .map(({ title, yaml }) => `${title}:\n\n${yaml}`)

@@ -13,6 +13,8 @@ export type LabelMap = ReadonlyMap<string, string>;
 export type LabelOrder = (a: Labels, b: Labels) => number;
 
 export const METRIC_NAME = '__name__';
+/** A matcher on this label marks a gateway's own queries, so that it can detect a loop. */
+export const HOP_LABEL = '__promweave_hop__';
 /** The series in which Prometheus records whether each scrape succeeded. */
 export const UP = 'up';
 const METRIC_NAME_BYTES = Buffer.from(METRIC_NAME);

@@ -149,6 +149,19 @@ const STRING = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`/gs;
 /** A value runs to the next matcher or the closing brace. It may contain a repeat such as {1,3}. */
 const BARE_VALUE = /([^\s{,=!~]+)\s*(=~|!~|!=|=(?!~))\s*(?![\s"])((?:\{[\d,]+\}|[^,}])*)/d;
 
+/** Gives the expression, or throws unless it has PromQL's syntax. */
+export function checkSyntax(expression: string): string {
+  try {
+    strictParser.parse(expression);
+    return expression;
+  } catch (cause) {
+    const at = Number(/\d+$/.exec(messageOf(cause))?.[0] ?? 0);
+    const rest = expression.slice(at).trim();
+    const where = rest ? `at ${JSON.stringify(shorten(rest, 40))}` : 'as it ends too early';
+    throw new BadRequestError(`cannot be parsed as PromQL, ${where}`, { cause });
+  }
+}
+
 export const NEEDS_QUOTES = 'values need quotes';
 
 const MISTAKES: readonly (readonly [RegExp, string])[] = [

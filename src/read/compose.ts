@@ -3,11 +3,12 @@ import { isEmpty } from '../model/time.ts';
 import { diagnoseEmpty } from './diagnosis.ts';
 import { SetDownError } from './fanout/failover.ts';
 import { checkPartial } from './partial.ts';
-import { type Plan, planRead, whyUnidentified } from './plan/plan.ts';
+import { isRulers, type Plan, planRead, whyUnidentified } from './plan/plan.ts';
 import { isEcho, isInScope } from './plan/resolved-query.ts';
 import type { Querier, SelectOptions } from './querier.ts';
 import { replica } from './replica.ts';
 import { replicaSets } from './replica-sets.ts';
+import type { Report } from './report.ts';
 import type { RequestContext } from './request.ts';
 
 const SAMPLES_WITHOUT_PLACE = 100_000;
@@ -107,7 +108,10 @@ function planned(sets: Querier<Plan>): Querier<Query> {
         reportUnasked(plan, request);
         if (report.stats.series === seriesBefore && !options?.merger) {
           report.answeredEmpty = true;
-          report.diagnosis ??= diagnoseEmpty(plan, report.type === 'explain');
+          report.diagnosis ??= diagnoseEmpty(
+            { ...plan, sets: plan.sets.filter((set) => !isRulers(set, request.fleet)) },
+            report.type === 'explain',
+          );
         }
         return;
       }

@@ -1,6 +1,7 @@
 // What a caller's `partial_response` asks of an answer. The plan has taken it for each group's `optional`.
 import type { Fleet } from '../fleet/fleet.ts';
 import { UnavailableError } from '../model/errors.ts';
+import type { Report } from './report.ts';
 import type { RequestContext } from './request.ts';
 
 /** Throws if the caller has ruled out a part, and one is missing all the same, as behind another gateway. */
@@ -15,7 +16,11 @@ export function checkAnswered(request: RequestContext): void {
   const { partialResponse, report, root } = request;
   checkPartial(request);
   if (!partialResponse || root !== request || report.missing.size === 0) return;
-  if ([report, ...report.children].some(({ sets, stats }) => sets.size + stats.series > 0)) return;
+  // That the rulers have nothing to add is no answer.
+  const rulers = request.fleet.rulers?.config.name;
+  const hasAnswer = ({ sets, stats }: Report): boolean =>
+    stats.series > 0 || [...sets].some((set) => set !== rulers);
+  if ([report, ...report.children].some(hasAnswer)) return;
   const causes = [...report.missing.values()].join('; ');
   throw new UnavailableError(`no replica set has answered: ${causes}`);
 }

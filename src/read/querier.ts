@@ -1,5 +1,6 @@
 import type { Decision } from '../dedup/decision.ts';
 import type { Labels } from '../model/labels.ts';
+import type { Query } from '../model/query.ts';
 import type { Series, SeriesStream } from '../model/series.ts';
 import type { SeriesOrBlock } from '../wasm/series-block.ts';
 import type { ReplicaCopy } from './merge/copies.ts';
@@ -17,6 +18,9 @@ export interface Querier<Q> {
   /** Puts a question of the JSON API to each replica, and gives the answers in leader order. */
   ask<T>(query: Q, request: RequestContext, question: Question<T>): Promise<Answer<T>[]>;
 }
+
+/** What a remote read is answered from. */
+export type Source = Pick<Querier<Query>, 'select'>;
 
 export interface SelectOptions {
   /** Successive series that need no change may come as one block. Otherwise each is a `Series`. */

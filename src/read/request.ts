@@ -27,6 +27,8 @@ export interface RequestOptions {
   readonly clientLimits?: ClientLimits;
   /** True takes every group for optional, and false for required. Unset leaves it to the config. */
   readonly partialResponse?: boolean;
+  /** The ruler's reads have memory of their own, and do not queue. */
+  readonly isForRule?: boolean;
 }
 
 /** A PromQL query's place at the reader. */

@@ -10,6 +10,7 @@ const SRC = fileURLToPath(new URL('../../src', import.meta.url));
 /** The table in docs/architecture.md, from top to bottom. Folders of one row do not import each other. */
 const LAYERS = [
   ['cli'],
+  ['rules'],
   ['promql'],
   ['http'],
   ['read'],

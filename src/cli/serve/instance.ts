@@ -5,8 +5,11 @@ import type { Fleet } from '../../fleet/fleet.ts';
 import { createApp } from '../../http/app.ts';
 import type { ReloadFailure, Services } from '../../http/context.ts';
 import { HttpServer, type ListenAddress } from '../../http/server.ts';
+import type { Address } from '../../promql/process/supervised.ts';
 import { Promql } from '../../promql/promql.ts';
 import { Gateway } from '../../read/gateway.ts';
+import { RulerLink } from '../../rules/link.ts';
+import { peerRoutes } from '../../rules/peer-routes.ts';
 import { VERSION } from '../../runtime/version.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import { createMetrics, type Metrics } from '../../telemetry/metrics.ts';
@@ -34,6 +37,7 @@ export class Instance {
   readonly metrics: Metrics = createMetrics(this.registry);
   readonly gateway: Gateway;
   readonly promql: Promql;
+  readonly ruler: RulerLink | undefined;
   readonly #server: HttpServer;
   #settings: Settings;
   #ready = true;
@@ -62,7 +66,7 @@ export class Instance {
       budget: gateway.budget,
       sets: () => setStates(gateway.fleet),
       backends: () =>
-        gateway.fleet.backends.map(({ group, name, health }) => ({
+        gateway.fleet.allBackends.map(({ group, name, health }) => ({
           group,
           backend: name,
           up: health.up,
@@ -70,6 +74,9 @@ export class Instance {
         })),
     });
     this.promql = new Promql(gateway, hasReader, workers);
+    const ruler = hasReader ? new RulerLink(gateway) : undefined;
+    this.ruler = ruler;
+    ruler?.setRuleFiles(settings.ruleFiles ?? []);
     const services: Services = {
       gateway,
       log,
@@ -78,13 +85,21 @@ export class Instance {
       corsOrigin: options.corsOrigin,
       web: () => this.#settings.web,
       isReady: () => this.#ready,
-      awaitsReader: () => hasReader && !this.promql.link?.reader,
+      awaited: () => {
+        if (hasReader && !this.promql.link?.reader) return 'reader';
+        return gateway.config.rules?.files.length && !ruler?.isConnected ? 'ruler' : undefined;
+      },
+      ruleGroups: async () => ruler?.groups() ?? [],
       reloadFailure: () => this.#reloadFailure,
       reload,
       exposition: exposition ?? (() => registry.metrics()),
       activity: activity ?? (async () => gateway.queryLog.activity),
     };
-    this.#server = new HttpServer(services, createApp(services, this.promql.routes));
+    const more = {
+      '/api/v1': this.promql.routes,
+      ...(ruler && { '/ruler': peerRoutes(gateway, ruler) }),
+    };
+    this.#server = new HttpServer(services, createApp(services, more));
   }
 
   get reloadFailure(): ReloadFailure | undefined {
@@ -92,7 +107,8 @@ export class Instance {
   }
 
   async listen(address: ListenAddress): Promise<string> {
-    await this.promql.link?.listen();
+    await this.promql.link?.server.listen();
+    await this.ruler?.server.listen();
     return this.#server.listen(address);
   }
 
@@ -100,8 +116,14 @@ export class Instance {
     this.#settings = settings;
     this.gateway.reconfigure(settings.config);
     this.promql.reconfigure();
+    this.ruler?.setRuleFiles(settings.ruleFiles ?? []);
     this.#server.refresh();
     this.reloaded();
+  }
+
+  rulerMoved(address: Address): void {
+    this.gateway.rulerMoved(address);
+    this.ruler?.connect(address);
   }
 
   /** Records how a reload went, for the metrics and the status page. */
@@ -122,6 +144,7 @@ export class Instance {
     await this.#server.close(graceMs);
     // Only now, as the queries that were running needed their reads.
     this.promql.close();
+    this.ruler?.close();
     this.gateway.close();
   }
 }

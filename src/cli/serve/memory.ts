@@ -44,10 +44,23 @@ function defaultBudget(
   return Math.max(MIN_BUDGET_BYTES * workers, (containerBytes - taken) / 3);
 }
 
-function readerBytes({ GOMEMLIMIT = '' }: ReaderEnvironment, containerBytes: number): number {
+function goLimitOf({ GOMEMLIMIT = '' }: ReaderEnvironment): number | undefined {
   const [, count, unit = 'B'] = /^(\d+)(B|[KMGT]iB)?$/.exec(GOMEMLIMIT) ?? [];
-  const heapBytes = count ? Number(count) * 1024 ** GO_UNITS.indexOf(unit) : containerBytes / 2;
-  return heapBytes + READER_OVERHEAD_BYTES;
+  return count ? Number(count) * 1024 ** GO_UNITS.indexOf(unit) : undefined;
+}
+
+function readerBytes(env: ReaderEnvironment, containerBytes: number): number {
+  return (goLimitOf(env) ?? containerBytes / 2) + READER_OVERHEAD_BYTES;
+}
+
+/** With rules, the ruler gets a third of what the reader would have had. */
+export function splitEnvironment(
+  env: NodeJS.ProcessEnv,
+): Record<'reader' | 'ruler', NodeJS.ProcessEnv> {
+  const bytes = goLimitOf(env);
+  const part = (share: number): NodeJS.ProcessEnv =>
+    bytes ? { ...env, GOMEMLIMIT: String(Math.floor(bytes * share)) } : env;
+  return { reader: part(2 / 3), ruler: part(1 / 3) };
 }
 
 /** The reader's environment. Without a limit of its own it gets half of the container, as the budget assumes. */

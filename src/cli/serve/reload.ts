@@ -8,12 +8,15 @@ import {
   type SettingsFlags,
   type Sources,
   watchSources,
+  withRuleFiles,
 } from '../../config/settings.ts';
 import { UnreadableFileError } from '../../config/text.ts';
+import type { Config } from '../../config/types.ts';
 import { listenerKind } from '../../http/access/tls.ts';
 import type { ReloadFailure } from '../../http/context.ts';
 import type { ListenAddress } from '../../http/server.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
+import type { Address } from '../../promql/process/supervised.ts';
 import type { ReaderAddress } from '../../promql/reader/reader.ts';
 import type { Logger, LogLevel } from '../../telemetry/log.ts';
 
@@ -26,10 +29,17 @@ export interface Loaded {
 
 type Flags = Pick<ServeFlags, keyof SettingsFlags | 'prometheus'>;
 
-export function load(flags: Flags): Loaded {
-  const sources = readSources(flags);
-  const settings = parseSettings(sources);
-  checkClients(settings, sources.config);
+export function load(flags: Flags, onParsed?: (config: Config) => void): Loaded {
+  const read = readSources(flags);
+  const parsed = parseSettings(read);
+  checkClients(parsed, read.config);
+  onParsed?.(parsed.config);
+  const sources = withRuleFiles(read, parsed.config);
+  const settings = { ...parsed, ruleFiles: sources.ruleFiles };
+  if (flags.prometheus === undefined && settings.config.rules?.files.length)
+    throw new UsageError(
+      'rules are evaluated by a Prometheus 3 binary; name one with --query.prometheus',
+    );
   if (flags.prometheus !== undefined && settings.config.query_url)
     throw new UsageError('--query.prometheus and query_url both say where PromQL goes; keep one');
   return { sources, settings };
@@ -53,6 +63,8 @@ export function reloadOnChange(
 ): Reload {
   const kindOf = ({ settings }: Loaded): string => listenerKind(settings.web.tls_server_config);
   let inForce = first;
+  /** Its rule files are watched even if they are refused, so that their repair is noticed. */
+  let lastParsed = first.settings.config;
   let retry: NodeJS.Timeout | undefined;
   let latest: Promise<string | undefined> = Promise.resolve(undefined);
   const reload = (lastLogged?: string): Promise<string | undefined> => {
@@ -62,7 +74,9 @@ export function reloadOnChange(
   const reloadNow = async (lastLogged?: string): Promise<string | undefined> => {
     clearTimeout(retry);
     try {
-      const loaded = load(flags);
+      const loaded = load(flags, (config) => {
+        lastParsed = config;
+      });
       if (kindOf(loaded) !== kindOf(first))
         throw new UsageError('turning TLS or client certificates on or off needs a restart');
       const dropped = droppedCheck(inForce.settings, loaded.settings);
@@ -83,7 +97,7 @@ export function reloadOnChange(
     }
   };
   process.on('SIGHUP', () => reload());
-  watchSources(flags, first.sources, reload);
+  watchSources(flags, first.sources, reload, () => lastParsed);
   return () => reload();
 }
 
@@ -96,6 +110,7 @@ export interface ServeFlags extends SettingsFlags {
   readonly enableLifecycle: boolean;
   /** The binary to run as the reader. */
   readonly prometheus?: string;
+  readonly externalUrl?: string;
 }
 
 /** Runs the gateway, in this process or in workers. */
@@ -106,5 +121,8 @@ export interface Runner extends Reloadable {
   start(): Promise<string>;
   /** Tells where the reader is, or that there is none now. */
   readerMoved(address: ReaderAddress | undefined): void;
+  rulerMoved(address: Address): void;
+  /** Is given the loopback ports that serve the ruler's reads, each time that they change. */
+  onRulerPorts?: (ports: readonly number[]) => void;
   shutDown(withDelay: boolean): Promise<void>;
 }

@@ -32,7 +32,7 @@ export async function serve(flags: ServeFlags): Promise<void> {
     async reload(next) {
       await own?.check(next);
       await runner.reload(next);
-      own?.run(next);
+      own?.run(next, flags.externalUrl ?? (await listening));
     },
     reloadFailed: (failure) => runner.reloadFailed(failure),
   });
@@ -42,8 +42,10 @@ export async function serve(flags: ServeFlags): Promise<void> {
     await runner.shutDown(withDelay);
     await own?.stop();
   });
-  log.info({ url: await runner.start(), version: VERSION, workers: flags.workers }, 'listening');
-  own?.run(loaded);
+  const listening = runner.start();
+  const url = await listening;
+  log.info({ url, version: VERSION, workers: flags.workers }, 'listening');
+  own?.run(loaded, flags.externalUrl ?? url);
 }
 
 async function inThisProcess(
@@ -65,14 +67,20 @@ async function inThisProcess(
   exposeProcess(instance.registry);
   const warnings = new WarningLog(log);
   void watchWarnings(instance.gateway, (found) => warnings.update(found));
-  return {
+  const runner: Runner = {
     registry: instance.registry,
-    start: () => instance.listen(flags.listenAddress),
+    async start() {
+      const url = await instance.listen(flags.listenAddress);
+      runner.onRulerPorts?.([instance.ruler?.server.port ?? 0]);
+      return url;
+    },
+    rulerMoved: (address) => instance.rulerMoved(address),
     reload: (loaded) => instance.reconfigure(loaded.settings),
     reloadFailed: (failure) => instance.reloaded(failure),
     readerMoved: (address) => instance.promql.link?.connect(address),
     shutDown: (withDelay) => instance.shutDown(withDelay),
   };
+  return runner;
 }
 
 /**

@@ -1,8 +1,7 @@
-import { readdir, readFile } from 'node:fs/promises';
-import { basename, dirname, join } from 'node:path';
-import picomatch from 'picomatch';
+import { readFile } from 'node:fs/promises';
 import { parse, YAMLError } from 'yaml';
 import { makeTarget } from '../../backend/client/target.ts';
+import { matchingFiles } from '../../config/files.ts';
 import { decodeText } from '../../config/text.ts';
 import type { GroupConfig } from '../../config/types.ts';
 import { messageOf } from '../../model/errors.ts';
@@ -33,7 +32,7 @@ export class FileSource extends Source {
 
   /** A file that is broken keeps its last good list, and is named in the error. */
   protected override async lookUp(): Promise<void> {
-    const paths = await matchingFiles(this.name);
+    const paths = matchingFiles(this.name);
     if (paths.length === 0 && !this.#wasComplete && !/[*?]/.test(this.name))
       throw new Error(`${this.name} does not exist`);
     for (const path of this.#files.keys()) if (!paths.includes(path)) this.#files.delete(path);
@@ -57,20 +56,6 @@ export class FileSource extends Source {
     if (listed.length === 0 && this.isIncomplete) return;
     this.targets = listed.map(({ url, labels }) => makeTarget(url, this.#group, { labels }));
   }
-}
-
-/** As in Prometheus, only the last part of the path may have wildcards. */
-async function matchingFiles(pattern: string): Promise<string[]> {
-  // Only `*` and `?` are wildcards. All other punctuation is escaped.
-  const glob = basename(pattern)
-    .replace(/[^\w*?\-\u0080-\uffff]/g, '\\$&')
-    .replace(/\*+/g, '*');
-  const isMatch = picomatch(glob, { dot: true, windows: false, fastpaths: false });
-  // A mounted ConfigMap keeps its internals in entries such as `..data`.
-  const names = (await readdir(dirname(pattern), { withFileTypes: true }))
-    .filter((entry) => isMatch(entry.name) && !entry.name.startsWith('..') && !entry.isDirectory())
-    .map((entry) => entry.name);
-  return names.sort().map((each) => join(dirname(pattern), each));
 }
 
 function parseTargets(text: string, path: string, scheme: string): ListedTarget[] {

@@ -4,7 +4,9 @@ import type { Handler } from 'hono';
 import { BadRequestError, FormatError, LimitError } from '../../model/errors.ts';
 import type { Query } from '../../model/query.ts';
 import { formatBytes } from '../../model/units.ts';
+import { fleet } from '../../read/compose.ts';
 import type { Gateway } from '../../read/gateway.ts';
+import type { Source } from '../../read/querier.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { decodeRequest, type ReadRequest } from '../../wire/request.ts';
 import { uncompress } from '../../wire/snappy.ts';
@@ -16,6 +18,7 @@ import { StreamedAnswer } from './streamed-answer.ts';
 /** POST /api/v1/read. It writes to Node's response itself, as Hono's streams end cleanly on a throw. */
 export function readRoute(
   gateway: Gateway,
+  source: Source = fleet,
   rewrite = (query: Query): Query => query,
 ): Handler<AppEnv> {
   return async (c) => {
@@ -32,7 +35,9 @@ export function readRoute(
           responseType === 'streamed' ? new StreamedAnswer(outgoing, request) : undefined;
         try {
           request.accept(queries);
-          await (streamed ? streamed.send(queries) : sendSamples(outgoing, request, queries));
+          await (streamed
+            ? streamed.send(source, queries)
+            : sendSamples(outgoing, request, source, queries));
         } catch (error) {
           if (onFailure === 'error' && !outgoing.headersSent && !(error instanceof BadRequestError))
             streamed?.abort();

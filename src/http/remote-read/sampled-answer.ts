@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Query } from '../../model/query.ts';
 import type { Series } from '../../model/series.ts';
-import { fleet } from '../../read/compose.ts';
+import type { Source } from '../../read/querier.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { SeriesBlock } from '../../wasm/series-block.ts';
 import { SAMPLES_HEADERS, SampledResponse } from '../../wire/sampled.ts';
@@ -11,6 +11,7 @@ import { ResponseWriter } from '../response-writer.ts';
 export async function sendSamples(
   outgoing: ServerResponse,
   request: RequestContext,
+  source: Source,
   queries: readonly Query[],
 ): Promise<void> {
   const response = new SampledResponse((bytes) => request.lease.add(bytes));
@@ -20,7 +21,7 @@ export async function sendSamples(
       response.add(labels, samples);
     });
   for (const query of queries) {
-    for await (const batch of fleet.select(query, request, { inBlocks: true })) {
+    for await (const batch of source.select(query, request, { inBlocks: true })) {
       for (const item of batch) {
         if (item instanceof SeriesBlock) response.addBlock(item, addSeries);
         else addSeries(item);

@@ -1,8 +1,8 @@
 import type { ServerResponse } from 'node:http';
 import { encodeLabels, METRIC_NAME } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
-import { fleet } from '../../read/compose.ts';
 import { mayAnswerInPart } from '../../read/partial.ts';
+import type { Source } from '../../read/querier.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { writeFrames } from '../../wire/chunked.ts';
 import {
@@ -46,11 +46,11 @@ export class StreamedAnswer {
   }
 
   /** Throws without having touched the response, if it fails before the first byte. */
-  async send(queries: readonly Query[]): Promise<void> {
+  async send(source: Source, queries: readonly Query[]): Promise<void> {
     const writer = this.#writer;
     try {
       for (const [index, query] of queries.entries()) {
-        for await (const batch of fleet.select(query, this.#request, { inBlocks: true })) {
+        for await (const batch of source.select(query, this.#request, { inBlocks: true })) {
           writeFrames(writer, batch, index);
           if (writer.size >= FLUSH_BYTES || this.#responseWriter.isBlocked) await this.#flush();
           else

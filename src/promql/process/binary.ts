@@ -1,4 +1,5 @@
 import { execFile } from 'node:child_process';
+import { resolve } from 'node:path';
 import { messageOf, UsageError } from '../../model/errors.ts';
 
 const VERSION_TIMEOUT_MS = 10_000;
@@ -36,12 +37,21 @@ export async function checkBinary(command: string): Promise<Binary> {
 }
 
 /** Throws unless the binary knows these flags. It stops at the first that it does not, before `--version`. */
-export async function checkFlags({ command }: Binary, flags: readonly string[]): Promise<void> {
+export async function checkFlags(
+  { command }: Binary,
+  flags: readonly string[],
+  key: string,
+): Promise<void> {
   if (flags.length === 0) return;
   await askVersion(command, flags).catch((error) => {
     const [, unknown = 'one of them'] = /unknown \w+ flag '([^'=]+)/.exec(messageOf(error)) ?? [];
-    throw new UsageError(`query.extra_flags: ${command} does not take ${unknown}`);
+    throw new UsageError(`${key}: ${command} does not take ${unknown}`);
   });
+}
+
+/** The command, for a process that runs in another folder. */
+export function absoluteCommand(command: string): string {
+  return command.includes('/') ? resolve(command) : command;
 }
 
 function askVersion(command: string, flags: readonly string[] = []): Promise<string> {

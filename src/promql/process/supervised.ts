@@ -15,6 +15,7 @@ import { OWN_USER } from '../../config/types.ts';
 import { messageOf, UsageError } from '../../model/errors.ts';
 import { shorten } from '../../model/format.ts';
 import type { Logger } from '../../telemetry/log.ts';
+import { absoluteCommand } from './binary.ts';
 
 const FIRST_PAUSE_MS = 250;
 const LONGEST_PAUSE_MS = 15_000;
@@ -35,16 +36,21 @@ export function clientOf({ url, password }: Address): HttpClient {
   return new HttpClient(makeTarget(new URL(url), {}, { basic_auth }));
 }
 
-/** From its own metrics. A scrape of the gateway does not wait long for that. */
-export async function residentBytesOf({ url, password }: Address): Promise<number | undefined> {
+/** Its own metrics, or '' if it does not give them soon: a scrape of the gateway waits for this. */
+export function metricsOf({ url, password }: Address): Promise<string> {
   const authorization = `Basic ${btoa(`${OWN_USER}:${password}`)}`;
-  const text = await request(`${url}/metrics`, {
+  return request(`${url}/metrics`, {
     headers: { authorization },
     signal: AbortSignal.timeout(1000),
   })
     .then(({ body }) => body.text())
     .catch(() => '');
-  return Number(/^process_resident_memory_bytes (\S+)/m.exec(text)?.[1]) || undefined;
+}
+
+export async function residentBytesOf(address: Address): Promise<number | undefined> {
+  return (
+    Number(/^process_resident_memory_bytes (\S+)/m.exec(await metricsOf(address))?.[1]) || undefined
+  );
 }
 
 /** One run of a Prometheus. */
@@ -66,7 +72,9 @@ export interface Launch {
   readonly password: string;
   /** 0 lets Prometheus pick one. A port that we picked could be taken before it starts. */
   readonly port: number;
-  onListening?(address: Address): void;
+  /** Relative paths in its flags and files then mean the run's folder. */
+  readonly runsInFolder?: boolean;
+  onSpawn?(): void;
   onReady(address: Address): void;
   onEnd(cause: string): void;
 }
@@ -153,17 +161,23 @@ export class Supervised {
         ...launch.flags,
       ];
       // In its own process group, Ctrl-C does not reach it, and running queries can finish.
-      const args = [fileURLToPath(launch.keeper), folder, launch.command, ...flags];
-      const child = spawn(process.execPath, args, { detached: true, env: launch.env });
+      const args = [
+        fileURLToPath(launch.keeper),
+        folder,
+        absoluteCommand(launch.command),
+        ...flags,
+      ];
+      const cwd = launch.runsInFolder ? folder : undefined;
+      const child = spawn(process.execPath, args, { detached: true, env: launch.env, cwd });
       keeper = this.#keeper = child;
       child.stdin.on('error', () => {});
+      launch.onSpawn?.();
       child.stdout.on('data', (text) => {
         cause ||= text;
       });
       // A keeper that is killed leaves Prometheus behind in its group.
       child.once('exit', () => killGroup(child));
       followLog(child.stderr, {
-        onListening: (host) => launch.onListening?.({ url: `http://${host}`, password }),
         onReady: (host) => launch.onReady({ url: `http://${host}`, password }),
         onComplaint: (line) => {
           complaint = line;
@@ -189,17 +203,13 @@ function killGroup({ pid }: ChildProcess): void {
 }
 
 interface LogListener {
-  onListening(host: string): void;
   onReady(host: string): void;
   /** An error, or a line that is no log entry, such as the first of a panic. */
   onComplaint(line: string): void;
 }
 
 /** Learns from Prometheus's log where it listens and that it is ready, which come in either order. */
-function followLog(
-  input: NodeJS.ReadableStream,
-  { onListening, onReady, onComplaint }: LogListener,
-): void {
+function followLog(input: NodeJS.ReadableStream, { onReady, onComplaint }: LogListener): void {
   let host: string | undefined;
   let isReady = false;
   let isAnnounced = false;
@@ -209,10 +219,7 @@ function followLog(
     if (entry ? /^error$/i.test(String(entry.level)) : wasEntry)
       onComplaint(shorten(line, LOGGED_LINE_LENGTH));
     wasEntry = entry !== undefined;
-    if (entry?.msg === 'Listening on') {
-      host = String(entry.address);
-      onListening(host);
-    }
+    if (entry?.msg === 'Listening on') host = String(entry.address);
     isReady ||= String(entry?.msg).startsWith('Server is ready');
     if (isAnnounced || !isReady || !host) return;
     isAnnounced = true;
@@ -220,7 +227,7 @@ function followLog(
   });
 }
 
-function parseEntry(line: string): Record<string, unknown> | undefined {
+export function parseEntry(line: string): Record<string, unknown> | undefined {
   try {
     return line.startsWith('{') ? JSON.parse(line) : undefined;
   } catch {

@@ -1,18 +1,17 @@
-import { once } from 'node:events';
-import { createServer, type Server, type ServerResponse } from 'node:http';
-import type { AddressInfo } from 'node:net';
-import { getRequestListener } from '@hono/node-server';
+import type { ServerResponse } from 'node:http';
 import { Hono } from 'hono';
 import type { HttpClient } from '../../backend/client/http-client.ts';
 import { READ_PATH } from '../../config/types.ts';
-import { type AppEnv, INTERNAL_ERROR } from '../../http/context.ts';
+import type { AppEnv } from '../../http/context.ts';
 import { shownInfos, shownWarnings } from '../../http/disclosure.ts';
 import { readRoute } from '../../http/remote-read/route.ts';
 import { GatewayError, UnavailableError } from '../../model/errors.ts';
 import { addMatcher } from '../../model/expression.ts';
+import { fleet } from '../../read/compose.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import { checkAnswered } from '../../read/partial.ts';
 import type { RequestContext } from '../../read/request.ts';
+import { LoopbackServer } from '../process/loopback.ts';
 import { clientOf } from '../process/supervised.ts';
 import { formRequest } from '../query.ts';
 import { type Evaluator, relay } from '../relay.ts';
@@ -37,10 +36,9 @@ type ConnectedReader = ReaderAddress & { readonly client: HttpClient };
  * that query's client had sent it. So the reader has no rights of its own.
  */
 export class ReaderLink {
-  readonly #server: Server;
+  readonly server: LoopbackServer;
   readonly #queries = new Map<string, RequestContext>();
   #reader: ConnectedReader | undefined;
-  #port = 0;
 
   constructor(gateway: Gateway) {
     const app = new Hono<AppEnv>()
@@ -50,26 +48,13 @@ export class ReaderLink {
         c.set('parent', query);
         await next();
       })
-      .post(READ_PATH, readRoute(gateway, withoutTicket))
-      .onError((error, c) =>
-        error instanceof GatewayError
-          ? c.text(`${error.message}\n`, error.status)
-          : c.text(`${INTERNAL_ERROR}\n`, 500),
-      );
-    this.#server = createServer(getRequestListener(app.fetch));
-    // The reader does not retry a read on a connection that we close as it sends.
-    this.#server.keepAliveTimeout = 0;
+      .post(READ_PATH, readRoute(gateway, fleet, withoutTicket));
+    this.server = new LoopbackServer(app);
   }
 
   /** Unset while the reader is starting. */
   get reader(): ConnectedReader | undefined {
     return this.#reader;
-  }
-
-  async listen(): Promise<void> {
-    // Without `exclusive`, all workers would share one port.
-    await once(this.#server.listen({ host: '127.0.0.1', port: 0, exclusive: true }), 'listening');
-    this.#port = (this.#server.address() as AddressInfo).port;
   }
 
   /** Follows the reader as it ends and starts anew. */
@@ -88,7 +73,7 @@ export class ReaderLink {
     if (!this.#reader)
       throw new UnavailableError('the reader, which evaluates PromQL, is starting');
     const evaluator = evaluatorOf(this.#reader, query);
-    const ticket = newTicket(this.#port);
+    const ticket = newTicket(this.server.port);
     this.#queries.set(ticket, query);
     query.whenStopped(() => this.#queries.delete(ticket));
     if (!this.#reader.hasTracing && route.startsWith('query')) {
@@ -113,7 +98,7 @@ export class ReaderLink {
 
   close(): void {
     this.connect(undefined);
-    this.#server.close().closeAllConnections();
+    this.server.close();
   }
 }
 

@@ -5,7 +5,7 @@ import { decodeLabels, type Labels, METRIC_NAME } from '../../model/labels.ts';
 import type { Matcher } from '../../model/matchers.ts';
 import { intersect, isEmpty, type TimeRange } from '../../model/time.ts';
 import { fleet } from '../compose.ts';
-import { type Plan, type SetPlan, whyUnidentified } from '../plan/plan.ts';
+import { isRulers, type Plan, type SetPlan, whyUnidentified } from '../plan/plan.ts';
 import { isInScope, type ResolvedQuery } from '../plan/resolved-query.ts';
 import type { RequestContext } from '../request.ts';
 import type { SetCoverage } from './answer.ts';
@@ -138,8 +138,9 @@ class CoverageRead {
     const survey = new Survey(this.#request.samples, endsOf, onTarget);
     let used = undefined as Plan | undefined;
     const onPlan = (plan: Plan): void => {
-      for (const set of plan.sets.filter(isWanted)) this.#addSet(set, plan);
-      plan.sets = plan.sets.filter(isWanted);
+      // Rulers scrape nothing.
+      plan.sets = plan.sets.filter((set) => isWanted(set) && !isRulers(set, this.#request.fleet));
+      for (const set of plan.sets) this.#addSet(set, plan);
       used = plan;
     };
     for await (const _ of fleet.select(query, this.#request, {

@@ -1,6 +1,5 @@
 import { z } from 'zod';
-import { HOP_LABEL } from '../../fleet/fleet.ts';
-import { compareText, isPlainName } from '../../model/labels.ts';
+import { compareText, HOP_LABEL, isPlainName } from '../../model/labels.ts';
 import { formatSelector, type Matcher } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
 import { rangeParameters } from '../metadata/backend-api.ts';

@@ -1,9 +1,8 @@
 // Label names and values for the JSON API, as they would appear in a read.
 
 import { stringsOf } from '../../backend/client/http-client.ts';
-import { HOP_LABEL } from '../../fleet/fleet.ts';
 import { valuesRoute } from '../../fleet/identity.ts';
-import { decodeLabels } from '../../model/labels.ts';
+import { decodeLabels, HOP_LABEL } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import { isEmpty } from '../../model/time.ts';
 import { fleet } from '../compose.ts';

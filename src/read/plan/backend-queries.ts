@@ -1,7 +1,6 @@
 import type { BackendQuery } from '../../backend/stream/backend-stream.ts';
 import type { Backend } from '../../fleet/backend.ts';
-import { HOP_LABEL } from '../../fleet/fleet.ts';
-import { METRIC_NAME, orderWithout } from '../../model/labels.ts';
+import { HOP_LABEL, METRIC_NAME, orderWithout } from '../../model/labels.ts';
 import { isRegex, type Matcher, matches } from '../../model/matchers.ts';
 import { intersect, type TimeRange } from '../../model/time.ts';
 import type { ResolvedQuery } from './resolved-query.ts';

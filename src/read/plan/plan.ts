@@ -1,6 +1,7 @@
 import { BackendError } from '../../backend/errors.ts';
 import { findMismatch } from '../../backend/label-policy.ts';
 import type { BackendQuery } from '../../backend/stream/backend-stream.ts';
+import { RULES_GROUP } from '../../config/types.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import type { Fleet } from '../../fleet/fleet.ts';
 import type { Group } from '../../fleet/group.ts';
@@ -97,11 +98,14 @@ export async function planRead(
   dedup: boolean,
   partialResponse?: boolean,
 ): Promise<Plan> {
+  const groups = groupsIn(fleet, scope);
+  const rulers =
+    fleet.rulers && (scope.groups?.includes(RULES_GROUP) ?? true) ? [fleet.rulers] : [];
   const build = (): Plan =>
-    buildPlan(resolveQuery(query, fleet, scope, dedup), groupsIn(fleet, scope), partialResponse);
+    buildPlan(resolveQuery(query, fleet, scope, dedup), [...groups, ...rulers], partialResponse);
   const plan = build();
   const learning: Promise<unknown>[] = [...plan.unsettled].map((group) => group.settle());
-  if (plan.sets.length === 0) {
+  if (plan.sets.every((set) => isRulers(set, fleet))) {
     const old = prunedBackends(plan).filter(
       ({ identified, refreshStartedMs }) =>
         identified && performance.now() - refreshStartedMs > FRESH_MS,
@@ -112,6 +116,10 @@ export async function planRead(
   if (learning.length === 0) return plan;
   await Promise.all(learning);
   return build();
+}
+
+export function isRulers({ group }: SetPlan, fleet: Fleet): boolean {
+  return group === fleet.rulers?.config.name;
 }
 
 function briefly(work: Promise<unknown>): Promise<unknown> {
@@ -144,7 +152,7 @@ function buildPlan(
     for (const set of sets) planSet(plan, group, set, range);
     if (label !== undefined) plan.pruned.push(() => pruneOthers(topology.sets, sets, label));
     for (const each of topology.unidentified)
-      planUnidentified(plan, group, each, range, groups.length > 1);
+      planUnidentified(plan, group, each, range, groups.length > 1 && name !== RULES_GROUP);
   }
   return plan;
 }

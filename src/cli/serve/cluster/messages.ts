@@ -1,6 +1,7 @@
 import type { Sources } from '../../../config/settings.ts';
 import type { Warning } from '../../../fleet/warnings/warnings.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
+import type { Address } from '../../../promql/process/supervised.ts';
 import type { ReaderAddress } from '../../../promql/reader/reader.ts';
 import type { Activity } from '../../../read/query-log.ts';
 
@@ -33,6 +34,7 @@ export type ToWorker =
   | { readonly kind: 'confirm' }
   | { readonly kind: 'reload-answered'; readonly error?: string }
   | { readonly kind: 'reader'; readonly address?: ReaderAddress }
+  | { readonly kind: 'ruler'; readonly address: Address }
   | { readonly kind: 'snapshot' }
   | { readonly kind: 'collected'; readonly collected: Collected }
   | { readonly kind: 'starved'; readonly backend: string }
@@ -40,7 +42,7 @@ export type ToWorker =
 
 export type ToPrimary =
   | { readonly kind: 'hello' }
-  | { readonly kind: 'listening'; readonly url: string }
+  | { readonly kind: 'listening'; readonly url: string; readonly rulerPort?: number }
   | { readonly kind: 'failed'; readonly error: string }
   | { readonly kind: 'collect' }
   | { readonly kind: 'warnings'; readonly warnings: readonly Warning[] }

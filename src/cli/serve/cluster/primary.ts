@@ -2,6 +2,7 @@ import cluster, { type Worker } from 'node:cluster';
 import { WarningLog } from '../../../fleet/warnings/watch.ts';
 import type { ReloadFailure } from '../../../http/context.ts';
 import { UsageError } from '../../../model/errors.ts';
+import type { Address } from '../../../promql/process/supervised.ts';
 import type { ReaderAddress } from '../../../promql/reader/reader.ts';
 import type { Logger } from '../../../telemetry/log.ts';
 import type { Loaded, Reload, Runner } from '../reload.ts';
@@ -13,6 +14,7 @@ const RESTART_PAUSE_MS = 1000;
 
 /** Keeps a number of workers running behind one port. It serves nothing itself. */
 export class Primary implements Runner {
+  onRulerPorts: Runner['onRulerPorts'];
   readonly #count: number;
   readonly #log: Logger;
   readonly #warnings: WarningLog;
@@ -24,6 +26,8 @@ export class Primary implements Runner {
   readonly #confirming = new Map<Worker, ((reloadError?: string) => void)[]>();
   readonly #reloadNow: Reload;
   #reader: ReaderAddress | undefined;
+  #ruler: Address | undefined;
+  readonly #rulerPorts = new Map<Worker, number>();
   #loaded: Loaded;
   readonly #reloads: Reloads = { succeeded: 0, failed: 0 };
   #state: 'starting' | 'running' | 'stopping' = 'starting';
@@ -69,6 +73,11 @@ export class Primary implements Runner {
     for (const worker of this.#workers) send(worker, { kind: 'reader', address });
   }
 
+  rulerMoved(address: Address): void {
+    this.#ruler = address;
+    for (const worker of this.#workers) send(worker, { kind: 'ruler', address });
+  }
+
   async shutDown(withDelay: boolean): Promise<void> {
     this.#state = 'stopping';
     const exits = [...this.#workers].map((worker) => {
@@ -87,6 +96,7 @@ export class Primary implements Runner {
       worker.on('message', (message: ToPrimary) => {
         if (message.kind === 'listening') {
           listened = true;
+          this.#setRulerPort(worker, message.rulerPort);
           this.#log.info({ worker: worker.id, pid: worker.process.pid }, 'worker is listening');
           resolve(message.url);
         } else if (message.kind === 'failed') {
@@ -98,6 +108,7 @@ export class Primary implements Runner {
       worker.on('error', () => {});
       worker.once('exit', (code, signal) => {
         this.#workers.delete(worker);
+        this.#setRulerPort(worker, undefined);
         for (const confirm of this.#confirming.get(worker) ?? []) confirm();
         this.#confirming.delete(worker);
         this.#aggregate.retire(worker.id);
@@ -110,6 +121,12 @@ export class Primary implements Runner {
         setTimeout(() => this.#replace(), listened ? 0 : RESTART_PAUSE_MS);
       });
     });
+  }
+
+  #setRulerPort(worker: Worker, port: number | undefined): void {
+    if (port) this.#rulerPorts.set(worker, port);
+    else this.#rulerPorts.delete(worker);
+    this.onRulerPorts?.([...this.#rulerPorts.values()]);
   }
 
   #replace(): void {
@@ -141,6 +158,7 @@ export class Primary implements Runner {
         reloads: this.#reloads,
       });
       send(worker, { kind: 'reader', address: this.#reader });
+      if (this.#ruler) send(worker, { kind: 'ruler', address: this.#ruler });
     } else if (message.kind === 'reload-asked')
       send(worker, { kind: 'reload-answered', error: await this.#reloadEverywhere() });
     else if (message.kind === 'confirmed')

@@ -46,7 +46,8 @@ export function runWorker(flags: ServeFlags): void {
     for (let i = failure ? 1 : 0; i < failed; i++) instance.metrics.reloaded(false);
     for (let i = 0; i < succeeded; i++) instance.reloaded();
     if (failure) instance.reloaded(failure);
-    send({ kind: 'listening', url: await instance.listen(flags.listenAddress) });
+    const url = await instance.listen(flags.listenAddress);
+    send({ kind: 'listening', url, rulerPort: instance.ruler?.server.port });
   };
 
   const reload = (sources: Sources): void => {
@@ -75,6 +76,8 @@ export function runWorker(flags: ServeFlags): void {
         return askedReloads.shift()?.(message.error);
       case 'reader':
         return instance?.promql.link?.connect(message.address);
+      case 'ruler':
+        return instance?.rulerMoved(message.address);
       case 'snapshot':
         return send({
           kind: 'snapshot',

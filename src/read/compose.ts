@@ -8,7 +8,6 @@ import { isEcho, isInScope } from './plan/resolved-query.ts';
 import type { Querier, SelectOptions } from './querier.ts';
 import { replica } from './replica.ts';
 import { replicaSets } from './replica-sets.ts';
-import type { Report } from './report.ts';
 import type { RequestContext } from './request.ts';
 
 const SAMPLES_WITHOUT_PLACE = 100_000;

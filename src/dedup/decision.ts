@@ -9,7 +9,7 @@ export interface Decision {
   readonly usedCopies: readonly number[];
   /** Why the leader's copy did not go out alone. */
   readonly flaw?: Flaw;
-  /** The values that stand for scrapes which the first copy with samples lacks. */
+  /** The values that stand for scrapes which the leader lacks, or which failed there. */
   readonly filled: number;
   readonly overruled: readonly Overruled[];
   readonly hasDifferentCounters?: boolean;
@@ -34,22 +34,26 @@ export function usedCopiesOf({ starts }: DecodedSeries, values: SampleIndexes): 
   return starts.map((_, copy) => copy).filter((copy) => isUsed[copy]);
 }
 
-/** Counts the chosen values of later copies that have no value of `copy` within half an interval. */
-export function countFills(series: DecodedSeries, values: SampleIndexes, copy: number): number {
+/**
+ * Counts the chosen values of peers that have no value of the leader within half an interval.
+ * For `up`, the leader's 0 is no value where a peer reached the target.
+ */
+export function countFills(series: DecodedSeries, values: SampleIndexes, isUp: boolean): number {
   const { samples, intervals, starts } = series;
   const { times } = samples;
-  const base = series.copies[copy];
-  if (copy + 1 === starts.length) return 0;
-  const peersStart = starts[copy + 1];
+  const [leader] = series.copies;
+  const peersStart = starts[1] ?? Infinity;
   let fills = 0;
   let next = 0;
   for (let i = 0; i < values.length; i++) {
-    if (values[i] < peersStart) continue;
-    const timeMs = times[values[i]];
-    const nearMs = intervals.at(timeMs) / 2;
-    while (next < base.length && times[base[next]] <= timeMs - nearMs) next++;
-    const near = next < base.length && times[base[next]] <= timeMs + nearMs;
-    if (!near || samples.isStale(base[next])) fills++;
+    const at = values[i];
+    if (at < peersStart) continue;
+    const nearMs = intervals.at(times[at]) / 2;
+    while (next < leader.length && times[leader[next]] <= times[at] - nearMs) next++;
+    const own = leader[next];
+    const isNear = next < leader.length && times[own] <= times[at] + nearMs;
+    if (!isNear || samples.isStale(own) || (isUp && samples.values[own] < samples.values[at]))
+      fills++;
   }
   return fills;
 }

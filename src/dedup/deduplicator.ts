@@ -1,5 +1,5 @@
 import type { EncodeOptions } from '../chunk/encode.ts';
-import type { Labels } from '../model/labels.ts';
+import { hasMetricName, type Labels, UP_BYTES } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
 import type { SampleIndexes, Samples } from '../model/samples.ts';
 import type { Chunks } from '../model/series.ts';
@@ -86,10 +86,9 @@ export class Deduplicator {
     const passed = !this.#options.chunking.reencodeAll && this.#fastPath.pass(labels, copies);
     if (!passed) return undefined;
     const { copy, samples, filled, lifetime } = passed;
+    const flaw = copies[0].chunks.length > 0 ? 'hole' : 'absent';
     const decision: Decision =
-      copy === 0
-        ? UNCHANGED
-        : { usedCopies: [copy], flaw: filled > 0 ? 'hole' : 'absent', filled, overruled: [] };
+      copy === 0 ? UNCHANGED : { usedCopies: [copy], flaw, filled, overruled: [] };
     const { chunks } = copies[copy];
     return { chunks, samples, startTimesDropped: 0, decision, lifetime, wasDecoded: false };
   }
@@ -119,7 +118,8 @@ export class Deduplicator {
     const hasValues = series.valuesByCopy.some(({ length }) => length > 0);
     const isAlone = copies.every((copy, i) => i === first || copy.length === 0);
     if ((isAlone && verdict.overrulings.length === 0) || !hasValues) {
-      const ofPeer: Decision = { usedCopies: [first], flaw: 'absent', filled: 0, overruled: [] };
+      const filled = series.valuesByCopy[first].length;
+      const ofPeer: Decision = { usedCopies: [first], flaw: 'absent', filled, overruled: [] };
       return { indexes: copies[first], decision: first === 0 ? UNCHANGED : ofPeer };
     }
     const presence = presenceOf(series, verdict);
@@ -132,7 +132,7 @@ export class Deduplicator {
         flaw,
         hasDifferentCounters,
         usedCopies: usedCopiesOf(series, valueIndexes),
-        filled: countFills(series, valueIndexes, first),
+        filled: countFills(series, valueIndexes, hasMetricName(labels, UP_BYTES)),
         overruled: findOverruled(series, verdict),
       },
     };

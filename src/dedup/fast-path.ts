@@ -3,7 +3,7 @@
 // peer. Both are told from scans of the chunks and from their time bounds, with next to nothing decoded.
 import { Scan, scanEncoded } from '../chunk/scan.ts';
 import { FormatError } from '../model/errors.ts';
-import { hasMetricName, type Labels, METRIC_NAME, UP } from '../model/labels.ts';
+import { hasMetricName, type Labels, METRIC_NAME, UP, UP_BYTES } from '../model/labels.ts';
 import { matches } from '../model/matchers.ts';
 import type { Query } from '../model/query.ts';
 import type { Samples } from '../model/samples.ts';
@@ -13,7 +13,6 @@ import { type Lifetime, runsInChunks, runsOfEven, THROUGHOUT } from './presence/
 import { RangeEnds } from './range-ends.ts';
 import { isForRate } from './values/counters.ts';
 
-const UP_BYTES = Buffer.from(UP);
 /** The peer stands in for the leader only if no gap of its own is over this many of the shortest. */
 const MAX_JITTER = 1.2;
 /** A gap that is this many intervals longer than any of the peer's has one of its samples inside. */
@@ -105,7 +104,8 @@ export class FastPath {
     const lifetime = isThroughout
       ? THROUGHOUT
       : this.#lifetimeOf(copies, first, own, intervalsMs ?? copies.map(() => intervalMs), ends);
-    return lifetime && { copy: first, samples: own.count, filled: 0, lifetime };
+    const filled = first > 0 ? own.count : 0;
+    return lifetime && { copy: first, samples: own.count, filled, lifetime };
   }
 
   #passPeer(

@@ -17,6 +17,7 @@ export const METRIC_NAME = '__name__';
 export const HOP_LABEL = '__promweave_hop__';
 /** The series in which Prometheus records whether each scrape succeeded. */
 export const UP = 'up';
+export const UP_BYTES = Buffer.from(UP);
 const METRIC_NAME_BYTES = Buffer.from(METRIC_NAME);
 
 const NO_BYTES = new Uint8Array(0);

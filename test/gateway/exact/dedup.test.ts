@@ -85,6 +85,22 @@ test('each series has its own interval', async (t) => {
   );
 });
 
+for (const [behaviour, name, a, filled] of [
+  ['a leader that has nothing in the range', 'm', '', 8],
+  ['a leader that has nothing of up', 'up', '', 8],
+  ["the leader's failed scrapes", 'up', '1 1 0 0 0 1 1 1', 3],
+  ["no 0 of the leader's other series", 'm', '1 1 0 0 0 1 _ 1', 1],
+] as const) {
+  test(`samples_filled_total counts ${behaviour}`, async (t) => {
+    const stored = (text: string) => ({ series: [m(text, { __name__: name })] });
+    for (const chunks of [{}, { samples_per_chunk: 2 }]) {
+      const gateway = await startStack(t, stored(a), stored('1@7 1 1 1 1 1 1 1'), { chunks });
+      await readComplete(gateway, { selector: name, startMs: 0, endMs: 119_000 });
+      assert.equal(await gateway.metric('samples_filled_total'), filled);
+    }
+  });
+}
+
 test('a live pair and an old snapshot are woven, and counted where they overlap', async (t) => {
   const live = await startPair(t, { series: [m('_ _ 3 4 5', { i: '1' }), m('_ _ 3', { i: '2' })] });
   const old = await startFake(t, { series: [m('9 8 7', { i: '1' }), m('9 8', { i: '2' })] });

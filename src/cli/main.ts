@@ -211,10 +211,12 @@ program
   .command('demo')
   .description('run the gateway before two built-in replicas that have holes')
   .addOption(listenOption().default(undefined, `${DEFAULT_LISTEN_ADDRESS}, or a free port`))
+  .option('--query.prometheus <binary>', 'answer PromQL with it (default: prometheus, if on PATH)')
   .addHelpText('after', example('demo'))
   .action(async (options: Partial<ServeOptions>) => {
     const { demo } = await import('./demo/demo.ts');
-    await demo(options['web.listenAddress'], parseListenAddress(DEFAULT_LISTEN_ADDRESS));
+    const usual = parseListenAddress(DEFAULT_LISTEN_ADDRESS);
+    await demo(options['web.listenAddress'], usual, options['query.prometheus']);
   });
 
 for (const command of [program, ...program.commands]) suggestFlags(command);

@@ -49,6 +49,8 @@ export interface Services extends Telemetry {
   readonly corsOrigin?: string;
   readonly web: () => WebConfig;
   readonly isReady: () => boolean;
+  /** Whether `--query.prometheus` is set. */
+  readonly hasReader: boolean;
   /** The Prometheus of `--query.prometheus` that is still to start, if one is. */
   readonly awaited: () => 'reader' | 'ruler' | undefined;
   /** The groups of the gateway's own ruler. It rejects while that does not answer. */

@@ -3,6 +3,7 @@
 // id, under which the operator finds all that in the log.
 import { GatewayError, LimitError } from '../model/errors.ts';
 import { shorten } from '../model/format.ts';
+import type { QueryReport } from '../model/query-report.ts';
 import type { SetCoverage } from '../read/coverage/answer.ts';
 import { RefusedError } from '../read/fanout/failover.ts';
 import type { Report } from '../read/report.ts';
@@ -65,6 +66,15 @@ function plainCause(error: GatewayError): string | undefined {
   if (error instanceof LimitError)
     return error.limit === 'series_bytes' ? 'a series is over limits.series_bytes' : undefined;
   return error.status >= 500 ? 'no complete answer from the backends' : undefined;
+}
+
+/** A set is asked before it is known to have series for the client, so a bound client learns of none. */
+export function shownQueryReport({ caller }: Report, full: QueryReport): QueryReport {
+  if (!caller.isBound) return full;
+  const { sets: _sets, replicas: _replicas, pushdown, ...own } = full;
+  if (!pushdown || pushdown.outcome === 'pushed') return { ...own, pushdown };
+  // The reason may be about a replica.
+  return { ...own, pushdown: { outcome: 'the query was evaluated on samples', expressions: [] } };
 }
 
 /** A bound client gets only the sets in which it has targets, and their replicas by number. */

@@ -3,6 +3,7 @@ import { parser } from '@prometheus-io/lezer-promql';
 import { BadRequestError, messageOf } from './errors.ts';
 import { isBalanced, selectorSpans } from './expression.ts';
 import { shorten } from './format.ts';
+import { adviseOnVariables } from './grafana.ts';
 import { METRIC_NAME } from './labels.ts';
 import { type Matcher, OPERATORS } from './matchers.ts';
 
@@ -188,7 +189,12 @@ function findMistake(text: string): string | undefined {
   const syntax = text.replace(STRING, ({ length }) => '"'.padEnd(length, '\0'));
   const among = (mistakes: typeof MISTAKES): string | undefined =>
     mistakes.find(([pattern]) => pattern.test(syntax.replace(/"\0+/g, '"_ ')))?.[1];
-  return among(MISTAKES) ?? bareValue(text, syntax) ?? among(MISTAKES_AFTER_VALUES);
+  return (
+    adviseOnVariables(text) ??
+    among(MISTAKES) ??
+    bareValue(text, syntax) ??
+    among(MISTAKES_AFTER_VALUES)
+  );
 }
 
 function bareValue(text: string, syntax: string): string | undefined {

@@ -2,6 +2,7 @@
 // The warnings stand after the data, so only the end of an answer has to be looked at.
 import { GatewayError } from '../model/errors.ts';
 import { shorten } from '../model/format.ts';
+import type { QueryReport } from '../model/query-report.ts';
 import type { Lease } from '../runtime/memory-budget.ts';
 
 /** An answer up to this size is held back whole, so that a failure can still have its own status. */
@@ -21,6 +22,7 @@ const UNUSABLE_ANSWER =
 export interface Annotations {
   readonly warnings?: readonly string[];
   readonly infos?: readonly string[];
+  readonly report?: QueryReport;
 }
 
 /** Is given an answer's warnings. It throws to fail the answer, or returns annotations to add. */
@@ -70,12 +72,13 @@ export async function* reviewed(
 
 function reviewEnd(json: Buffer, review: Review): Buffer[] {
   const { at, own } = findAnnotations(json);
-  const { warnings = [], infos = [] } = review(own?.warnings?.map(String) ?? []);
-  if (warnings.length + infos.length === 0) return [json];
+  const { warnings = [], infos = [], report } = review(own?.warnings?.map(String) ?? []);
+  if (warnings.length + infos.length === 0 && !report) return [json];
   const members = JSON.stringify({
     ...own,
     ...(warnings.length > 0 && { warnings: [...warnings, ...(own?.warnings ?? [])] }),
     ...(infos.length > 0 && { infos: [...infos, ...(own?.infos ?? [])] }),
+    ...(report && { report }),
   }).slice(1);
   return [json.subarray(0, at), Buffer.from(own ? members : `,${members}`)];
 }

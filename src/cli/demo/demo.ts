@@ -8,17 +8,21 @@ import type { Query } from '../../model/query.ts';
 import { Samples } from '../../model/samples.ts';
 import { parseSelector } from '../../model/selector.ts';
 import type { TimeRange } from '../../model/time.ts';
+import { checkBinary } from '../../promql/process/binary.ts';
+import { Reader } from '../../promql/reader/reader.ts';
 import { createLogger } from '../../telemetry/log.ts';
 import { exposeProcess } from '../../telemetry/state.ts';
 import { askCoverage } from '../coverage/coverage.ts';
 import { formatFindings } from '../coverage/text.ts';
 import { clientOf, readRemote } from '../remote.ts';
 import { Instance } from '../serve/instance.ts';
+import { readerEnvironment } from '../serve/memory.ts';
 import { onShutdown } from '../serve/serve.ts';
 import { drawStrip, STRIP_CELLS } from '../terminal.ts';
 import { INTERVAL_MS, SCHEDULES, startReplica } from './replica.ts';
 
 const SELECTOR = 'node_load1{instance="web-1"}';
+const EXPRESSION = 'sum by (instance) (rate(http_requests_total[2m]))';
 const MINUTE_MS = 60_000;
 const BARS = '▁▂▃▄▅▆▇█';
 
@@ -27,19 +31,27 @@ type Points = readonly (readonly [timeMs: number, value: number])[];
 export async function demo(
   address: ListenAddress | undefined,
   usual: ListenAddress,
+  prometheus: string | undefined,
 ): Promise<void> {
+  const reader = await findReader(prometheus);
   const startedMs = Date.now();
   const replicas = await Promise.all(
     SCHEDULES.map((schedule) => startReplica(schedule, startedMs)),
   );
-  const instance = new Instance(parseSettings({ backends: replicas }), {
+  const settings = parseSettings({ backends: replicas });
+  const instance = new Instance(settings, {
     log: createLogger('warn'),
+    hasReader: reader !== undefined,
   });
   exposeProcess(instance.registry);
-  onShutdown(() => instance.close());
+  onShutdown(() => Promise.all([instance.close(), reader?.stop()]));
   const url = await (address
     ? instance.listen(address)
     : instance.listen(usual).catch(() => instance.listen({ ...usual, port: 0 })));
+  if (reader) {
+    reader.onMoved = (moved) => instance.promql.link?.connect(moved);
+    reader.run(settings.config.query, readerEnvironment(process.env));
+  }
 
   const query = {
     range: { startMs: startedMs - STRIP_CELLS * MINUTE_MS, endMs: startedMs },
@@ -59,6 +71,10 @@ export async function demo(
   const findings = await askCoverage(client, query.range, [], MINUTE_MS);
   client.close();
 
+  const promql = reader
+    ? `Ask PromQL, and see how it was answered:\n  ${url}/query?${new URLSearchParams({ 'g0.expr': EXPRESSION, 'g0.tab': 'graph' })}`
+    : `For PromQL at ${url}/query, put Prometheus 2.42 or later on PATH,\nor name its binary with --query.prometheus.`;
+
   process.stdout.write(`Two built-in replicas, each with its own outages, and the gateway in front.
 The last hour of ${SELECTOR}, by remote read from each:
 
@@ -76,8 +92,20 @@ The status page has these graphs for any selector:
 and coverage as a timeline, in which a click on a gap explains it:
   ${url}/?coverage=1h#coverage
 
+${promql}
+
 Serving until Ctrl-C.
 `);
+}
+
+/** The demo needs nothing but Node, so only a binary that was asked for has to work. */
+async function findReader(command: string | undefined): Promise<Reader | undefined> {
+  try {
+    return await Reader.prepare(await checkBinary(command ?? 'prometheus'), createLogger('error'));
+  } catch (error) {
+    if (command !== undefined) throw error;
+    return undefined;
+  }
 }
 
 async function pointsOf(url: string, query: Query): Promise<Points> {

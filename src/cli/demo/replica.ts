@@ -117,6 +117,7 @@ export async function startReplica(schedule: Schedule, startedMs: number): Promi
   const app = new Hono()
     .get('/api/v1/status/config', (c) => success(c, { yaml }))
     .get('/api/v1/status/buildinfo', (c) => success(c, { version: 'demo' }))
+    .get('/api/v1/metadata', (c) => success(c, {}))
     .get('/api/v1/labels', (c) => list(c, (labels) => [...labels.keys()]))
     .get('/api/v1/label/:name/values', (c) => list(c, (all) => all.get(c.req.param('name')) ?? []))
     .post(READ_PATH, async (c) => {

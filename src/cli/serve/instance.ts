@@ -85,6 +85,7 @@ export class Instance {
       corsOrigin: options.corsOrigin,
       web: () => this.#settings.web,
       isReady: () => this.#ready,
+      hasReader,
       awaited: () => {
         if (hasReader && !this.promql.link?.reader) return 'reader';
         return gateway.config.rules?.files.length && !ruler?.isConnected ? 'ruler' : undefined;

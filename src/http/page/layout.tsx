@@ -5,7 +5,7 @@ import type { AppContext, Services } from '../context.ts';
 import { Summary } from './fleet.tsx';
 
 /** The links are relative, so that the pages also work behind a proxy that rewrites the path. */
-const LINKS = { Fleet: './', Coverage: 'coverage', Activity: 'activity' };
+const LINKS = { Query: 'query', Fleet: './', Coverage: 'coverage', Activity: 'activity' };
 
 export interface Page {
   readonly title: keyof typeof LINKS;

@@ -7,7 +7,12 @@ import { runExplainForm } from './explain-form.ts';
 import { Banner, FleetSection } from './fleet.tsx';
 import { renderPage } from './layout.tsx';
 import { Snippet } from './parts.tsx';
+import { queryFrame } from './query.tsx';
 import { ActivitySections } from './reads.tsx';
+
+export function queryPage(c: AppContext, services: Services, styleNonce: string): Promise<string> {
+  return renderPage(c, services, queryFrame(c, services, styleNonce));
+}
 
 export function fleetPage(c: AppContext, services: Services): Promise<string> {
   const { gateway, routePrefix } = services;

@@ -14,6 +14,7 @@ import type { RequestContext } from '../../read/request.ts';
 import { LoopbackServer } from '../process/loopback.ts';
 import { clientOf } from '../process/supervised.ts';
 import { formRequest } from '../query.ts';
+import { summarize } from '../query-report.ts';
 import { type Evaluator, relay } from '../relay.ts';
 import { failedRead, isFailedRead, isFromPromql } from '../warnings.ts';
 import type { ReaderAddress } from './reader.ts';
@@ -72,7 +73,7 @@ export class ReaderLink {
   ): Promise<void> {
     if (!this.#reader)
       throw new UnavailableError('the reader, which evaluates PromQL, is starting');
-    const evaluator = evaluatorOf(this.#reader, query);
+    const evaluator = evaluatorOf(this.#reader, query, parameters.get('report') === 'true');
     const ticket = newTicket(this.server.port);
     this.#queries.set(ticket, query);
     query.whenStopped(() => this.#queries.delete(ticket));
@@ -105,6 +106,7 @@ export class ReaderLink {
 function evaluatorOf(
   { client, readsHistograms }: ConnectedReader,
   request: RequestContext,
+  wantsReport: boolean,
 ): Evaluator {
   const { report } = request;
   return {
@@ -131,6 +133,7 @@ function evaluatorOf(
       return {
         warnings: [...shownWarnings(report), ...(losesHistograms ? [HISTOGRAMS_LOST] : [])],
         infos: shownInfos(report),
+        report: wantsReport ? summarize(report) : undefined,
       };
     },
   };

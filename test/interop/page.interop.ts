@@ -1,28 +1,11 @@
 import assert from 'node:assert/strict';
-import { execFileSync } from 'node:child_process';
 import { test } from 'node:test';
-import { chromium } from 'playwright-core';
+import { startBrowser } from '../support/browser.ts';
 import { read } from '../support/client.ts';
 import { floats, startFake, startPair } from '../support/fake.ts';
 import { group, startGateway } from '../support/gateway.ts';
-import { requireTool } from '../support/require-tool.ts';
 
 const MARKUP = `</script></code>"'><img src=x onerror="window.injected=1"><script>window.injected=1</script>&amp;`;
-
-async function startBrowser(t) {
-  const command = process.env.CHROMIUM_BIN ?? 'chromium';
-  requireTool(command, 'chromium');
-  const executablePath = execFileSync('which', [command], { encoding: 'utf8' }).trim();
-  const args = [
-    '--disable-background-networking',
-    '--disable-component-update',
-    '--disable-sync',
-    '--disable-quic',
-  ];
-  const browser = await chromium.launch({ executablePath, args });
-  t.after(() => browser.close());
-  return browser;
-}
 
 /** Whether the canvas has the orange of a filled stretch, at these fractions of the plot's width. */
 function shadedAt(canvas, fractions) {

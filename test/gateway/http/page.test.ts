@@ -198,3 +198,24 @@ test('under a route prefix the page, its assets and the block to paste all have 
   for (const asset of assets)
     assert.deepEqual([asset.startsWith(url), (await fetch(asset)).status], [true, 200]);
 });
+
+test('Explain names a Grafana variable, and the selector to try', async (t) => {
+  const { url } = await startGateway(t, [await startFake(t)]);
+  assert.match(
+    await textOf(url, { selector: 'rate(x{a="b"}[$__rate_interval])' }),
+    /\$__rate_interval is a variable that Grafana fills in; try its selector alone, x\{a="b"\}/,
+  );
+});
+
+test('the query page names the flag to add, unless something evaluates PromQL', async (t) => {
+  const backend = await startFake(t);
+  const without = await startGateway(t, [backend]);
+  const { url } = await startGateway(t, {
+    groups: [group('a', [backend])],
+    query_url: backend.url,
+  });
+  for (const page of ['query', 'graph']) {
+    assert.match(await textOf(without.url, {}, page), /PromQL is off.*--query.prometheus=/);
+    assert.doesNotMatch(await textOf(url, {}, page), /PromQL is off/);
+  }
+});

@@ -29,6 +29,11 @@ kubePrometheusStack:
     enabled: false
     # -- Such as {matchLabels: {...}}. Empty: the pods that kube-prometheus's own policy selects.
     podSelector: {}
+  # -- The same, to admit the rulers to the stack's Alertmanager. If no ingress policy selects those
+  # pods yet, this one shuts out the alerts of Prometheus itself.
+  alertmanagerNetworkPolicy:
+    enabled: false
+    podSelector: {}
 
 # -- The gateway's configuration; pods reload it by themselves. Name secrets by their *_file keys.
 config:
@@ -61,6 +66,8 @@ reader:
     tag: v3.16.0
   # -- The reader's part of resources.limits.memory, as its GOMEMLIMIT. Empty: half.
   memory: ''
+  # -- Turn on to have the replicas compute aggregations, so that fewer samples cross the network.
+  pushdown: false
   datasource:
     # -- Adds a ConfigMap for Grafana's data source sidecar.
     enabled: true
@@ -70,6 +77,45 @@ reader:
     timeInterval: 30s
     # -- More fields of the data source, such as name, isDefault or jsonData. These win.
     settings: {}
+
+ruler:
+  # -- Evaluates rules over all groups, in a StatefulSet whose results the gateways read. It takes
+  # Prometheus from reader.image, whether or not the reader is on.
+  enabled: false
+  # -- Rule groups, as in a Prometheus rule file. Pods reload them by themselves.
+  groups: []
+  # -- ConfigMaps in the release's namespace, of which every key is a rule file. Pods reload these too.
+  configMaps: []
+  evaluationInterval: 1m
+  # -- Prometheus's own block. For the Alertmanagers that prometheus-operator runs in `monitoring`:
+  #   alertmanagers:
+  #     - dns_sd_configs:
+  #         - {names: [alertmanager-operated.monitoring.svc], type: A, port: 9093}
+  alerting: {}
+  # -- Turn on to evaluate without the groups that are down. Their alerts then resolve.
+  partialResponse: false
+  # -- For the ruler's Prometheus, such as --storage.tsdb.retention.time=90d.
+  extraFlags: []
+  # -- Where links in alerts lead. Empty: the ingress, the HTTPRoute over HTTPS, or else the Service.
+  externalUrl: ''
+  # -- Set with config.clients or webConfig: how gateways and rulers connect to the rulers, in a
+  # replica's keys, such as bearer_token_file and tls_config. The client must have no groups or matchers.
+  peer: {}
+  replicaCount: 2
+  # -- How long a restarted ruler runs before the next one restarts. 0: three of the longest interval
+  # in these values, and 30s. Set it if a group in a ConfigMap has a longer one.
+  minReadySeconds: 0
+  # -- For each pod. Kubernetes refuses a change to these on an existing StatefulSet.
+  storage:
+    size: 10Gi
+    # -- Empty: the cluster's default.
+    className: ''
+  # -- Empty: the gateways' resources.
+  resources: {}
+  # -- Empty: the gateways' nodeAffinity. The rulers' app.kubernetes.io/name is promweave-ruler.
+  affinity: {}
+  # -- For networkPolicy: rules that reach your Alertmanagers. Without them, the rulers' egress is open.
+  egress: []
 
 # -- Secrets to mount, each at /etc/promweave/secrets/NAME.
 secrets: []

@@ -1,6 +1,8 @@
 {{/*
 `helm upgrade --reuse-values` keeps the defaults of the chart that was installed, so a value that
 the first chart lacked may be absent. The templates read those values with a default of their own.
+
+The gateways and the rulers share these definitions. For the rulers, the context has `isRuler` set.
 */}}
 
 {{- define "promweave.fullname" -}}
@@ -8,9 +10,23 @@ the first chart lacked may be absent. The templates read those values with a def
 {{- .Values.fullnameOverride | default $name | trunc 63 | trimSuffix "-" -}}
 {{- end }}
 
+{{/* A StatefulSet with a name of over 52 characters can make no pod. */}}
+{{- define "promweave.rulerName" -}}
+{{ include "promweave.fullname" . | trunc 46 | trimSuffix "-" }}-ruler
+{{- end }}
+
+{{- define "promweave.name" -}}
+{{ include (.isRuler | empty | ternary "promweave.fullname" "promweave.rulerName") . }}
+{{- end }}
+
+{{/* The rulers differ in name, as the Deployment's selector is immutable and must not match them. */}}
 {{- define "promweave.selectorLabels" -}}
-app.kubernetes.io/name: {{ .Chart.Name }}
+app.kubernetes.io/name: {{ .Chart.Name }}{{ if .isRuler }}-ruler{{ end }}
 app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "promweave.rulerSelectorLabels" -}}
+{{ include "promweave.selectorLabels" (set (omit .) "isRuler" true) }}
 {{- end }}
 
 {{- define "promweave.labels" -}}
@@ -20,7 +36,7 @@ app.kubernetes.io/version: {{ .Chart.AppVersion | quote }}
 
 {{/* Ends with the labels, so that a resource can add its own. */}}
 {{- define "promweave.metadata" -}}
-name: {{ include "promweave.fullname" . }}
+name: {{ include "promweave.name" . }}
 namespace: {{ .Release.Namespace | quote }}
 labels:
   {{- include "promweave.labels" . | nindent 2 }}
@@ -78,7 +94,12 @@ labels:
 {{- if not $groups }}
 {{- fail "there is nothing to read from; set kubePrometheusStack.namespace or config.groups" }}
 {{- end }}
-{{- set (deepCopy .Values.config) "groups" $groups | toYaml }}
+{{- $config := set (deepCopy .Values.config) "groups" $groups }}
+{{- if (.Values.ruler).enabled }}
+{{- $_ := set $config "rules" (include "promweave.rules" . | fromYaml) }}
+{{- end }}
+{{- /* A ruler's pod always has a reader of its own. */}}
+{{- .isRuler | empty | ternary $config (omit $config "query_url") | toYaml }}
 {{- end }}
 
 {{/* The ports that a group's kubernetes section may read, as a JSON list. */}}
@@ -111,7 +132,7 @@ ports; * stands for all. A group with an api_server has its own credentials, and
 {{- end }}
 
 {{- define "promweave.readerTag" -}}
-{{- (.Values.reader.image).tag | default "v3.16.0" }}
+{{- ((.Values.reader).image).tag | default "v3.16.0" }}
 {{- end }}
 
 {{/* The reader's GOMEMLIMIT. Empty if neither the reader nor its container has a limit. */}}

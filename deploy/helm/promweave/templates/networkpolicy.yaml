@@ -1,7 +1,13 @@
-{{- if .Values.networkPolicy.enabled }}
+{{- define "promweave.networkPolicy" -}}
 {{- $policy := .Values.networkPolicy }}
 {{- $stack := .Values.kubePrometheusStack }}
 {{- $knowsBackends := or $policy.egress (not (or .Values.config.groups .Values.config.query_url)) }}
+{{- $egress := $policy.egress | default list }}
+{{- if .isRuler }}
+{{- /* Egress stays open, unless the policy knows the way to Alertmanager too. */}}
+{{- $knowsBackends = and $knowsBackends (or .Values.ruler.egress (not (.Values.ruler.alerting).alertmanagers)) }}
+{{- $egress = concat $egress (.Values.ruler.egress | default list) }}
+{{- end }}
 {{- if and .Values.ingress.enabled (not $policy.from) }}
 {{- fail "the policy would shut out the ingress controller; name it in networkPolicy.from" }}
 {{- end }}
@@ -57,8 +63,20 @@ spec:
               kubernetes.io/metadata.name: {{ quote $namespace }}
         {{- end }}
     {{- end }}
-    {{- with $policy.egress }}
+    {{- if (.Values.ruler).enabled }}
+    - ports:
+        - port: 9201
+      to:
+        - podSelector:
+            matchLabels:
+              {{- include "promweave.rulerSelectorLabels" . | nindent 14 }}
+    {{- end }}
+    {{- with $egress }}
     {{- toYaml . | nindent 4 }}
     {{- end }}
   {{- end }}
+{{- end }}
+
+{{- if .Values.networkPolicy.enabled }}
+{{- include "promweave.networkPolicy" . }}
 {{- end }}

@@ -36,4 +36,12 @@ spec:
           podSelector:
             matchLabels:
               {{- include "promweave.selectorLabels" . | nindent 14 }}
+        {{- if (.Values.ruler).enabled }}
+        - namespaceSelector:
+            matchLabels:
+              kubernetes.io/metadata.name: {{ quote .Release.Namespace }}
+          podSelector:
+            matchLabels:
+              {{- include "promweave.rulerSelectorLabels" . | nindent 14 }}
+        {{- end }}
 {{- end }}

@@ -1,5 +1,5 @@
-{{- if .Values.prometheusRule.enabled }}
-{{- $thisRelease := printf "job=%q, namespace=%q" (include "promweave.fullname" .) .Release.Namespace -}}
+{{- define "promweave.prometheusRule" -}}
+{{- $thisJob := printf "job=%q, namespace=%q" (include "promweave.name" .) .Release.Namespace -}}
 apiVersion: monitoring.coreos.com/v1
 kind: PrometheusRule
 metadata:
@@ -8,5 +8,9 @@ metadata:
     {{- toYaml . | nindent 4 }}
     {{- end }}
 spec:
-  {{- .Files.Get "files/alerts.yml" | replace `job="promweave"` $thisRelease | replace "docs/runbook.md" .Values.prometheusRule.runbookUrl | fromYaml | toYaml | nindent 2 }}
+  {{- .Files.Get "files/alerts.yml" | replace `job="promweave"` $thisJob | replace "docs/runbook.md" .Values.prometheusRule.runbookUrl | fromYaml | toYaml | nindent 2 }}
+{{- end }}
+
+{{- if .Values.prometheusRule.enabled }}
+{{- include "promweave.prometheusRule" . }}
 {{- end }}

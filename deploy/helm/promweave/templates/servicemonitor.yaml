@@ -1,4 +1,4 @@
-{{- if .Values.serviceMonitor.enabled }}
+{{- define "promweave.serviceMonitor" -}}
 {{- $endpoint := dict "port" "http" "path" (printf "%s/metrics" .Values.routePrefix) "scheme" (include "promweave.scheme" .) -}}
 apiVersion: monitoring.coreos.com/v1
 kind: ServiceMonitor
@@ -13,4 +13,8 @@ spec:
       {{- include "promweave.selectorLabels" . | nindent 6 }}
   endpoints:
     {{- merge (deepCopy .Values.serviceMonitor.endpoint) $endpoint | list | toYaml | nindent 4 }}
+{{- end }}
+
+{{- if .Values.serviceMonitor.enabled }}
+{{- include "promweave.serviceMonitor" . }}
 {{- end }}

@@ -216,6 +216,14 @@ test('the data source tells Grafana the scrape interval', async () => {
   assert.equal(await intervalWith({ settings: { jsonData: { timeInterval: '5s' } } }), '5s');
 });
 
+test('reader.pushdown is a flag of the gateways, and not of the rulers', async () => {
+  const chart = await renderChart({ ...EVERYTHING, reader: { ...on, pushdown: true } });
+  const hasFlag = ({ spec }) => spec.template.spec.containers[0].args.includes('--query.pushdown');
+  assert.equal(hasFlag(chart.deployment), true);
+  assert.equal(hasFlag(chart.ruler.find(({ kind }) => kind === 'StatefulSet')), false);
+  assert.equal(hasFlag((await renderChart(EVERYTHING)).deployment), false);
+});
+
 test('only a group that names no namespace gets a ClusterRole', async () => {
   const { rbac } = await renderChart({ config: { groups: [{ name: 'all', kubernetes: {} }] } });
   assert.deepEqual(
@@ -290,6 +298,7 @@ for (const [values, error] of [
   [{ httpRoute: { ...httpRoute, timeout: '1d' } }, /httpRoute\/timeout/],
   [{ httpRoute, networkPolicy: on }, /networkPolicy.from/],
   [{ reader: { ...on, memory: '1Gi' } }, /reader.memory/],
+  [{ reader: { pushdown: true } }, /reader.pushdown needs reader.enabled/],
   [{ reader: on, config: { query_url: 'http://reader' } }, /query_url/],
   [
     { config: { groups: [{ name: 'a', kubernetes: { namespaces: 'a' } }] } },

@@ -13,6 +13,7 @@ import { startPod } from './pod.ts';
 const RESTRICTED = { 'pod-security.kubernetes.io/enforce': 'restricted' };
 const CORE = '/api/v1/namespaces/gateway';
 const DEPLOYMENT = '/apis/apps/v1/namespaces/gateway/deployments/promweave';
+const STATEFUL_SET = '/apis/apps/v1/namespaces/gateway/statefulsets/promweave-ruler';
 const off = { enabled: false };
 const STACK = { kubePrometheusStack: { namespace: 'monitoring' } };
 // The servers share an address, so each pod names its own port.
@@ -32,8 +33,14 @@ test('the chart in a restricted namespace', async (t) => {
   const release = (command: string, values: object, ...flags: string[]) =>
     helm([command, 'promweave', CHART, '--namespace=gateway', ...flags], values, kubeconfig);
   /** Pod security only warns of a Deployment. It refuses pods, so this asks for one. */
-  const admitPod = async () => {
-    const { metadata, spec } = (await api('GET', DEPLOYMENT)).spec.template;
+  const admitPod = async (owner = DEPLOYMENT) => {
+    const { template, volumeClaimTemplates = [] } = (await api('GET', owner)).spec;
+    const { metadata, spec } = template;
+    for (const claim of volumeClaimTemplates) {
+      await api('POST', `${CORE}/persistentvolumeclaims?dryRun=All`, claim);
+      const { name } = claim.metadata;
+      spec.volumes.push({ name, persistentVolumeClaim: { claimName: name } });
+    }
     const pod = { metadata: { ...metadata, name: 'promweave' }, spec };
     return (await api('POST', `${CORE}/pods?dryRun=All`, pod)).spec;
   };
@@ -50,6 +57,21 @@ test('the chart in a restricted namespace', async (t) => {
     const config = { groups: [{ name: 'all', kubernetes: {} }] };
     await release('upgrade', { ...EVERYTHING, ...custom, config });
     assert.equal(hasToken(await admitPod()), true);
+  });
+
+  await t.test('a ruler is admitted, and a change of rules restarts no pod', async () => {
+    assert.equal(hasToken(await admitPod(STATEFUL_SET)), true);
+    const podsWith = async (expr: string) => {
+      const groups = [{ name: 'a', rules: [{ record: 'a', expr }] }];
+      const ruler = { enabled: true, storage: EVERYTHING.ruler.storage, groups };
+      await release('upgrade', { ...STACK, ruler });
+      const { data } = await api('GET', `${CORE}/configmaps/promweave-ruler`);
+      assert.deepEqual(parse(data['rules.yml']), { groups });
+      const owners = await Promise.all([DEPLOYMENT, STATEFUL_SET].map((path) => api('GET', path)));
+      return owners.map(({ spec }) => spec.template);
+    };
+    assert.deepEqual(await podsWith('sum(up)'), await podsWith('count(up)'));
+    assert.equal(hasToken(await admitPod(STATEFUL_SET)), false);
   });
 
   await t.test('upgrades back, and its pod needs no account that is gone', async () => {
@@ -112,7 +134,7 @@ test('the chart in a restricted namespace', async (t) => {
       t,
       spec,
       { promweave: await dataOf('promweave') },
-      { ...cluster, token },
+      { account: { ...cluster, token } },
     );
     const onLoopback = (url: string) => {
       assert.equal(new URL(url).host, 'promweave.gateway.svc:9201');

@@ -9,8 +9,14 @@ const on = { enabled: true };
 
 /** Values with which every template renders. */
 export const EVERYTHING = {
-  kubePrometheusStack: { namespace: 'monitoring', discovery: 'kubernetes', networkPolicy: on },
+  kubePrometheusStack: {
+    namespace: 'monitoring',
+    discovery: 'kubernetes',
+    networkPolicy: on,
+    alertmanagerNetworkPolicy: on,
+  },
   reader: on,
+  ruler: { ...on, configMaps: ['team.rules', '123'], storage: { className: 'fast' } },
   ingress: { ...on, host: 'metrics.example.com', tlsSecretName: 'tls', annotations: { a: 'b' } },
   httpRoute: { ...on, parentRefs: [{ name: 'public' }], hostnames: ['metrics.example.com'] },
   autoscaling: on,

@@ -4,7 +4,6 @@ import { dirname, join } from 'node:path';
 import { serveCli } from '../support/gateway.ts';
 import { type Scope, tempFolder } from '../support/net.ts';
 import { PROMETHEUS } from '../support/prometheus.ts';
-import { LOOPBACK } from './installed.ts';
 import { run } from './tools.ts';
 
 const PRELOAD = new URL('service-account.mjs', import.meta.url);
@@ -28,8 +27,13 @@ function mountAccount(folder: string, { url, ca, token }: Account) {
   };
 }
 
-/** `contents` has the files of each ConfigMap and Secret, by its name. */
-export async function startPod(t: Scope, spec, contents: object, account?: Account) {
+/** `contents` has the files of each ConfigMap and Secret, by its name. Any other volume starts empty. */
+export async function startPod(
+  t: Scope,
+  spec,
+  contents: object,
+  { account, port = 0 }: { account?: Account; port?: number } = {},
+) {
   const folder = tempFolder(t);
   const volumes = {};
   for (const { name, configMap, secret, emptyDir } of spec.volumes)
@@ -46,7 +50,7 @@ export async function startPod(t: Scope, spec, contents: object, account?: Accou
     for (const { name, mountPath } of volumeMounts) {
       const volume = join(folder, 'volumes', name);
       mkdirSync(volume, { recursive: true });
-      for (const [key, text] of Object.entries(volumes[name]))
+      for (const [key, text] of Object.entries(name in volumes ? volumes[name] : {}))
         writeFileSync(join(volume, key), underRoot(text));
       mkdirSync(dirname(root + mountPath), { recursive: true });
       symlinkSync(volume, root + mountPath);
@@ -64,8 +68,13 @@ export async function startPod(t: Scope, spec, contents: object, account?: Accou
   }
   const [{ args, env = [] }] = spec.containers;
   const underRoot = mount(spec.containers[0]);
-  return serveCli(t, [...args.slice(1).map(underRoot), LOOPBACK], {
-    ...Object.fromEntries(env.map(({ name, value }) => [name, underRoot(value)])),
-    ...(spec.automountServiceAccountToken && mountAccount(folder, account)),
-  });
+  const gateway = await serveCli(
+    t,
+    [...args.slice(1).map(underRoot), `--web.listen-address=127.0.0.1:${port}`],
+    {
+      ...Object.fromEntries(env.map(({ name, value }) => [name, underRoot(value)])),
+      ...(spec.automountServiceAccountToken && mountAccount(folder, account)),
+    },
+  );
+  return { ...gateway, underRoot };
 }

@@ -38,6 +38,7 @@ interface ServeOptions extends SettingsOptions {
   'log.level': LogLevel;
   'web.enableLifecycle'?: boolean;
   'query.prometheus'?: string;
+  'query.pushdown'?: boolean;
   workers: number;
 }
 
@@ -103,6 +104,7 @@ commandWithSettings('serve')
     '--query.prometheus <binary>',
     'answer PromQL, by running this Prometheus (2.42 or later)',
   )
+  .option('--query.pushdown', 'have the replicas evaluate aggregations where they have no gaps')
   .addOption(
     listenOption().default(parseListenAddress(DEFAULT_LISTEN_ADDRESS), DEFAULT_LISTEN_ADDRESS),
   )
@@ -125,6 +127,10 @@ commandWithSettings('serve')
     ),
   )
   .action(async (options: ServeOptions) => {
+    if (options['query.pushdown'] && options['query.prometheus'] === undefined)
+      throw new UsageError(
+        '--query.pushdown needs --query.prometheus, which evaluates the rest of a query',
+      );
     const { tuneV8 } = await import('../runtime/v8.ts');
     await tuneV8(() => import('../wasm/workspace.ts'));
     const { serve } = await import('./serve/serve.ts');
@@ -140,6 +146,7 @@ commandWithSettings('serve')
       workers: options.workers,
       enableLifecycle: options['web.enableLifecycle'] ?? false,
       prometheus: options['query.prometheus'],
+      pushesDown: options['query.pushdown'],
     });
   });
 

@@ -206,6 +206,9 @@ export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
     min_time: moment.optional().describe('The group is not asked for anything earlier.'),
     max_time: moment.optional().describe('The group is not asked for anything later.'),
     replica_sets: integer(1).optional().describe('How many replica sets a complete answer needs.'),
+    pushdown: flag
+      .optional()
+      .describe('false: its replicas evaluate no PromQL for --query.pushdown.'),
     ...backendShape(files),
   })
     .superRefine(oneKindOfCredentials)

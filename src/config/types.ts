@@ -101,6 +101,7 @@ export interface GroupConfig extends BackendConfig {
   readonly min_time?: Moment;
   readonly max_time?: Moment;
   readonly replica_sets?: number;
+  readonly pushdown?: boolean;
 }
 
 export interface ClientConfig {

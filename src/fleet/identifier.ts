@@ -11,6 +11,7 @@ import {
   GATEWAY_HEADER,
   type Identity,
   isMissingRoute,
+  lookbackOf,
   remoteReadsIn,
   stringAt,
 } from './identity.ts';
@@ -110,6 +111,7 @@ export class Identifier {
       stored,
       version: build && stringAt(build, 'version'),
       readSlots: kind === 'gateway' ? Infinity : Number(slots) || Infinity,
+      lookbackMs: flags && lookbackOf(flags),
       clockSkewMs: this.#skewMs,
       fingerprint: runtime && fingerprintOf(runtime, flags, external),
       remoteReads: config && remoteReadsIn(stringAt(config, 'yaml') ?? ''),

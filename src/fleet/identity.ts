@@ -2,6 +2,7 @@ import { parse } from 'yaml';
 import type { ApiAnswer } from '../backend/client/http-client.ts';
 import { BackendError, StatusError } from '../backend/errors.ts';
 import { isPlainName, type LabelMap } from '../model/labels.ts';
+import { parseDuration } from '../model/units.ts';
 
 /** Marks the answers of a gateway, which handles its own external labels in full. */
 export const GATEWAY_HEADER = 'x-promweave-version';
@@ -17,6 +18,8 @@ export interface Identity {
   readonly version?: string;
   /** How many remote reads it serves at once. */
   readonly readSlots: number;
+  /** Its `--query.lookback-delta`. */
+  readonly lookbackMs?: number;
   /** The backend's clock minus the gateway's, accurate to a second. */
   readonly clockSkewMs?: number;
   /** Equal for two addresses of one running server. Unset without runtime information. */
@@ -56,6 +59,10 @@ export function isMissingRoute(error: unknown): boolean {
 export function stringAt({ data }: ApiAnswer, key: string): string | undefined {
   const value = (data as Record<string, unknown> | null)?.[key];
   return typeof value === 'string' ? value : undefined;
+}
+
+export function lookbackOf(flags: ApiAnswer): number | undefined {
+  return parseDuration(stringAt(flags, 'query.lookback-delta') ?? '');
 }
 
 export function externalLabelsOf(config: ApiAnswer): LabelMap {

@@ -54,6 +54,15 @@ export function matches(matcher: Matcher, value: string): boolean {
   return predicateOf(matcher)(value);
 }
 
+export function anyOf(name: string, values: readonly string[]): Matcher {
+  const quoted = values.map((value) => value.replace(/[\\.*+?()[\]{}^$|]/g, '\\$&'));
+  return { name, op: '=~', value: quoted.join('|') };
+}
+
+export function noneOf(name: string, values: readonly string[]): Matcher {
+  return { ...anyOf(name, values), op: '!~' };
+}
+
 export function formatMatcher({ name, op, value }: Matcher): string {
   return `${formatName(name)}${op}${JSON.stringify(value)}`;
 }

@@ -113,7 +113,7 @@ export function parseSelector(text: string): Matcher[] {
 }
 
 /** Go's string syntax, in which `\x` and octal escapes are bytes. */
-function unquote(literal: string): string | undefined {
+export function unquote(literal: string): string | undefined {
   const [quote] = literal;
   const body = literal.slice(1, -1);
   if (literal.length < 2 || !literal.endsWith(quote)) return undefined;
@@ -149,6 +149,11 @@ const MAX_DIAGNOSED_LENGTH = 1000;
 const STRING = /"(?:[^"\\]|\\.)*"|'(?:[^'\\]|\\.)*'|`[^`]*`/gs;
 /** A value runs to the next matcher or the closing brace. It may contain a repeat such as {1,3}. */
 const BARE_VALUE = /([^\s{,=!~]+)\s*(=~|!~|!=|=(?!~))\s*(?![\s"])((?:\{[\d,]+\}|[^,}])*)/d;
+
+/** Throws a `BadRequestError` unless the grammar knows all of it. */
+export function parseExpression(expression: string): Tree {
+  return parseStrictly(expression, refuserOf('query', expression), () => undefined);
+}
 
 /** Gives the expression, or throws unless it has PromQL's syntax. */
 export function checkSyntax(expression: string): string {

@@ -10,6 +10,7 @@ import type { Gateway } from '../read/gateway.ts';
 import { mayAnswerInPart } from '../read/partial.ts';
 import type { RequestContext } from '../read/request.ts';
 import { Places } from './places.ts';
+import { Pushdown } from './pushdown/pushdown.ts';
 import { checkSubqueries, type ReceivedQuery, receiveQuery } from './query.ts';
 import { ReaderLink } from './reader/link.ts';
 import { pick, relay } from './relay.ts';
@@ -23,6 +24,12 @@ const NO_WHOLE_ANSWER =
   'partial_response=false cannot be enforced through query_url, whose reads may lack an optional group; ' +
   'use --query.prometheus, or leave the parameter out and put it on the remote_read URL of that Prometheus';
 
+interface PromqlOptions {
+  readonly hasReader: boolean;
+  readonly pushesDown: boolean;
+  readonly workers: number;
+}
+
 /** Passes PromQL to the gateway's own reader or to `query_url`, so that one data source does for all. */
 export class Promql {
   /** Set with `--query.prometheus`. */
@@ -31,11 +38,13 @@ export class Promql {
   readonly #gateway: Gateway;
   readonly #workers: number;
   readonly #places: Places;
+  readonly #pushdown: Pushdown | undefined;
   #queryUrl: HttpClient | undefined;
 
-  constructor(gateway: Gateway, hasReader: boolean, workers: number) {
+  constructor(gateway: Gateway, { hasReader, pushesDown, workers }: PromqlOptions) {
     const link = hasReader ? new ReaderLink(gateway) : undefined;
     this.link = link;
+    this.#pushdown = link && pushesDown ? new Pushdown(link, gateway.budget) : undefined;
     this.#gateway = gateway;
     this.#workers = workers;
     this.#places = new Places(0, workers);
@@ -85,7 +94,8 @@ export class Promql {
     request.whenStopped(() => clearTimeout(timer));
     await request.admitClient();
     if (query) request.place = await this.#places.take(request);
-    await link.ask(route, parameters, outgoing, request);
+    const rewritten = query && (await this.#pushdown?.rewrite(query, parameters, request));
+    await link.ask(route, parameters, outgoing, request, rewritten);
   }
 }
 

@@ -1,5 +1,4 @@
 // A PromQL request as the gateway understands it, for its log line, its limits and pushdown.
-import type { Request } from '../backend/client/exchange.ts';
 import { parseForm, readBody } from '../http/body.ts';
 import type { AppContext } from '../http/context.ts';
 import { GatewayError, messageOf } from '../model/errors.ts';
@@ -77,16 +76,4 @@ export function checkSubqueries(
     `the query's subqueries take ${steps} steps, over the ${settings.max_subquery_steps} allowed; ` +
       'give them a longer step or a shorter range, or see query.max_subquery_steps',
   );
-}
-
-/** The reader gets what the gateway has understood and checked, whatever form the client sent it in. */
-export function formRequest(route: string, parameters: ReadonlyMap<string, string>): Request {
-  const pairs = Array.from(parameters, (pair) => pair.map(encodeURIComponent).join('='));
-  return {
-    method: 'POST',
-    path: `/api/v1/${route}`,
-    headers: { 'content-type': 'application/x-www-form-urlencoded' },
-    body: Buffer.from(pairs.join('&')),
-    anyStatus: true,
-  };
 }

@@ -37,6 +37,7 @@ export interface ReadRecord {
   readonly grafana_user?: string;
   /** Set for a PromQL query, whose selectors, series, samples and bytes are those of all its reads. */
   readonly expression?: string;
+  readonly pushdown?: string;
   readonly start?: string;
   readonly end?: string;
   readonly step?: string;
@@ -132,6 +133,7 @@ function recordOf(
       start: formatTime(promql.startMs),
       end: formatTime(promql.endMs),
       step: promql.stepMs > 0 ? formatDuration(promql.stepMs) : undefined,
+      pushdown: report.pushdown?.outcome,
       reads: children.length,
       answer_bytes: stats.bytes,
     }),

@@ -2,7 +2,7 @@ import type { Backend } from '../fleet/backend.ts';
 import { shorten } from '../model/format.ts';
 import type { Query } from '../model/query.ts';
 import type { TimeRange } from '../model/time.ts';
-import { ReadStats, type ReadType } from '../telemetry/metrics.ts';
+import { type PushdownOutcome, ReadStats, type ReadType } from '../telemetry/metrics.ts';
 
 const SHOWN_GROUPS_LENGTH = 200;
 
@@ -56,7 +56,7 @@ export class Report {
    * Unset while pushdown is off. `outcome` is `pushed` or a short reason why not, and `expressions`
    * are the aggregations that went to the replicas.
    */
-  pushdown?: { readonly outcome: string; readonly expressions: readonly string[] };
+  pushdown?: { readonly outcome: PushdownOutcome; readonly expressions: readonly string[] };
   /** How long it has waited for a place, and whether it does so now. */
   queuedMs = 0;
   isQueued = false;

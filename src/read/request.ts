@@ -109,8 +109,8 @@ export class RequestContext implements RequestOptions {
   }
 
   /** The context of a read that this request has caused. */
-  child(type: ReadType): RequestContext {
-    const child = new RequestContext(this, type, this.#shared, this);
+  child(type: ReadType, scope?: Scope): RequestContext {
+    const child = new RequestContext(scope ? { ...this, scope } : this, type, this.#shared, this);
     this.report.children.push(child.report);
     const stop = (): void => child.abort(new CanceledError('its query has ended'));
     if (this.signal.aborted) stop();

@@ -27,6 +27,25 @@ export const OUTCOMES = [
 ] as const;
 export type Outcome = (typeof OUTCOMES)[number];
 
+/** Whether a query's aggregations went to the replicas, and if not, why. */
+export const PUSHDOWN_OUTCOMES = [
+  'pushed',
+  'no_aggregation',
+  'opted_out',
+  'limits',
+  'no_api',
+  'other_version',
+  'remote_read',
+  'time_bounds',
+  'no_target',
+  'overlapping_sets',
+  'gaps',
+  'histograms',
+  'warning',
+  'error',
+] as const;
+export type PushdownOutcome = (typeof PUSHDOWN_OUTCOMES)[number];
+
 export const FAULTS = [
   'connection',
   'status',
@@ -76,6 +95,7 @@ export interface Metrics {
     samples: number,
     queuedSeconds: number,
   ): void;
+  pushdownTried(outcome: PushdownOutcome): void;
   groupMissed(group: string): void;
   limitExceeded(limit: LimitName): void;
   accessDenied(): void;
@@ -163,6 +183,13 @@ export function createMetrics(registry: Registry): Metrics {
     'Whether the last attempt to load the configuration worked.',
     'min',
   );
+
+  const pushdowns = counter(
+    'pushdown_queries_total',
+    'PromQL queries under --query.pushdown, by whether they were pushed down, and if not, why.',
+    ['outcome'],
+  );
+  for (const outcome of PUSHDOWN_OUTCOMES) pushdowns.inc({ outcome }, 0);
 
   const clientRequests = counter(
     'client_requests_total',
@@ -292,6 +319,7 @@ export function createMetrics(registry: Registry): Metrics {
         for (const group of groups) each.inc({ group }, 0);
       }
     },
+    pushdownTried: (outcome) => pushdowns.inc({ outcome }),
     groupMissed: (group) => countFor(partial, group),
     limitExceeded: (limit) => limited.inc({ limit }),
     accessDenied: () => denied.inc(),

@@ -20,6 +20,8 @@ const LOCATE_TIMEOUT_MS = 10_000;
 
 export interface ApiOptions extends Omit<GatherOptions, 'maxMiB'> {
   readonly headers?: StringMap;
+  /** Makes the call a POST with these parameters. */
+  readonly form?: ReadonlyMap<string, string>;
   /** Is told the memory that the parsed reply takes, as it arrives. It may throw to abort the call. */
   readonly charge?: (bytes: number) => void;
 }
@@ -27,6 +29,7 @@ export interface ApiOptions extends Omit<GatherOptions, 'maxMiB'> {
 export interface ApiAnswer {
   readonly data: unknown;
   readonly warnings: readonly string[];
+  readonly infos: readonly string[];
   readonly headers: IncomingHttpHeaders;
 }
 
@@ -53,14 +56,15 @@ export class HttpClient {
   }
 
   /** Calls a route of Prometheus's JSON API. Rejects with a `BackendError`, or the signal's reason. */
-  async api(route: string, { headers, charge, ...options }: ApiOptions): Promise<ApiAnswer> {
+  async api(route: string, { headers, form, charge, ...options }: ApiOptions): Promise<ApiAnswer> {
     const path = `${this.target.prefix}/api/v1/${route}`;
     const gzip = { ...headers, 'accept-encoding': 'gzip' };
     const json = new JsonReader(charge);
     const maxMiB = charge ? Infinity : MAX_JSON_MIB;
-    const head = await receive(this.get(path, gzip), { ...options, maxMiB }, (piece) =>
-      json.push(piece),
-    );
+    const send: Send = form
+      ? (receiver) => this.send(formRequest(path, form, gzip), receiver)
+      : this.get(path, gzip);
+    const head = await receive(send, { ...options, maxMiB }, (piece) => json.push(piece));
     return parseEnvelope(json, head.headers);
   }
 
@@ -92,7 +96,7 @@ export class HttpClient {
 }
 
 function parseEnvelope(json: JsonReader, headers: IncomingHttpHeaders): ApiAnswer {
-  let envelope: { status?: unknown; data?: unknown; warnings?: unknown } | null;
+  let envelope: { status?: unknown; data?: unknown; warnings?: unknown; infos?: unknown } | null;
   try {
     envelope = json.end() as typeof envelope;
   } catch {
@@ -103,8 +107,27 @@ function parseEnvelope(json: JsonReader, headers: IncomingHttpHeaders): ApiAnswe
   }
   if (envelope?.status !== 'success')
     throw new BackendError('format', 'sent JSON that reports no success');
-  const warnings = Array.isArray(envelope.warnings) ? envelope.warnings.map(String) : [];
-  return { data: envelope.data, warnings, headers };
+  const texts = (list: unknown): string[] => (Array.isArray(list) ? list.map(String) : []);
+  return {
+    data: envelope.data,
+    warnings: texts(envelope.warnings),
+    infos: texts(envelope.infos),
+    headers,
+  };
+}
+
+export function formRequest(
+  path: string,
+  parameters: ReadonlyMap<string, string>,
+  headers: StringMap = {},
+): Request {
+  const pairs = Array.from(parameters, (pair) => pair.map(encodeURIComponent).join('='));
+  return {
+    method: 'POST',
+    path,
+    headers: { ...headers, 'content-type': 'application/x-www-form-urlencoded' },
+    body: Buffer.from(pairs.join('&')),
+  };
 }
 
 /** The `data` of the label routes. Some servers send null for an empty list. */

@@ -29,6 +29,7 @@ export interface InstanceOptions {
   readonly reload?: Services['reload'];
   /** Whether PromQL goes to a reader of the gateway's own. */
   readonly hasReader?: boolean;
+  readonly pushesDown?: boolean;
 }
 
 /** One process's gateway, HTTP server and metrics, wired together. */
@@ -45,7 +46,7 @@ export class Instance {
 
   constructor(settings: Settings, options: InstanceOptions) {
     const { log, exposition, activity, onStarved, reload } = options;
-    const { routePrefix = '', workers = 1, hasReader = false } = options;
+    const { routePrefix = '', workers = 1, hasReader = false, pushesDown = false } = options;
     const { metrics, registry } = this;
     this.#settings = settings;
     const gateway = new Gateway(settings.config, {
@@ -73,7 +74,7 @@ export class Instance {
           ejected: health.ejected,
         })),
     });
-    this.promql = new Promql(gateway, hasReader, workers);
+    this.promql = new Promql(gateway, { hasReader, pushesDown, workers });
     const ruler = hasReader ? new RulerLink(gateway) : undefined;
     this.ruler = ruler;
     ruler?.setRuleFiles(settings.ruleFiles ?? []);

@@ -110,6 +110,7 @@ export interface ServeFlags extends SettingsFlags {
   readonly enableLifecycle: boolean;
   /** The binary to run as the reader. */
   readonly prometheus?: string;
+  readonly pushesDown?: boolean;
   readonly externalUrl?: string;
 }
 

@@ -62,6 +62,7 @@ async function inThisProcess(
     routePrefix: flags.routePrefix,
     corsOrigin: flags.corsOrigin,
     hasReader: flags.prometheus !== undefined,
+    pushesDown: flags.pushesDown,
     reload: flags.enableLifecycle ? reload : undefined,
   });
   exposeProcess(instance.registry);

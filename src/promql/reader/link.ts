@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import { Hono } from 'hono';
-import type { HttpClient } from '../../backend/client/http-client.ts';
-import { READ_PATH } from '../../config/types.ts';
+import { type ApiAnswer, formRequest, type HttpClient } from '../../backend/client/http-client.ts';
+import { READ_PATH, type StringMap } from '../../config/types.ts';
 import type { AppEnv } from '../../http/context.ts';
 import { shownInfos, shownWarnings } from '../../http/disclosure.ts';
 import { readRoute } from '../../http/remote-read/route.ts';
@@ -10,10 +10,10 @@ import { addMatcher } from '../../model/expression.ts';
 import { fleet } from '../../read/compose.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import { checkAnswered } from '../../read/partial.ts';
+import type { Source } from '../../read/querier.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { LoopbackServer } from '../process/loopback.ts';
 import { clientOf } from '../process/supervised.ts';
-import { formRequest } from '../query.ts';
 import { summarize } from '../query-report.ts';
 import { type Evaluator, relay } from '../relay.ts';
 import { failedRead, isFailedRead, isFromPromql } from '../warnings.ts';
@@ -29,6 +29,19 @@ const HISTOGRAMS_LOST =
 /** The reader has refused a query as malformed. */
 class BadQueryError extends Error {}
 
+/** A query in another form, with what its reads are answered from, and the notes that its answer is to get. */
+export interface Rewritten {
+  readonly parameters: ReadonlyMap<string, string>;
+  readonly source: Source;
+  readonly infos: readonly string[];
+}
+
+/** A request for the reader. */
+interface Ticketed {
+  readonly form: ReadonlyMap<string, string>;
+  readonly headers: StringMap;
+}
+
 type ConnectedReader = ReaderAddress & { readonly client: HttpClient };
 
 /**
@@ -39,9 +52,14 @@ type ConnectedReader = ReaderAddress & { readonly client: HttpClient };
 export class ReaderLink {
   readonly server: LoopbackServer;
   readonly #queries = new Map<string, RequestContext>();
+  readonly #sources = new WeakMap<RequestContext, Source>();
   #reader: ConnectedReader | undefined;
 
   constructor(gateway: Gateway) {
+    const source: Source = {
+      select: (query, read, options) =>
+        (this.#sources.get(read.root) ?? fleet).select(query, read, options),
+    };
     const app = new Hono<AppEnv>()
       .use(async (c, next) => {
         const query = this.#queries.get(c.req.query('ticket') ?? '');
@@ -49,7 +67,7 @@ export class ReaderLink {
         c.set('parent', query);
         await next();
       })
-      .post(READ_PATH, readRoute(gateway, fleet, withoutTicket));
+      .post(READ_PATH, readRoute(gateway, source, withoutTicket));
     this.server = new LoopbackServer(app);
   }
 
@@ -70,31 +88,72 @@ export class ReaderLink {
     parameters: ReadonlyMap<string, string>,
     outgoing: ServerResponse,
     query: RequestContext,
+    rewritten?: Rewritten,
   ): Promise<void> {
+    const reader = this.#connected;
+    const evaluator = evaluatorOf(
+      reader,
+      query,
+      parameters.get('report') === 'true',
+      rewritten?.infos,
+    );
+    // The reader gets what the gateway has understood and checked, whatever form the client sent it in.
+    const send = ({ form, headers }: Ticketed, onAnswer = evaluator.onAnswer): Promise<void> => {
+      const sent = { ...formRequest(`/api/v1/${route}`, form, headers), anyStatus: true };
+      return relay({ ...evaluator, onAnswer }, sent, outgoing, query);
+    };
+    if (!route.startsWith('query')) return send({ form: parameters, headers: {} });
+    const ticketed = this.#withTicket(
+      rewritten?.parameters ?? parameters,
+      query,
+      rewritten?.source,
+    );
+    try {
+      await send(ticketed, (status) => {
+        evaluator.onAnswer?.(status);
+        if (status === 400 && ticketed.form !== parameters) throw new BadQueryError();
+      });
+    } catch (error) {
+      if (!(error instanceof BadQueryError)) throw error;
+      // It is asked again as it was typed, so that the error points to the right column.
+      await send({ ...ticketed, form: parameters });
+    }
+  }
+
+  /** Has the reader evaluate a range query for the gateway itself, on reads from `source`. */
+  evaluate(
+    parameters: ReadonlyMap<string, string>,
+    query: RequestContext,
+    source: Source,
+  ): Promise<ApiAnswer> {
+    return this.#connected.client.api('query_range', {
+      ...this.#withTicket(parameters, query, source),
+      timeoutMs: query.config.query.timeout ?? query.config.timeouts.read,
+      signal: query.signal,
+      charge: (bytes) => query.lease.add(bytes),
+    });
+  }
+
+  get #connected(): ConnectedReader {
     if (!this.#reader)
       throw new UnavailableError('the reader, which evaluates PromQL, is starting');
-    const evaluator = evaluatorOf(this.#reader, query, parameters.get('report') === 'true');
+    return this.#reader;
+  }
+
+  #withTicket(
+    form: ReadonlyMap<string, string>,
+    query: RequestContext,
+    source: Source = fleet,
+  ): Ticketed {
     const ticket = newTicket(this.server.port);
     this.#queries.set(ticket, query);
+    this.#sources.set(query, source);
     query.whenStopped(() => this.#queries.delete(ticket));
-    if (!this.#reader.hasTracing && route.startsWith('query')) {
-      const onAnswer = (status: number): void => {
-        evaluator.onAnswer?.(status);
-        if (status === 400) throw new BadQueryError();
-      };
-      try {
-        const charge = (): void => query.lease.add(MATCHER_BYTES);
-        const expression = addMatcher(parameters.get('query') ?? '', ticketMatcher(ticket), charge);
-        const marked = formRequest(route, new Map(parameters).set('query', expression));
-        return await relay({ ...evaluator, onAnswer }, marked, outgoing, query);
-      } catch (error) {
-        // It is asked again as it was typed, so that the error points to the right column.
-        if (!(error instanceof BadQueryError)) throw error;
-      }
-    }
-    const sent = formRequest(route, parameters);
-    const headers = { ...sent.headers, ...ticketHeaders(ticket) };
-    await relay(evaluator, { ...sent, headers }, outgoing, query);
+    const headers = ticketHeaders(ticket);
+    if (this.#connected.hasTracing) return { form, headers };
+    const charge = (): void => query.lease.add(MATCHER_BYTES);
+    const expression = addMatcher(form.get('query') ?? '', ticketMatcher(ticket), charge);
+    return { form: new Map(form).set('query', expression), headers };
   }
 
   close(): void {
@@ -107,6 +166,7 @@ function evaluatorOf(
   { client, readsHistograms }: ConnectedReader,
   request: RequestContext,
   wantsReport: boolean,
+  infos: readonly string[] = [],
 ): Evaluator {
   const { report } = request;
   return {
@@ -132,7 +192,7 @@ function evaluatorOf(
         !readsHistograms && report.children.some((each) => each.hasHistograms);
       return {
         warnings: [...shownWarnings(report), ...(losesHistograms ? [HISTOGRAMS_LOST] : [])],
-        infos: shownInfos(report),
+        infos: [...shownInfos(report), ...infos],
         report: wantsReport ? summarize(report) : undefined,
       };
     },

@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import type { QueryConfig } from '../../config/types.ts';
+import { lookbackOf } from '../../fleet/identity.ts';
 import { messageOf } from '../../model/errors.ts';
 import { formatDuration } from '../../model/units.ts';
 import type { Logger } from '../../telemetry/log.ts';
@@ -20,6 +21,7 @@ import {
 import { PROBE, type Redirector, startRedirector } from './redirector.ts';
 import { NO_TICKET, newTicket, ticketHeaders } from './ticket.ts';
 
+const DEFAULT_LOOKBACK_MS = 300_000;
 const START_TIMEOUT_MS = 60_000;
 /** The gateway ends a query by its own timeouts, which a reload may change. */
 const NO_TIMEOUT = '1d';
@@ -35,6 +37,7 @@ export interface ReaderAddress extends Address {
   /** Prometheus before 2.44 ignores the native histograms that it gets by remote read. */
   readonly readsHistograms: boolean;
   readonly version: string;
+  readonly lookbackMs: number;
 }
 
 /** The flags that the reader and the ruler share. An unset one is not passed, as a wrapper script may. */
@@ -149,13 +152,13 @@ export class Reader {
         ...engineFlags(settings),
       ],
       onReady: async (address) => {
-        const hasTracing = await probeTracing(address).catch((error) =>
+        const found = await probe(address).catch((error) =>
           giveUp(`its first query failed: ${messageOf(error)}`),
         );
-        if (hasTracing === undefined || hasEnded) return;
+        if (!found || hasEnded) return;
         clearTimeout(timer);
         if (!takeOver() && this.#address) return;
-        this.#announce({ ...address, hasTracing, readsHistograms, version });
+        this.#announce({ ...address, ...found, readsHistograms, version });
         this.#log.info({ version, address: new URL(address.url).host }, 'the reader is ready');
       },
       onEnd: (cause) => {
@@ -169,8 +172,8 @@ export class Reader {
   }
 }
 
-/** Runs one query, and tells whether its read had the trace id. Throws if no read reached us. */
-async function probeTracing(address: Address): Promise<boolean> {
+/** Runs one query, to see whether its read has the trace id. Throws if no read reached us. */
+async function probe(address: Address): Promise<Pick<ReaderAddress, 'hasTracing' | 'lookbackMs'>> {
   const client = clientOf(address);
   try {
     const { warnings } = await client.api('query?query=up', {
@@ -178,9 +181,11 @@ async function probeTracing(address: Address): Promise<boolean> {
       headers: ticketHeaders(newTicket(PROBE.port)),
     });
     const text = warnings.join('; ');
-    if (text.includes(PROBE.answer)) return true;
-    if (text.includes(NO_TICKET)) return false;
-    throw new Error(text || 'it ran a query without a read');
+    const hasTracing = text.includes(PROBE.answer);
+    if (!hasTracing && !text.includes(NO_TICKET))
+      throw new Error(text || 'it ran a query without a read');
+    const flags = await client.api('status/flags', { timeoutMs: START_TIMEOUT_MS });
+    return { hasTracing, lookbackMs: lookbackOf(flags) ?? DEFAULT_LOOKBACK_MS };
   } finally {
     client.close();
   }

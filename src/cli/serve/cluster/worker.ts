@@ -34,6 +34,7 @@ export function runWorker(flags: ServeFlags): void {
       corsOrigin: flags.corsOrigin,
       workers: flags.workers,
       hasReader: flags.prometheus !== undefined,
+      pushesDown: flags.pushesDown,
       reload: flags.enableLifecycle ? askReload : undefined,
       onStarved: (backend) => send({ kind: 'starved', backend }),
       exposition: async () => (await collect()).exposition,

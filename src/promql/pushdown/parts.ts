@@ -1,0 +1,307 @@
+// Evaluates one aggregation in parts, at the replicas and at the reader.
+import { setTimeout as sleep } from 'node:timers/promises';
+import { StatusError } from '../../backend/errors.ts';
+import type { Backend } from '../../fleet/backend.ts';
+import { anyOf, type Matcher, noneOf } from '../../model/matchers.ts';
+import type { Query } from '../../model/query.ts';
+import { fleet } from '../../read/compose.ts';
+import { nonEmpty } from '../../read/plan/backend-queries.ts';
+import type { ReplicaPlan, SetPlan } from '../../read/plan/plan.ts';
+import { FULL_SCOPE, type Scope } from '../../read/plan/resolved-query.ts';
+import type { Source } from '../../read/querier.ts';
+import type { RequestContext } from '../../read/request.ts';
+import type { PushdownOutcome } from '../../telemetry/metrics.ts';
+import type { ReaderLink } from '../reader/link.ts';
+import type { ReaderAddress } from '../reader/reader.ts';
+import type { Aggregation } from './aggregations.ts';
+import { Doubt } from './doubt.ts';
+import { type Gaps, keepOnly, type Target } from './gaps.ts';
+import { formOf, type Result, resultOf } from './results.ts';
+import {
+  editedLabels,
+  findSelections,
+  hasOtherSeries,
+  matchersFor,
+  type Selection,
+} from './selection.ts';
+import { type Run, type Steps, splitIntoRuns, type Window } from './split.ts';
+
+/** A replica whose query API has failed is given no part for this long. */
+const PASS_OVER_MS = 60_000;
+const passedOverUntil = new WeakMap<Backend, number>();
+
+/** A result for each of the aggregation's `partOperators`. */
+export type Part = readonly Result[];
+
+/** A set whose replicas can evaluate parts. */
+interface Pushable {
+  readonly set: SetPlan;
+  /** The targets that all its replicas list, and that have `up`. */
+  readonly targets: ReadonlyMap<string, Target['gaps']>;
+  /** The other instances, which the reader has at every step. */
+  readonly doubtful: readonly string[];
+}
+
+export interface Tools {
+  readonly link: ReaderLink;
+  readonly reader: ReaderAddress;
+  readonly gaps: Gaps;
+}
+
+export class Evaluation {
+  readonly #aggregation: Aggregation;
+  readonly #steps: Steps;
+  readonly #window: Window;
+  readonly #query: Query;
+  readonly #request: RequestContext;
+  readonly #tools: Tools;
+  readonly #running = new Set<RequestContext>();
+  #hasEnded = false;
+
+  constructor(aggregation: Aggregation, steps: Steps, request: RequestContext, tools: Tools) {
+    const { matchers, offsetMs, rangeMs = tools.reader.lookbackMs } = aggregation;
+    const lastMs = steps.startMs + (steps.count - 1) * steps.stepMs;
+    this.#aggregation = aggregation;
+    this.#steps = steps;
+    this.#window = { fromMs: offsetMs + rangeMs, toMs: offsetMs };
+    this.#query = {
+      matchers,
+      range: { startMs: steps.startMs - offsetMs - rangeMs, endMs: lastMs - offsetMs },
+    };
+    this.#request = request;
+    this.#tools = tools;
+  }
+
+  /** Together the parts hold each selected series once at each step. Throws if the ordinary path is to be taken. */
+  async run(): Promise<Part[]> {
+    try {
+      const selections = await this.#within((request) => {
+        request.accept([this.#query]);
+        return findSelections(this.#query, this.#tools.reader, request);
+      });
+      const edited = editedLabels(selections, this.#request);
+      if (edited.includes('instance') || edited.includes('job')) throw new Doubt('no_target');
+      const judged = await Promise.all(
+        selections.map((selection) => this.#judge(selection, edited)),
+      );
+      const pushable = judged.filter((each) => typeof each === 'object');
+      const doubts = judged.filter((each) => typeof each === 'string');
+      if (pushable.length === 0 && doubts.length > 0) throw new Doubt(doubts[0]);
+      const whole = selections
+        .filter((_, i) => typeof judged[i] === 'string')
+        .map(({ set }) => set);
+      checkApart(
+        pushable.map(({ set }) => set),
+        whole,
+        edited,
+      );
+      const parts = await Promise.all([
+        ...pushable.map((each) => this.#evaluateSet(each)),
+        Promise.all(whole.map((set) => this.#atReader(set, this.#steps))),
+      ]);
+      return parts.flat();
+    } finally {
+      this.#hasEnded = true;
+      for (const request of this.#running) request.abort(new Doubt('error'));
+    }
+  }
+
+  /** Gives how to push to the set, or why not, or nothing if it has none of the series. */
+  async #judge(
+    selection: Selection,
+    edited: readonly string[],
+  ): Promise<Pushable | PushdownOutcome | undefined> {
+    const { set, instances: lists, doubt } = selection;
+    if (doubt) return doubt;
+    const instances = [...new Set(lists.flat())];
+    // A lone replica has all that a read would get.
+    const isLone = set.replicas.length === 1 && instances.length > 0;
+    const range = { ...this.#query.range, endMs: this.#query.range.endMs + 1 };
+    const known =
+      isLone || instances.length === 0
+        ? new Map<string, Target>()
+        : await this.#within(
+            (request) => this.#tools.gaps.of(set, instances, range, request),
+            FULL_SCOPE,
+          );
+    const jobs = isLone
+      ? undefined
+      : [...new Set([...known.values()].flatMap((target) => target.jobs))];
+    if (await this.#within((request) => hasOtherSeries(selection, jobs, edited, request)))
+      return 'no_target';
+    if (instances.length === 0) return undefined;
+
+    const listings = lists.map((list) => new Set(list));
+    const isSound = ([instance, { jobs }]: [string, Target]): boolean =>
+      jobs.length > 0 && listings.every((listing) => listing.has(instance));
+    const targets = new Map(
+      [...known].filter(isSound).map(([instance, { gaps }]) => [instance, gaps]),
+    );
+    if (!isLone && targets.size === 0) return 'no_target';
+    const pushable = {
+      set,
+      targets,
+      doubtful: [...known.keys()].filter((instance) => !targets.has(instance)),
+    };
+    const usable = usableIn(set);
+    if (usable.length === 0) return 'no_api';
+    return this.#runsOf(pushable, usable) ? pushable : 'gaps';
+  }
+
+  /** Unset if none of these replicas would get a run. */
+  #runsOf({ set, targets }: Pushable, usable: readonly ReplicaPlan[]): Run[] | undefined {
+    const positions = usable.map((replica) => set.replicas.indexOf(replica));
+    const runs =
+      usable.length > 0 ? splitIntoRuns(this.#steps, this.#window, targets, positions) : undefined;
+    return runs?.some(({ replica }) => replica !== undefined) ? runs : undefined;
+  }
+
+  /** If a replica fails its part, or straggles with it, the set is split anew among the others. */
+  async #evaluateSet(pushable: Pushable): Promise<Part[]> {
+    const { set, doubtful } = pushable;
+    const running: ReplicaPlan[] = [];
+    const failed: ReplicaPlan[] = [];
+    const evaluateRun = ({ steps, replica: position, leftOut }: Run): Promise<Part>[] => {
+      if (position === undefined) return [this.#atReader(set, steps)];
+      const replica = set.replicas[position];
+      const instances = [...doubtful, ...leftOut];
+      running.push(replica);
+      const most = this.#atReplica(set, replica, steps, instances);
+      most.then(
+        () => running.splice(running.indexOf(replica), 1),
+        () => failed.push(replica),
+      );
+      return instances.length > 0
+        ? [most, this.#atReader(set, steps, [anyOf('instance', instances)])]
+        : [most];
+    };
+    const without = async (replicas: readonly ReplicaPlan[]): Promise<Part[]> => {
+      const runs = this.#runsOf(
+        pushable,
+        usableIn(set).filter((replica) => !replicas.includes(replica)),
+      );
+      if (!runs) throw new Doubt('no_api');
+      return Promise.all(runs.flatMap(evaluateRun));
+    };
+    const first = without([]);
+    const waited = new AbortController();
+    const straggled = sleep(this.#request.config.timeouts.straggler, undefined, {
+      signal: waited.signal,
+    });
+    const parts = await Promise.race([first, straggled])
+      .catch((error) => {
+        // A peer's results would raise the same doubt.
+        if (error instanceof Doubt || failed.length === 0) throw error;
+      })
+      .finally(() => waited.abort());
+    if (parts) return parts;
+    const troubled = failed.length > 0 ? failed : running;
+    return troubled.length > 0 ? Promise.any([first, without(troubled)]) : first;
+  }
+
+  #atReplica(
+    set: SetPlan,
+    replica: ReplicaPlan,
+    steps: Steps,
+    leftOut: readonly string[],
+  ): Promise<Part> {
+    const { backend } = replica;
+    const matchers = [
+      ...nonEmpty(matchersFor(replica)),
+      ...(leftOut.length > 0 ? [noneOf('instance', leftOut)] : []),
+    ];
+    const external = new Map(
+      [...backend.setLabels].filter(([name]) => this.#aggregation.keeps(name)),
+    );
+    const { timeouts, query } = this.#request.config;
+    // The ordinary path must still have time if this fails.
+    const timeoutMs =
+      Math.min(timeouts.read, query.timeout ?? Infinity, set.timeoutMs ?? Infinity) / 2;
+    return this.#forEachOperator(async (operator, request) => {
+      const form = formOf(this.#aggregation.part(operator, matchers), steps);
+      form.set('lookback_delta', `${this.#tools.reader.lookbackMs}ms`);
+      const { signal, headers, lease, place } = request;
+      const stopWaiting = place?.startWaiting();
+      try {
+        const options = {
+          form,
+          signal,
+          headers,
+          timeoutMs,
+          charge: (bytes: number) => lease.add(bytes),
+        };
+        return resultOf(await backend.client.api('query_range', options), steps, external);
+      } catch (error) {
+        const isAboutQuery =
+          error instanceof Doubt ||
+          (error instanceof StatusError && [400, 422].includes(error.status));
+        if (!isAboutQuery && !signal.aborted)
+          passedOverUntil.set(backend, Date.now() + PASS_OVER_MS);
+        throw error;
+      } finally {
+        stopWaiting?.();
+      }
+    });
+  }
+
+  /** The reader evaluates a part on one set's deduplicated samples. */
+  #atReader(set: SetPlan, steps: Steps, only: readonly Matcher[] = []): Promise<Part> {
+    const source: Source = {
+      select: (query, request, options) =>
+        fleet.select({ ...query, matchers: [...query.matchers, ...only] }, request, {
+          ...options,
+          onPlan: (plan) => keepOnly(plan, set),
+        }),
+    };
+    return this.#forEachOperator(async (operator, request) => {
+      const form = formOf(this.#aggregation.part(operator, this.#aggregation.matchers), steps);
+      const answer = await this.#tools.link.evaluate(form, request, source);
+      // A set that is lost halfway would leave some of its parts in the answer, and others not.
+      if (request.report.children.some(({ missing }) => missing.size > 0)) throw new Doubt('error');
+      return resultOf(answer, steps, new Map());
+    });
+  }
+
+  #forEachOperator(
+    evaluate: (operator: string, request: RequestContext) => Promise<Result>,
+  ): Promise<Part> {
+    const { partOperators } = this.#aggregation;
+    return Promise.all(
+      partOperators.map((operator) => this.#within((request) => evaluate(operator, request))),
+    );
+  }
+
+  /** Gives `work` a context whose reads count as the query's, but whose failure does not fail the query. */
+  async #within<T>(work: (request: RequestContext) => Promise<T>, scope?: Scope): Promise<T> {
+    if (this.#hasEnded) throw new Doubt('error');
+    const request = this.#request.child('metadata', scope);
+    this.#running.add(request);
+    try {
+      return await work(request);
+    } finally {
+      this.#running.delete(request);
+      this.#request.report.children.push(...request.report.children);
+      request.end();
+    }
+  }
+}
+
+function usableIn({ replicas }: SetPlan): ReplicaPlan[] {
+  return replicas.filter(({ backend }) => (passedOverUntil.get(backend) ?? 0) < Date.now());
+}
+
+/** Throws if two of the sets may have the same series, which would then count twice. */
+function checkApart(
+  pushed: readonly SetPlan[],
+  others: readonly SetPlan[],
+  edited: readonly string[],
+): void {
+  const keys = [...pushed, ...others].map(({ replicas }) => replicas[0].backend.setKey);
+  // A series that is stored with an external label could pass for any set's.
+  const mayStoreOne = ({ backend }: ReplicaPlan): boolean => {
+    const names = backend.identity?.stored?.names;
+    return !names || edited.some((name) => names.has(name));
+  };
+  if (new Set(keys).size < keys.length || others.some(({ replicas }) => replicas.some(mayStoreOne)))
+    throw new Doubt('overlapping_sets');
+}

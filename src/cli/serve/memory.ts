@@ -53,14 +53,10 @@ function readerBytes(env: ReaderEnvironment, containerBytes: number): number {
   return (goLimitOf(env) ?? containerBytes / 2) + READER_OVERHEAD_BYTES;
 }
 
-/** With rules, the ruler gets a third of what the reader would have had. */
-export function splitEnvironment(
-  env: NodeJS.ProcessEnv,
-): Record<'reader' | 'ruler', NodeJS.ProcessEnv> {
+/** With rules, the reader and the ruler each get half of what the reader would have had. */
+export function halvedEnvironment(env: NodeJS.ProcessEnv): NodeJS.ProcessEnv {
   const bytes = goLimitOf(env);
-  const part = (share: number): NodeJS.ProcessEnv =>
-    bytes ? { ...env, GOMEMLIMIT: String(Math.floor(bytes * share)) } : env;
-  return { reader: part(2 / 3), ruler: part(1 / 3) };
+  return bytes ? { ...env, GOMEMLIMIT: String(Math.floor(bytes / 2)) } : env;
 }
 
 /** The reader's environment. Without a limit of its own it gets half of the container, as the budget assumes. */

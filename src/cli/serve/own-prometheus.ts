@@ -6,7 +6,7 @@ import { Ruler } from '../../rules/ruler.ts';
 import { checkRules, checkStorage } from '../../rules/validate.ts';
 import type { Logger } from '../../telemetry/log.ts';
 import { exposeOwnPrometheus } from '../../telemetry/state.ts';
-import { readerEnvironment, splitEnvironment } from './memory.ts';
+import { halvedEnvironment, readerEnvironment } from './memory.ts';
 import type { Loaded, Runner } from './reload.ts';
 
 /** What the gateway runs of the binary of `--query.prometheus`, once for all its workers. */
@@ -58,10 +58,10 @@ export class OwnPrometheus {
       void this.#ruler.run(undefined);
       return;
     }
-    const shares = splitEnvironment(env);
+    const half = halvedEnvironment(env);
     const externalUrl = url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, `//${hostname()}:`);
-    this.#reader.run(query, shares.reader);
-    void this.#ruler.run({ rules, query, ruleFiles, externalUrl, env: shares.ruler });
+    this.#reader.run(query, half);
+    void this.#ruler.run({ rules, query, ruleFiles, externalUrl, env: half });
     this.#exposeRuler?.();
     this.#exposeRuler = undefined;
   }

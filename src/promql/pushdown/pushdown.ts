@@ -1,5 +1,5 @@
 // Has the replicas evaluate a query's aggregations, and gives the reader the rest of it.
-// docs/pushdown.md has the design. The read path knows nothing of this folder.
+// docs/guides/pushdown.md has the design. The read path knows nothing of this folder.
 import { BadRequestError } from '../../model/errors.ts';
 import { compareLabels, METRIC_NAME } from '../../model/labels.ts';
 import type { Series } from '../../model/series.ts';

@@ -45,8 +45,8 @@ test('docs/metrics.md has every metric, with its type and labels', async (t) => 
   assert.deepEqual(documented.sort(), exposed.sort());
 });
 
-test('the docs explain every type, outcome and fault', () => {
-  const text = textOf('docs/metrics.md') + textOf('docs/reliability.md');
+test('docs/metrics.md explains every type, outcome and fault', () => {
+  const text = textOf('docs/metrics.md');
   for (const value of [...READ_TYPES, ...OUTCOMES, ...FAULTS])
     assert.ok(text.includes(`\`${value}\``), value);
 });

@@ -21,7 +21,10 @@ export interface QueryReport {
 export interface ReadCounts {
   readonly series: number;
   readonly samples: number;
+  /** Samples in the leader's holes. A series that the leader lacks altogether counts only below. */
   readonly samplesFilled: number;
+  /** Series whose values are all from a peer. */
+  readonly seriesFromPeer: number;
   readonly bytes: number;
 }
 

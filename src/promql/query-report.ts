@@ -34,6 +34,7 @@ function countsOf(reads: readonly Report[]): ReadCounts {
     series: sum('series'),
     samples: sum('samples'),
     samplesFilled: sum('samplesFilled'),
+    seriesFromPeer: sum('seriesFromPeer'),
     bytes: sum('bytes'),
   };
 }

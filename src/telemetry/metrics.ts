@@ -67,6 +67,8 @@ export class ReadStats {
   chunksPassed = 0;
   chunksReencoded = 0;
   samplesFilled = 0;
+  /** The series that have no value of the leader's, as it lacks them or a peer's copy is better. */
+  seriesFromPeer = 0;
   overlappingSeries = 0;
   seriesOverruled = 0;
   samplesOverruled = 0;

@@ -201,6 +201,7 @@ function countSeries(result: Deduplicated, stats: ReadStats): void {
   stats.series++;
   stats.samples += result.samples;
   stats.samplesFilled += result.decision.filled;
+  if (result.decision.usedCopies[0] > 0) stats.seriesFromPeer++;
   stats.startTimesDropped += result.startTimesDropped;
   for (const each of result.chunks) {
     const count = 'count' in each ? each.count : 1;

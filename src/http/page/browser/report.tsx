@@ -55,7 +55,7 @@ function rowsOf(report: QueryReport): Row[] {
   const cost = `${count(durationMs, 'ms', 'ms')}${queued}. ${count(reads, 'read')} gave ${describe(total)}.`;
   const rows: Row[] = [
     ['Pushed down', <Pushdown pushdown={pushdown} />],
-    ['Filled from a peer', total.samplesFilled > 0 ? <Filled counts={total} /> : 'Nothing.'],
+    ['Filled from a peer', pillOfFills(total) ?? 'Nothing.'],
     ['Cost', cost],
     ['Request id', <code>{requestId}</code>],
   ];
@@ -66,8 +66,13 @@ function describe({ series, samples, bytes }: ReadCounts): string {
   return `${count(series, 'series', 'series')}, ${count(samples, 'sample')}, ${formatBytes(bytes)}`;
 }
 
-function Filled({ counts }: { counts: ReadCounts }): JSX.Element {
-  return <span class="pill warn">{`${count(counts.samplesFilled, 'sample')} filled`}</span>;
+/** Null if all came from the leaders. */
+function pillOfFills({ samplesFilled, seriesFromPeer }: ReadCounts): JSX.Element | null {
+  const parts = [
+    samplesFilled > 0 && `${count(samplesFilled, 'sample')} filled`,
+    seriesFromPeer > 0 && `${count(seriesFromPeer, 'series', 'series')} wholly from a peer`,
+  ].filter(Boolean);
+  return parts.length > 0 ? <span class="pill warn">{parts.join(', ')}</span> : null;
 }
 
 function Sets({ report: { sets = [], replicas = [] } }: { report: QueryReport }): JSX.Element {
@@ -141,7 +146,7 @@ function Selector({ text, outcome, mayExplain }: Props & { text: string }): JSX.
     <div class="read">
       <code>{text}</code>
       {read && <span class="quiet">{describe(read)}</span>}
-      {read && read.samplesFilled > 0 && <Filled counts={read} />}
+      {read && pillOfFills(read)}
       {mayExplain && <a href={`coverage?${search}#explain`}>Explain</a>}
     </div>
   );

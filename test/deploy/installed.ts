@@ -39,13 +39,15 @@ export async function startCommand(t: Scope, [command, ...args]: string[], optio
   return { child, exit, url: printed() ?? assert.fail(output) };
 }
 
-/** It answers reads, has every file that its status page names, and knows its version. */
+/** It answers reads, has every file that its pages name, and knows its version. */
 export async function assertWorks(url: string) {
   const { complete, series } = await read(url, { endMs: Date.now() });
   assert.ok(complete && series.length > 0);
   const metrics = await (await fetch(`${url}/metrics`)).text();
   assert.equal(metricIn(metrics, 'build_info', { version: VERSION }), 1);
-  const page = await (await fetch(`${url}/`)).text();
+  let page = '';
+  for (const path of ['', 'coverage', 'query'])
+    page += await (await fetch(`${url}/${path}`)).text();
   for (const [, path] of page.matchAll(/<(?:script|link)[^>]* (?:src|href)="([^":]+)"/g))
     assert.equal((await fetch(new URL(path, `${url}/`))).status, 200, path);
 }

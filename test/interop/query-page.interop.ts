@@ -4,7 +4,9 @@ import { test } from 'node:test';
 import { api } from '../support/api.ts';
 import { startBrowser } from '../support/browser.ts';
 import { floats, manySeries, startFake, startPair } from '../support/fake.ts';
-import { group } from '../support/gateway.ts';
+import { group, runCli } from '../support/gateway.ts';
+import { eventually } from '../support/net.ts';
+import { PROMETHEUS } from '../support/prometheus.ts';
 import { serveWithReader } from '../support/reader.ts';
 
 const MARKUP = '<img src=x onerror="window.injected=1">';
@@ -118,8 +120,11 @@ test('the query page, under a prefix', async (t) => {
     );
     const report = (await page.locator('.answered').innerText()).replace(/\s+/g, ' ');
     assert.match(report, /Sets asked .*main\{dc="eu"\} 3 replicas, 1 failed/);
-    assert.match(report, /Filled from a peer 40 samples filled Cost .* 2 reads gave 3 series/);
-    assert.match(report, /hits 2 series.* 40 samples filled Explain hits\{team="b"\} 1 series/);
+    assert.match(
+      report,
+      /Filled from a peer 40 samples filled, 1 series wholly from a peer Cost .* 2 reads gave 3 series/,
+    );
+    assert.match(report, /hits 2 series.* 40 samples filled.* Explain hits\{team="b"\} 1 series/);
     assert.equal(await page.locator('img').count(), 0);
     assert.equal(await page.evaluate('document.documentElement.scrollWidth'), 375);
     await page.getByRole('link', { name: 'Explain' }).last().click();
@@ -137,6 +142,8 @@ test('the query page, under a prefix', async (t) => {
       ['1 / 0', 'scalar+Inf'],
       ['"text"', 'stringtext'],
       ['hits{team="b"}[20s]', '239 at 1970-01-01T00:59:45.000Z'],
+      ['hits offset 27m', /Filled from a peer[^.]*1 series wholly from a peer/],
+      ['hits offset 10m', 'Filled from a peerNothing.'],
       ['rate(hits[$__rate_interval])', /\$__rate_interval .* taken as 5m.*0\.0666/],
       ['hits{team="$team"}', /\$team looks like a Grafana variable.*result is empty/],
       ['hits > $limit', /parse error.*\$limit is a variable that Grafana fills in/],
@@ -200,4 +207,20 @@ test('the query page, under a prefix', async (t) => {
       await page.locator(`#${id}:target`).waitFor();
     }
   });
+});
+
+test('the demo links to a graph if it has a Prometheus, and else says how to get one', async (t) => {
+  const start = async (flags: string[], env = {}) => {
+    const { output } = runCli(t, ['demo', '--web.listen-address=127.0.0.1:0', ...flags], env);
+    await eventually('the demo', () => output.stdout.includes('Ctrl-C'));
+    return output.stdout;
+  };
+  assert.match(await start([], { PATH: '' }), /For PromQL at \S+\/query, put Prometheus/);
+  const [link, url] =
+    /(\S+)\/query\?\S+/.exec(await start([`--query.prometheus=${PROMETHEUS}`])) ?? [];
+  await eventually('the reader', async () => (await fetch(`${url}/-/ready`)).ok);
+  const page = await (await startBrowser(t)).newPage();
+  await page.goto(link);
+  await page.locator('.graph li', { hasText: 'web-3' }).waitFor();
+  assert.match(await page.locator('.answered').innerText(), /\d+ samples filled/);
 });

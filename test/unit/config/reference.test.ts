@@ -42,9 +42,9 @@ for (const name of readdirSync(pathOf('config'))) {
   });
 }
 
-test('the JSON Schema accepts every config in the reference and the recipes', () => {
+test('the JSON Schema accepts every config in the reference and the guide to pairs', () => {
   const blocks = [
-    ...(reference + textOf('docs/recipes.md')).matchAll(/```yaml\n(groups:.*?)```/gs),
+    ...(reference + textOf('docs/guides/ha-pair.md')).matchAll(/```yaml\n(groups:.*?)```/gs),
   ];
   assert.ok(blocks.length > 0);
   for (const [, text] of blocks) assertValid(text);

@@ -1,4 +1,4 @@
-// The figures of docs/reliability.md. Needs Linux, Prometheus and a build.
+// The figures of docs/measurements.md on reliability. Needs Linux, Prometheus and a build.
 // It fails on a wrong or failed read.
 //
 //   node --import tsx bench/reliability.ts [slow-client] [churn] [budget] [cost] [coverage]

@@ -339,9 +339,14 @@ test('the gateway starts on the rendered arguments, config and mounts', async (t
   assert.equal(backend.reads[0].headers.authorization, 'Bearer for-eu');
 });
 
-test('the example in docs/deployment.md renders', async () => {
-  const [, example] = /```yaml\n(.*?)```/s.exec(textOf('docs/deployment.md'));
-  assert.equal(configOf(await renderChart(parse(example))).groups[0].name, 'eu');
+test('the values in docs/guides/kubernetes.md render', async () => {
+  const blocks = textOf('docs/guides/kubernetes.md').matchAll(/```yaml\n(.*?)```/gs);
+  const [clusters, rules] = await Promise.all(
+    [...blocks].map(([, values]) => renderChart(parse(values))),
+  );
+  assert.equal(configOf(clusters).groups[0].name, 'eu');
+  const { data } = rules.ruler.find(({ kind }) => kind === 'ConfigMap');
+  assert.match(data['rules.yml'], /alert: TargetDown/);
 });
 
 test('the plain manifests are current', async () => {

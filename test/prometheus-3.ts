@@ -49,7 +49,7 @@ const files = readdirSync(TESTS, { recursive: true, encoding: 'utf8' })
 
 const { status } = spawnSync(
   process.execPath,
-  ['--import', 'tsx', '--test', '--test-reporter=spec', '--test-concurrency=1', ...files],
+  ['--import', 'tsx', '--test', '--test-reporter=spec', '--test-concurrency=2', ...files],
   { env: { ...process.env, PROMETHEUS_BIN: build() }, stdio: 'inherit' },
 );
 process.exitCode = status ?? 1;

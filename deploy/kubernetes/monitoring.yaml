@@ -116,3 +116,22 @@ spec:
       for: 5m
       labels:
         severity: warning
+    - alert: PromweaveRulerDown
+      annotations:
+        runbook_url: docs/runbook.md#promweaverulerdown
+        summary: '{{ $labels.instance }} evaluates no rules, as its ruler does not answer.'
+      expr: promweave_ruler_up{job="promweave", namespace="monitoring"} == 0
+      for: 2m
+      labels:
+        severity: critical
+    - alert: PromweaveAlertsNotSent
+      annotations:
+        runbook_url: docs/runbook.md#promweavealertsnotsent
+        summary: The ruler of {{ $labels.instance }} has no Alertmanager, or cannot
+          send to one.
+      expr: |
+        promweave_ruler_alertmanagers{job="promweave", namespace="monitoring"} == 0
+        or rate(promweave_ruler_notification_errors_total{job="promweave", namespace="monitoring"}[5m]) > 0
+      for: 10m
+      labels:
+        severity: warning

@@ -137,7 +137,7 @@ function rulesSchema(files: FileKinds, folder: string): z.ZodType<RulesConfig> {
       .describe("Prometheus's own alerting block."),
     partial_response: flag
       .prefault('false')
-      .describe('true: rules are evaluated without the groups that are down.'),
+      .describe('true: rules are evaluated without the optional groups that are down.'),
     peers: list(replicaSchema(files))
       .default([])
       .describe('Gateways that evaluate the same rules. Their results fill the holes in ours.'),

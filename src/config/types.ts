@@ -226,6 +226,8 @@ const DEFAULT_REPLICA_LABELS: readonly string[] = ['prometheus_replica', 'replic
 export const OWN_USER = 'promweave';
 /** The group that holds the results of rules. */
 export const RULES_GROUP = 'rules';
+/** What messages and the query log call the Prometheus that evaluates them. */
+export const RULER = 'the ruler';
 export const READ_PATH = '/api/v1/read';
 
 export function replicaLabelsOf(config: Config): readonly string[] {

@@ -78,7 +78,7 @@ export function createApp(
     c.text('remote read takes POST; use this URL in a remote_read block\n', 405, { allow: 'POST' }),
   );
   app.route(`${prefix}/api/v1/status`, statusApi(gateway));
-  app.route(`${prefix}/api/v1`, metadataApi(gateway));
+  app.route(`${prefix}/api/v1`, metadataApi(services));
   for (const [path, routes] of Object.entries(more)) app.route(prefix + path, routes);
   app.get(`${prefix}/federate`, federateRoute(gateway));
   app.route(`${prefix}/-`, lifecycleRoutes(services));

@@ -37,7 +37,11 @@ export interface RuleGroupHealth {
   readonly name: string;
   readonly file: string;
   readonly lastEvaluation: string;
-  readonly rules: readonly { name: string; health: string; lastError?: string }[];
+  readonly rules: readonly { name: string; query: string; health: string; lastError?: string }[];
+}
+
+export function isFailing({ health }: { health: string }): boolean {
+  return health === 'err';
 }
 
 /** What the routes are handed. */

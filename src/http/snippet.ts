@@ -24,13 +24,13 @@ export function remoteReadSnippets(gatewayUrl: string): Snippet[] {
       yaml: block('false'),
     },
     {
-      title:
-        'The same for a Prometheus 3 that evaluates rules. It still evaluates them on nothing while it cannot reach the gateway, which `rules` in the config prevents',
-      yaml: block('false', '?on_failure=error'),
-    },
-    {
       title: 'In a replica that the gateway reads from, to fill its own holes',
       yaml: block('true  # false would count every series twice'),
+    },
+    {
+      title:
+        "In a separate Prometheus 3 that evaluates rules. While it cannot reach the gateway it still evaluates them on no data, which the gateway's own rules do not",
+      yaml: block('false', '?on_failure=error&partial_response=false'),
     },
   ];
 }

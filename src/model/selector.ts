@@ -209,3 +209,12 @@ function bareValue(text: string, syntax: string): string | undefined {
   const [, name, op, value] = places.map(([start, end]) => text.slice(from + start, from + end));
   return `${NEEDS_QUOTES}, as in ${name}${op}${JSON.stringify(value.trim())}`;
 }
+
+/** The selectors of an expression that Prometheus has accepted; none if it is beyond our parser. */
+export function selectorsOfRule(expression: string): Matcher[][] {
+  try {
+    return selectorsIn(expression).map((text) => parseSelector(text));
+  } catch {
+    return [];
+  }
+}

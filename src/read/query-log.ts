@@ -1,6 +1,7 @@
+import { RULER } from '../config/types.ts';
 import { GatewayError, LimitError, messageOf } from '../model/errors.ts';
 import { shorten } from '../model/format.ts';
-import { formatSelector } from '../model/matchers.ts';
+import { formatMatcher, formatSelector, type Matcher } from '../model/matchers.ts';
 import { formatTime } from '../model/time.ts';
 import { formatDuration } from '../model/units.ts';
 import type { Outcome, ReadType, Telemetry } from '../telemetry/metrics.ts';
@@ -9,6 +10,7 @@ import { type BackendReport, CanceledError, type Report } from './report.ts';
 
 const KEPT_READS = 20;
 const KEPT_COSTLY = 10;
+const KEPT_RULE_FAILURES = 2000;
 const COSTLY_FOR_MS = 3_600_000;
 const SHOWN_RUNNING = 200;
 const LOGGED_QUERIES = 10;
@@ -68,12 +70,26 @@ export interface RecentRead extends ReadRecord {
   readonly atMs: number;
 }
 
+/** The latest failure of the ruler's reads of one selector. */
+export interface RuleReadFailure {
+  readonly key: string;
+  readonly error: string;
+  readonly atMs: number;
+}
+
+/** The same in whatever order the matchers come. */
+export function selectorKey(matchers: readonly Matcher[]): string {
+  const sorted = matchers.map((matcher) => formatMatcher(matcher)).sort();
+  return shorten(sorted.join(), LOGGED_SELECTOR_LENGTH);
+}
+
 /** What one process is working on, and what has cost it the most of late. */
 export interface Activity {
   readonly running: readonly (RecentRead & { readonly isQueued: boolean })[];
   readonly costliest: readonly RecentRead[];
   readonly slowOrFailed: readonly RecentRead[];
   readonly empty: readonly RecentRead[];
+  readonly failedForRules: readonly RuleReadFailure[];
 }
 
 /** The activity of several workers as that of one. */
@@ -88,6 +104,7 @@ export function joinActivities(all: readonly Activity[]): Activity {
     costliest: costliestOf(all.flatMap(({ costliest }) => costliest)),
     slowOrFailed: newest(({ slowOrFailed }) => slowOrFailed),
     empty: newest(({ empty }) => empty),
+    failedForRules: all.flatMap(({ failedForRules }) => failedForRules),
   };
 }
 
@@ -173,6 +190,8 @@ export class QueryLog {
   /** Empty reads, the newest first, each selector once. */
   #empty: RecentRead[] = [];
   #costliest: RecentRead[] = [];
+  /** The oldest first. */
+  readonly #failedForRules = new Map<string, RuleReadFailure>();
   /** The clients' own requests, and not the reads that those cause. */
   readonly #running = new Set<Report>();
   readonly #telemetry: Telemetry;
@@ -191,7 +210,13 @@ export class QueryLog {
       return { ...record, atMs: Date.now() - durationMs, isQueued: report.isQueued };
     });
     const costliest = costliestOf(this.#costliest);
-    return { running, costliest, slowOrFailed: this.#slowOrFailed, empty: this.#empty };
+    return {
+      running,
+      costliest,
+      slowOrFailed: this.#slowOrFailed,
+      empty: this.#empty,
+      failedForRules: [...this.#failedForRules.values()],
+    };
   }
 
   begin(report: Report, isFromClient: boolean): void {
@@ -213,6 +238,7 @@ export class QueryLog {
         this.#costliest = costliestOf([...this.#costliest, read]);
       }
     }
+    if (error !== undefined && report.caller.address === RULER) this.#keepForRule(report, error);
     if (error instanceof LimitError) metrics.limitExceeded(error.limit);
     if (outcome === 'partial') for (const group of missing.keys()) metrics.groupMissed(group);
     if (report.succeeded) for (const backend of report.leftOut.keys()) backend.metrics.leftOut();
@@ -256,6 +282,18 @@ export class QueryLog {
     if ((type !== 'streamed' && type !== 'samples') || this.#warned.has(type)) return;
     this.#warned.add(type);
     this.#telemetry.log.warn({ request_id: caller.requestId }, START_TIMES_DROPPED[type]);
+  }
+
+  #keepForRule({ queries }: Report, cause: unknown): void {
+    // Once one read of a rule has failed, the ruler cancels the others.
+    if (cause instanceof CanceledError || queries.length === 0) return;
+    const failures = this.#failedForRules;
+    const key = selectorKey(queries[0].matchers);
+    const error = shorten(messageOf(cause), LOGGED_WARNING_LENGTH);
+    failures.delete(key);
+    failures.set(key, { key, error, atMs: Date.now() });
+    const [oldest] = failures.keys();
+    if (failures.size > KEPT_RULE_FAILURES) failures.delete(oldest);
   }
 
   #keepEmpty(read: RecentRead): void {

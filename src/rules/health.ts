@@ -2,7 +2,7 @@
 import { Counter, Gauge, type Registry } from 'prom-client';
 import { z } from 'zod';
 import type { HttpClient } from '../backend/client/http-client.ts';
-import type { RuleGroupHealth } from '../http/context.ts';
+import { isFailing, type RuleGroupHealth } from '../http/context.ts';
 import { type Address, clientOf, metricsOf } from '../promql/process/supervised.ts';
 import { PREFIX } from '../telemetry/metrics.ts';
 
@@ -12,39 +12,46 @@ const SCRAPE_TIMEOUT_MS = 2000;
 /** Beyond this many names, asking for all rules is simpler than a long URL. */
 const MAX_NAMES = 50;
 
-const replySchema = z.object({
-  groups: z.array(
-    z.object({
-      name: z.string(),
-      file: z.string(),
-      lastEvaluation: z.string(),
-      rules: z.array(
-        z.object({ name: z.string(), health: z.string(), lastError: z.string().optional() }),
-      ),
-    }),
-  ),
+const ruleSchema = z.looseObject({
+  name: z.string(),
+  query: z.string(),
+  health: z.string(),
+  lastError: z.string().optional(),
 });
+const groupSchema = z.looseObject({
+  name: z.string(),
+  file: z.string(),
+  lastEvaluation: z.string(),
+  rules: z.array(ruleSchema),
+});
+const dataSchema = z.looseObject({ groups: z.array(groupSchema) });
 
-/** With `names`, it may leave out the rules of other names. */
-export async function ruleGroupsOf(
-  client: HttpClient,
-  names: readonly string[] = [],
-  timeoutMs = TIMEOUT_MS,
-): Promise<RuleGroupHealth[]> {
+export type RulesData = z.infer<typeof dataSchema>;
+
+/** Asks for rules without their alerts. With `names`, it may leave out the rules of other names. */
+export function filterOf(names: readonly string[] = []): URLSearchParams {
   const search = new URLSearchParams({ exclude_alerts: 'true' });
   for (const name of names.length > MAX_NAMES ? [] : names) search.append('rule_name[]', name);
-  const { data } = await client.api(`rules?${search}`, { timeoutMs });
-  return replySchema.parse(data).groups;
+  return search;
 }
 
-export function isFailing({ health }: { health: string }): boolean {
-  return health === 'err';
+export async function rulesOf(
+  client: HttpClient,
+  search: URLSearchParams,
+  timeoutMs = TIMEOUT_MS,
+): Promise<RulesData> {
+  const { data } = await client.api(`rules?${search}`, { timeoutMs });
+  return dataSchema.parse(data);
 }
 
 /** Ours, the ruler's own that it is the sum of, and what it means. */
 const SUMS = [
   ['evaluations_total', 'rule_evaluations_total', 'Evaluations of a rule.'],
-  ['evaluation_failures_total', 'rule_evaluation_failures_total', 'Those that failed.'],
+  [
+    'evaluation_failures_total',
+    'rule_evaluation_failures_total',
+    'Evaluations of a rule that failed.',
+  ],
   [
     'iterations_missed_total',
     'rule_group_iterations_missed_total',
@@ -93,7 +100,9 @@ export function exposeRuleHealth(registry: Registry, address: () => Address | un
     const pattern = new RegExp(`^prometheus_${theirs}(?:\\{.*\\})? (\\S+)$`, 'gm');
     async function collect(this: Counter | Gauge): Promise<void> {
       const { text } = await state();
-      this.reset();
+      // A 0 for lack of an answer would look like a reset of a counter, or like no Alertmanager.
+      this.remove();
+      if (!text) return;
       this.inc([...text.matchAll(pattern)].reduce((sum, [, value]) => sum + Number(value), 0));
     }
     const options = { name: `${PREFIX}ruler_${name}`, help, registers, collect };
@@ -102,15 +111,21 @@ export function exposeRuleHealth(registry: Registry, address: () => Address | un
   }
 }
 
+/** Without rules there is no ruler, and so nothing that could seem to be down. */
+export function removeRulerMetrics(registry: Registry): void {
+  for (const { name } of registry.getMetricsAsArray())
+    if (name.startsWith(`${PREFIX}ruler_`)) registry.removeSingleMetric(name);
+}
+
 async function fetchState(
   address?: Address,
 ): Promise<{ text: string; groups?: RuleGroupHealth[] }> {
   if (!address) return { text: '' };
   const client = clientOf(address);
-  const [text, groups] = await Promise.all([
+  const [text, data] = await Promise.all([
     metricsOf(address),
-    ruleGroupsOf(client, [], SCRAPE_TIMEOUT_MS).catch(() => undefined),
+    rulesOf(client, filterOf(), SCRAPE_TIMEOUT_MS).catch(() => undefined),
   ]);
   client.close();
-  return { text, groups };
+  return { text, groups: data?.groups };
 }

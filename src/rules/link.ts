@@ -2,10 +2,10 @@ import { timingSafeEqual } from 'node:crypto';
 import { Hono } from 'hono';
 import type { HttpClient } from '../backend/client/http-client.ts';
 import { DEFAULT_ENCODE_OPTIONS, encodeChunks } from '../chunk/encode.ts';
-import { READ_PATH, type RuleFile } from '../config/types.ts';
+import { READ_PATH, RULER, type RuleFile } from '../config/types.ts';
 import { digest } from '../http/access/access.ts';
 import { requestId } from '../http/access/caller.ts';
-import type { AppEnv, RuleGroupHealth } from '../http/context.ts';
+import { type AppEnv, isFailing, type RuleGroupHealth } from '../http/context.ts';
 import { readRoute } from '../http/remote-read/route.ts';
 import { GatewayError, messageOf, UnavailableError } from '../model/errors.ts';
 import { compareLabels, encodeLabels, METRIC_NAME } from '../model/labels.ts';
@@ -20,10 +20,8 @@ import { FULL_SCOPE } from '../read/plan/resolved-query.ts';
 import type { SelectOptions, Source } from '../read/querier.ts';
 import type { RequestContext } from '../read/request.ts';
 import { Dependencies } from './dependencies.ts';
-import { isFailing, ruleGroupsOf } from './health.ts';
+import { filterOf, type RulesData, rulesOf } from './health.ts';
 import { FAILING_GROUPS_METRIC } from './ruler-config.ts';
-
-export const RULER = 'the ruler';
 
 /** One process's link to the ruler: a client for its API, and a loopback port for its reads. */
 export class RulerLink {
@@ -42,7 +40,8 @@ export class RulerLink {
           scope: FULL_SCOPE,
           headers: {},
           dedup: true,
-          partialResponse: gateway.config.rules?.partial_response ?? false,
+          // Even then, a group that is not optional stays required.
+          partialResponse: gateway.config.rules?.partial_response ? undefined : false,
           isForRule: true,
         });
         await next();
@@ -65,7 +64,13 @@ export class RulerLink {
   }
 
   async groups(names?: readonly string[]): Promise<RuleGroupHealth[]> {
-    return ruleGroupsOf(this.client, names).catch((cause) => {
+    const { groups } = await this.rules(filterOf(names));
+    return groups;
+  }
+
+  /** The `data` of the ruler's /api/v1/rules. */
+  async rules(search: URLSearchParams): Promise<RulesData> {
+    return rulesOf(this.client, search).catch((cause) => {
       throw new UnavailableError(`${RULER}: ${messageOf(cause)}`, { cause });
     });
   }
@@ -76,7 +81,7 @@ export class RulerLink {
   }
 
   get client(): HttpClient {
-    if (!this.#ruler) throw new UnavailableError(`${RULER} is starting`);
+    if (!this.#ruler) throw new UnavailableError(`${RULER} has not started`);
     return this.#ruler.client;
   }
 

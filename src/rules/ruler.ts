@@ -92,6 +92,8 @@ export class Ruler {
 
   #sendFiles(): void {
     if (!this.#settings) return;
+    if (this.#settings.ruleFiles.length === 0)
+      this.#log.warn({}, 'rules.files matches no file, so there are no rules to evaluate');
     const files = rulerFiles(this.#settings.rules, this.#settings.ruleFiles);
     this.#send({ kind: 'files', files, temporaryStorage: this.#temporaryStorage });
   }

@@ -1,6 +1,6 @@
 // Finds the mistakes in rule files before the ruler gets them.
 import { spawn } from 'node:child_process';
-import { mkdirSync } from 'node:fs';
+import { accessSync, constants, mkdirSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import type { z } from 'zod';
 import { parseFile } from '../config/document.ts';
@@ -49,11 +49,13 @@ export async function checkRules(
 }
 
 export function checkStorage({ storage_path }: RulesConfig): void {
+  if (!storage_path) return;
   try {
-    if (storage_path) mkdirSync(storage_path, { recursive: true });
+    mkdirSync(storage_path, { recursive: true });
+    accessSync(storage_path, constants.W_OK);
   } catch (error) {
     throw new UsageError(
-      `rules.storage_path: cannot make ${storage_path}: ${whyUnreadable(error)}`,
+      `rules.storage_path: cannot write to ${storage_path}: ${whyUnreadable(error)}`,
     );
   }
 }
@@ -95,17 +97,24 @@ function inUsersTerms(error: string, files: readonly RuleFile[]): string {
       (a, b) => (a && a.name.length > b.name.length ? a : b),
       undefined,
     );
-  if (!file) {
-    // What Prometheus quotes of the alerting block may be a secret.
-    const cause = error.replace(/^.*YAML file [^:]*: /s, '').replace(/`[^`]*`|line \d+: /g, '');
-    return `rules: ${shorten(cause.replace(/\s+/g, ' '), SHOWN_ERROR_LENGTH)}`;
-  }
+  if (!file) return aboutConfig(error);
   const rest = error.slice(error.indexOf(`${file.name}: `) + file.name.length + 2);
   const [placed, line = '1'] = /^(?:yaml:(?: unmarshal errors:)?\s+line )?(\d+):(?:\d+:)? /.exec(
     rest,
   ) ?? [''];
   const cause = rest.slice(placed.length).replaceAll(`${file.name}: `, `${file.path}:`);
   return `${file.path}:${lineOf(line, rest, file)}: ${shorten(cause, SHOWN_ERROR_LENGTH)}`;
+}
+
+/** What Prometheus quotes of the alerting block may be a secret, or a URL with a password. */
+function aboutConfig(error: string): string {
+  const [start = ''] = /^.*YAML file [^:]*: (?:yaml: unmarshal errors:\s*)?/s.exec(error) ?? [];
+  const cause = error
+    .slice(start.length)
+    .replace(/`[^`]*`|line \d+: | in type \S+/g, '')
+    .replace(/".*"/s, (quoted) => (quoted.includes('@') ? 'a URL with credentials' : quoted))
+    .replace(/\s+/g, ' ');
+  return `${start ? 'rules.alerting' : 'rules'}: ${shorten(cause, SHOWN_ERROR_LENGTH)}`;
 }
 
 /** Prometheus gives no line for some mistakes, such as a bad template, but names the rule. */

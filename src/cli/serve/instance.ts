@@ -89,7 +89,11 @@ export class Instance {
       hasReader,
       awaited: () => {
         if (hasReader && !this.promql.link?.reader) return 'reader';
-        return gateway.config.rules?.files.length && !ruler?.isConnected ? 'ruler' : undefined;
+        // Rules that a reload adds must not take a serving gateway out of its load balancer.
+        const needsRuler = [settings, this.#settings].every(
+          ({ config }) => config.rules?.files.length,
+        );
+        return needsRuler && !ruler?.isConnected ? 'ruler' : undefined;
       },
       ruleGroups: async () => ruler?.groups() ?? [],
       reloadFailure: () => this.#reloadFailure,
@@ -99,7 +103,7 @@ export class Instance {
     };
     const more = {
       '/api/v1': this.promql.routes,
-      ...(ruler && { '/ruler': peerRoutes(gateway, ruler) }),
+      ...(ruler && { '/ruler': peerRoutes(services, ruler) }),
     };
     this.#server = new HttpServer(services, createApp(services, more));
   }

@@ -1,7 +1,8 @@
 import { hostname } from 'node:os';
+import { Registry } from 'prom-client';
 import { type Binary, checkBinary, checkFlags } from '../../promql/process/binary.ts';
 import { Reader } from '../../promql/reader/reader.ts';
-import { exposeRuleHealth } from '../../rules/health.ts';
+import { exposeRuleHealth, removeRulerMetrics } from '../../rules/health.ts';
 import { Ruler } from '../../rules/ruler.ts';
 import { checkRules, checkStorage } from '../../rules/validate.ts';
 import type { Logger } from '../../telemetry/log.ts';
@@ -14,8 +15,7 @@ export class OwnPrometheus {
   readonly #binary: Binary;
   readonly #reader: Reader;
   readonly #ruler: Ruler;
-  /** Called when there first are rules, so that a gateway without any has no metrics of a ruler. */
-  #exposeRuler: (() => void) | undefined;
+  #registry = new Registry();
 
   private constructor(binary: Binary, reader: Reader, log: Logger) {
     this.#binary = binary;
@@ -35,10 +35,7 @@ export class OwnPrometheus {
     ruler.onReady = (address) => runner.rulerMoved(address);
     runner.onRulerPorts = (ports) => ruler.workersMoved(ports);
     exposeOwnPrometheus(runner.registry, 'reader', this.#reader);
-    this.#exposeRuler = () => {
-      exposeOwnPrometheus(runner.registry, 'ruler', ruler);
-      exposeRuleHealth(runner.registry, () => ruler.address);
-    };
+    this.#registry = runner.registry;
   }
 
   /** Throws if Prometheus would refuse these settings. */
@@ -53,6 +50,7 @@ export class OwnPrometheus {
   run({ settings: { config, ruleFiles = [] } }: Loaded, url: string): void {
     const { query, rules } = config;
     const env = readerEnvironment(process.env);
+    removeRulerMetrics(this.#registry);
     if (!rules?.files.length) {
       this.#reader.run(query, env);
       void this.#ruler.run(undefined);
@@ -62,8 +60,8 @@ export class OwnPrometheus {
     const externalUrl = url.replace(/\/\/(0\.0\.0\.0|\[::\]):/, `//${hostname()}:`);
     this.#reader.run(query, half);
     void this.#ruler.run({ rules, query, ruleFiles, externalUrl, env: half });
-    this.#exposeRuler?.();
-    this.#exposeRuler = undefined;
+    exposeOwnPrometheus(this.#registry, 'ruler', this.#ruler);
+    exposeRuleHealth(this.#registry, () => this.#ruler.address);
   }
 
   async stop(): Promise<void> {

@@ -21,6 +21,8 @@ import type { ReaderAddress } from '../../promql/reader/reader.ts';
 import type { Logger, LogLevel } from '../../telemetry/log.ts';
 
 const RETRY_MS = 2000;
+const NO_RULE_FILES =
+  'rules.files matches no file any more; to run without rules, leave an empty file or change rules.files';
 
 export interface Loaded {
   readonly sources: Sources;
@@ -43,6 +45,13 @@ export function load(flags: Flags, onParsed?: (config: Config) => void): Loaded 
   if (flags.prometheus !== undefined && settings.config.query_url)
     throw new UsageError('--query.prometheus and query_url both say where PromQL goes; keep one');
   return { sources, settings };
+}
+
+/** That happens while a folder is being replaced. Dropping the rules would let their alerts expire. */
+function hasLostRuleFiles(before: Settings, after: Settings): boolean {
+  const patternsOf = ({ config }: Settings): string => String(config.rules?.files);
+  const isLost = Boolean(before.ruleFiles?.length) && after.ruleFiles?.length === 0;
+  return isLost && patternsOf(before) === patternsOf(after);
 }
 
 export interface Reloadable {
@@ -81,6 +90,8 @@ export function reloadOnChange(
         throw new UsageError('turning TLS or client certificates on or off needs a restart');
       const dropped = droppedCheck(inForce.settings, loaded.settings);
       if (dropped) throw new UsageError(`${dropped}; if that is meant, it takes a restart`);
+      if (hasLostRuleFiles(inForce.settings, loaded.settings))
+        throw new UnreadableFileError(NO_RULE_FILES);
       await target.reload(loaded);
       inForce = loaded;
       log.info({}, 'configuration reloaded');

@@ -45,6 +45,7 @@ export function findWarnings(fleet: Fleet): Warning[] {
     ...fleet.backends.flatMap((backend) => [lacksConfigRoute(backend), skew(backend)]),
     ...fleet.backends.map((backend) => doublesItsSeries(backend, fleet.wasEchoed)),
     badQueryUrl(fleet),
+    lacksAlertmanager(fleet),
   ].filter((each) => each !== undefined);
   return [...new Map(warnings.map((each) => [each.key, each])).values()];
 }
@@ -185,6 +186,17 @@ function skew({ name, identity }: Backend): Warning | undefined {
   return warning(
     ['skew', name],
     `clock skew: ${name} is ${amount} ${skewMs > 0 ? 'ahead of' : 'behind'} this machine, which shifts its samples in time.`,
+  );
+}
+
+function lacksAlertmanager({ env }: Fleet): Warning | undefined {
+  const { files = [], alerting } = env.config.rules ?? {};
+  const alertmanagers = alerting?.alertmanagers;
+  if (files.length === 0 || (Array.isArray(alertmanagers) && alertmanagers.length > 0))
+    return undefined;
+  return warning(
+    ['no alertmanager'],
+    'rules are set, but no Alertmanager is, so nobody is told of their alerts or of a rule that fails. Set rules.alerting.alertmanagers.',
   );
 }
 

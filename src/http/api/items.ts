@@ -8,10 +8,12 @@ import { findAlerts } from '../../read/items/alerts.ts';
 import { presentQuery } from '../../read/items/ask-replicas.ts';
 import { findExemplars } from '../../read/items/exemplars.ts';
 import { findMetricMetadata } from '../../read/items/metric-metadata.ts';
+import { fillInCauses } from '../../read/items/rule-causes.ts';
 import { findRules } from '../../read/items/rules.ts';
 import { findTargets } from '../../read/items/targets.ts';
 import { parseSelectors } from '../../read/limits.ts';
 import type { RequestContext } from '../../read/request.ts';
+import type { Services } from '../context.ts';
 import { checkSelective, type Form, invalid, rangeOf, textOf } from './parameters.ts';
 
 /** The longest name of a metric or a scrape pool that is put in a URL for the backends. */
@@ -20,7 +22,7 @@ const MAX_NAME_LENGTH = 2048;
 /** Each gives the `data` of its route's answer. */
 export const ITEM_ROUTES: Record<
   string,
-  (request: RequestContext, form: Form) => Promise<unknown>
+  (request: RequestContext, form: Form, services: Services) => Promise<unknown>
 > = {
   '/metadata': metadata,
   '/query_exemplars': exemplars,
@@ -70,7 +72,11 @@ function exemplars(request: RequestContext, form: Form): Promise<unknown> {
   return findExemplars(request, queries);
 }
 
-function rules(request: RequestContext, form: Form): Promise<unknown> {
+async function rules(
+  request: RequestContext,
+  form: Form,
+  { activity }: Services,
+): Promise<unknown> {
   const type = textOf(form, 'type')?.toLowerCase();
   if (type !== undefined && type !== 'alert' && type !== 'record')
     throw invalid('type', 'expected alert or record');
@@ -85,7 +91,7 @@ function rules(request: RequestContext, form: Form): Promise<unknown> {
   const selectors = parseSelectors(form.get('match[]') ?? [], request.config.limits);
   request.accept(selectors.map((matchers) => presentQuery(matchers)));
   checkSelective('match[]', selectors);
-  return findRules(request, {
+  const found = await findRules(request, {
     type,
     names: new Set(form.get('rule_name[]')),
     groups: new Set(form.get('rule_group[]')),
@@ -95,6 +101,9 @@ function rules(request: RequestContext, form: Form): Promise<unknown> {
     groupLimit,
     nextToken,
   });
+  // The causes name backends.
+  if (request.fleet.rulers && !request.caller.isBound) await fillInCauses(found.groups, activity);
+  return found;
 }
 
 function targets(request: RequestContext, form: Form): Promise<unknown> {

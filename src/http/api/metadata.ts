@@ -1,12 +1,11 @@
 import { type Handler, Hono } from 'hono';
 import { BadRequestError } from '../../model/errors.ts';
 import { decodeLabels, type Labels } from '../../model/labels.ts';
-import type { Gateway } from '../../read/gateway.ts';
 import { TRUNCATED } from '../../read/metadata/backend-api.ts';
 import { findLabels } from '../../read/metadata/labels.ts';
 import { findSeries } from '../../read/metadata/series.ts';
 import type { RequestContext } from '../../read/request.ts';
-import { type AppContext, type AppEnv, answerRequest } from '../context.ts';
+import { type AppContext, type AppEnv, answerRequest, type Services } from '../context.ts';
 import { shownInfos, shownWarnings } from '../disclosure.ts';
 import { coverage } from './coverage.ts';
 import { ITEM_ROUTES } from './items.ts';
@@ -28,7 +27,8 @@ type Lister<T> = (
 ) => Promise<readonly T[]>;
 
 /** The routes of Prometheus's JSON API whose answers are merged from the backends. */
-export function metadataApi(gateway: Gateway): Hono<AppEnv> {
+export function metadataApi(services: Services): Hono<AppEnv> {
+  const { gateway } = services;
   const answering =
     (
       find: (c: AppContext, request: RequestContext, form: Form) => Promise<Found>,
@@ -71,11 +71,12 @@ export function metadataApi(gateway: Gateway): Hono<AppEnv> {
     return findLabels(request, queries, name && unescapeName(name), limit, warnings);
   };
   const api = new Hono<AppEnv>();
-  for (const [path, find] of Object.entries({ ...ITEM_ROUTES, '/coverage': coverage }))
+  const routes: typeof ITEM_ROUTES = { ...ITEM_ROUTES, '/coverage': coverage };
+  for (const [path, find] of Object.entries(routes))
     api.on(
       METHODS,
       path,
-      answering(async (_, request, form) => ({ data: await find(request, form) })),
+      answering(async (_, request, form) => ({ data: await find(request, form, services) })),
     );
   return api
     .on(METHODS, '/series', listing(series, labelObjects))

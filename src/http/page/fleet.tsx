@@ -59,12 +59,18 @@ export function FleetSection({ fleet }: { fleet: Fleet }): JSX.Element {
       <h2>
         Fleet <AsOf atMs={Date.now()} />
       </h2>
-      <Table columns={COLUMNS}>
-        {fleet.groups.map((group) => (
-          <GroupRows group={group} />
-        ))}
-      </Table>
+      <GroupsTable groups={fleet.groups} />
     </section>
+  );
+}
+
+export function GroupsTable({ groups }: { groups: readonly Group[] }): JSX.Element {
+  return (
+    <Table columns={COLUMNS}>
+      {groups.map((group) => (
+        <GroupRows group={group} />
+      ))}
+    </Table>
   );
 }
 

@@ -9,20 +9,24 @@ import { renderPage } from './layout.tsx';
 import { Snippet } from './parts.tsx';
 import { queryFrame } from './query.tsx';
 import { ActivitySections } from './reads.tsx';
+import { RulesBanner, RulesSection, rulesState } from './rules.tsx';
 
 export function queryPage(c: AppContext, services: Services, styleNonce: string): Promise<string> {
   return renderPage(c, services, queryFrame(c, services, styleNonce));
 }
 
-export function fleetPage(c: AppContext, services: Services): Promise<string> {
+export async function fleetPage(c: AppContext, services: Services): Promise<string> {
   const { gateway, routePrefix } = services;
   const { protocol, host } = new URL(c.req.url);
   const scheme = c.req.header('x-forwarded-proto') === 'https' ? 'https:' : protocol;
   const url = `${scheme}//${host}${routePrefix}`;
+  const rules = await rulesState(services);
   const main = (
     <>
+      {rules && <RulesBanner state={rules} />}
       <Banner services={services} />
       <FleetSection fleet={gateway.fleet} />
+      {rules && <RulesSection state={rules} />}
       <section id="connect">
         <h2>Read through this gateway</h2>
         {remoteReadSnippets(url).map(({ title, yaml }) => (

@@ -136,6 +136,9 @@ function parseRules(request: RequestContext, list: unknown, replica: ReplicaPlan
     if (!maySeeRule(request, rule)) return undefined;
     const alerts = await parseAlerts(request, stored.alerts, replica);
     if (rule.type === RULE_TYPES.alert) rule.alerts = alerts;
+    // A peer's ruler gives the causes of failed reads, which may be of groups that are not the client's.
+    if (request.caller.isBound && replica.backend.group === request.fleet.rulers?.config.name)
+      rule.lastError = undefined;
     if (!isBoundByMatchers(request)) return rule;
     // The error may quote series, and the state reflect alerts, that are not the client's.
     const state = rule.state && bestOf([{ state: 'inactive' }, ...alerts], stateScore).state;

@@ -86,3 +86,23 @@ groups:
         annotations:
           summary: '{{ $labels.instance }} refused its new configuration, and would not start on it.'
           runbook_url: docs/runbook.md#promweavereloadfailed
+
+      - alert: PromweaveRulerDown
+        expr: promweave_ruler_up{job="promweave"} == 0
+        for: 2m
+        labels:
+          severity: critical
+        annotations:
+          summary: '{{ $labels.instance }} evaluates no rules, as its ruler does not answer.'
+          runbook_url: docs/runbook.md#promweaverulerdown
+
+      - alert: PromweaveAlertsNotSent
+        expr: |
+          promweave_ruler_alertmanagers{job="promweave"} == 0
+          or rate(promweave_ruler_notification_errors_total{job="promweave"}[5m]) > 0
+        for: 10m
+        labels:
+          severity: warning
+        annotations:
+          summary: The ruler of {{ $labels.instance }} has no Alertmanager, or cannot send to one.
+          runbook_url: docs/runbook.md#promweavealertsnotsent

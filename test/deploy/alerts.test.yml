@@ -170,3 +170,43 @@ tests:
             exp_annotations:
               summary: a refused its new configuration, and would not start on it.
               runbook_url: docs/runbook.md#promweavereloadfailed
+
+  - name: one ruler restarts, and another stays down
+    interval: 1m
+    input_series:
+      - series: promweave_ruler_up{job="promweave", instance="a"}
+        values: 1x9 0x20
+      - series: promweave_ruler_up{job="promweave", instance="b"}
+        values: 1x10 0 1x18
+    alert_rule_test:
+      - {alertname: PromweaveRulerDown, eval_time: 11m}
+      - alertname: PromweaveRulerDown
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: promweave, instance: a}
+            exp_annotations:
+              summary: a evaluates no rules, as its ruler does not answer.
+              runbook_url: docs/runbook.md#promweaverulerdown
+
+  - name: one ruler has no Alertmanager, one is refused by its own, and one failed once
+    interval: 1m
+    input_series:
+      - series: promweave_ruler_alertmanagers{job="promweave", instance="a"}
+        values: 0x20
+      - series: promweave_ruler_notification_errors_total{job="promweave", instance="b"}
+        values: 0+1x20
+      - series: promweave_ruler_notification_errors_total{job="promweave", instance="c"}
+        values: 0x9 1x10
+    alert_rule_test:
+      - {alertname: PromweaveAlertsNotSent, eval_time: 9m}
+      - alertname: PromweaveAlertsNotSent
+        eval_time: 12m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: promweave, instance: a}
+            exp_annotations:
+              summary: The ruler of a has no Alertmanager, or cannot send to one.
+              runbook_url: docs/runbook.md#promweavealertsnotsent
+          - exp_labels: {severity: warning, job: promweave, instance: b}
+            exp_annotations:
+              summary: The ruler of b has no Alertmanager, or cannot send to one.
+              runbook_url: docs/runbook.md#promweavealertsnotsent

@@ -3,10 +3,11 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { parse } from 'yaml';
 import { read } from '../support/client.ts';
+import { startEndpoint } from '../support/endpoints.ts';
 import { manySeries, startPair } from '../support/fake.ts';
 import { group } from '../support/gateway.ts';
 import { eventually } from '../support/net.ts';
-import { startPrometheus } from '../support/prometheus.ts';
+import { PROMETHEUS, startPrometheus } from '../support/prometheus.ts';
 import { serveWithReader } from '../support/reader.ts';
 import { CHART, ROOT, textOf } from '../support/repository.ts';
 import { requireTool } from '../support/require-tool.ts';
@@ -21,6 +22,9 @@ const graphs = panels
     labels: [...legendFormat.matchAll(/\{\{(\w+)\}\}/g)].map(([, label]) => label),
   }));
 const variables = templating.list.map(({ query }) => ({ expr: query.replace('$job', '.+') }));
+/** Rules need Prometheus 3. Without them, the gateway has no metrics of a ruler. */
+const hasRules = !/version 2\./.test(requireTool(PROMETHEUS, 'prometheus'));
+const isOfRuler = (expr: string) => expr.includes('promweave_ruler_');
 
 test('the alerts pass their cases', async () => {
   requireTool('promtool', 'prometheus');
@@ -31,7 +35,10 @@ for (const workers of [1, 2]) {
   test(`a Prometheus scrapes a gateway with --workers=${workers}`, async (t) => {
     const pair = await startPair(t, { series: manySeries(3) });
     const clients = [{ name: 'team', bearer_token: 'token' }];
-    const config = { groups: [group('default', pair)], clients };
+    const alertmanager = await startEndpoint(t, () => [200, {}]);
+    const alertmanagers = [{ static_configs: [{ targets: [new URL(alertmanager.url).host] }] }];
+    const rules = { files: [join(ROOT, 'config/rules/*.yml')], alerting: { alertmanagers } };
+    const config = { groups: [group('default', pair)], clients, ...(hasRules && { rules }) };
     const { url } = await serveWithReader(t, config, [`--workers=${workers}`]);
     const prometheus = await startPrometheus(t, {
       config: {
@@ -54,11 +61,16 @@ for (const workers of [1, 2]) {
         ({ expr }) => expr.match(/promweave_\w+(\{.*?\})?/g) ?? [],
       );
       assert.ok(selectors.length > panels.length);
-      for (const selector of selectors) assert.ok((await seriesOf(selector))[0], selector);
+      for (const selector of selectors)
+        assert.equal(
+          (await seriesOf(selector)).length > 0,
+          hasRules || !isOfRuler(selector),
+          selector,
+        );
     });
 
     await t.test('every graph has lines, with the labels of its legend', async () => {
-      for (const { expr, labels } of graphs) {
+      for (const { expr, labels } of graphs.filter(({ expr }) => hasRules || !isOfRuler(expr))) {
         const [first] = await seriesOf(expr.replace(/ > 0$/, ''));
         assert.ok(first && labels.every((label) => label in first.metric), expr);
       }

@@ -1,16 +1,17 @@
 // Two gateways evaluate the same rules over two pairs that really scrape, and tell a real Alertmanager.
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'yaml';
+import { startAlertmanager } from '../support/alertmanager.ts';
 import { api } from '../support/api.ts';
 import { floats, startFake } from '../support/fake.ts';
-import { group, runCli } from '../support/gateway.ts';
-import { eventually, tempFolder } from '../support/net.ts';
+import { group, runCli, serveCli, startGateway } from '../support/gateway.ts';
+import { eventually, freePort, tempFolder } from '../support/net.ts';
 import { PROMETHEUS, startPrometheus } from '../support/prometheus.ts';
 import { requireTool } from '../support/require-tool.ts';
 import { floatSample } from '../support/samples.ts';
@@ -50,12 +51,17 @@ function configure(t, config: object, groups: object[] = RULES) {
   return { file, ruleFile, flag: `--config.file=${file}` };
 }
 
-async function serve(t, flags: string[]) {
+async function start(t, flags: string[]) {
   const gateway = await serveCli(t, [BINARY, ...flags]);
-  await eventually('readiness', async () => (await fetch(`${gateway.url}/-/ready`)).ok, 60_000);
   const stop = (signal = 'SIGTERM') => gateway.child.kill(signal) && gateway.exit;
   t.after(() => stop('SIGINT'));
   return { ...gateway, stop };
+}
+
+async function serve(t, flags: string[]) {
+  const gateway = await start(t, flags);
+  await eventually('readiness', async () => (await fetch(`${gateway.url}/-/ready`)).ok, 60_000);
+  return gateway;
 }
 
 async function startExporter(t) {
@@ -68,7 +74,9 @@ async function startExporter(t) {
 }
 
 const rulesOf = async (url: string, init = {}) =>
-  (await api(url, 'rules', {}, init)).data.groups.flatMap(({ rules }) => rules);
+  (await api(url, 'rules', { partial_response: 'true' }, init)).data.groups.flatMap(
+    ({ rules }) => rules,
+  );
 const valuesOf = async (url: string, query: string, init = {}) =>
   (await api(url, 'query', { query }, init)).data.result.map(({ value }) => Number(value[1]));
 const childrenOf = (pid: number) =>
@@ -230,10 +238,11 @@ test('no trouble resolves an alert or fires one', { skip: isVersion2 }, async (t
       (await rulesOf(a.url)).find(({ name }) => name === 'Hot').state === 'firing';
     await eventually('the alert', firing);
     const [before] = (await activeAt()).sort();
+    // Every other run is stopped while its ruler starts, and the rest during their first evaluations.
     for (let i = 0; i < 20; i++) {
       await sleep((i % 5) * 150);
       await a.stop();
-      a = await serve(t, flagsA);
+      a = await (i % 2 ? serve : start)(t, flagsA);
     }
     await eventually('the alert', firing);
     await settled(a);
@@ -291,6 +300,18 @@ test('rule files are reloaded, checked and scoped', { skip: isVersion2 }, async 
   await eventually('the repair', async () => (await names('all')).includes('z'));
 });
 
+test('a bad alerting block is refused without its secrets', { skip: isVersion2 }, async (t) => {
+  const mistakes = [{ basic_auth: 'hunter2' }, { proxy_url: 'http://u:hunter2/@127.0.0.1:1' }];
+  for (const alertmanager of mistakes) {
+    const rules = { alerting: { alertmanagers: [alertmanager] } };
+    const { flag } = configure(t, { groups: [group('a', ['127.0.0.1:1'])], rules });
+    const { code, stderr } = await runCli(t, ['check', flag, '--offline', BINARY]).exit;
+    assert.equal(code, 1);
+    assert.match(stderr, /rules\.alerting: /);
+    assert.doesNotMatch(stderr, /hunter/);
+  }
+});
+
 test('a read over the memory budget fails its rule', { skip: isVersion2 }, async (t) => {
   const replica = await startPrometheus(t);
   const now = Date.now();
@@ -316,4 +337,95 @@ test('a read over the memory budget fails its rule', { skip: isVersion2 }, async
     return data.groups[0].rules.find(({ health }) => health !== 'unknown');
   });
   assert.deepEqual([rule.health, rule.alerts], ['err', []]);
+});
+
+test('a failure has its cause, and the results reach other gateways', {
+  skip: isVersion2,
+}, async (t) => {
+  const [up, down] = [
+    await startPrometheus(t, { external: { site: 'eu' } }),
+    `127.0.0.1:${await freePort()}`,
+  ];
+  await up.write([{ labels: { __name__: 'heat' }, samples: [floatSample(Date.now(), 1)] }]);
+  const eu = group('eu', [up]);
+  const groups = [eu, group('us', [down], { labels: { site: 'us' } })];
+  const clients = [
+    { name: 'all', bearer_token: 'all' },
+    { name: 'bound', bearer_token: 'bound', groups: ['eu', 'rules'] },
+  ];
+  const [all, bound] = clients.map(({ name }) => ({
+    headers: { authorization: `Bearer ${name}` },
+  }));
+  const rules = [
+    { record: 'eu:heat', expr: 'sum(heat{site="eu"})' },
+    { record: 'all:heat', expr: 'sum(heat{zone="", job!="x"})' },
+    { alert: 'Gone', expr: 'absent(all:heat{site="eu"})' },
+  ];
+  // Only an optional group may be missing, whatever `partial_response` says.
+  const { flag, file, ruleFile } = configure(
+    t,
+    { groups, clients, rules: { partial_response: true } },
+    [{ name: 'g', rules }],
+  );
+  const gateway = await serve(t, [flag, '--workers=2', '--web.route-prefix=/pw']);
+  const url = `${new URL(gateway.url).origin}/pw`;
+  const textAt = async (address: string, init = all) => (await fetch(address, init)).text();
+  const errorsAt = async (address: string, init = all) =>
+    Object.fromEntries(
+      (await rulesOf(address, init)).map(({ name, lastError }) => [name, lastError]),
+    );
+
+  await t.test('it starts while a required group is down', async () => {
+    await eventually('the causes', async () => {
+      const errors = await errorsAt(url);
+      return errors['all:heat']?.includes(down) && /all:heat, which is failing/.test(errors.Gone);
+    });
+    assert.deepEqual(await valuesOf(url, 'ALERTS{alertname="Gone"}', bound), []);
+    assert.ok(!(await textAt(`${url}/api/v1/rules?partial_response=true`, bound)).includes(down));
+    const page = await textAt(`${url}/`);
+    assert.match(page, /2 rules cannot be evaluated/);
+    assert.match(page, /all:heat<\/code>: cannot read .*ECONNREFUSED/);
+    assert.match(page, /no Alertmanager is/);
+  });
+
+  await t.test('a gateway with only peers has the results and the causes', async (t) => {
+    const peers = [{ url: `dns+http://localhost:${new URL(url).port}/pw`, bearer_token: 'all' }];
+    const other = await startGateway(t, { groups: [eu], clients, rules: { peers } });
+    await eventually('the cause', async () =>
+      (await errorsAt(other.url))['all:heat']?.includes(down),
+    );
+    assert.ok(!(await textAt(`${other.url}/api/v1/rules`, bound)).includes(down));
+    const federated = await textAt(`${other.url}/federate?match[]=eu:heat`);
+    assert.equal(federated.match(/^eu:heat/gm).length, 1);
+  });
+
+  await t.test('the other routes have the results once, with no warning', async () => {
+    const answers = {
+      series: [{ 'match[]': 'eu:heat' }, [{ __name__: 'eu:heat' }]],
+      'label/__name__/values': [{ 'match[]': '{__name__=~".*heat"}' }, ['eu:heat', 'heat']],
+      labels: [{ 'match[]': 'eu:heat' }, ['__name__']],
+      metadata: [{}, {}],
+    };
+    for (const [route, [parameters, data]] of Object.entries(answers))
+      assert.deepEqual(
+        await api(url, route, parameters, bound),
+        { code: 200, status: 'success', data },
+        route,
+      );
+  });
+
+  await t.test('the rules stay while their folder is empty', async () => {
+    rmSync(ruleFile);
+    await eventually('the refusal', () =>
+      gateway.logs().some(({ error }) => /matches no file/.test(error)),
+    );
+    assert.ok('Gone' in (await errorsAt(url)));
+  });
+
+  await t.test('a reload removes the ruler, and its metrics', async () => {
+    assert.match(await textAt(`${url}/metrics`), /^promweave_ruler_up 1/m);
+    writeFileSync(file, stringify({ groups, clients: [clients[0]] }));
+    await eventually('the end of the ruler', () => !rulerKeeperOf(gateway));
+    assert.doesNotMatch(await textAt(`${url}/metrics`), /promweave_ruler_/);
+  });
 });

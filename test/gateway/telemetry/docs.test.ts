@@ -2,8 +2,10 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { Registry } from 'prom-client';
 import { parse } from 'yaml';
+import { exposeRuleHealth } from '../../../src/rules/health.ts';
 import { FAULTS, OUTCOMES, READ_TYPES } from '../../../src/telemetry/metrics.ts';
 import { exposeOwnPrometheus } from '../../../src/telemetry/state.ts';
+import { startEndpoint } from '../../support/endpoints.ts';
 import { startFake } from '../../support/fake.ts';
 import { serveFile } from '../../support/fleets.ts';
 import { group } from '../../support/gateway.ts';
@@ -14,10 +16,13 @@ const all = (text: string, pattern: RegExp) => [...text.matchAll(pattern)].map((
 const { rules } = parse(textOf(`${CHART}/files/alerts.yml`)).groups[0];
 
 /** The metrics that `--query.prometheus` adds, without the need for that binary. */
-function ownPrometheusExposition() {
+async function ownPrometheusExposition(t) {
+  const groups = [{ name: 'g', file: 'a.yml', lastEvaluation: '', rules: [] }];
+  const { url } = await startEndpoint(t, () => [200, { status: 'success', data: { groups } }]);
   const registry = new Registry();
   const stopped = { restarts: 0, residentBytes: async () => undefined };
-  for (const role of ['reader'] as const) exposeOwnPrometheus(registry, role, stopped);
+  for (const role of ['reader', 'ruler'] as const) exposeOwnPrometheus(registry, role, stopped);
+  exposeRuleHealth(registry, () => ({ url, password: '' }));
   return registry.metrics();
 }
 
@@ -30,7 +35,7 @@ test('docs/metrics.md has every metric, with its type and labels', async (t) => 
     const text = await response.text();
     return text.includes('set_replicas_up{') && text;
   });
-  const exposition = `${served}\n${await ownPrometheusExposition()}`;
+  const exposition = `${served}\n${await ownPrometheusExposition(t)}`;
   const exposed = all(exposition, /^# TYPE promweave_(?!nodejs_|process_)(\w+) (\w+)/gm).map(
     ([name, type]) => {
       const series = new RegExp(`^promweave_${name}(?:_count)?\\{(.*)\\}`, 'm');

@@ -67,13 +67,15 @@ test('a read depends on the rules behind it, unless they need their own results'
     { record: 'b:sum', expr: 'a:sum + 1' },
     { record: 'ping', expr: 'pong or vector(1)' },
     { record: 'pong', expr: 'ping' },
+    { record: 'sums', expr: 'count({__name__=~"sum.+"})' },
+    { alert: 'Watch', expr: 'absent(ALERTS{alertname="High"}) # Watch' },
     { alert: 'High', expr: 'b:sum > 1' },
     { alert: 'Many', expr: 'count(ALERTS) > 1' },
   ];
   const dependencies = new Dependencies([fileOf(stringify({ groups: [{ name: 'g', rules }] }))]);
   const behind = (selector) => dependencies.rulesBehind(parseSelector(selector));
   assert.deepEqual(behind('{__name__=~".*:sum"}'), ['a:sum', 'b:sum']);
-  assert.deepEqual(behind('ALERTS'), ['High']);
-  for (const selector of ['a', 'ping', 'ALERTS{alertname="Other"}', '{job="a"}'])
+  assert.deepEqual(behind('ALERTS'), ['Watch', 'High']);
+  for (const selector of ['a', 'ping', 'sums', 'ALERTS{alertname="Other"}', '{job="a"}'])
     assert.deepEqual(behind(selector), [], selector);
 });

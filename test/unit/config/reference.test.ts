@@ -80,7 +80,7 @@ function keysOf(node, path = ''): [string, string][] {
   const { properties } = node.items ?? node;
   if (
     !properties ||
-    /^(groups\[\]\.(replicas|http_sd|kubernetes\.api_server)|groups\[\]\.oauth2\.tls_config|query_url)$/.test(
+    /^(groups\[\]\.(replicas|http_sd|kubernetes\.api_server)|groups\[\]\.oauth2\.tls_config|query_url|rules\.peers)$/.test(
       path,
     )
   ) {

@@ -9,6 +9,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { stringify } from 'yaml';
 import { startAlertmanager } from '../support/alertmanager.ts';
 import { api } from '../support/api.ts';
+import { startEndpoint } from '../support/endpoints.ts';
 import { floats, startFake } from '../support/fake.ts';
 import { group, runCli, serveCli, startGateway } from '../support/gateway.ts';
 import { eventually, freePort, tempFolder } from '../support/net.ts';
@@ -342,10 +343,8 @@ test('a read over the memory budget fails its rule', { skip: isVersion2 }, async
 test('a failure has its cause, and the results reach other gateways', {
   skip: isVersion2,
 }, async (t) => {
-  const [up, down] = [
-    await startPrometheus(t, { external: { site: 'eu' } }),
-    `127.0.0.1:${await freePort()}`,
-  ];
+  const up = await startPrometheus(t, { external: { site: 'eu' } });
+  const down = new URL((await startEndpoint(t, () => [503, 'starting'])).url).host;
   await up.write([{ labels: { __name__: 'heat' }, samples: [floatSample(Date.now(), 1)] }]);
   const eu = group('eu', [up]);
   const groups = [eu, group('us', [down], { labels: { site: 'us' } })];
@@ -384,7 +383,7 @@ test('a failure has its cause, and the results reach other gateways', {
     assert.ok(!(await textAt(`${url}/api/v1/rules?partial_response=true`, bound)).includes(down));
     const page = await textAt(`${url}/`);
     assert.match(page, /2 rules cannot be evaluated/);
-    assert.match(page, /all:heat<\/code>: cannot read .*ECONNREFUSED/);
+    assert.match(page, /all:heat<\/code>: cannot read [^<]*answered 503/);
     assert.match(page, /no Alertmanager is/);
   });
 

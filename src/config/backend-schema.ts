@@ -100,12 +100,14 @@ function backendShape(files: FileKinds): Shape<BackendConfig> {
   return {
     labels: map(isLabelName, 'a label name that can be set', text)
       .optional()
-      .describe('Act as external labels of these backends.'),
-    path_prefix: urlPath.optional().describe('Goes before every route, where the URL has no path.'),
-    read_path: urlPath.optional().describe('The remote-read route; it may have a query string.'),
+      .describe("Extra external labels. A server's own value wins."),
+    path_prefix: urlPath
+      .optional()
+      .describe('Goes before every route, if the address has no path.'),
+    read_path: urlPath.optional().describe('The remote-read route. Unset: `/api/v1/read`.'),
     discover_labels: flag
       .optional()
-      .describe("false: call no route but read_path, and use only the config's labels."),
+      .describe('`false` uses only `labels`, and does not ask the server for its external labels.'),
     ...connectionShape(files),
   };
 }
@@ -116,16 +118,18 @@ function connectionShape({ file }: FileKinds): Shape<Connection> {
       .optional()
       .describe('Sent with every request.'),
     basic_auth: section({
-      username: text.optional(),
+      username: text.optional().describe('The user for basic auth.'),
       username_file: file.optional(),
-      password: text.optional(),
+      password: text.optional().describe('The password for basic auth.'),
       password_file: file.optional(),
     })
       .superRefine(inlineOrFile('username', 'password'))
       .optional(),
     authorization: section({
-      type: headerValue.optional(),
-      credentials: headerValue.optional(),
+      type: headerValue
+        .optional()
+        .describe('The scheme of the `Authorization` header. Unset: `Bearer`.'),
+      credentials: headerValue.optional().describe('What follows the scheme in that header.'),
       credentials_file: file.optional(),
     })
       .superRefine(inlineOrFile('credentials'))
@@ -134,25 +138,29 @@ function connectionShape({ file }: FileKinds): Shape<Connection> {
         'set credentials or credentials_file',
       )
       .optional(),
-    bearer_token: headerValue.optional(),
+    bearer_token: headerValue.optional().describe('Short for `authorization.credentials`.'),
     bearer_token_file: file.optional(),
     tls_config: section({
       ca_file: file.optional(),
-      ca: text.optional(),
+      ca: text.optional().describe("The CAs to trust, as PEM. Unset: Node's."),
       cert_file: file.optional(),
-      cert: text.optional(),
+      cert: text.optional().describe('A client certificate.'),
       key_file: file.optional(),
-      key: text.optional(),
-      server_name: name.optional(),
-      insecure_skip_verify: flag.optional(),
-      min_version: tlsVersion.optional(),
-      max_version: tlsVersion.optional(),
+      key: text.optional().describe('The key of the client certificate.'),
+      server_name: name
+        .optional()
+        .describe("The name that the server's certificate must have. Unset: the host."),
+      insecure_skip_verify: flag.optional().describe('`true` accepts any certificate.'),
+      min_version: tlsVersion
+        .optional()
+        .describe('The oldest version to accept, from `TLS10` to `TLS13`. Unset: `TLS12`.'),
+      max_version: tlsVersion.optional().describe('The newest version to accept. Unset: `TLS13`.'),
     })
       .superRefine(inlineOrFile('ca', 'cert', 'key'))
       .superRefine(checkCertificates)
       .superRefine(checkVersions)
       .optional(),
-    proxy_url: proxyUrl.optional(),
+    proxy_url: proxyUrl.optional().describe('An HTTP proxy. `HTTP_PROXY` is not read.'),
   };
   return { ...shape, oauth2: oauth2Schema(file, shape).optional() };
 }
@@ -190,25 +198,37 @@ function httpSdSchema(files: FileKinds): z.ZodType<HttpSdConfig[]> {
 export function groupSchema(files: FileKinds): z.ZodType<GroupConfig> {
   return section({
     name: name.prefault('default').describe('Names the group in errors, logs and metrics.'),
-    replicas: list(replicaSchema(files)).default([]).describe('The servers; earlier ones lead.'),
+    replicas: list(replicaSchema(files))
+      .default([])
+      .describe(
+        'Addresses, the leader first. `dns+http://name:9090` stands for each A record, and `dnssrv+http://name` for each SRV record.',
+      ),
     files: list(files.path)
       .default([])
-      .describe("Files in Prometheus's file_sd format; the last part may have a *."),
+      .describe("Target files in Prometheus's file_sd format. The file name may have a `*`."),
     http_sd: httpSdSchema(files)
       .optional()
-      .describe("Endpoints that list targets, as for Prometheus's http_sd_configs."),
+      .describe(
+        "URLs that list targets in Prometheus's http_sd format, or sections with `url`, `refresh_interval` and credentials.",
+      ),
     kubernetes: kubernetesSchema(files).optional().describe('Pods to discover.'),
-    scheme: oneOf(['http', 'https']).prefault('http').describe('For discovered targets.'),
-    optional: flag.prefault('false').describe('true: a read may go on without this group.'),
+    scheme: oneOf(['http', 'https'])
+      .prefault('http')
+      .describe('How discovered servers are called.'),
+    optional: flag
+      .prefault('false')
+      .describe('While this group is down, give partial answers and do not fail.'),
     timeout: timeout
       .optional()
-      .describe('How long a read waits for the group. Unset: 30s if it is optional.'),
+      .describe('How long one request waits for the group. Unset: 30s if it is optional.'),
     min_time: moment.optional().describe('The group is not asked for anything earlier.'),
     max_time: moment.optional().describe('The group is not asked for anything later.'),
-    replica_sets: integer(1).optional().describe('How many replica sets a complete answer needs.'),
-    pushdown: flag
+    replica_sets: integer(1)
       .optional()
-      .describe('false: its replicas evaluate no PromQL for --query.pushdown.'),
+      .describe(
+        'How many sets must answer. Set it for shards outside Kubernetes, so that one that is down at start-up is noticed.',
+      ),
+    pushdown: flag.optional().describe('`false` exempts the group from `--query.pushdown`.'),
     ...backendShape(files),
   })
     .superRefine(oneKindOfCredentials)
@@ -230,16 +250,16 @@ function oauth2Schema(
   { tls_config, proxy_url }: Pick<Shape<Connection>, 'tls_config' | 'proxy_url'>,
 ): z.ZodType<OAuth2Config> {
   return section({
-    client_id: name,
-    client_secret: text.optional(),
+    client_id: name.describe('For OAuth 2 with client credentials.'),
+    client_secret: text.optional().describe('The OAuth 2 client secret.'),
     client_secret_file: file.optional(),
-    token_url: endpointUrl,
-    scopes: list(name).optional(),
+    token_url: endpointUrl.describe('Where tokens come from.'),
+    scopes: list(name).optional().describe('The scopes to request.'),
     endpoint_params: map(Boolean, 'the name of a parameter', text)
       .optional()
-      .describe('More fields of the token request, such as audience.'),
-    tls_config,
-    proxy_url,
+      .describe('More fields of the token request, such as `audience`.'),
+    tls_config: tls_config.describe('As `tls_config`, for `token_url`.'),
+    proxy_url: proxy_url.describe('As `proxy_url`, for `token_url`.'),
   })
     .superRefine(inlineOrFile('client_secret'))
     .refine(({ scopes, endpoint_params }) => !(scopes?.length && endpoint_params?.scope), {
@@ -252,11 +272,17 @@ function kubernetesSchema(files: FileKinds): z.ZodType<KubernetesConfig> {
   const url = oneAddress('expected the URL of an API server');
   const apiServer = urlOrSection({ url, ...connectionShape(files) });
   return section({
-    namespaces: list(namespace).default([]).describe('Where the pods are. Unset: everywhere.'),
-    selector: labelSelector.optional().describe('A label selector. Unset: every pod.'),
-    port: port
+    namespaces: list(namespace)
+      .default([])
+      .describe('Where to find pods. Needs `list` and `watch` on them. Unset: all namespaces.'),
+    selector: labelSelector
       .optional()
-      .describe("The name of a container's port, or a number. Unset: web, or else http-web."),
-    api_server: apiServer.optional().describe("Unset: the pod's own service account is used."),
+      .describe('A label selector, as for `kubectl -l`. It must match only Prometheus pods.'),
+    port: port.optional().describe('A port name or number. Unset: `web`, or else `http-web`.'),
+    api_server: apiServer
+      .optional()
+      .describe(
+        "A URL, or a section with `url` and credentials. Unset: the gateway's own cluster and service account.",
+      ),
   });
 }

@@ -42,7 +42,10 @@ type LimitsShape = Record<keyof typeof LIMITS, z.ZodPrefault<z.ZodType<number>>>
 function limitsShape(): LimitsShape {
   const units = { count: integer(0), bytes: size(), duration };
   return Object.fromEntries(
-    Object.entries(LIMITS).map(([key, row]) => [key, limit(units[row.unit]).prefault(row.default)]),
+    Object.entries(LIMITS).map(([key, row]) => [
+      key,
+      limit(units[row.unit]).prefault(row.default).describe(row.description),
+    ]),
   ) as LimitsShape;
 }
 
@@ -85,25 +88,38 @@ const extraFlag = scalar({
 
 function clientSchema({ file }: FileKinds): z.ZodType<ClientConfig> {
   return section({
-    name: name.describe('Names the client in logs.'),
-    bearer_token: headerValue.refine(Boolean, 'is empty').optional(),
+    name: name.describe('Names the client in logs and metrics.'),
+    bearer_token: headerValue
+      .refine(Boolean, 'is empty')
+      .optional()
+      .describe('Identifies the client by this token.'),
     bearer_token_file: file.optional(),
-    basic_auth_user: name.optional().describe('A user of basic_auth_users in the web config.'),
+    basic_auth_user: name
+      .optional()
+      .describe(
+        'Identifies it as this user of the web config. A user whom no client names may read everything.',
+      ),
     certificate_name: name
       .optional()
-      .describe('The common name or a SAN of a verified client certificate.'),
-    groups: list(name).optional().describe('The only groups that it may read.'),
-    matchers: selectors.default([]).describe('Added to all that it asks.'),
+      .describe('Identifies it by the common name or a SAN of its verified certificate.'),
+    groups: list(name).optional().describe('The only groups that it may read. Unset: all.'),
+    matchers: selectors
+      .default([])
+      .describe('Selectors whose matchers are added to everything that it asks.'),
     limits: section({
-      series: limit(integer(0)).optional().describe('The most series in one request or query.'),
-      samples: limit(integer(0)).optional().describe('The most samples in one request or query.'),
-      range: limit(duration).optional().describe('The longest range that it may ask for.'),
+      series: limit(integer(0))
+        .optional()
+        .describe('Replaces `limits.series`, and counts over a whole PromQL query.'),
+      samples: limit(integer(0))
+        .optional()
+        .describe('Replaces `limits.samples`, and counts over a whole PromQL query.'),
+      range: limit(duration).optional().describe('Replaces `limits.range`.'),
       concurrent_reads: limit(integer(0))
         .optional()
-        .describe('The most requests at once. A PromQL query counts as one.'),
+        .describe('Its requests at once, in each worker. More wait, then get a 429.'),
       memory: limit(size(MIN_MEMORY_BYTES))
         .optional()
-        .describe('The most memory that one request or query may hold in the gateway.'),
+        .describe('What one of its requests may hold in the gateway.'),
     }).optional(),
   })
     .superRefine(exclusive(...CLIENT_CREDENTIALS))
@@ -126,22 +142,26 @@ function rulesSchema(files: FileKinds, folder: string): z.ZodType<RulesConfig> {
   return section({
     files: list(files.path)
       .default([])
-      .describe("Rule files in Prometheus's format; the last part may have a *."),
-    evaluation_interval: timeout.prefault('1m').describe('For groups that set no interval.'),
+      .describe("Rule files in Prometheus's format. The file name may have a `*`."),
+    evaluation_interval: timeout.prefault('1m').describe('For rule groups that set no interval.'),
     storage_path: files.path
       .optional()
-      .describe('Keeps recorded series and the state of `for`. Unset: a temporary folder.'),
+      .describe('The folder for recorded series and the state of `for`. Unset: a temporary one.'),
     alerting: map(Boolean, 'a key', z.unknown())
       .transform(mapped)
       .optional()
-      .describe("Prometheus's own alerting block."),
+      .describe("Prometheus's `alerting` block, which names the Alertmanagers."),
     partial_response: flag
       .prefault('false')
-      .describe('true: rules are evaluated without the optional groups that are down.'),
+      .describe('Evaluate rules even while an optional group is down.'),
     peers: list(replicaSchema(files))
       .default([])
-      .describe('Gateways that evaluate the same rules. Their results fill the holes in ours.'),
-    extra_flags: list(extraFlag).default([]).describe('More flags for the ruler.'),
+      .describe(
+        'Other gateways with the same rules, written like replicas. Their results fill gaps in ours.',
+      ),
+    extra_flags: list(extraFlag)
+      .default([])
+      .describe('More flags for the Prometheus that evaluates rules.'),
   }).refine(({ files, peers }) => files.length + peers.length > 0, 'set files, or peers, or both');
 }
 
@@ -156,87 +176,109 @@ export function configSchema(folder: string): z.ZodType<Config> {
     dedup: section({
       replica_labels: list(name.refine(isLabelName, 'cannot be a replica label'))
         .optional()
-        .describe('Removed wherever they appear.'),
+        .describe(
+          'The labels that tell replicas apart, removed from every series. Unset: the external labels `prometheus_replica`, `replica` and `__replica__`.',
+        ),
       presence: oneOf(['leader', 'union'])
         .prefault('leader')
         .describe(
-          "With leader, a peer's series is left out while the leader has its replacement. With union, it stays.",
+          "`leader` hides a peer's series while the leader has its replacement, as during a relabelling. `union` shows both.",
         ),
     }).prefault({}),
     ignore_matchers: map(isLabelName, 'a label name that can be ignored', pattern)
       .default({})
-      .describe("Equality matchers to drop, as a pattern for each label's value."),
+      .describe(
+        'Pairs of `label: pattern`. Drops the equality matchers that a client adds from its own external labels.',
+      ),
     chunks: section({
       samples_per_chunk: integer(1, 65_535)
         .optional()
-        .describe('Set: every chunk is re-encoded to this size.'),
+        .describe(
+          "Re-encodes every chunk to this many samples. Unset: backends' chunks pass through.",
+        ),
       max_bytes: limit(size(MIN_CHUNK_BYTES))
         .prefault('0')
-        .describe('Bounds the chunks that are re-encoded.'),
+        .describe('The largest chunk that the gateway encodes. 0 is no limit.'),
       start_timestamps: oneOf(['drop', 'keep'])
         .prefault('drop')
-        .describe('keep: send start timestamps, in chunk encodings that not every client reads.'),
+        .describe('`keep` sends start timestamps, in chunk encodings that not every client reads.'),
     }).prefault({}),
     timeouts: section({
-      read: timeout
-        .prefault('2m')
-        .describe('How long a query waits for the last replica of a set.'),
+      read: timeout.prefault('2m').describe('How long one read waits for a replica in all.'),
       straggler: timeout
         .prefault('5s')
-        .describe('How long it waits for a replica while a peer is ready.'),
+        .describe(
+          'How long a read waits for a replica while a peer is ready. It grows as the replica delivers.',
+        ),
       client_stall: timeout.prefault('1m').describe('How long a client may go without reading.'),
-      admission: delay.prefault('2s').describe('How long a new read waits for memory or a slot.'),
-      slow_read: delay.prefault('5s').describe('A read this slow is logged at info.'),
+      admission: delay
+        .prefault('2s')
+        .describe('How long a new read may queue before it gets a 503.'),
+      slow_read: delay.prefault('5s').describe('A read this slow is logged at `info`.'),
       keep_alive: timeout
         .prefault('11m')
-        .describe("How long an idle client connection stays open; keep it above the proxy's."),
+        .describe("How long an idle client connection stays open. Keep it above your proxy's."),
       shutdown_delay: delay.prefault('3s').describe('How long new reads are served after SIGTERM.'),
-      shutdown: delay.prefault('2m').describe('How long running reads then have to finish.'),
+      shutdown: delay
+        .prefault('2m')
+        .describe('How long running reads have to finish after that delay.'),
     }).prefault({}),
     limits: section({
       memory: limit(size(MIN_MEMORY_BYTES))
         .optional()
-        .describe("For all that reads buffer. Unset: follows the container's limit."),
+        .describe(
+          "What all reads together may buffer. Unset: a third of what the container's limit leaves, or at most 1GiB without one.",
+        ),
       ...limitsShape(),
     }).prefault({}),
     discovery: section({
       refresh_interval: timeout
         .prefault('15s')
-        .describe("How often DNS names and backends' labels are looked up."),
+        .describe('How often DNS is looked up and servers are checked for changes.'),
       forget_after: duration
         .prefault('1h')
-        .describe('How long a set stays required after its servers left discovery.'),
-      dns_servers: list(dnsServer).optional().describe("Unset: the system's."),
+        .describe('How long reads still need a set whose servers have all left discovery.'),
+      dns_servers: list(dnsServer)
+        .optional()
+        .describe("IP addresses of DNS servers. Unset: the system's."),
     }).prefault({}),
     clients: list(clientSchema(files)).default([]).describe('Who may read, and what.'),
     forward_headers: list(forwardedHeader)
       .default([])
-      .describe("Clients' headers that go on to backends."),
-    trusted_proxies: list(network).default([]).describe('Whose X-Forwarded-For is believed.'),
+      .describe(
+        "Clients' headers to pass to backends, besides `traceparent`, `tracestate` and `X-Request-Id`.",
+      ),
+    trusted_proxies: list(network)
+      .default([])
+      .describe('Addresses and networks whose `X-Forwarded-For` is believed.'),
     query: section({
       timeout: timeout
         .optional()
-        .describe('How long a PromQL query may take, waiting included. Unset: timeouts.read.'),
+        .describe('How long a query may take, queueing included. Unset: `timeouts.read`.'),
       max_concurrency: integer(1, 1000)
         .prefault('20')
-        .describe('The queries that are evaluated at once, shared fairly among clients.'),
+        .describe('Queries evaluated at once, shared fairly among clients.'),
       max_subquery_steps: limit(integer(0))
         .prefault('5000000')
         .describe("The most steps in all of a query's subqueries."),
-      default_step: timeout.prefault('1m').describe('The step of a subquery that gives none.'),
-      lookback_delta: timeout
-        .optional()
-        .describe("How long a series is shown after its last sample. Unset: Prometheus's 5m."),
-      max_samples: integer(1)
-        .optional()
-        .describe("The most samples that a query may hold at once. Unset: Prometheus's 50000000."),
-      extra_flags: list(extraFlag).default([]).describe('More flags for the Prometheus binary.'),
+      default_step: timeout
+        .prefault('1m')
+        .describe(
+          "The step of a subquery that gives none. Match the replicas' `evaluation_interval`.",
+        ),
+      lookback_delta: timeout.optional().describe("Prometheus's `--query.lookback-delta`."),
+      max_samples: integer(1).optional().describe("Prometheus's `--query.max-samples`."),
+      extra_flags: list(extraFlag)
+        .default([])
+        .describe('More flags for the Prometheus that evaluates queries.'),
     }).prefault({}),
     rules: rulesSchema(files, folder).optional().describe('Rules to evaluate over all groups.'),
     query_url: replicaSchema(files)
       .refine(({ url }) => url.lookup === 'none', 'expected the URL of one server')
       .optional()
-      .describe('A Prometheus that reads through this gateway; PromQL queries are passed to it.'),
+      .describe(
+        'In place of `--query.prometheus`: your own Prometheus that reads through the gateway, written like a replica.',
+      ),
   }).superRefine(checkNames, { when: ({ issues }) => issues.length === 0 });
 }
 

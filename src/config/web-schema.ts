@@ -51,20 +51,32 @@ export function webSchema(folder: string): z.ZodType<WebConfig> {
   const { file } = fileKinds(folder);
   const tls = section({
     cert_file: file.optional(),
-    cert: text.optional(),
+    cert: text.optional().describe("The gateway's certificate, as PEM."),
     key_file: file.optional(),
-    key: text.optional(),
-    client_auth_type: oneOf(CLIENT_AUTH_TYPES).prefault('NoClientCert'),
+    key: text.optional().describe('The key of that certificate.'),
+    client_auth_type: oneOf(CLIENT_AUTH_TYPES)
+      .prefault('NoClientCert')
+      .describe(
+        "Whether clients need a certificate. Takes Prometheus's values, such as `RequireAndVerifyClientCert`.",
+      ),
     client_ca_file: file.optional(),
-    client_ca: text.optional(),
-    client_allowed_sans: list(name).optional(),
-    min_version: tlsVersion.optional(),
-    max_version: tlsVersion.optional(),
-    cipher_suites: list(cipherSuite).optional(),
+    client_ca: text.optional().describe("The CAs that sign clients' certificates."),
+    client_allowed_sans: list(name)
+      .optional()
+      .describe("A client's certificate must have one of these."),
+    min_version: tlsVersion.optional().describe('The oldest version to accept. Unset: `TLS12`.'),
+    max_version: tlsVersion.optional().describe('The newest version to accept. Unset: `TLS13`.'),
+    cipher_suites: list(cipherSuite)
+      .optional()
+      .describe("The cipher suites to allow, by Go's names."),
     curve_preferences: list(
       oneOf(['CurveP256', 'CurveP384', 'CurveP521', 'X25519']).transform((curve) => CURVES[curve]),
-    ).optional(),
-    prefer_server_cipher_suites: flag.optional(),
+    )
+      .optional()
+      .describe('The curves to allow: `CurveP256`, `CurveP384`, `CurveP521`, `X25519`.'),
+    prefer_server_cipher_suites: flag
+      .optional()
+      .describe("Whether the gateway's order of cipher suites wins. Unset: `true`."),
   })
     .superRefine(inlineOrFile('cert', 'key', 'client_ca'))
     .refine((set) => set.cert ?? set.cert_file, 'set cert_file and key_file')
@@ -75,14 +87,18 @@ export function webSchema(folder: string): z.ZodType<WebConfig> {
     tls_server_config: tls.optional(),
     // `http2` is taken so that Prometheus's own files load; the gateway serves HTTP/1.1 only.
     http_server_config: section({
-      headers: map(isHeaderName, 'a header name', headerValue).default({}),
-      http2: flag.optional(),
+      headers: map(isHeaderName, 'a header name', headerValue)
+        .default({})
+        .describe('Added to every response.'),
+      http2: flag.optional().describe('Ignored: the gateway serves HTTP/1.1.'),
     }).prefault({}),
     basic_auth_users: map(
       (user) => !user.includes(':'),
       'a user name, which has no colon',
       bcryptHash,
-    ).default({}),
+    )
+      .default({})
+      .describe('Pairs of `user: bcrypt hash`.'),
   });
 }
 

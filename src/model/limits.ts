@@ -6,20 +6,40 @@
  * 1. Add a row here.
  * 2. Throw a `LimitError` where the amount is known. Checks of a request's queries and of an
  *    answer's size are in read/limits.ts.
- * 3. Describe it in docs/configuration.md, and regenerate the JSON Schema.
+ * 3. Run `npm run generate`, which updates the JSON Schema and docs/configuration.md.
  */
 export const LIMITS = {
-  concurrent_reads: { unit: 'count', default: '512' },
-  request_bytes: { unit: 'bytes', default: '32MiB' },
-  decoded_request_bytes: { unit: 'bytes', default: '32MiB' },
-  queries: { unit: 'count', default: '1000' },
-  matchers: { unit: 'count', default: '1000' },
-  regex_bytes: { unit: 'bytes', default: '256KiB' },
-  frame_bytes: { unit: 'bytes', default: '64MiB' },
-  series_bytes: { unit: 'bytes', default: '256MiB' },
-  series: { unit: 'count', default: '0' },
-  samples: { unit: 'count', default: '0' },
-  range: { unit: 'duration', default: '0' },
+  concurrent_reads: {
+    unit: 'count',
+    default: '512',
+    description: 'Running reads, in each worker.',
+  },
+  request_bytes: { unit: 'bytes', default: '32MiB', description: 'A request as sent.' },
+  decoded_request_bytes: {
+    unit: 'bytes',
+    default: '32MiB',
+    description: 'A request once decompressed.',
+  },
+  queries: { unit: 'count', default: '1000', description: 'Queries in one remote-read request.' },
+  matchers: { unit: 'count', default: '1000', description: 'Matchers in one query.' },
+  regex_bytes: {
+    unit: 'bytes',
+    default: '256KiB',
+    description: "A request's regular expressions, weighted by their cost to compile.",
+  },
+  frame_bytes: { unit: 'bytes', default: '64MiB', description: 'One frame from a backend.' },
+  series_bytes: { unit: 'bytes', default: '256MiB', description: 'One series from one backend.' },
+  series: { unit: 'count', default: '0', description: 'Series in one read, after deduplication.' },
+  samples: {
+    unit: 'count',
+    default: '0',
+    description: 'Samples in one read, after deduplication.',
+  },
+  range: {
+    unit: 'duration',
+    default: '0',
+    description: 'The time range of one read, counted up to now.',
+  },
 } as const;
 
 /** `memory` is not in the table, because its default depends on the container. */

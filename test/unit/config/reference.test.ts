@@ -10,12 +10,13 @@ import { jsonSchema } from '../../../src/config/schema.ts';
 import { parseSettings, readSources } from '../../../src/config/settings.ts';
 import { webSchema } from '../../../src/config/web-schema.ts';
 import { runCli } from '../../support/gateway.ts';
-import { outOfDate, SCHEMA_FILE, textOf } from '../../support/repository.ts';
+import { withCurrentTables } from '../../support/reference.ts';
+import { outOfDate, REFERENCE_FILE, SCHEMA_FILE, textOf } from '../../support/repository.ts';
 import { GROUPS, parse } from './helpers.ts';
 
 const pathOf = (name: string) => fileURLToPath(new URL(`../../../${name}`, import.meta.url));
 const WEB_EXAMPLE = 'web.example.yml';
-const reference = textOf('docs/configuration.md');
+const reference = textOf(REFERENCE_FILE);
 const schema = jsonSchema();
 const validate = new Ajv({ allowUnionTypes: true }).compile(schema);
 const assertValid = (text: string) =>
@@ -27,6 +28,10 @@ test('the JSON Schema is current', () => {
     JSON.parse(JSON.stringify(schema)),
     outOfDate(SCHEMA_FILE),
   );
+});
+
+test('the tables of the reference are current', () => {
+  assert.equal(reference, withCurrentTables(reference), outOfDate(REFERENCE_FILE));
 });
 
 for (const name of readdirSync(pathOf('config'))) {
@@ -80,7 +85,7 @@ function keysOf(node, path = ''): [string, string][] {
   const { properties } = node.items ?? node;
   if (
     !properties ||
-    /^(groups\[\]\.(replicas|http_sd|kubernetes\.api_server)|groups\[\]\.oauth2\.tls_config|query_url|rules\.peers)$/.test(
+    /^(groups\[\]\.(replicas|http_sd|kubernetes\.api_server)|groups\[\]\.oauth2\.tls_config|rules\.peers|query_url)$/.test(
       path,
     )
   ) {
@@ -92,10 +97,17 @@ function keysOf(node, path = ''): [string, string][] {
 }
 
 test('the reference has every key and no other, with its default', () => {
-  const rows = [...reference.matchAll(/^\| `([a-z][\w.[\]]*)` \| (?:`(.+?)`)?/gm)];
+  // A key and its `_file` form share a row.
+  const rows = [
+    ...reference.matchAll(/^\| `([a-z][\w.[\]]*)`(?:, `(\1_file)`)? \| (?:`(.+?)`)?/gm),
+  ];
+  const listed = rows.flatMap(([, key, fileKey, value = '']) => [
+    [key, value],
+    ...(fileKey ? [[fileKey, '']] : []),
+  ]);
   const web = z.toJSONSchema(webSchema('.'), { io: 'input' });
   assert.deepEqual(
-    Object.fromEntries(rows.map(([, key, value = '']) => [key, value])),
+    Object.fromEntries(listed),
     Object.fromEntries([...keysOf(schema), ...keysOf(web)]),
   );
 });

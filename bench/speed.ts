@@ -1,8 +1,6 @@
 // npm run bench [-- NAME...] [--rounds=9] [--no-peers]. See docs/performance.md. Needs Linux.
-import { cpus } from 'node:os';
 import { parseArgs } from 'node:util';
-import { PROMETHEUS } from '../test/support/prometheus.ts';
-import { requireTool } from '../test/support/require-tool.ts';
+import { judge, printSetting, printVerdicts, row, show } from './print.ts';
 import { compare, type Figures, type Results } from './speed/compare.ts';
 import { startFleet } from './speed/data.ts';
 import { measureStall, measureThroughput, startReplays } from './speed/replayed.ts';
@@ -25,14 +23,7 @@ if (!names.every((name) => known.includes(name)) || !(Number(flags.rounds) >= 1)
   process.exit(2);
 }
 
-const show = (value: number) => value.toFixed(value < 10 ? 2 : value < 100 ? 1 : 0);
-const row = (...cells: string[]) => console.log(`| ${cells.join(' | ')} |`);
-const verdicts: string[] = [];
 const all = new Map<string, Results>();
-
-function judge(what: string, value: number, most: number) {
-  verdicts.push(`${value <= most ? 'met   ' : 'MISSED'}  ${what}: ${show(value)}, at most ${most}`);
-}
 
 function report({ name, target, type }: Workload, results: Results) {
   const { promweave: ours, relay } = results;
@@ -58,9 +49,7 @@ function report({ name, target, type }: Workload, results: Results) {
   if (type !== 'samples') judge(`${name}, peak MiB`, ours.peakMiB, STREAMED_MIB);
 }
 
-console.log(
-  `${requireTool(PROMETHEUS, 'prometheus')}\nNode ${process.version}, ${cpus().length} x ${cpus()[0].model}\n`,
-);
+printSetting();
 row(
   'Workload',
   'Gateway',
@@ -103,4 +92,4 @@ if (names.includes(REPLAYED)) {
     }
   });
 }
-console.log(`\n${verdicts.join('\n')}`);
+printVerdicts();

@@ -4,6 +4,7 @@ import {
   BASELINE,
   type Contender,
   PROMXY,
+  PROMXY_REMOTE_READ,
   startBaseline,
   startPrometheusGateway,
   startPromweave,
@@ -11,15 +12,13 @@ import {
   startRelay,
 } from './contenders.ts';
 import type { Server } from './data.ts';
-import { bodyOf, cpuMs, peakMiB, quantile, requestOf, timeRead } from './measure.ts';
+import { bodyOf, cpuMs, peakMiB, quantile, requestOf, SETTLE_MS, timeRead } from './measure.ts';
 import { verify } from './verify.ts';
 import type { Workload } from './workloads.ts';
 
 const WARM_UP_ROUNDS = 3;
 /** Code that runs once in a read is compiled only after a thousand reads or more. */
 const SHORT_READS_WARM_UP_MS = 10_000;
-/** Lets the work that a read leaves behind, such as collecting garbage, count toward it. */
-const SETTLE_MS = 30;
 
 export interface Figures {
   readonly cpuMs: number;
@@ -67,7 +66,7 @@ export function compare(
     if (BASELINE) contenders.push(await startBaseline(scope, backends));
     if (withPeers) contenders.push(await startPrometheusGateway(scope, backends));
     if (withPeers && PROMXY && workload.type === 'samples')
-      contenders.push(await startPromxy(scope, backends));
+      contenders.push(await startPromxy(scope, [backends], () => PROMXY_REMOTE_READ));
     const request = requestOf(workload);
     for (const contender of workload.clients ? contenders : []) {
       const endMs = performance.now() + SHORT_READS_WARM_UP_MS;

@@ -75,16 +75,25 @@ export async function startPrometheusGateway(
   return { name: 'prometheus', url: server.url, pid: Number(server.pid()), answer: 'all replicas' };
 }
 
-/** Before one pair, which it reads over remote read as the others do. It cannot answer with a stream. */
-export async function startPromxy(scope: Scope, pair: readonly string[]): Promise<Contender> {
+/** For one pair, which it reads over remote read as the others do. It cannot answer with a stream. */
+export const PROMXY_REMOTE_READ = {
+  remote_read: true,
+  metrics_relabel_configs: [{ action: 'labeldrop', source_label: 'replica' }],
+};
+
+/** Each pair is a server group, with the settings that `settingsOf` gives for its position. */
+export async function startPromxy(
+  scope: Scope,
+  pairs: readonly (readonly string[])[],
+  settingsOf: (pair: number) => object,
+): Promise<Contender> {
   const file = join(tempFolder(scope), 'promxy.json');
-  const group = {
+  const server_groups = pairs.map((pair, i) => ({
     static_configs: [{ targets: pair.map((url) => new URL(url).host) }],
-    remote_read: true,
     anti_affinity: '10s',
-    metrics_relabel_configs: [{ action: 'labeldrop', source_label: 'replica' }],
-  };
-  writeFileSync(file, JSON.stringify({ promxy: { server_groups: [group] } }));
+    ...settingsOf(i),
+  }));
+  writeFileSync(file, JSON.stringify({ promxy: { server_groups } }));
   const flags = [`--config=${file}`, '--log-level=error', '--access-log-destination=none'];
   const argsFor = (port: number) => [`--bind-addr=127.0.0.1:${port}`, ...flags];
   const server = await startServer(scope, String(PROMXY), argsFor, '/-/ready');

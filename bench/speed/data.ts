@@ -41,9 +41,9 @@ function counterAt(id: number, sinceMs: number) {
   return Math.floor((1 + 40 * noise(id, -2)) * (sinceMs / 1000 + 2 * noise(id, sinceMs)));
 }
 
-/** Half counters, a quarter constants and a quarter noisy gauges; with holes, all counters. */
-export function valueAt({ trouble }: Dataset, id: number, timeMs: number) {
-  if (trouble === 'holes' || id % 4 < 2) return counterAt(id, timeMs - START_MS);
+/** Half counters, a quarter constants and a quarter noisy gauges; with holes or jobs, all counters. */
+export function valueAt({ trouble, jobs }: Dataset, id: number, timeMs: number) {
+  if (trouble === 'holes' || jobs || id % 4 < 2) return counterAt(id, timeMs - START_MS);
   return id % 4 === 2 ? id : 100 * noise(id, timeMs - START_MS);
 }
 
@@ -60,19 +60,19 @@ export function histogramAt(id: number, timeMs: number): Histogram {
   return { layout: LAYOUT, hint: ResetHint.UNKNOWN, fields };
 }
 
-function targetLabels(target: number) {
+function targetLabels({ jobs }: Dataset, target: number) {
   const instance = `10.0.${target >> 8}.${target & 255}:8080`;
-  return { instance, job: 'bench' };
+  return { instance, job: jobs ? `bench-${target % jobs}` : 'bench' };
 }
 
-function labelsOf({ trouble }: Dataset, id: number) {
+function labelsOf(data: Dataset, id: number) {
   const kind = ['requests_total', 'bytes_total', 'info', 'load'][
-    id % (trouble === 'holes' ? 2 : 4)
+    data.jobs ? 0 : id % (data.trouble === 'holes' ? 2 : 4)
   ];
   return {
     __name__: `bench_${kind}`,
     id: String(id),
-    ...targetLabels(targetOf(id)),
+    ...targetLabels(data, targetOf(id)),
     namespace: 'production',
     pod: `api-${Math.floor(noise(targetOf(id), -3) * 2 ** 32).toString(36)}`,
   };
@@ -96,15 +96,16 @@ function writeSamples(entry: Writer, data: Dataset, id: number, replica: number,
   const intervalMs = intervalOf(data, targetOf(id));
   for (const timeMs of times) {
     if (timeMs < startMs) continue;
+    const atMs = timeMs + (data.shiftMs ?? 0);
     if (timeMs >= endMs) {
-      if (timeMs < endMs + intervalMs) writeFloat(entry, timeMs, 'stale');
+      if (timeMs < endMs + intervalMs) writeFloat(entry, atMs, 'stale');
     } else if (data.histograms) {
-      const message = encodeHistogram(timeMs, histogramAt(id, timeMs));
+      const message = encodeHistogram(atMs, histogramAt(id, timeMs));
       entry.field(sizedTag(4), message.length);
       entry.raw(message);
-    } else writeFloat(entry, timeMs, valueAt(data, id, timeMs));
+    } else writeFloat(entry, atMs, valueAt(data, id, timeMs));
     if (data.markers && missesNext(data, targetOf(id), replica, timeMs))
-      writeFloat(entry, timeMs + intervalMs, 'stale');
+      writeFloat(entry, atMs + intervalMs, 'stale');
   }
 }
 
@@ -126,8 +127,8 @@ function* writeBodies(data: Dataset, replica: number) {
       const times = scrapeTimes(data, targetOf(id), replica, slice);
       add(labelsOf(data, id), () => writeSamples(entry, data, id, replica, times));
       if (id % SERIES_PER_TARGET === 0) {
-        add({ __name__: 'up', ...targetLabels(targetOf(id)) }, () => {
-          for (const timeMs of times) writeFloat(entry, timeMs, 1);
+        add({ __name__: 'up', ...targetLabels(data, targetOf(id)) }, () => {
+          for (const timeMs of times) writeFloat(entry, timeMs + (data.shiftMs ?? 0), 1);
         });
       }
       if (body.size > WRITE_BYTES || id === data.series - 1) yield compress(body.lend());

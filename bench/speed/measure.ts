@@ -8,6 +8,9 @@ import { SELECTOR } from './data.ts';
 import { START_MS } from './scrapes.ts';
 import type { Workload } from './workloads.ts';
 
+/** Lets the work that a read leaves behind, such as collecting garbage, count toward it. */
+export const SETTLE_MS = 30;
+
 const agent = new Agent({ keepAlive: true, timeout: 2000 });
 
 /** Of all the process's threads, so the garbage collector and the compiler count. */

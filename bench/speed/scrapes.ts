@@ -10,6 +10,7 @@ const PHASE = 7 / 15;
 const RESTART_MS = 120_000;
 const SCRAPES_PER_HOLE = 20;
 const LONGEST_HOLE = 8;
+const TARGETS_PER_FLAKY = 30;
 
 /** From 0 to 1, and the same for the same two numbers. */
 export function noise(a: number, b: number) {
@@ -28,11 +29,12 @@ export function intervalOf({ trouble }: Dataset, target: number) {
 }
 
 function isMissed(data: Dataset, target: number, replica: number, scrape: number) {
-  if (data.trouble === 'restart') {
-    const sinceMs = scrape * intervalOf(data, target) - data.rangeMs / 3;
-    return replica === 0 && sinceMs >= 0 && sinceMs < RESTART_MS;
-  }
-  if (data.trouble !== 'holes') return false;
+  const sinceMs = scrape * intervalOf(data, target) - ((replica + 1) * data.rangeMs) / 3;
+  const isRestarting = sinceMs >= 0 && sinceMs < RESTART_MS;
+  if (data.trouble === 'restart') return replica === 0 && isRestarting;
+  if (data.trouble === 'ordinary') {
+    if (isRestarting || target % TARGETS_PER_FLAKY > 0) return isRestarting;
+  } else if (data.trouble !== 'holes') return false;
   const draw = (what: number, count: number) =>
     Math.floor(count * noise(3 * target + what, Math.floor(scrape / SCRAPES_PER_HOLE)));
   const sinceFirst = (scrape % SCRAPES_PER_HOLE) - 2 - draw(0, LONGEST_HOLE);

@@ -14,8 +14,13 @@ export interface Dataset {
    * - `holes`: counters at 5, 15 and 60 s. One replica or the other misses 1 to 8 of every 20 scrapes.
    * - `restart`: the leader was away once, for two minutes.
    * - `churn`: 2% of the series begin or end, a scrape apart on the two replicas.
+   * - `ordinary`: each replica was away once, for two minutes, and one target in thirty has holes.
    */
-  readonly trouble?: 'holes' | 'restart' | 'churn';
+  readonly trouble?: 'holes' | 'restart' | 'churn' | 'ordinary';
+  /** Makes every series a counter of one metric, and shares the targets out among this many jobs. */
+  readonly jobs?: number;
+  /** Each sample is written this much later than the time that its value is computed from. */
+  readonly shiftMs?: number;
   /** Each hole begins with a stale marker, as after a failed scrape. */
   readonly markers?: boolean;
 }

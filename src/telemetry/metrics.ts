@@ -78,6 +78,8 @@ export class ReadStats {
 
 export interface BackendMetrics {
   requested(seconds: number, bytes: number): void;
+  /** For an answer to something other than a remote read. */
+  received(bytes: number): void;
   failed(fault: Fault): void;
   leftOut(): void;
   /** Drops the backend's series, so that changing addresses do not pile up. */
@@ -264,6 +266,9 @@ export function createMetrics(registry: Registry): Metrics {
         requests.inc(labels);
         latency.observe(labels, took);
         received.inc(labels, size);
+      },
+      received(size) {
+        if (isCurrent()) received.inc(labels, size);
       },
       failed(fault) {
         if (isCurrent()) errors.inc({ ...labels, fault });

@@ -201,7 +201,7 @@ test('pushdown', async (t) => {
       const line = await eventually('the log line', () =>
         gateway.logs().find((each) => each.request_id === id && each.type === 'query'),
       );
-      return { ...answer, outcome: line.pushdown, samples: line.samples };
+      return { ...answer, outcome: line.pushdown, samples: line.samples, backends: line.backends };
     };
     return { ...gateway, compare };
   };
@@ -233,8 +233,9 @@ test('pushdown', async (t) => {
   });
 
   await t.test('a graph reads only the samples of the troubled targets', async () => {
-    const { outcome, samples } = await compare(RATES);
+    const { outcome, samples, backends } = await compare(RATES);
     assert.equal(outcome, 'pushed');
+    assert.ok(backends.length >= 2 && backends.every(({ bytes }) => bytes > 0));
     assert.ok(samples > 0 && samples < (2 * 2 * TARGETS * SCRAPES) / 4, `${samples} samples`);
     const metrics = await (
       await fetch(`${url}/metrics`, { headers: { authorization: 'Bearer all' } })

@@ -13,6 +13,8 @@ export interface GatherOptions {
   /** Bounds the body, as sent and once inflated. */
   readonly maxMiB: number;
   readonly signal?: AbortSignal;
+  /** Is told the size of each piece of the body, as sent. */
+  readonly onBytes?: (bytes: number) => void;
 }
 
 export interface WholeResponse {
@@ -31,7 +33,7 @@ export async function gather(send: Send, options: GatherOptions): Promise<WholeR
 /** Passes a response's body on as it arrives. Rejects with a `BackendError`, or the signal's reason. */
 export function receive(
   send: Send,
-  { timeoutMs, maxMiB, signal }: GatherOptions,
+  { timeoutMs, maxMiB, signal, onBytes }: GatherOptions,
   onPiece: (piece: Uint8Array) => void,
   onStart?: () => void,
 ): Promise<ResponseHead> {
@@ -64,6 +66,7 @@ export function receive(
         inflate(gunzip).catch((error) => reject(inflateError(error)));
       },
       onData(piece) {
+        onBytes?.(piece.length);
         if (!gunzip) return accept(piece);
         checkSize(gunzip.bytesWritten + gunzip.writableLength + piece.length);
         if (!gunzip.write(piece)) exchange.pause();

@@ -222,6 +222,8 @@ export class Evaluation {
       form.set('lookback_delta', `${this.#tools.reader.lookbackMs}ms`);
       const { signal, headers, lease, place } = request;
       const stopWaiting = place?.startWaiting();
+      const received = { backend: backend.name, bytes: 0 };
+      this.#request.report.backends.push(received);
       try {
         const options = {
           form,
@@ -229,6 +231,10 @@ export class Evaluation {
           headers,
           timeoutMs,
           charge: (bytes: number) => lease.add(bytes),
+          onBytes(bytes: number) {
+            received.bytes += bytes;
+            backend.metrics.received(bytes);
+          },
         };
         return resultOf(await backend.client.api('query_range', options), steps, external);
       } catch (error) {

@@ -7,7 +7,8 @@
 //
 // It travels as the trace id of a `traceparent` header, which Prometheus copies to the query's
 // reads. Some builds, such as Debian's, have no tracing. For those it travels as a matcher that
-// every series passes, added to each selector and taken out of each read.
+// every series passes, added to each selector and taken out of each read. That shifts the column
+// numbers in PromQL's warnings.
 import { randomBytes } from 'node:crypto';
 import type { IncomingHttpHeaders } from 'node:http';
 import { READ_PATH, type StringMap } from '../../config/types.ts';

@@ -26,3 +26,10 @@ export function drawStrip(range: TimeRange, background: string, marks: Iterable<
   }
   return cells.join('');
 }
+
+/** `| head` closes the pipe early. The command then still ends with the exit code of its verdict. */
+export function ignoreClosedPipe(): void {
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (error.code !== 'EPIPE') throw error;
+  });
+}

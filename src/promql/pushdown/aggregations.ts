@@ -123,7 +123,8 @@ export class Aggregation {
       (operator, i) =>
         `${operator === 'count' ? 'sum' : operator} without (${PART_LABEL}) (${metrics[i]})`,
     );
-    return `(${terms.join(' / ')})`;
+    // The `max` changes nothing. Bare parentheses would be taken for the labels of a `group_left`.
+    return terms.length > 1 ? `max without (${PART_LABEL}) (${terms.join(' / ')})` : terms[0];
   }
 }
 
@@ -189,7 +190,7 @@ function selectionUnder(query: string, node: SyntaxNode): Selection | undefined 
     case 'OffsetExpr': {
       const inner = selectionUnder(query, first);
       const [, sign, length] = /^(-?)\s*(.*)$/s.exec(textOf(query, last)) ?? [];
-      const ms = /^\d+$/.test(length) ? 1000 * Number(length) : parseDuration(length);
+      const ms = /^[1-9]\d*$/.test(length) ? 1000 * Number(length) : parseDuration(length);
       if (!inner || ms === undefined) return undefined;
       return { ...inner, [node.name === 'OffsetExpr' ? 'offsetMs' : 'rangeMs']: sign ? -ms : ms };
     }

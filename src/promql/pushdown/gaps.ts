@@ -168,7 +168,8 @@ async function readTargets(
     });
   };
   const read = { startMs: range.startMs - MARGIN_MS, endMs: range.endMs + MARGIN_MS };
-  const ends = new RangeEnds(read.startMs, read.endMs, readAtMs);
+  // A scrape that is overdue lowers a `rate` at the live edge, even if it is only still running.
+  const ends = new RangeEnds(read.startMs, read.endMs, readAtMs).strict();
   const survey = new Survey(
     request.samples,
     () => ends,
@@ -206,11 +207,16 @@ export function keepOnly(plan: Plan, { name }: SetPlan): void {
 function gapsIn(histories: readonly History[], range: TimeRange): Ranges[] {
   const up = unionOf(histories.map((history) => history.up));
   const down = unionOf(histories.map((history) => history.down));
+  const removed = unionOf(histories.map((history) => history.removed));
   return histories.map((own) => {
     const isSparse = histories.some(
       ({ intervalMs }) => intervalMs > 0 && own.intervalMs >= SPARSER * intervalMs,
     );
     const gaps = isSparse ? [range] : subtract(union(up, subtract(down, own.down)), own.up);
-    return overlap(gaps, [range]);
+    // A replica that stopped before it could mark a removed target stale shows it for a lookback longer.
+    const unmarked = removed
+      .filter((time) => !overlaps(own.removed, time))
+      .map(({ startMs }) => ({ startMs, endMs: startMs + 1 }));
+    return overlap(union(gaps, unmarked), [range]);
   });
 }

@@ -44,7 +44,7 @@ export class Pushdown {
     request: RequestContext,
   ): Promise<Rewritten | undefined> {
     const { reader } = this.#link;
-    const steps = stepsOf(query);
+    const steps = stepsOf(query, parameters);
     const refusal = whyNotAtAll(parameters, request);
     const aggregations = refusal || !steps ? [] : parsedOrNone(query.expression);
     const report = (outcome: PushdownOutcome, pushed: readonly Pushed[] = []): void => {
@@ -101,8 +101,13 @@ function whyNotAtAll(
 }
 
 /** Unset for times that Prometheus will refuse, or round. */
-function stepsOf({ startMs, endMs, stepMs }: PromqlQuery): Steps | undefined {
-  const step = stepMs === 0 && startMs === endMs ? 1 : stepMs;
+function stepsOf(
+  { startMs, endMs, stepMs }: PromqlQuery,
+  parameters: ReadonlyMap<string, string>,
+): Steps | undefined {
+  // It multiplies as floats and cuts off, so that a step of 1.025 seconds is 1024 ms.
+  if (Number(parameters.get('step')) * 1e9 < stepMs * 1e6) return undefined;
+  const step = stepMs === 0 && !parameters.has('start') ? 1 : stepMs;
   const count = Math.floor((endMs - startMs) / step) + 1;
   const isSound =
     [startMs, endMs, step].every(Number.isSafeInteger) && count >= 1 && count <= MAX_STEPS;
@@ -125,6 +130,8 @@ async function push(
   request: RequestContext,
   tools: Tools,
 ): Promise<Pushed> {
+  // Its text does not reach the reader otherwise, and a mistake in it would pass for an empty result.
+  await tools.link.checkExpression(aggregation.text, request);
   const parts = await new Evaluation(aggregation, steps, request, tools).run();
   // Prometheus averages values whose sum is too large for a float.
   if (aggregation.partOperators.length > 1 && parts.some(([sums]) => isInfinite(sums)))

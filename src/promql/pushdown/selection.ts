@@ -3,8 +3,8 @@ import { stringsOf } from '../../backend/client/http-client.ts';
 import { BackendError, StatusError } from '../../backend/errors.ts';
 import { replicaLabelsOf } from '../../config/types.ts';
 import type { Backend } from '../../fleet/backend.ts';
-import { HOP_LABEL } from '../../model/labels.ts';
-import { type Matcher, noneOf } from '../../model/matchers.ts';
+import { HOP_LABEL, METRIC_NAME } from '../../model/labels.ts';
+import { type Matcher, matches, noneOf } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
 import { fleet } from '../../read/compose.ts';
 import { callApi, type Selectors, selectorsOf } from '../../read/metadata/backend-api.ts';
@@ -12,6 +12,9 @@ import { isRulers, type ReplicaPlan, type SetPlan } from '../../read/plan/plan.t
 import type { RequestContext } from '../../read/request.ts';
 import type { PushdownOutcome } from '../../telemetry/metrics.ts';
 import type { ReaderAddress } from '../reader/reader.ts';
+
+/** `up` does not show when a rule has failed, or has had only a part of its window after a restart. */
+const FROM_RULES: Matcher = { name: METRIC_NAME, op: '=~', value: '.*:.*|ALERTS|ALERTS_FOR_STATE' };
 
 /** One replica set's share of a selector. */
 export interface Selection {
@@ -85,7 +88,7 @@ export function editedLabels(
 
 /**
  * Whether a replica may have selected series that the targets do not account for: those without an
- * instance, those of a job that has no `up`, and those that are stored with an external or a replica label.
+ * instance, of a job that has no `up`, written by rules, or stored with an external or a replica label.
  * `jobs` is unset where there is no peer to fill a gap from, and so `up` has not been read.
  */
 export async function hasOtherSeries(
@@ -94,7 +97,11 @@ export async function hasOtherSeries(
   edited: readonly string[],
   request: RequestContext,
 ): Promise<boolean> {
+  const mayBeFromRules = set.replicas[0].queries[0].query.matchers.every(
+    ({ name, op, value }) => name !== METRIC_NAME || op !== '=' || matches(FROM_RULES, value),
+  );
   const kinds: Matcher[] = [
+    ...(jobs && mayBeFromRules ? [FROM_RULES] : []),
     ...edited.map((name): Matcher => ({ name, op: '!=', value: '' })),
     ...(jobs ? [{ name: 'instance', op: '=', value: '' } as const, noneOf('job', jobs)] : []),
   ];

@@ -134,6 +134,13 @@ export class ReaderLink {
     });
   }
 
+  /** Throws unless the reader takes this for valid PromQL, types included. */
+  async checkExpression(expression: string, { config, signal }: RequestContext): Promise<void> {
+    const form = new Map([['query', expression]]);
+    const timeoutMs = config.timeouts.read;
+    await this.#connected.client.api('format_query', { form, timeoutMs, signal });
+  }
+
   get #connected(): ConnectedReader {
     if (!this.#reader)
       throw new UnavailableError('the reader, which evaluates PromQL, is starting');

@@ -8,6 +8,7 @@ import { api } from '../support/api.ts';
 import { group } from '../support/gateway.ts';
 import { eventually } from '../support/net.ts';
 import { startPrometheus } from '../support/prometheus.ts';
+import { assertSame } from '../support/pushdown.ts';
 import { seeded } from '../support/random.ts';
 import { serveWithReader } from '../support/reader.ts';
 import { floatSample } from '../support/samples.ts';
@@ -18,6 +19,7 @@ const TARGETS = 12;
 const START_MS = Math.floor(Date.now() / 60_000) * 60_000 - 2 * 3_600_000;
 const secondsAt = (scrape: number) => (START_MS + scrape * INTERVAL_MS) / 1000;
 const WHOLE = { start: secondsAt(25), end: secondsAt(SCRAPES - 1), step: 60 };
+const EXTREMES = [Number.NaN, 1, Infinity, -0, -Infinity, 2.5, Number.NaN];
 
 /** Each replica restarts once. Some targets fail some of its scrapes, and one is down for both. */
 function historyOf(site: number, replica: number) {
@@ -47,6 +49,10 @@ function historyOf(site: number, replica: number) {
         samples: scrapes.map((i) => sampleAt(i, fails(i) ? 0 : 1)),
       },
       series({ __name__: 'heat' }, (i) => ((i * (target + 3) + site) % 17) - 4),
+      series(
+        { __name__: 'extreme' },
+        (i) => EXTREMES[((i >> 3) * target + site) % EXTREMES.length],
+      ),
       ...['200', '500'].map((code, n) =>
         series({ __name__: 'requests_total', code }, (i) => i * (target + n + site + 1) + (i >> 2)),
       ),
@@ -64,6 +70,7 @@ function unscraped(replica: number) {
   );
   return [
     { labels: { __name__: 'recorded' }, samples },
+    { labels: { __name__: 'instance:heat:max', job: 'job1', instance: '10.0.0.1:80' }, samples },
     { labels: { __name__: 'pushed', job: 'batch', instance: '10.0.0.1:80' }, samples },
     {
       labels: { __name__: 'federated', job: 'job1', instance: '10.0.0.1:80', site: 'far' },
@@ -136,29 +143,6 @@ function randomExpression(random) {
     () => `${aggregation()} or ${selector('heat')}`,
     () => `histogram_quantile(0.9, sum by (le, site) (rate(${selector('wait_bucket')}[5m])))`,
   ])();
-}
-
-function assertSame(actual, expected, what: string) {
-  assert.deepEqual(
-    [actual.code, actual.error, actual.warnings],
-    [expected.code, expected.error, expected.warnings],
-    what,
-  );
-  const pointsOf = ({ data }) =>
-    new Map(
-      (data?.result ?? []).flatMap(({ metric, value, values = [value] }) =>
-        values.map(([time, text]) => [`${JSON.stringify(metric)} ${time}`, text]),
-      ),
-    );
-  const [got, wanted] = [pointsOf(actual), pointsOf(expected)];
-  assert.deepEqual([...got.keys()].sort(), [...wanted.keys()].sort(), what);
-  for (const [point, text] of wanted) {
-    const isNear = Math.abs(got.get(point) - text) <= 1e-9 * Math.max(1, Math.abs(text));
-    assert.ok(
-      got.get(point) === text || isNear,
-      `${what} at ${point}: ${got.get(point)}, not ${text}`,
-    );
-  }
 }
 
 test('pushdown', async (t) => {
@@ -246,6 +230,8 @@ test('pushdown', async (t) => {
   await t.test('every doubt means the ordinary path', async () => {
     const cases = {
       'sum(recorded)': 'no_target',
+      'sum(instance:heat:max)': 'no_target',
+      'sum({__name__=~"instance.+"})': 'no_target',
       'sum(pushed)': 'no_target',
       'count by (site) (federated)': 'no_target',
       'stddev(heat)': 'no_aggregation',
@@ -253,11 +239,38 @@ test('pushdown', async (t) => {
       'max_over_time(sum(heat)[5m:1m])': 'no_aggregation',
       'sum(heat @ 100)': 'no_aggregation',
       'sum(rate(heat))': 'error',
+      'sum(rate(absent_metric))': 'error',
+      'sum(absent_metric[5m])': 'error',
+      'sum({site=~".*"})': 'error',
       'sum(heat) + rate(heat)': 'pushed',
       'sum(absent_metric)': 'pushed',
     };
     for (const [query, outcome] of Object.entries(cases))
       assert.equal((await compare(query)).outcome, outcome, query);
+  });
+
+  await t.test('unusual queries and values give the same answers', async () => {
+    const queries = [
+      ...['sum', 'min', 'max'].map((operator) => `${operator} by (job) (extreme)`),
+      'avg by (job) (extreme < Inf > -Inf)',
+      'SUM(heat offset 90s) # by (site)\n BY (job)',
+      'count by (replica) (heat{replica="b"})',
+      'count by (site, team) (heat{site=~"eu|", team!="y"})',
+      'count({site="us", job="job2"})',
+      'sum by (site, job) (heat) / on (site) group_left avg by (site) (up)',
+      'timestamp(sum(heat)) + scalar(max(timestamp(heat)))',
+      'absent(sum(heat{job="none"}))',
+    ];
+    for (const query of queries) {
+      const { code, outcome } = await compare(query);
+      assert.deepEqual([code, outcome], [200, 'pushed'], query);
+    }
+    const { start } = WHOLE;
+    for (const step of [0, 0.25, 1.025])
+      await compare(RATES, { start, end: start + 9 * step, step });
+    await compare('avg by (job) (extreme)');
+    await compare(`sum(heat offset -${start + 100}s)`, { start: -100.123, end: 100, step: 7 });
+    await compare(RATES, { ...WHOLE, limit: 2 });
   });
 
   await t.test("a client's scope and limits hold", async () => {

@@ -7,7 +7,7 @@ import type { Query } from '../../model/query.ts';
 import { fleet } from '../../read/compose.ts';
 import { nonEmpty } from '../../read/plan/backend-queries.ts';
 import type { ReplicaPlan, SetPlan } from '../../read/plan/plan.ts';
-import { FULL_SCOPE, type Scope } from '../../read/plan/resolved-query.ts';
+import type { Scope } from '../../read/plan/resolved-query.ts';
 import type { Source } from '../../read/querier.ts';
 import type { RequestContext } from '../../read/request.ts';
 import type { PushdownOutcome } from '../../telemetry/metrics.ts';
@@ -15,15 +15,10 @@ import type { ReaderLink } from '../reader/link.ts';
 import type { ReaderAddress } from '../reader/reader.ts';
 import type { Aggregation } from './aggregations.ts';
 import { Doubt } from './doubt.ts';
-import { type Gaps, keepOnly, type Target } from './gaps.ts';
+import { type Gaps, keepOnly } from './gaps.ts';
+import { checkApart, judgeSet, type Pushable } from './pushable.ts';
 import { formOf, type Result, resultOf } from './results.ts';
-import {
-  editedLabels,
-  findSelections,
-  hasOtherSeries,
-  matchersFor,
-  type Selection,
-} from './selection.ts';
+import { editedLabels, findSelections, matchersFor, type Selection } from './selection.ts';
 import { type Run, type Steps, splitIntoRuns, type Window } from './split.ts';
 
 /** A replica whose query API has failed is given no part for this long. */
@@ -32,15 +27,6 @@ const passedOverUntil = new WeakMap<Backend, number>();
 
 /** A result for each of the aggregation's `partOperators`. */
 export type Part = readonly Result[];
-
-/** A set whose replicas can evaluate parts. */
-interface Pushable {
-  readonly set: SetPlan;
-  /** The targets that all its replicas list, and that have `up`. */
-  readonly targets: ReadonlyMap<string, Target['gaps']>;
-  /** The other instances, which the reader has at every step. */
-  readonly doubtful: readonly string[];
-}
 
 export interface Tools {
   readonly link: ReaderLink;
@@ -106,46 +92,21 @@ export class Evaluation {
     }
   }
 
-  /** Gives how to push to the set, or why not, or nothing if it has none of the series. */
   async #judge(
     selection: Selection,
     edited: readonly string[],
   ): Promise<Pushable | PushdownOutcome | undefined> {
-    const { set, instances: lists, doubt } = selection;
-    if (doubt) return doubt;
-    const instances = [...new Set(lists.flat())];
-    // A lone replica has all that a read would get.
-    const isLone = set.replicas.length === 1 && instances.length > 0;
-    const range = { ...this.#query.range, endMs: this.#query.range.endMs + 1 };
-    const known =
-      isLone || instances.length === 0
-        ? new Map<string, Target>()
-        : await this.#within(
-            (request) => this.#tools.gaps.of(set, instances, range, request),
-            FULL_SCOPE,
-          );
-    const jobs = isLone
-      ? undefined
-      : [...new Set([...known.values()].flatMap((target) => target.jobs))];
-    if (await this.#within((request) => hasOtherSeries(selection, jobs, edited, request)))
-      return 'no_target';
-    if (instances.length === 0) return undefined;
-
-    const listings = lists.map((list) => new Set(list));
-    const isSound = ([instance, { jobs }]: [string, Target]): boolean =>
-      jobs.length > 0 && listings.every((listing) => listing.has(instance));
-    const targets = new Map(
-      [...known].filter(isSound).map(([instance, { gaps }]) => [instance, gaps]),
-    );
-    if (!isLone && targets.size === 0) return 'no_target';
-    const pushable = {
-      set,
-      targets,
-      doubtful: [...known.keys()].filter((instance) => !targets.has(instance)),
-    };
-    const usable = usableIn(set);
+    const { range } = this.#query;
+    const judged = await judgeSet(selection, {
+      range: { ...range, endMs: range.endMs + 1 },
+      edited,
+      gaps: this.#tools.gaps,
+      within: (work, scope) => this.#within(work, scope),
+    });
+    if (typeof judged !== 'object') return judged;
+    const usable = usableIn(judged.set);
     if (usable.length === 0) return 'no_api';
-    return this.#runsOf(pushable, usable) ? pushable : 'gaps';
+    return this.#runsOf(judged, usable) ? judged : 'gaps';
   }
 
   /** Unset if none of these replicas would get a run. */
@@ -294,20 +255,4 @@ export class Evaluation {
 
 function usableIn({ replicas }: SetPlan): ReplicaPlan[] {
   return replicas.filter(({ backend }) => (passedOverUntil.get(backend) ?? 0) < Date.now());
-}
-
-/** Throws if two of the sets may have the same series, which would then count twice. */
-function checkApart(
-  pushed: readonly SetPlan[],
-  others: readonly SetPlan[],
-  edited: readonly string[],
-): void {
-  const keys = [...pushed, ...others].map(({ replicas }) => replicas[0].backend.setKey);
-  // A series that is stored with an external label could pass for any set's.
-  const mayStoreOne = ({ backend }: ReplicaPlan): boolean => {
-    const names = backend.identity?.stored?.names;
-    return !names || edited.some((name) => names.has(name));
-  };
-  if (new Set(keys).size < keys.length || others.some(({ replicas }) => replicas.some(mayStoreOne)))
-    throw new Doubt('overlapping_sets');
 }

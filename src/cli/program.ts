@@ -19,6 +19,7 @@ import {
   suggestFlags,
 } from './flags.ts';
 import type { ReadFlags } from './read/read.ts';
+import { ignoreClosedPipe } from './terminal.ts';
 
 const DEFAULT_LISTEN_ADDRESS = '127.0.0.1:9201';
 
@@ -163,6 +164,7 @@ commandWithSettings('check')
   .addHelpText('after', example('check --config.file=promweave.yml'))
   .action(async (options: SettingsOptions & { offline?: boolean; 'query.prometheus'?: string }) => {
     const { check } = await import('./check.ts');
+    ignoreClosedPipe();
     process.exitCode = await check(
       settingsFlags(options),
       options.offline ?? false,
@@ -209,6 +211,7 @@ const coverageCommand = program
   )
   .action(async (url: string, flags: CoverageFlags) => {
     const { coverage } = await import('./coverage/coverage.ts');
+    ignoreClosedPipe();
     process.exitCode = await coverage(url, flags);
   });
 

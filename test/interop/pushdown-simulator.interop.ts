@@ -100,7 +100,7 @@ test('pushdown gives no wrong answer that the ordinary path avoids', async (t) =
         ...(await judge(world, stored, 'range', [FIRST_MS, LAST_MS], AN_HOUR_LATER_MS)),
         ...(await judge(world, stored, 'live', [liveMs, liveMs], liveMs)),
       ];
-      // The limit that docs/pushdown.md admits to: `up` is 1 on a replica that has kept less than its peer.
+      // docs/guides/pushdown.md admits to this: `up` is 1 on a replica that has kept less than its peer.
       if (world.replicas.some(({ omissions }) => omissions.length > 0))
         t.diagnostic(`wrong at the limit: ${wrong.length} queries`);
       else assert.ok(wrong.length === 0, wrong.join('\n'));

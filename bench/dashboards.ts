@@ -1,4 +1,4 @@
-// npm run bench:dashboards [-- healthy | ordinary | scale] [--rounds=5]. See docs/guides/pushdown.md. Needs Linux.
+// npm run bench:dashboards [-- healthy | ordinary | scale] [--rounds=5]. Needs Linux.
 import { loadavg } from 'node:os';
 import { parseArgs } from 'node:util';
 import type { Scope } from '../test/support/net.ts';

@@ -22,6 +22,8 @@ export interface ApiOptions extends Omit<GatherOptions, 'maxMiB'> {
   readonly headers?: StringMap;
   /** Makes the call a POST with these parameters. */
   readonly form?: ReadonlyMap<string, string>;
+  /** The reply will be so short that compressing it would cost more than making it. */
+  readonly isShort?: boolean;
   /** Is told the memory that the parsed reply takes, as it arrives. It may throw to abort the call. */
   readonly charge?: (bytes: number) => void;
 }
@@ -58,12 +60,12 @@ export class HttpClient {
   /** Calls a route of Prometheus's JSON API. Rejects with a `BackendError`, or the signal's reason. */
   async api(route: string, { headers, form, charge, ...options }: ApiOptions): Promise<ApiAnswer> {
     const path = `${this.target.prefix}/api/v1/${route}`;
-    const gzip = { ...headers, 'accept-encoding': 'gzip' };
+    const sent = { ...headers, 'accept-encoding': options.isShort ? 'identity' : 'gzip' };
     const json = new JsonReader(charge);
     const maxMiB = charge ? Infinity : MAX_JSON_MIB;
     const send: Send = form
-      ? (receiver) => this.send(formRequest(path, form, gzip), receiver)
-      : this.get(path, gzip);
+      ? (receiver) => this.send(formRequest(path, form, sent), receiver)
+      : this.get(path, sent);
     const head = await receive(send, { ...options, maxMiB }, (piece) => json.push(piece));
     return parseEnvelope(json, head.headers);
   }

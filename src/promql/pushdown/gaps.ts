@@ -4,7 +4,7 @@ import { RangeEnds } from '../../dedup/range-ends.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import { type Labels, labelValue } from '../../model/labels.ts';
 import { anyOf } from '../../model/matchers.ts';
-import { overlap, overlaps, type Ranges, subtract, union, unionOf } from '../../model/ranges.ts';
+import { overlap, overlaps, type Ranges, subtract, union } from '../../model/ranges.ts';
 import type { TimeRange } from '../../model/time.ts';
 import { fleet } from '../../read/compose.ts';
 import { UP } from '../../read/coverage/coverage.ts';
@@ -50,8 +50,7 @@ export class Gaps {
     this.#lease = this.#newLease();
     this.#cache = new LRUCache({
       maxSize: Math.ceil(Math.min(MAX_CACHE_BYTES, budget.limit * CACHE_SHARE)),
-      sizeCalculation: ({ gaps }, key) =>
-        ENTRY_BYTES + key.length + RANGE_BYTES * gaps.flat().length,
+      sizeCalculation: ({ gaps }, key) => key.length + bytesOf(gaps),
     });
   }
 
@@ -66,8 +65,8 @@ export class Gaps {
     const servers = set.replicas.map(
       ({ backend }) => backend.identity?.fingerprint ?? backend.name,
     );
-    const keyOf = (instance: string): string =>
-      `${servers.map((each) => each.slice(-24))} ${set.name} ${instance}`;
+    const prefix = `${servers.map((each) => each.slice(-24))} ${set.name} `;
+    const keyOf = (instance: string): string => prefix + instance;
     const cache = request.caller.forwardsHeaders ? undefined : this.#cache;
     const nowMs = Date.now();
     const targets = new Map<string, Target>();
@@ -122,6 +121,10 @@ export class Gaps {
   }
 }
 
+function bytesOf(gaps: Target['gaps']): number {
+  return gaps.reduce((sum, { length }) => sum + RANGE_BYTES * length, ENTRY_BYTES);
+}
+
 function clipped(target: Target, range: TimeRange): Target {
   return { ...target, range, gaps: target.gaps.map((gaps) => overlap(gaps, [range])) };
 }
@@ -159,7 +162,7 @@ async function readTargets(
       backends.map((backend) => histories[live.indexOf(backend)]),
       range,
     );
-    request.lease.add(ENTRY_BYTES + RANGE_BYTES * gaps.flat().length);
+    request.lease.add(bytesOf(gaps));
     targets.set(instance, {
       range,
       jobs: [...new Set([...before.jobs, labelValue(labels, 'job')])],
@@ -205,9 +208,9 @@ export function keepOnly(plan: Plan, { name }: SetPlan): void {
 
 /** For each replica, when a peer has reached the target and it has not, or has tried and it has not. */
 function gapsIn(histories: readonly History[], range: TimeRange): Ranges[] {
-  const up = unionOf(histories.map((history) => history.up));
-  const down = unionOf(histories.map((history) => history.down));
-  const removed = unionOf(histories.map((history) => history.removed));
+  const up = histories.map((history) => history.up).reduce(union);
+  const down = histories.map((history) => history.down).reduce(union);
+  const removed = histories.map((history) => history.removed).reduce(union);
   return histories.map((own) => {
     const isSparse = histories.some(
       ({ intervalMs }) => intervalMs > 0 && own.intervalMs >= SPARSER * intervalMs,

@@ -140,7 +140,9 @@ async function list(
   signal: AbortSignal,
 ): Promise<string[] | undefined> {
   try {
-    const call = { request, signal, warnings: new Set<string>(), limit: Infinity };
+    // The names are asked for in the hope that there are none.
+    const isShort = route === 'labels';
+    const call = { request, signal, warnings: new Set<string>(), limit: Infinity, isShort };
     return selectors && stringsOf(await callApi(replica, call, route, selectors));
   } catch (error) {
     if (error instanceof StatusError || (error instanceof BackendError && error.fault === 'format'))

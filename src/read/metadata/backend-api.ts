@@ -23,6 +23,8 @@ export interface ApiCall {
   readonly request: RequestContext;
   readonly signal: AbortSignal;
   readonly warnings: Set<string>;
+  /** The reply is not worth compressing. */
+  readonly isShort?: boolean;
 }
 
 export interface LimitedCall extends ApiCall {
@@ -98,7 +100,7 @@ export function rangeParameters({ queries: [{ query }] }: ReplicaPlan): URLSearc
 /** Calls one route, charges the reply to the read as it arrives, and passes its warnings on. */
 export async function callRoute(
   { backend, queries: [{ dedup }] }: ReplicaPlan,
-  { request, signal, warnings }: ApiCall,
+  { request, signal, warnings, isShort }: ApiCall,
   route: string,
   search: URLSearchParams,
 ): Promise<ApiAnswer> {
@@ -113,6 +115,7 @@ export async function callRoute(
     timeoutMs: request.config.timeouts.read,
     headers: request.headers,
     charge,
+    isShort,
   };
   const answer = await backend.client.api(`${route}?${search}`, options).catch((error) => {
     request.lease.add(-heldBytes);

@@ -13,7 +13,7 @@ import type { RequestContext } from './request.ts';
 const SAMPLES_WITHOUT_PLACE = 100_000;
 
 /** The whole gateway. Every route that reads does so through this. */
-export const fleet: Querier<Query> = limited(scoped(planned(replicaSets(replica))));
+export const fleetQuerier: Querier<Query> = limited(scoped(planned(replicaSets(replica))));
 
 /** Waits for a place among `limits.concurrent_reads`, and ends an answer that grows too large. */
 function limited(inner: Querier<Query>): Querier<Query> {
@@ -55,7 +55,7 @@ function scoped(inner: Querier<Query>): Querier<Query> {
       // A backend could be careless with matchers, so each series is checked, which blocks would evade.
       const checked: SelectOptions | undefined =
         scope.matchers.length > 0
-          ? { ...options, inBlocks: false, admit: (labels) => isInScope(labels, scope) }
+          ? { ...options, inBlocks: false, filter: (labels) => isInScope(labels, scope) }
           : options;
       return inner.select(query, request, checked);
     },
@@ -101,7 +101,7 @@ function planned(sets: Querier<Plan>): Querier<Query> {
           yield* sets.select(plan, request, options);
         } catch (error) {
           if (!mayReplan || report.stats.series > seriesBefore) throw error;
-          if (await hasFleetChanged(error, request, plan, plannedMs)) continue;
+          if (await waitForChangedFleet(error, request, plan, plannedMs)) continue;
           throw error;
         }
         reportUnasked(plan, request);
@@ -139,8 +139,8 @@ function reportUnasked({ sets, unidentified }: Plan, { report }: RequestContext)
       report.leftOut.set(backend, whyUnidentified(backend).message);
 }
 
-/** Whether that is why a plan failed. It waits for what a new plan needs. */
-async function hasFleetChanged(
+/** Says whether a change of the fleet is why a plan failed, and then waits for what a new plan needs. */
+async function waitForChangedFleet(
   error: unknown,
   { fleet }: RequestContext,
   { sets }: Plan,

@@ -3,7 +3,7 @@ import type { Labels } from '../model/labels.ts';
 import type { Query } from '../model/query.ts';
 import type { Samples } from '../model/samples.ts';
 import type { TimeRange } from '../model/time.ts';
-import { fleet } from './compose.ts';
+import { fleetQuerier } from './compose.ts';
 import { selectSeries } from './querier.ts';
 import type { RequestContext } from './request.ts';
 
@@ -27,7 +27,7 @@ export async function latestSamples(
 ): Promise<LatestSample[]> {
   const found = new Map<string, LatestSample>();
   for (const query of queries) {
-    for await (const batch of selectSeries(fleet, query, request)) {
+    for await (const batch of selectSeries(fleetQuerier, query, request)) {
       for (const series of batch) {
         const last = request.withSamples(series.chunks, (all) => lastOf(all, query.range));
         // A copy, since the original keeps alive the whole reply that it is a view of.

@@ -20,13 +20,13 @@ export interface Querier<Q> {
 }
 
 /** What a remote read is answered from. */
-export type Source = Pick<Querier<Query>, 'select'>;
+export type SeriesSource = Pick<Querier<Query>, 'select'>;
 
 export interface SelectOptions {
   /** Successive series that need no change may come as one block. Otherwise each is a `Series`. */
   readonly inBlocks?: boolean;
   /** Series that fail this test are left out. */
-  readonly admit?: (labels: Labels) => boolean;
+  readonly filter?: (labels: Labels) => boolean;
   /** Ends the selection before the request ends. */
   readonly signal?: AbortSignal;
   /** Sees the plan before any backend is asked, and may take sets out of it. */

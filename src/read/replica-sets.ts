@@ -22,7 +22,7 @@ export function replicaSets(replicas: typeof replica): Querier<Plan> {
         replicas.select(plan, request, { notify, encodeOptions }),
       );
       try {
-        yield* merge(fanOut, merger, orderWithout(resolved.stripped), request, options.admit);
+        yield* merge(fanOut, merger, orderWithout(resolved.stripped), request, options.filter);
         fanOut.succeeded();
         fanOut.reportLeftOut();
       } finally {

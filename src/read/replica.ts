@@ -28,7 +28,7 @@ export class SeriesReply implements Reply, AsyncIterable<Series[]> {
   readonly streams: readonly BackendStream[];
   readonly #plan: ReplicaPlan;
   readonly #signal: AbortSignal;
-  readonly #admit: SelectOptions['admit'];
+  readonly #filter: SelectOptions['filter'];
   #wakeup: Wakeup | undefined;
 
   constructor(plan: ReplicaPlan, request: RequestContext, options: ReplicaOptions) {
@@ -40,7 +40,7 @@ export class SeriesReply implements Reply, AsyncIterable<Series[]> {
     const context = { lease, headers, samples, encodeOptions, notify, onPartial };
     this.#plan = plan;
     this.#signal = options.signal ?? request.signal;
-    this.#admit = options.admit;
+    this.#filter = options.filter;
     this.streams = queries.map((query) => new BackendStream(backend, query, context));
   }
 
@@ -113,7 +113,7 @@ export class SeriesReply implements Reply, AsyncIterable<Series[]> {
       if (!least) break;
       const same = heads.filter(({ labels }) => order(labels, least.labels) === 0);
       for (const stream of this.streams) if (same.some((s) => s === stream.head)) stream.shift();
-      if (this.#admit?.(least.labels) === false) continue;
+      if (this.#filter?.(least.labels) === false) continue;
       batch.push({ labels: least.labels, chunks: same.flatMap(({ chunks }) => chunks) });
     }
     return batch;

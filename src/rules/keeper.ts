@@ -1,11 +1,11 @@
 // The ruler's keeper. It serves the ruler's reads through guard.ts, and writes the ruler's files.
-// Each line on its standard input is an `Order`.
+// Each line on its standard input is a `KeeperMessage`.
 import type { ChildProcess } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { createInterface } from 'node:readline';
 import { FOLDER, finish, startPrometheus } from '../promql/process/keep.ts';
 import { Guard } from './guard.ts';
-import { type Order, writeRulerFiles } from './ruler-config.ts';
+import { type KeeperMessage, writeRulerFiles } from './ruler-config.ts';
 
 /** The ruler gets this long to send its last alerts and close its storage. */
 const STOP_TIMEOUT_MS = 15_000;
@@ -21,11 +21,11 @@ function cleanUpAfterKilledGateway(): void {
 }
 
 for await (const line of createInterface({ input: process.stdin })) {
-  const order: Order = JSON.parse(line);
-  if (order.kind === 'workers') guard.sendTo(order.ports, order.password);
+  const message: KeeperMessage = JSON.parse(line);
+  if (message.kind === 'workers') guard.sendTo(message.ports, message.password);
   else {
-    temporaryStorage = order.temporaryStorage;
-    writeRulerFiles(FOLDER, order.files, { url: guard.url, bearerToken: guard.bearerToken });
+    temporaryStorage = message.temporaryStorage;
+    writeRulerFiles(FOLDER, message.files, { url: guard.url, bearerToken: guard.bearerToken });
     if (prometheus) prometheus.kill('SIGHUP');
     else prometheus = startPrometheus([guard.descriptor], cleanUpAfterKilledGateway);
   }

@@ -14,10 +14,10 @@ import { Samples } from '../model/samples.ts';
 import type { Chunk, Series } from '../model/series.ts';
 import { LoopbackServer } from '../promql/process/loopback.ts';
 import { type Address, clientOf } from '../promql/process/supervised.ts';
-import { fleet } from '../read/compose.ts';
+import { fleetQuerier } from '../read/compose.ts';
 import type { Gateway } from '../read/gateway.ts';
 import { FULL_SCOPE } from '../read/plan/resolved-query.ts';
-import type { SelectOptions, Source } from '../read/querier.ts';
+import type { SelectOptions, SeriesSource } from '../read/querier.ts';
 import type { RequestContext } from '../read/request.ts';
 import { Dependencies } from './dependencies.ts';
 import { filterOf, type RulesData, rulesOf } from './health.ts';
@@ -90,7 +90,7 @@ export class RulerLink {
     query: Query,
     request: RequestContext,
     options?: SelectOptions,
-  ): ReturnType<Source['select']> {
+  ): ReturnType<SeriesSource['select']> {
     if (
       query.matchers.some(
         ({ name, value }) => name === METRIC_NAME && value === FAILING_GROUPS_METRIC,
@@ -108,7 +108,7 @@ export class RulerLink {
       throw new UnavailableError(
         `it reads the results of the rule ${failing.name}, which is failing`,
       );
-    yield* fleet.select(query, request, options);
+    yield* fleetQuerier.select(query, request, options);
     const waiting = rules.find(({ health }) => health === 'unknown');
     if (waiting && request.report.stats.series === 0)
       throw new UnavailableError(

@@ -14,7 +14,7 @@ export const FAILING_GROUPS_METRIC = '__promweave_failing_rule_groups__';
 export type RulerFiles = Readonly<Record<string, string>>;
 
 /** What the gateway tells the ruler's keeper. */
-export type Order =
+export type KeeperMessage =
   | { readonly kind: 'workers'; readonly ports: readonly number[]; readonly password: string }
   | { readonly kind: 'files'; readonly files: RulerFiles; readonly temporaryStorage?: string };
 

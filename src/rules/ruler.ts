@@ -13,7 +13,7 @@ import {
 } from '../promql/process/supervised.ts';
 import { engineFlags } from '../promql/reader/reader.ts';
 import type { Logger } from '../telemetry/log.ts';
-import { CONFIG_FILE, type Order, rulerFiles } from './ruler-config.ts';
+import { CONFIG_FILE, type KeeperMessage, rulerFiles } from './ruler-config.ts';
 
 const KEEPER = new URL('keeper.js', import.meta.url);
 const LEAST_RESEND_DELAY_MS = 60_000;
@@ -86,8 +86,8 @@ export class Ruler {
     if (this.#temporaryStorage) removeFolder(this.#temporaryStorage);
   }
 
-  #send(order: Order): void {
-    this.#tell(JSON.stringify(order));
+  #send(message: KeeperMessage): void {
+    this.#tell(JSON.stringify(message));
   }
 
   #sendFiles(): void {

@@ -4,9 +4,9 @@ import type { Handler } from 'hono';
 import { BadRequestError, FormatError, LimitError } from '../../model/errors.ts';
 import type { Query } from '../../model/query.ts';
 import { formatBytes } from '../../model/units.ts';
-import { fleet } from '../../read/compose.ts';
+import { fleetQuerier } from '../../read/compose.ts';
 import type { Gateway } from '../../read/gateway.ts';
-import type { Source } from '../../read/querier.ts';
+import type { SeriesSource } from '../../read/querier.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { decodeRequest, type ReadRequest } from '../../wire/request.ts';
 import { uncompress } from '../../wire/snappy.ts';
@@ -18,7 +18,7 @@ import { StreamedAnswer } from './streamed-answer.ts';
 /** POST /api/v1/read. It writes to Node's response itself, as Hono's streams end cleanly on a throw. */
 export function readRoute(
   gateway: Gateway,
-  source: Source = fleet,
+  source: SeriesSource = fleetQuerier,
   rewrite = (query: Query): Query => query,
 ): Handler<AppEnv> {
   return async (c) => {

@@ -1,7 +1,7 @@
 import type { ServerResponse } from 'node:http';
 import type { Query } from '../../model/query.ts';
 import type { Series } from '../../model/series.ts';
-import type { Source } from '../../read/querier.ts';
+import type { SeriesSource } from '../../read/querier.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { SeriesBlock } from '../../wasm/series-block.ts';
 import { SAMPLES_HEADERS, SampledResponse } from '../../wire/sampled.ts';
@@ -11,7 +11,7 @@ import { ResponseWriter } from '../response-writer.ts';
 export async function sendSamples(
   outgoing: ServerResponse,
   request: RequestContext,
-  source: Source,
+  source: SeriesSource,
   queries: readonly Query[],
 ): Promise<void> {
   const response = new SampledResponse((bytes) => request.lease.add(bytes));

@@ -2,7 +2,7 @@ import type { ServerResponse } from 'node:http';
 import { encodeLabels, METRIC_NAME } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import { mayAnswerInPart } from '../../read/partial.ts';
-import type { Source } from '../../read/querier.ts';
+import type { SeriesSource } from '../../read/querier.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { writeFrames } from '../../wire/chunked.ts';
 import {
@@ -46,7 +46,7 @@ export class StreamedAnswer {
   }
 
   /** Throws without having touched the response, if it fails before the first byte. */
-  async send(source: Source, queries: readonly Query[]): Promise<void> {
+  async send(source: SeriesSource, queries: readonly Query[]): Promise<void> {
     const writer = this.#writer;
     try {
       for (const [index, query] of queries.entries()) {

@@ -6,14 +6,14 @@ import { type Labels, labelValue } from '../../model/labels.ts';
 import { anyOf } from '../../model/matchers.ts';
 import { overlap, overlaps, type Ranges, subtract, union } from '../../model/ranges.ts';
 import type { TimeRange } from '../../model/time.ts';
-import { fleet } from '../../read/compose.ts';
+import { fleetQuerier } from '../../read/compose.ts';
 import { UP } from '../../read/coverage/coverage.ts';
 import type { History } from '../../read/coverage/history.ts';
 import { Survey } from '../../read/coverage/survey.ts';
 import type { Plan, ReplicaPlan, SetPlan } from '../../read/plan/plan.ts';
 import type { RequestContext } from '../../read/request.ts';
 import type { Lease, MemoryBudget } from '../../runtime/memory-budget.ts';
-import { Doubt } from './doubt.ts';
+import { NotPushedError } from './not-pushed.ts';
 
 /** This much more of `up` is read on each side, to see the scrapes around an end. */
 const MARGIN_MS = 3 * 60_000;
@@ -190,12 +190,12 @@ async function readTargets(
     plan.sets = [{ ...plan.sets[0], replicas: asked }];
   };
   const named = instances.length > MAX_NAMED_TARGETS ? [] : [anyOf('instance', instances)];
-  for await (const _ of fleet.select({ range: read, matchers: [UP, ...named] }, request, {
+  for await (const _ of fleetQuerier.select({ range: read, matchers: [UP, ...named] }, request, {
     merger: survey,
     onPlan,
   }));
   if (asked.filter((replica) => survey.hasRead(replica)).length < backends.length)
-    throw new Doubt('error');
+    throw new NotPushedError('error');
   return targets;
 }
 
@@ -203,7 +203,7 @@ async function readTargets(
 export function keepOnly(plan: Plan, { name }: SetPlan): void {
   plan.sets = plan.sets.filter((set) => set.name === name);
   // The fleet has changed since the query began.
-  if (plan.sets.length !== 1) throw new Doubt('error');
+  if (plan.sets.length !== 1) throw new NotPushedError('error');
 }
 
 /** For each replica, when a peer has reached the target and it has not, or has tried and it has not. */

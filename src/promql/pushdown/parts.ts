@@ -4,18 +4,18 @@ import { StatusError } from '../../backend/errors.ts';
 import type { Backend } from '../../fleet/backend.ts';
 import { anyOf, type Matcher, noneOf } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
-import { fleet } from '../../read/compose.ts';
+import { fleetQuerier } from '../../read/compose.ts';
 import { nonEmpty } from '../../read/plan/backend-queries.ts';
 import type { ReplicaPlan, SetPlan } from '../../read/plan/plan.ts';
 import type { Scope } from '../../read/plan/resolved-query.ts';
-import type { Source } from '../../read/querier.ts';
+import type { SeriesSource } from '../../read/querier.ts';
 import type { RequestContext } from '../../read/request.ts';
 import type { PushdownOutcome } from '../../telemetry/metrics.ts';
 import type { ReaderLink } from '../reader/link.ts';
 import type { ReaderAddress } from '../reader/reader.ts';
 import type { Aggregation } from './aggregations.ts';
-import { Doubt } from './doubt.ts';
 import { type Gaps, keepOnly } from './gaps.ts';
+import { NotPushedError } from './not-pushed.ts';
 import { checkApart, judgeSet, type Pushable } from './pushable.ts';
 import { formOf, type Result, resultOf } from './results.ts';
 import { editedLabels, findSelections, matchersFor, type Selection } from './selection.ts';
@@ -66,13 +66,14 @@ export class Evaluation {
         return findSelections(this.#query, this.#tools.reader, request);
       });
       const edited = editedLabels(selections, this.#request);
-      if (edited.includes('instance') || edited.includes('job')) throw new Doubt('no_target');
+      if (edited.includes('instance') || edited.includes('job'))
+        throw new NotPushedError('no_target');
       const judged = await Promise.all(
         selections.map((selection) => this.#judge(selection, edited)),
       );
       const pushable = judged.filter((each) => typeof each === 'object');
-      const doubts = judged.filter((each) => typeof each === 'string');
-      if (pushable.length === 0 && doubts.length > 0) throw new Doubt(doubts[0]);
+      const obstacles = judged.filter((each) => typeof each === 'string');
+      if (pushable.length === 0 && obstacles.length > 0) throw new NotPushedError(obstacles[0]);
       const whole = selections
         .filter((_, i) => typeof judged[i] === 'string')
         .map(({ set }) => set);
@@ -88,7 +89,7 @@ export class Evaluation {
       return parts.flat();
     } finally {
       this.#hasEnded = true;
-      for (const request of this.#running) request.abort(new Doubt('error'));
+      for (const request of this.#running) request.abort(new NotPushedError('error'));
     }
   }
 
@@ -119,13 +120,13 @@ export class Evaluation {
 
   /** If a replica fails its part, or straggles with it, the set is split anew among the others. */
   async #evaluateSet(pushable: Pushable): Promise<Part[]> {
-    const { set, doubtful } = pushable;
+    const { set, unverified } = pushable;
     const running: ReplicaPlan[] = [];
     const failed: ReplicaPlan[] = [];
     const evaluateRun = ({ steps, replica: position, leftOut }: Run): Promise<Part>[] => {
       if (position === undefined) return [this.#atReader(set, steps)];
       const replica = set.replicas[position];
-      const instances = [...doubtful, ...leftOut];
+      const instances = [...unverified, ...leftOut];
       running.push(replica);
       const most = this.#atReplica(set, replica, steps, instances);
       most.then(
@@ -141,7 +142,7 @@ export class Evaluation {
         pushable,
         usableIn(set).filter((replica) => !replicas.includes(replica)),
       );
-      if (!runs) throw new Doubt('no_api');
+      if (!runs) throw new NotPushedError('no_api');
       return Promise.all(runs.flatMap(evaluateRun));
     };
     const first = without([]);
@@ -151,8 +152,8 @@ export class Evaluation {
     });
     const parts = await Promise.race([first, straggled])
       .catch((error) => {
-        // A peer's results would raise the same doubt.
-        if (error instanceof Doubt || failed.length === 0) throw error;
+        // A peer's results would meet the same obstacle.
+        if (error instanceof NotPushedError || failed.length === 0) throw error;
       })
       .finally(() => waited.abort());
     if (parts) return parts;
@@ -200,7 +201,7 @@ export class Evaluation {
         return resultOf(await backend.client.api('query_range', options), steps, external);
       } catch (error) {
         const isAboutQuery =
-          error instanceof Doubt ||
+          error instanceof NotPushedError ||
           (error instanceof StatusError && [400, 422].includes(error.status));
         if (!isAboutQuery && !signal.aborted)
           passedOverUntil.set(backend, Date.now() + PASS_OVER_MS);
@@ -213,9 +214,9 @@ export class Evaluation {
 
   /** The reader evaluates a part on one set's deduplicated samples. */
   #atReader(set: SetPlan, steps: Steps, only: readonly Matcher[] = []): Promise<Part> {
-    const source: Source = {
+    const source: SeriesSource = {
       select: (query, request, options) =>
-        fleet.select({ ...query, matchers: [...query.matchers, ...only] }, request, {
+        fleetQuerier.select({ ...query, matchers: [...query.matchers, ...only] }, request, {
           ...options,
           onPlan: (plan) => keepOnly(plan, set),
         }),
@@ -224,7 +225,8 @@ export class Evaluation {
       const form = formOf(this.#aggregation.part(operator, this.#aggregation.matchers), steps);
       const answer = await this.#tools.link.evaluate(form, request, source);
       // A set that is lost halfway would leave some of its parts in the answer, and others not.
-      if (request.report.children.some(({ missing }) => missing.size > 0)) throw new Doubt('error');
+      if (request.report.children.some(({ missing }) => missing.size > 0))
+        throw new NotPushedError('error');
       return resultOf(answer, steps, new Map());
     });
   }
@@ -240,7 +242,7 @@ export class Evaluation {
 
   /** Gives `work` a context whose reads count as the query's, but whose failure does not fail the query. */
   async #within<T>(work: (request: RequestContext) => Promise<T>, scope?: Scope): Promise<T> {
-    if (this.#hasEnded) throw new Doubt('error');
+    if (this.#hasEnded) throw new NotPushedError('error');
     const request = this.#request.child('metadata', scope);
     this.#running.add(request);
     try {

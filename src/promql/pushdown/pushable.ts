@@ -4,8 +4,8 @@ import type { ReplicaPlan, SetPlan } from '../../read/plan/plan.ts';
 import { FULL_SCOPE, type Scope } from '../../read/plan/resolved-query.ts';
 import type { RequestContext } from '../../read/request.ts';
 import type { PushdownOutcome } from '../../telemetry/metrics.ts';
-import { Doubt } from './doubt.ts';
 import type { Gaps, Target } from './gaps.ts';
+import { NotPushedError } from './not-pushed.ts';
 import { hasOtherSeries, type Selection } from './selection.ts';
 
 /** A set whose replicas can evaluate parts. */
@@ -14,7 +14,7 @@ export interface Pushable {
   /** The targets that all its replicas list, and that have `up`. */
   readonly targets: ReadonlyMap<string, Target['gaps']>;
   /** The other instances, which the reader has at every step. */
-  readonly doubtful: readonly string[];
+  readonly unverified: readonly string[];
 }
 
 interface Judging {
@@ -32,8 +32,8 @@ export async function judgeSet(
   selection: Selection,
   { range, edited, gaps, within }: Judging,
 ): Promise<Pushable | PushdownOutcome | undefined> {
-  const { set, instances: lists, doubt } = selection;
-  if (doubt) return doubt;
+  const { set, instances: lists, obstacle } = selection;
+  if (obstacle) return obstacle;
   const instances = [...new Set(lists.flat())];
   // A lone replica has all that a read would get.
   const isLone = set.replicas.length === 1 && instances.length > 0;
@@ -58,7 +58,7 @@ export async function judgeSet(
   return {
     set,
     targets,
-    doubtful: [...known.keys()].filter((instance) => !targets.has(instance)),
+    unverified: [...known.keys()].filter((instance) => !targets.has(instance)),
   };
 }
 
@@ -75,5 +75,5 @@ export function checkApart(
     return !names || edited.some((name) => names.has(name));
   };
   if (new Set(keys).size < keys.length || others.some(({ replicas }) => replicas.some(mayStoreOne)))
-    throw new Doubt('overlapping_sets');
+    throw new NotPushedError('overlapping_sets');
 }

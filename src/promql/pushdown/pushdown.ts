@@ -3,16 +3,16 @@
 import { BadRequestError } from '../../model/errors.ts';
 import { compareLabels, METRIC_NAME } from '../../model/labels.ts';
 import type { Series } from '../../model/series.ts';
-import { fleet } from '../../read/compose.ts';
-import type { Source } from '../../read/querier.ts';
+import { fleetQuerier } from '../../read/compose.ts';
+import type { SeriesSource } from '../../read/querier.ts';
 import type { PromqlQuery } from '../../read/report.ts';
 import type { RequestContext } from '../../read/request.ts';
 import type { MemoryBudget } from '../../runtime/memory-budget.ts';
 import type { PushdownOutcome } from '../../telemetry/metrics.ts';
 import type { ReaderLink, Rewritten } from '../reader/link.ts';
 import { type Aggregation, findAggregations } from './aggregations.ts';
-import { Doubt, outcomeOf } from './doubt.ts';
 import { Gaps } from './gaps.ts';
+import { NotPushedError, outcomeOf } from './not-pushed.ts';
 import { Evaluation, type Tools } from './parts.ts';
 import { formOf, isInfinite, seriesOf } from './results.ts';
 import type { Steps } from './split.ts';
@@ -135,7 +135,7 @@ async function push(
   const parts = await new Evaluation(aggregation, steps, request, tools).run();
   // Prometheus averages values whose sum is too large for a float.
   if (aggregation.partOperators.length > 1 && parts.some(([sums]) => isInfinite(sums)))
-    throw new Doubt('error');
+    throw new NotPushedError('error');
   const metrics = new Map(
     aggregation.partOperators.map((operator, i) => {
       const metric = `__promweave_${operator}_${position}__`;
@@ -157,13 +157,13 @@ function rewritten(expression: string, pushed: readonly Pushed[]): string {
 }
 
 /** The fleet, and beside it these metrics. */
-function withMetrics(metrics: ReadonlyMap<string, Series[]>): Source {
+function withMetrics(metrics: ReadonlyMap<string, Series[]>): SeriesSource {
   return {
     async *select(query, request, options) {
       const named = query.matchers.find(({ name, op }) => name === METRIC_NAME && op === '=');
       const series = metrics.get(named?.value ?? '');
       if (series) yield series;
-      else yield* fleet.select(query, request, options);
+      else yield* fleetQuerier.select(query, request, options);
     },
   };
 }

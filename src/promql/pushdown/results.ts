@@ -7,7 +7,7 @@ import type { Chunk, Series } from '../../model/series.ts';
 import { labelsSchema } from '../../read/items/item-labels.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { PART_LABEL } from './aggregations.ts';
-import { Doubt } from './doubt.ts';
+import { NotPushedError } from './not-pushed.ts';
 import type { Steps } from './split.ts';
 
 const OBJECT_BYTES = 200;
@@ -47,10 +47,10 @@ export function resultOf(
   external: LabelMap,
 ): Result {
   // A warning can mean that a group was dropped, as for a mix of floats and histograms.
-  if (warnings.length > 0) throw new Doubt('warning');
+  if (warnings.length > 0) throw new NotPushedError('warning');
   const groups = dataSchema.parse(data).result.map(({ metric, values = [], histograms }) => {
-    if (histograms) throw new Doubt('histograms');
-    if (PART_LABEL in metric || METRIC_NAME in metric) throw new Doubt('error');
+    if (histograms) throw new NotPushedError('histograms');
+    if (PART_LABEL in metric || METRIC_NAME in metric) throw new NotPushedError('error');
     return { labels: new Map([...external, ...Object.entries(metric)]), points: values };
   });
   return { steps, groups, infos };
@@ -74,7 +74,7 @@ export function seriesOf(
         const timeMs = Math.round(seconds * 1000);
         const value = Number(text.replace('Inf', 'Infinity'));
         if (Number.isNaN(timeMs) || (Number.isNaN(value) && text !== 'NaN'))
-          throw new Doubt('error');
+          throw new NotPushedError('error');
         samples.push(timeMs, value);
         const nextMs = timeMs + steps.stepMs;
         if (Math.round(points[i + 1]?.[0] * 1000) !== nextMs) samples.pushStale(nextMs);

@@ -6,7 +6,7 @@ import type { Backend } from '../../fleet/backend.ts';
 import { HOP_LABEL, METRIC_NAME } from '../../model/labels.ts';
 import { type Matcher, matches, noneOf } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
-import { fleet } from '../../read/compose.ts';
+import { fleetQuerier } from '../../read/compose.ts';
 import { callApi, type Selectors, selectorsOf } from '../../read/metadata/backend-api.ts';
 import { isRulers, type ReplicaPlan, type SetPlan } from '../../read/plan/plan.ts';
 import type { RequestContext } from '../../read/request.ts';
@@ -23,7 +23,7 @@ export interface Selection {
   /** The instances that each of those lists for the selector. */
   readonly instances: readonly (readonly string[])[];
   /** Why the reader must evaluate all of it. */
-  readonly doubt?: PushdownOutcome;
+  readonly obstacle?: PushdownOutcome;
 }
 
 /** Throws where a read would: for a required set that is lost. An optional one is left out, and reported. */
@@ -33,7 +33,7 @@ export async function findSelections(
   request: RequestContext,
 ): Promise<Selection[]> {
   let sets: readonly SetPlan[] = [];
-  const answers = await fleet.ask(query, request, {
+  const answers = await fleetQuerier.ask(query, request, {
     onPlan(plan) {
       sets = plan.sets;
     },
@@ -48,7 +48,7 @@ export async function findSelections(
   return sets.flatMap((planned) => {
     const set = { ...planned, replicas: planned.replicas.filter((replica) => listed.has(replica)) };
     if (set.replicas.length === 0) return [];
-    const doubtAbout = (replica: ReplicaPlan): PushdownOutcome | undefined => {
+    const obstacleAt = (replica: ReplicaPlan): PushdownOutcome | undefined => {
       const { identity } = replica.backend;
       if (optsOut(replica.backend, request)) return 'opted_out';
       if (!listed.get(replica)) return 'no_api';
@@ -64,7 +64,7 @@ export async function findSelections(
       return major === reader.version.split('.')[0] && looksBackAlike ? undefined : 'other_version';
     };
     const instances = set.replicas.map((replica) => listed.get(replica) ?? []);
-    return [{ set, instances, doubt: set.replicas.map(doubtAbout).find(Boolean) }];
+    return [{ set, instances, obstacle: set.replicas.map(obstacleAt).find(Boolean) }];
   });
 }
 

@@ -7,10 +7,10 @@ import { shownInfos, shownWarnings } from '../../http/disclosure.ts';
 import { readRoute } from '../../http/remote-read/route.ts';
 import { GatewayError, UnavailableError } from '../../model/errors.ts';
 import { addMatcher } from '../../model/expression.ts';
-import { fleet } from '../../read/compose.ts';
+import { fleetQuerier } from '../../read/compose.ts';
 import type { Gateway } from '../../read/gateway.ts';
 import { checkAnswered } from '../../read/partial.ts';
-import type { Source } from '../../read/querier.ts';
+import type { SeriesSource } from '../../read/querier.ts';
 import type { RequestContext } from '../../read/request.ts';
 import { LoopbackServer } from '../process/loopback.ts';
 import { clientOf } from '../process/supervised.ts';
@@ -32,7 +32,7 @@ class BadQueryError extends Error {}
 /** A query in another form, with what its reads are answered from, and the notes that its answer is to get. */
 export interface Rewritten {
   readonly parameters: ReadonlyMap<string, string>;
-  readonly source: Source;
+  readonly source: SeriesSource;
   readonly infos: readonly string[];
 }
 
@@ -52,13 +52,13 @@ type ConnectedReader = ReaderAddress & { readonly client: HttpClient };
 export class ReaderLink {
   readonly server: LoopbackServer;
   readonly #queries = new Map<string, RequestContext>();
-  readonly #sources = new WeakMap<RequestContext, Source>();
+  readonly #sources = new WeakMap<RequestContext, SeriesSource>();
   #reader: ConnectedReader | undefined;
 
   constructor(gateway: Gateway) {
-    const source: Source = {
+    const source: SeriesSource = {
       select: (query, read, options) =>
-        (this.#sources.get(read.root) ?? fleet).select(query, read, options),
+        (this.#sources.get(read.root) ?? fleetQuerier).select(query, read, options),
     };
     const app = new Hono<AppEnv>()
       .use(async (c, next) => {
@@ -124,7 +124,7 @@ export class ReaderLink {
   evaluate(
     parameters: ReadonlyMap<string, string>,
     query: RequestContext,
-    source: Source,
+    source: SeriesSource,
   ): Promise<ApiAnswer> {
     return this.#connected.client.api('query_range', {
       ...this.#withTicket(parameters, query, source),
@@ -150,7 +150,7 @@ export class ReaderLink {
   #withTicket(
     form: ReadonlyMap<string, string>,
     query: RequestContext,
-    source: Source = fleet,
+    source: SeriesSource = fleetQuerier,
   ): Ticketed {
     const ticket = newTicket(this.server.port);
     this.#queries.set(ticket, query);

@@ -4,7 +4,7 @@ import { formatSeries } from '../../model/format.ts';
 import { decodeLabels, type Labels, METRIC_NAME } from '../../model/labels.ts';
 import type { Matcher } from '../../model/matchers.ts';
 import { intersect, isEmpty, type TimeRange } from '../../model/time.ts';
-import { fleet } from '../compose.ts';
+import { fleetQuerier } from '../compose.ts';
 import { isRulers, type Plan, type SetPlan, whyUnidentified } from '../plan/plan.ts';
 import { isInScope, type ResolvedQuery } from '../plan/resolved-query.ts';
 import type { RequestContext } from '../request.ts';
@@ -143,7 +143,7 @@ class CoverageRead {
       for (const set of plan.sets) this.#addSet(set, plan);
       used = plan;
     };
-    for await (const _ of fleet.select(query, this.#request, {
+    for await (const _ of fleetQuerier.select(query, this.#request, {
       merger: survey,
       onPlan,
       stragglerMs,

@@ -8,7 +8,7 @@ import { decodeLabels, METRIC_NAME, UP } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import type { Chunks, Series } from '../../model/series.ts';
 import type { TimeRange } from '../../model/time.ts';
-import { fleet } from '../compose.ts';
+import { fleetQuerier } from '../compose.ts';
 import type { ReplicaCopy } from '../merge/copies.ts';
 import type { Plan, SetPlan } from '../plan/plan.ts';
 import type { RequestContext } from '../request.ts';
@@ -75,7 +75,7 @@ export async function explain(
   const onPlan = (plan: Plan): void => {
     into.plan = plan;
   };
-  for await (const _ of fleet.select(query, request, { onPlan, onMerged }))
+  for await (const _ of fleetQuerier.select(query, request, { onPlan, onMerged }))
     if (into.truncated) break;
 }
 

@@ -9,7 +9,7 @@ import { shorten } from '../../model/format.ts';
 import type { Matcher } from '../../model/matchers.ts';
 import type { Query } from '../../model/query.ts';
 import { yieldToScheduler } from '../../runtime/scheduler.ts';
-import { fleet } from '../compose.ts';
+import { fleetQuerier } from '../compose.ts';
 import { SetDownError } from '../fanout/failover.ts';
 import { missSet } from '../fanout/fan-out.ts';
 import { callRoute, isClosedRoute, isForeignAnswer } from '../metadata/backend-api.ts';
@@ -48,7 +48,7 @@ export async function askReplicas<T>(
 ): Promise<Answer<T>[]> {
   let sets: readonly SetPlan[] = [];
   const hidden = new Map<ReplicaPlan, string>();
-  const answers = await fleet.ask<T | undefined>(query, request, {
+  const answers = await fleetQuerier.ask<T | undefined>(query, request, {
     onPlan(plan) {
       sets = plan.sets;
     },

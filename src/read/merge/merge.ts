@@ -35,7 +35,7 @@ export async function* merge(
   merger: Merger,
   order: LabelOrder,
   { signal, report: { stats } }: RequestContext,
-  admit?: (labels: Labels) => boolean,
+  filter?: (labels: Labels) => boolean,
 ): SeriesStream<SeriesOrBlock> {
   const inputs = new MergeInputs(order);
 
@@ -59,7 +59,7 @@ export async function* merge(
       if (!next) continue;
       const { labels, items } = next;
       inputs.consume(
-        admit?.(labels) === false ? 1 : merger.merge(labels, items, inputs.nextLabels),
+        filter?.(labels) === false ? 1 : merger.merge(labels, items, inputs.nextLabels),
       );
     }
     return 'more';

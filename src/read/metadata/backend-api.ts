@@ -151,6 +151,6 @@ export function isLabelObject(value: unknown): value is Record<string, string> {
 
 /** The replica's series that the client may see, for where a remote read stands in for the API. */
 export function seriesOf(plan: ReplicaPlan, { request, signal }: ApiCall): SeriesStream {
-  const admit = (labels: Labels): boolean => isInScope(labels, request.scope);
-  return replica.select(plan, request, { signal, admit });
+  const filter = (labels: Labels): boolean => isInScope(labels, request.scope);
+  return replica.select(plan, request, { signal, filter });
 }

@@ -5,7 +5,7 @@ import { valuesRoute } from '../../fleet/identity.ts';
 import { decodeLabels, HOP_LABEL } from '../../model/labels.ts';
 import type { Query } from '../../model/query.ts';
 import { isEmpty } from '../../model/time.ts';
-import { fleet } from '../compose.ts';
+import { fleetQuerier } from '../compose.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
 import type { RequestContext } from '../request.ts';
 import {
@@ -35,7 +35,7 @@ export async function findLabels(
   const found = new Set<string>();
   for (const query of queries.filter(({ range }) => !isEmpty(range))) {
     let selective = true;
-    const answers = await fleet.ask(query, request, {
+    const answers = await fleetQuerier.ask(query, request, {
       onPlan({ resolved }) {
         selective = resolved.query.matchers.length > 0;
       },

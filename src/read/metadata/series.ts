@@ -5,7 +5,7 @@ import { compareLabels, encodeLabels, type Labels } from '../../model/labels.ts'
 import type { Query } from '../../model/query.ts';
 import { isEmpty } from '../../model/time.ts';
 import { yieldToScheduler } from '../../runtime/scheduler.ts';
-import { fleet } from '../compose.ts';
+import { fleetQuerier } from '../compose.ts';
 import type { ReplicaPlan } from '../plan/plan.ts';
 import { isEcho, isInScope } from '../plan/resolved-query.ts';
 import { selectSeries } from '../querier.ts';
@@ -61,7 +61,7 @@ async function firstSeries(
   warnings: Set<string>,
 ): Promise<Labels[]> {
   if (isEcho(query, request.fleet)) return [];
-  const answers = await fleet.ask(query, request, {
+  const answers = await fleetQuerier.ask(query, request, {
     send: (replica, signal) => firstSeriesOf(replica, { request, limit, warnings, signal }),
     isEmpty: (series) => series.length === 0,
   });
@@ -70,7 +70,7 @@ async function firstSeries(
 
 async function allSeries(request: RequestContext, query: Query): Promise<Labels[]> {
   const found: Labels[] = [];
-  for await (const batch of selectSeries(fleet, query, request)) {
+  for await (const batch of selectSeries(fleetQuerier, query, request)) {
     for (const { labels } of batch) found.push(hold(labels, request));
   }
   return found;

@@ -33,7 +33,7 @@ const concatenate = (_, copies) => ({
   decision: UNCHANGED,
 });
 
-function setUp(replicas, { admit = () => true, merge = concatenate } = {}) {
+function setUp(replicas, { filter = () => true, merge = concatenate } = {}) {
   const fanOut = {
     needsReview: true,
     review() {
@@ -45,7 +45,7 @@ function setUp(replicas, { admit = () => true, merge = concatenate } = {}) {
   const lease = { budget: { limit: Infinity } };
   const merger = new SeriesMerger({ stats, lease, deduplicator: { merge } });
   const request = { signal: new AbortController().signal, report: { stats } };
-  const batches = mergeReplies(fanOut, merger, compareLabels, request, admit);
+  const batches = mergeReplies(fanOut, merger, compareLabels, request, filter);
   let [next, resume] = [undefined, () => {}];
   return {
     failOver(...live) {
@@ -95,8 +95,8 @@ test('a replica that takes over skips the series that have gone out', async () =
 });
 
 test('leaves out a series that is not admitted', async () => {
-  const admit = (labels) => labelValue(labels, 'n') !== 'b';
-  assert.equal(await setUp([replicaOf(0, 'abc')], { admit }).fill(), 'a0 c0 done');
+  const filter = (labels) => labelValue(labels, 'n') !== 'b';
+  assert.equal(await setUp([replicaOf(0, 'abc')], { filter }).fill(), 'a0 c0 done');
 });
 
 test('fails the replica of a corrupt copy, and merges the series again without it', async () => {

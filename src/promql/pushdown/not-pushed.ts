@@ -1,7 +1,7 @@
 import type { PushdownOutcome } from '../../telemetry/metrics.ts';
 
-/** Something speaks against pushing down, so the samples are read and deduplicated as usual. */
-export class Doubt extends Error {
+/** An aggregation cannot be pushed down, so its samples are read and deduplicated as usual. */
+export class NotPushedError extends Error {
   readonly outcome: PushdownOutcome;
 
   constructor(outcome: PushdownOutcome) {
@@ -10,8 +10,8 @@ export class Doubt extends Error {
   }
 }
 
-/** Any failure is a doubt. If it is real, the ordinary path meets it too, and reports it. */
+/** Any failure means the ordinary path. If it is real, the ordinary path meets it too, and reports it. */
 export function outcomeOf(error: unknown): PushdownOutcome {
   if (error instanceof AggregateError) return outcomeOf(error.errors[0]);
-  return error instanceof Doubt ? error.outcome : 'error';
+  return error instanceof NotPushedError ? error.outcome : 'error';
 }

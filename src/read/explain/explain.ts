@@ -10,6 +10,7 @@ import type { Chunks, Series } from '../../model/series.ts';
 import type { TimeRange } from '../../model/time.ts';
 import { fleetQuerier } from '../compose.ts';
 import type { ReplicaCopy } from '../merge/copies.ts';
+import { checkAnswered } from '../partial.ts';
 import type { Plan, SetPlan } from '../plan/plan.ts';
 import type { RequestContext } from '../request.ts';
 import { countHoles, coverOf, type Fills, findFills, type GapCover } from './compare.ts';
@@ -77,6 +78,7 @@ export async function explain(
   };
   for await (const _ of fleetQuerier.select(query, request, { onPlan, onMerged }))
     if (into.truncated) break;
+  checkAnswered(request);
 }
 
 /** A replica of a set that holds the series. `copy` is unset if it was read and lacks the series. */

@@ -231,7 +231,7 @@ test('what is left out is counted, logged and explained', async (t) => {
   assert.equal(await gateway.metric('up_lookups_total'), 0);
   assert.ok(gateway.logs.some(({ series_overruled }) => series_overruled === 1));
   const page = await (await fetch(`${gateway.url}/?selector=m&start=0&end=100`)).text();
-  const [a, b] = gateway.pair.map(({ url }) => url);
+  const [a, b] = ['replica=a', 'replica=b'];
   assert.ok(page.includes('The answer leaves the series out.'));
   assert.ok(page.includes(`Overruled: 7 samples of ${b}, from 1970-01-01T00:00:05.000Z to`));
   assert.ok(page.includes(`as ${a} had a series that replaces it then.`));

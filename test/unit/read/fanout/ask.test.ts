@@ -15,7 +15,7 @@ function start(names: string) {
     whenStopped: () => () => {},
     deadlines: new GroupDeadlines(),
     stragglers: new Set(),
-    report: { backends: [], leftOut: new Map() },
+    report: { backends: [], leftOut: new Map(), sets: new Set() },
   };
   const replicas = names.split(' ').map((name) => ({
     backend: {

@@ -43,9 +43,11 @@ for (const [name, changes, isPrompt] of proxies) {
     const nginx = await startNginx(t, [gateway], changes);
     /** What Prometheus 3 makes of a read, when `then` happens halfway through it. */
     const halfway = async (then: () => unknown) => {
-      const before = backend.reads.length;
+      // The gateway also makes test reads of its own, of `up`.
+      const count = () => backend.reads.filter(({ matchers }) => matchers[0].value === 'm').length;
+      const before = count();
       const answer = prometheusReads(nginx);
-      await eventually('the read to begin', () => backend.reads.length > before);
+      await eventually('the read to begin', () => count() > before);
       // Once a later read has frames, so has the first.
       await once(await openRead(isPrompt ? nginx.url : gateway.url), 'readable');
       await then();

@@ -59,7 +59,7 @@ export function shownError(report: Report, error: GatewayError): GatewayError {
   return text ? new GatewayError(error.status, plain(report, text)) : error;
 }
 
-/** Unset for an error that speaks only of the client's own request. */
+/** Unset for an error that is only about the client's own request. */
 function plainCause(error: GatewayError): string | undefined {
   if (error instanceof RefusedError) return REFUSALS[error.refusal];
   // That error names a series, which has not yet been checked against the client's matchers.

@@ -2,7 +2,7 @@ import { plural } from '../../model/format.ts';
 import type { TimeRange } from '../../model/time.ts';
 import type { Gap, SetCoverage } from '../../read/coverage/answer.ts';
 import { beforeData, rowsOf, TOGETHER } from '../../read/coverage/rows.ts';
-import { describeScope, doubtsOf, type Findings, judgeSet } from '../../read/coverage/verdict.ts';
+import { caveatsOf, describeScope, type Findings, judgeSet } from '../../read/coverage/verdict.ts';
 import {
   CAUSES,
   describeGap,
@@ -29,7 +29,7 @@ export function formatFindings(findings: Findings): string {
     ...sets.flatMap((set) => [...drawSet(set), '', ...listGaps(set)]),
     ...(sets.length > 0 ? [LEGEND, ''] : []),
     'Verdict',
-    ...[...describeScope(findings), ...doubtsOf(findings), ...verdicts].map(indent),
+    ...[...describeScope(findings), ...caveatsOf(findings), ...verdicts].map(indent),
   ];
   return `${lines.map(printable).join('\n')}\n`;
 }

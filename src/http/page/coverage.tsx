@@ -8,7 +8,7 @@ import type { TimeRange } from '../../model/time.ts';
 import { parseDuration } from '../../model/units.ts';
 import type { Gap, SetCoverage } from '../../read/coverage/answer.ts';
 import { beforeData, rowsOf } from '../../read/coverage/rows.ts';
-import { describeScope, doubtsOf, type Findings, judgeSet } from '../../read/coverage/verdict.ts';
+import { caveatsOf, describeScope, type Findings, judgeSet } from '../../read/coverage/verdict.ts';
 import {
   CAUSES,
   describeGap,
@@ -92,7 +92,7 @@ export function CoverageSection({ request }: { request: CoverageRequest }): JSX.
       {findings && (
         <>
           <p class="quiet">{describeScope(findings).join(' ')}</p>
-          <Notices texts={doubtsOf(findings)} />
+          <Notices texts={caveatsOf(findings)} />
           {findings.sets.map((set) => (
             <Timeline set={set} findings={findings} />
           ))}

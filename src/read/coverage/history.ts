@@ -19,8 +19,8 @@ import {
 } from './runs.ts';
 
 /**
- * What one replica recorded of one target. A scrape speaks until the next, or until the next was
- * due if that was missed. The last one speaks for ever, unless the next is late.
+ * What one replica recorded of one target. A scrape covers the time until the next one, or until that
+ * was due if it was missed. The last covers the rest of the range, unless another is overdue.
  */
 export interface History {
   readonly up: Ranges;

@@ -16,7 +16,7 @@ import { BEGINS_APART, compareHistories, PHASE } from './target.ts';
 
 const MAX_DRIFT_EXAMPLES = 100;
 const MAX_ABSENCES = 16;
-const BYTES_PER_DOUBT = 200;
+const BYTES_PER_POSSIBLE_GAP = 200;
 
 export type Member = Pick<ReplicaCoverage, 'url' | 'labels' | 'error'>;
 
@@ -64,7 +64,7 @@ export class ReplicaTally extends GapTally {
 }
 
 /** A target that some replica lacks at an end of its life. That is a gap if the replica was away. */
-interface Doubt {
+interface PossibleGap {
   readonly target: Target;
   readonly intervalMs: number;
   readonly isInRange: boolean;
@@ -84,7 +84,7 @@ export class SetTally {
   longestIntervalMs = 0;
   readonly #gaps: GapTally;
   readonly #hold: Hold;
-  readonly #doubts: Doubt[] = [];
+  readonly #possibleGaps: PossibleGap[] = [];
   readonly #targets: Targets;
   #nextId = 0;
   #firstScrapeMs = Infinity;
@@ -109,11 +109,11 @@ export class SetTally {
 
   /** Whether a replica, as far as the targets so far show, was not running where it lacks one. */
   get suspectsOutage(): boolean {
-    return this.#doubts.some((doubt) =>
-      doubt.copies.some(
+    return this.#possibleGaps.some((possible) =>
+      possible.copies.some(
         ({ replica, absent }) =>
           overlaps(subtract(absent, replica.running.ranges), this.range) ||
-          overlaps(this.#outageAfter(doubt), this.range),
+          overlaps(this.#outageAfter(possible), this.range),
       ),
     );
   }
@@ -162,8 +162,10 @@ export class SetTally {
       untilMs,
     }));
     const kept = target.name();
-    this.#hold(kept.length + BYTES_PER_DOUBT * copies.reduce((n, c) => n + c.absent.length, 1));
-    this.#doubts.push({
+    this.#hold(
+      kept.length + BYTES_PER_POSSIBLE_GAP * copies.reduce((n, c) => n + c.absent.length, 1),
+    );
+    this.#possibleGaps.push({
       target: { id: target.id, name: () => kept },
       intervalMs: found.intervalMs,
       isInRange,
@@ -174,7 +176,7 @@ export class SetTally {
 
   /** To be called once, after the last target. */
   finish(): SetCoverage {
-    for (const doubt of this.#doubts) this.#settle(doubt);
+    for (const possible of this.#possibleGaps) this.#settle(possible);
     const areAllCompared = !this.metricsError && this.replicas.every(({ error }) => !error);
     const isAnyRead = this.replicas.some(({ error }) => !error);
     const tallies = [this.#gaps, ...this.replicas].flatMap((each) => [each.away, each.unreachable]);
@@ -206,9 +208,9 @@ export class SetTally {
     return [...ranges.slice(0, MAX_ABSENCES - 1), last];
   }
 
-  #settle(doubt: Doubt): void {
-    const { target, intervalMs, isInRange, copies } = doubt;
-    const outage = this.#outageAfter(doubt);
+  #settle(possible: PossibleGap): void {
+    const { target, intervalMs, isInRange, copies } = possible;
+    const outage = this.#outageAfter(possible);
     if (this.#gaps.away.add(outage, target)) this.#targets.add(target);
     for (const { replica, absent, untilMs } of copies) {
       const running = replica.running.ranges;
@@ -232,7 +234,7 @@ export class SetTally {
   }
 
   /** Where a target breaks off because all the replicas stopped: from then until one is back. */
-  #outageAfter({ breaksOffMs: startMs, intervalMs, copies }: Doubt): Ranges {
+  #outageAfter({ breaksOffMs: startMs, intervalMs, copies }: PossibleGap): Ranges {
     if (startMs === undefined) return [];
     // Other targets may have had one more scrape.
     const quietMs = startMs + intervalMs;

@@ -34,7 +34,7 @@ export interface ReplicaFindings {
    * other targets can tell whether the replica was away, or just did not have this one.
    */
   readonly absent: Ranges;
-  /** Until when its last scrape speaks; -Infinity if it has none. */
+  /** The end of the time that its last scrape covers; -Infinity if it has none. */
   readonly untilMs: number;
   /** Successful scrapes that a peer has and it has not, and the reverse. */
   readonly lacks: Ranges;
@@ -90,7 +90,7 @@ export function compareHistories(histories: readonly History[]): Findings {
   const anyScraped = unionOf(scraped);
   const anyUp = unionOf(histories.map(({ up }) => up));
   const anyDown = unionOf(histories.map(({ down }) => down));
-  // One replica's stale marker speaks for a peer that was away, or was rebuilt without markers.
+  // One replica's stale marker also counts for a peer that was away, or was rebuilt without markers.
   // It does not if a peer went on scraping the target.
   const apartMs = BEGINS_APART * intervalMs;
   const isShared = ({ startMs, endMs }: TimeRange): boolean =>

@@ -33,20 +33,20 @@ export function describeScope({ range, selectors }: Findings): string[] {
   ];
 }
 
-export function doubtsOf({ sets, warnings }: Findings): string[] {
-  const doubts = warnings.map((warning) => `The answer may be partial: ${warning}`);
+export function caveatsOf({ sets, warnings }: Findings): string[] {
+  const caveats = warnings.map((warning) => `The answer may be partial: ${warning}`);
   return sets.length > 0
-    ? doubts
-    : [...doubts, 'No targets were found, so nothing is known to be safe to wipe.'];
+    ? caveats
+    : [...caveats, 'No targets were found, so nothing is known to be safe to wipe.'];
 }
 
 /** Which replicas must be kept and why, and which could be wiped. */
 export function judgeSet(set: SetCoverage, findings: Findings): Verdict[] {
   const keep = set.replicas.flatMap((replica) => reasonToKeep(replica, set) ?? []).map(warn);
-  const doubt = doubtAbout(set, findings);
-  if (doubt)
+  const unknown = whyUnknown(set, findings);
+  if (unknown)
     return [
-      { tone: 'bad', text: `No replica is known to be safe to wipe: ${doubt}.` },
+      { tone: 'bad', text: `No replica is known to be safe to wipe: ${unknown}.` },
       ...set.replicas.flatMap(({ url, error }): Verdict[] =>
         error === undefined ? [] : [{ tone: 'bad', text: `${url}: ${error}` }],
       ),
@@ -80,16 +80,16 @@ export function judgeReplica(
     };
   if (holdsEverything === false)
     return { tone: 'bad', text: `No: ${url} lacks scrapes that a peer holds.` };
-  const doubt = doubtAbout(set, findings);
-  if (doubt || holdsEverything !== true)
+  const unknown = whyUnknown(set, findings);
+  if (unknown || holdsEverything !== true)
     return {
       tone: 'bad',
-      text: `Unknown whether ${url} holds everything: ${doubt ?? 'the gateway cannot tell'}.`,
+      text: `Unknown whether ${url} holds everything: ${unknown ?? 'the gateway cannot tell'}.`,
     };
   return { tone: 'good', text: `Yes: ${url} holds everything, ${describeRange(rangeInMs(set))}.` };
 }
 
-function doubtAbout(set: SetCoverage, { warnings }: Findings): string | undefined {
+function whyUnknown(set: SetCoverage, { warnings }: Findings): string | undefined {
   const unread = set.replicas.filter(({ error }) => error !== undefined).map(({ url }) => url);
   if (unread.length > 0) return `${unread.join(' and ')} could not be read`;
   if (set.error !== undefined) return set.error;

@@ -18,8 +18,8 @@ export function checkAnswered(request: RequestContext): void {
   if (!partialResponse || root !== request || report.missing.size === 0) return;
   // That the rulers have nothing to add is no answer.
   const rulers = request.fleet.rulers?.config.name;
-  const hasAnswer = ({ sets, stats }: Report): boolean =>
-    stats.series > 0 || [...sets].some((set) => set !== rulers);
+  const hasAnswer = ({ sets, stats, hasItems }: Report): boolean =>
+    stats.series > 0 || hasItems || [...sets].some((set) => set !== rulers);
   if ([report, ...report.children].some(hasAnswer)) return;
   const causes = [...report.missing.values()].join('; ');
   throw new UnavailableError(`no replica set has answered: ${causes}`);

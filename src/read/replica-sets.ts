@@ -42,6 +42,7 @@ export function replicaSets(replicas: typeof replica): Querier<Plan> {
           if (fanOut.needsReview) live = fanOut.review();
           if (!live.every(({ reply }) => reply.isReady)) continue;
           fanOut.reportLeftOut();
+          request.report.hasItems ||= live.some(({ reply }) => !reply.isEmpty);
           return live.flatMap(({ reply }) => reply.answers);
         }
       } finally {

@@ -61,6 +61,8 @@ export class Report {
   queuedMs = 0;
   isQueued = false;
   queries: readonly Query[] = [];
+  /** Whether a replica has answered a question of the JSON API with more than an empty list. */
+  hasItems = false;
   /** Whether it has ended, with all of its answer sent. */
   succeeded = false;
   /** Whether a query was planned and found nothing, and the likely cause. */

@@ -248,7 +248,12 @@ export class FanOut<R extends Reply> {
 }
 
 /** For a set that has failed: notes it if its group is optional, and otherwise throws. */
-export function missSet({ report }: RequestContext, set: SetPlan, error: GatewayError): void {
+export function missSet(
+  { report, partialResponse }: RequestContext,
+  set: SetPlan,
+  error: GatewayError,
+): void {
   if (!set.optional || error instanceof LimitError || error.status === 400) throw error;
-  report.missing.set(set.group, `the optional group ${set.group} is missing: ${error.message}`);
+  const group = partialResponse ? 'group' : 'optional group';
+  report.missing.set(set.group, `the ${group} ${set.group} is missing: ${error.message}`);
 }

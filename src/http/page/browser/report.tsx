@@ -109,12 +109,28 @@ function Sets({ report: { sets = [], replicas = [] } }: { report: QueryReport })
   );
 }
 
+const WHY_NOT_PUSHED: Readonly<Record<string, string>> = {
+  no_aggregation: 'the query has no aggregation that can be split',
+  opted_out: 'the query or a group has opted out',
+  limits: 'a limit on series or samples applies',
+  no_api: 'a backend does not answer its label or query API',
+  other_version: "a replica's version of Prometheus is not the reader's",
+  remote_read: 'a replica has a remote_read of its own',
+  time_bounds: "the range reaches beyond a group's min_time or max_time",
+  no_target: 'some of the series belong to no scraped target',
+  overlapping_sets: 'two replica sets may hold the same series',
+  gaps: 'the replicas have too many gaps in this range',
+  histograms: 'the result has native histograms',
+  warning: 'a part came with a warning',
+  error: 'a part failed',
+};
+
 function Pushdown({ pushdown }: Pick<QueryReport, 'pushdown'>): JSX.Element {
   if (!pushdown) return <span>Nothing: pushdown is off.</span>;
   const { outcome, expressions } = pushdown;
   return (
     <div>
-      {outcome !== 'pushed' && `Nothing: ${outcome}.`}
+      {outcome !== 'pushed' && `Nothing: ${WHY_NOT_PUSHED[outcome] ?? outcome}.`}
       {outcome === 'pushed' &&
         expressions.map((expression) => (
           <div>

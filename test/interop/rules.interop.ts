@@ -299,6 +299,11 @@ test('rule files are reloaded, checked and scoped', { skip: isVersion2 }, async 
   assert.deepEqual(await names('all'), [OWN_ALERT, 'x', 'y']);
   writeFileSync(ruleFile, stringify({ groups: [team('z')] }));
   await eventually('the repair', async () => (await names('all')).includes('z'));
+
+  await backend.stop();
+  const alone = await api(url, 'rules', { partial_response: 'true' }, as('all'));
+  assert.equal(alone.data.groups.length, 2);
+  assert.match(alone.warnings.join(), /^the group site is missing/);
 });
 
 test('a bad alerting block is refused without its secrets', { skip: isVersion2 }, async (t) => {

@@ -37,7 +37,16 @@ export interface RuleGroupHealth {
   readonly name: string;
   readonly file: string;
   readonly lastEvaluation: string;
-  readonly rules: readonly { name: string; query: string; health: string; lastError?: string }[];
+  readonly rules: readonly RuleHealth[];
+}
+
+export interface RuleHealth {
+  readonly name: string;
+  readonly query: string;
+  readonly health: string;
+  readonly lastError?: string;
+  /** Prometheus sets it once the results are stored, which is later than `health`. */
+  readonly lastEvaluation: string;
 }
 
 export function isFailing({ health }: { health: string }): boolean {

@@ -16,6 +16,7 @@ const ruleSchema = z.looseObject({
   name: z.string(),
   query: z.string(),
   health: z.string(),
+  lastEvaluation: z.string(),
   lastError: z.string().optional(),
 });
 const groupSchema = z.looseObject({

@@ -5,7 +5,7 @@ import { DEFAULT_ENCODE_OPTIONS, encodeChunks } from '../chunk/encode.ts';
 import { READ_PATH, RULER, type RuleFile } from '../config/types.ts';
 import { digest } from '../http/access/access.ts';
 import { requestId } from '../http/access/caller.ts';
-import { type AppEnv, isFailing, type RuleGroupHealth } from '../http/context.ts';
+import { type AppEnv, isFailing, type RuleGroupHealth, type RuleHealth } from '../http/context.ts';
 import { readRoute } from '../http/remote-read/route.ts';
 import { GatewayError, messageOf, UnavailableError } from '../model/errors.ts';
 import { compareLabels, encodeLabels, METRIC_NAME } from '../model/labels.ts';
@@ -22,6 +22,9 @@ import type { RequestContext } from '../read/request.ts';
 import { Dependencies } from './dependencies.ts';
 import { filterOf, type RulesData, rulesOf } from './health.ts';
 import { FAILING_GROUPS_METRIC } from './ruler-config.ts';
+
+/** A read that ends longer ago than this has an `offset`, and is not just delayed. */
+const MAX_DELAY_MS = 55_000;
 
 /** One process's link to the ruler: a client for its API, and a loopback port for its reads. */
 export class RulerLink {
@@ -109,12 +112,32 @@ export class RulerLink {
         `it reads the results of the rule ${failing.name}, which is failing`,
       );
     yield* fleetQuerier.select(query, request, options);
-    const waiting = rules.find(({ health }) => health === 'unknown');
-    if (waiting && request.report.stats.series === 0)
+    const late = rules.length > 0 && (await findLateRule(rules, query, request));
+    if (late)
       throw new UnavailableError(
-        `it reads the results of the rule ${waiting.name}, which has not run yet`,
+        `it reads the results of the rule ${late.name}, which had not run yet`,
       );
   }
+}
+
+/** A rule whose results the read may lack only because it had not run by the time of the evaluation. */
+async function findLateRule(
+  rules: readonly RuleHealth[],
+  query: Query,
+  request: RequestContext,
+): Promise<RuleHealth | undefined> {
+  const isEmpty = request.report.stats.samples === 0;
+  const ranAtMs = ({ lastEvaluation }: RuleHealth): number => Date.parse(lastEvaluation);
+  const sharesName = (rule: RuleHealth): boolean =>
+    rules.some((other) => other !== rule && other.name === rule.name);
+  const waiting = rules.find((rule) => !(ranAtMs(rule) > 0) && (isEmpty || sharesName(rule)));
+  if (waiting || !isEmpty) return waiting;
+  // An evaluation that is delayed keeps its timestamp, so the first results can be newer than that.
+  const range = { startMs: query.range.endMs + 1, endMs: Date.now() };
+  const newer = rules.find((rule) => ranAtMs(rule) >= query.range.endMs);
+  if (!newer || range.endMs - range.startMs > MAX_DELAY_MS) return undefined;
+  for await (const _ of fleetQuerier.select({ ...query, range }, request));
+  return request.report.stats.samples > 0 ? newer : undefined;
 }
 
 function failingGroups(groups: readonly RuleGroupHealth[], timeMs: number): Series[] {

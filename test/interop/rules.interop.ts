@@ -433,3 +433,27 @@ test('a failure has its cause, and the results reach other gateways', {
     assert.doesNotMatch(await textAt(`${url}/metrics`), /promweave_ruler_/);
   });
 });
+
+test("an evaluation from before another rule's first result fails", {
+  skip: isVersion2,
+}, async (t) => {
+  const backend = await startFake(t, { series: [floats({ __name__: 'old' }, 5)] });
+  // The offset stands for an evaluation that was held up, as at start-up.
+  const rules = [
+    { name: 'first', rules: [{ record: 'one', expr: 'vector(1)' }] },
+    {
+      name: 'late',
+      query_offset: '3s',
+      rules: [
+        { alert: 'Gone', expr: 'absent(one)' },
+        { record: 'two', expr: 'one + 1' },
+      ],
+    },
+  ];
+  const { url, logs } = await serve(t, [
+    configure(t, { groups: [group('a', [backend])] }, rules).flag,
+  ]);
+  await eventually('the later result', async () => (await valuesOf(url, 'two')).length > 0);
+  assert.ok(logs().some(({ error }) => /the rule one, which had not run yet/.test(error)));
+  assert.deepEqual(await valuesOf(url, 'count_over_time(ALERTS{alertname="Gone"}[1m])'), []);
+});

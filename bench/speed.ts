@@ -1,4 +1,4 @@
-// npm run bench [-- NAME...] [--rounds=9] [--no-peers]. See docs/performance.md. Needs Linux.
+// npm run bench [-- NAME...] [--rounds=9] [--no-peers]. See docs/measurements.md. Needs Linux.
 import { parseArgs } from 'node:util';
 import { judge, printSetting, printVerdicts, row, show } from './print.ts';
 import { compare, type Figures, type Results } from './speed/compare.ts';

@@ -42,12 +42,17 @@ function checkLength(text: string, refuse: Refuse): void {
     refuse('is too long, even without its strings');
 }
 
+/** Where the parser stopped, which it gives only in its message. */
+function offsetOf(error: unknown): number {
+  return Number(/\d+$/.exec(messageOf(error))?.[0] ?? 0);
+}
+
 function parseStrictly(text: string, refuse: Refuse, hint: () => string | undefined): Tree {
   checkLength(text, refuse);
   try {
     return strictParser.parse(text);
   } catch (error) {
-    const at = Number(/\d+$/.exec(messageOf(error))?.[0] ?? 0) + 1;
+    const at = offsetOf(error) + 1;
     return refuse([`cannot be parsed at character ${at}`, hint()].filter(Boolean).join(': '));
   }
 }
@@ -161,8 +166,7 @@ export function checkSyntax(expression: string): string {
     strictParser.parse(expression);
     return expression;
   } catch (cause) {
-    const at = Number(/\d+$/.exec(messageOf(cause))?.[0] ?? 0);
-    const rest = expression.slice(at).trim();
+    const rest = expression.slice(offsetOf(cause)).trim();
     const where = rest ? `at ${JSON.stringify(shorten(rest, 40))}` : 'as it ends too early';
     throw new BadRequestError(`cannot be parsed as PromQL, ${where}`, { cause });
   }

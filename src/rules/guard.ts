@@ -2,7 +2,7 @@
 // series for a warning, and evaluates the rule on nothing: alerts resolve, and `absent()` fires.
 // After the first series, Prometheus 3 fails the evaluation. So each answer begins at once with a
 // series that has no labels and no samples, and only then is a worker asked.
-import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import {
   Agent,
@@ -16,7 +16,7 @@ import type { AddressInfo } from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { READ_PATH } from '../config/types.ts';
-import { digest } from '../http/access/access.ts';
+import { isSameSecret } from '../http/access/access.ts';
 import { HOP_LABEL } from '../model/labels.ts';
 import { writeFrames } from '../wire/chunked.ts';
 import { STREAMED_CONTENT_TYPE } from '../wire/frames.ts';
@@ -77,8 +77,7 @@ export class Guard {
   }
 
   async #serve(incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> {
-    const given = digest(incoming.headers.authorization ?? '');
-    if (!timingSafeEqual(given, digest(`Bearer ${this.bearerToken}`)))
+    if (!isSameSecret(incoming.headers.authorization ?? '', `Bearer ${this.bearerToken}`))
       return void outgoing.writeHead(403).end();
     outgoing.setHeader('content-type', STREAMED_CONTENT_TYPE);
     const body = await buffer(incoming);

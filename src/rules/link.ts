@@ -1,9 +1,8 @@
-import { timingSafeEqual } from 'node:crypto';
 import { Hono } from 'hono';
 import type { HttpClient } from '../backend/client/http-client.ts';
 import { DEFAULT_ENCODE_OPTIONS, encodeChunks } from '../chunk/encode.ts';
 import { READ_PATH, RULER, type RuleFile } from '../config/types.ts';
-import { digest } from '../http/access/access.ts';
+import { isSameSecret } from '../http/access/access.ts';
 import { requestId } from '../http/access/caller.ts';
 import { type AppEnv, isFailing, type RuleGroupHealth, type RuleHealth } from '../http/context.ts';
 import { readRoute } from '../http/remote-read/route.ts';
@@ -35,8 +34,8 @@ export class RulerLink {
   constructor(gateway: Gateway) {
     const reads = new Hono<AppEnv>()
       .use(async (c, next) => {
-        const given = digest(c.req.header('authorization') ?? '');
-        if (!this.#ruler || !timingSafeEqual(given, digest(`Bearer ${this.#ruler.password}`)))
+        const given = c.req.header('authorization') ?? '';
+        if (!this.#ruler || !isSameSecret(given, `Bearer ${this.#ruler.password}`))
           throw new GatewayError(403, "this port serves only the ruler's reads");
         c.set('options', {
           caller: { address: RULER, requestId: requestId(c.env.incoming) },

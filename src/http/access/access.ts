@@ -61,7 +61,7 @@ export class Access {
 function hasToken(client: ClientConfig, given: string): boolean {
   try {
     const token = readSecret(client.bearer_token, client.bearer_token_file);
-    return Boolean(token) && timingSafeEqual(digest(token ?? ''), digest(given));
+    return Boolean(token) && isSameSecret(token ?? '', given);
   } catch {
     // One client's missing file must not lock out the others.
     return false;
@@ -71,7 +71,12 @@ function hasToken(client: ClientConfig, given: string): boolean {
 const MAX_CACHED = 1000;
 const MAX_WAITING = 32;
 
-export function digest(...parts: string[]): Buffer {
+/** It takes the same time wherever the two differ. */
+export function isSameSecret(a: string, b: string): boolean {
+  return timingSafeEqual(digest(a), digest(b));
+}
+
+function digest(...parts: string[]): Buffer {
   return createHash('sha256').update(JSON.stringify(parts)).digest();
 }
 

@@ -2,7 +2,7 @@ import type { JSX } from 'hono/jsx/jsx-runtime';
 import { messageOf } from '../../model/errors.ts';
 import { plural } from '../../model/format.ts';
 import { METRIC_NAME } from '../../model/labels.ts';
-import { formatSelector, type Matcher } from '../../model/matchers.ts';
+import { anyOf, formatSelector, type Matcher } from '../../model/matchers.ts';
 import { parseSelector } from '../../model/selector.ts';
 import type { TimeRange } from '../../model/time.ts';
 import { parseDuration } from '../../model/units.ts';
@@ -256,9 +256,7 @@ function selectorOfAll(series: readonly string[]): string {
   names.delete(METRIC_NAME);
   const matchers = [...names].map((name): Matcher => {
     const values = [...new Set(targets.map((labels) => labels.get(name) ?? ''))];
-    if (values.length === 1) return { name, op: '=', value: values[0] };
-    const escaped = values.map((value) => value.replace(/[\\.*+?()[\]{}^$|]/g, '\\$&'));
-    return { name, op: '=~', value: escaped.join('|') };
+    return values.length === 1 ? { name, op: '=', value: values[0] } : anyOf(name, values);
   });
   const selector = `up${formatSelector(matchers)}`;
   return selector.length > MAX_SELECTOR_LENGTH ? first : selector;

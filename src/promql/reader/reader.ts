@@ -1,6 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import { join } from 'node:path';
 import type { QueryConfig } from '../../config/types.ts';
+import { LOOKBACK_MS } from '../../dedup/presence/lifetime.ts';
 import { lookbackOf } from '../../fleet/identity.ts';
 import { messageOf } from '../../model/errors.ts';
 import { formatDuration } from '../../model/units.ts';
@@ -21,7 +22,6 @@ import {
 import { PROBE, type Redirector, startRedirector } from './redirector.ts';
 import { NO_TICKET, newTicket, ticketHeaders } from './ticket.ts';
 
-const DEFAULT_LOOKBACK_MS = 300_000;
 const START_TIMEOUT_MS = 60_000;
 /** The gateway ends a query by its own timeouts, which a reload may change. */
 const NO_TIMEOUT = '1d';
@@ -185,7 +185,7 @@ async function probe(address: Address): Promise<Pick<ReaderAddress, 'hasTracing'
     if (!hasTracing && !text.includes(NO_TICKET))
       throw new Error(text || 'it ran a query without a read');
     const flags = await client.api('status/flags', { timeoutMs: START_TIMEOUT_MS });
-    return { hasTracing, lookbackMs: lookbackOf(flags) ?? DEFAULT_LOOKBACK_MS };
+    return { hasTracing, lookbackMs: lookbackOf(flags) ?? LOOKBACK_MS };
   } finally {
     client.close();
   }

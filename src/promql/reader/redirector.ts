@@ -1,9 +1,9 @@
-import { randomBytes, timingSafeEqual } from 'node:crypto';
+import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type IncomingMessage } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { READ_PATH } from '../../config/types.ts';
-import { digest } from '../../http/access/access.ts';
+import { isSameSecret } from '../../http/access/access.ts';
 import { uncompress } from '../../wire/snappy.ts';
 import { NO_TICKET, portOf, readUrlFor, ticketInHeaders, ticketInRequest } from './ticket.ts';
 
@@ -22,9 +22,8 @@ export interface Redirector {
  */
 export async function startRedirector(): Promise<Redirector> {
   const bearerToken = randomBytes(24).toString('hex');
-  const expected = digest(`Bearer ${bearerToken}`);
   const server = createServer(async (incoming, outgoing) => {
-    const isReader = timingSafeEqual(digest(incoming.headers.authorization ?? ''), expected);
+    const isReader = isSameSecret(incoming.headers.authorization ?? '', `Bearer ${bearerToken}`);
     const ticket = isReader ? await ticketOf(incoming).catch(() => undefined) : undefined;
     if (!ticket) outgoing.writeHead(403).end(NO_TICKET);
     else if (portOf(ticket) === PROBE.port) outgoing.writeHead(400).end(PROBE.answer);
